@@ -1,0 +1,1 @@
+"""How much traffic an assignment blocks."""

@@ -1,0 +1,1 @@
+"""Networks, assignments, constraints and results: immutable, validated, no I/O."""

@@ -1,0 +1,64 @@
+"""What a plan must respect."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.model.arrays import Flags, Ints
+from ringfence.model.assignment import Assignment, Links, shard_of
+from ringfence.model.errors import InputError
+from ringfence.model.network import MAX_TARGETS, UNSET, Network, require_count, require_positive
+
+LOAD_TOLERANCE = 1e-9
+"""A load may pass its limit by this fraction, so that rounding does not refuse an exact fit."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Constraints:
+    """Rules for a plan. ``previous`` is the assignment in force today, for replanning."""
+
+    shard_size: int | None = None
+    max_load: float | None = None
+    spread_zones: bool = False
+    allow_unassigned: bool = False
+    pin: Links = field(default_factory=dict)
+    forbid: Links = field(default_factory=dict)
+    previous: Links | None = None
+    max_moves: int | None = None
+    grow_only: bool = False
+
+    def __post_init__(self) -> None:
+        if self.shard_size is not None:
+            require_count("--shard-size", self.shard_size, least=1, most=MAX_TARGETS)
+        if self.max_load is not None:
+            require_positive("--max-load", self.max_load)
+        if self.max_moves is not None:
+            require_count("--max-moves", self.max_moves)
+        if self.previous is None and (self.max_moves is not None or self.grow_only):
+            option = "--grow-only" if self.grow_only else "--max-moves"
+            raise InputError(f"{option} needs the assignment in force today: give it with --from.")
+        for name in ("pin", "forbid", "previous"):
+            links = getattr(self, name)
+            if links is not None:
+                pairs = (links.to_dict() if isinstance(links, Assignment) else links).items()
+                vars(self)[name] = {owner: shard_of(owner, shard) for owner, shard in pairs}
+
+
+class SizeLimits(NamedTuple):
+    """A shard has from ``least`` to ``most`` targets, or none at all where ``may_be_empty``."""
+
+    least: Ints
+    most: Ints
+    may_be_empty: Flags
+
+
+def size_limits(network: Network, constraints: Constraints) -> SizeLimits:
+    """Each row's own limits; ``shard_size`` fills those that it leaves out, and yields where they clash."""
+    row_least, row_most = network.access_points.min_targets, network.access_points.max_targets
+    has_least, has_most = row_least != UNSET, row_most != UNSET
+    least = np.where(has_least, row_least, constraints.shard_size or 1)
+    most = np.where(has_most, row_most, np.maximum(least, constraints.shard_size or len(network.targets)))
+    least = np.minimum(least, most)
+    may_be_empty = (least == 0) | (constraints.allow_unassigned & ~has_least)
+    return SizeLimits(np.maximum(least, 1), most, may_be_empty)

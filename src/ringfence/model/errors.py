@@ -1,0 +1,62 @@
+"""What can go wrong, in words meant for the user."""
+
+import difflib
+from collections.abc import Iterable, Sequence
+
+
+class RingfenceError(Exception):
+    """Base of every error that Ringfence raises on purpose."""
+
+
+class InputError(RingfenceError, ValueError):
+    """A file, value or option is wrong. The message says where, and what to do."""
+
+
+class CellError(InputError):
+    """One column is wrong, at row ``index`` if given. A reader restates the place as its file has it."""
+
+    def __init__(self, column: str, index: int | None, problem: str, name: str | None = None) -> None:
+        row = f" of {quoted(name)}" if name else "" if index is None else f" at index {index}"
+        super().__init__(f"{column}{row}: {problem}")
+        self.column = column
+        self.index = index
+        self.problem = problem
+
+
+class InfeasibleError(RingfenceError):
+    """No plan meets the constraints: for certain if ``proven``, otherwise the search found none."""
+
+    def __init__(self, message: str, *, proven: bool = True) -> None:
+        verdict = (
+            "The constraints cannot be met" if proven else "No plan was found that meets the constraints"
+        )
+        super().__init__(f"{verdict}: {message}")
+        self.proven = proven
+
+
+class RingfenceWarning(UserWarning):
+    """The work went ahead, on an assumption that the user should know of."""
+
+
+def quoted(text: str, longest: int = 60) -> str:
+    """Users' text for a message: quoted, short, and with control characters spelt out."""
+    return repr(text if len(text) <= longest else text[:longest] + "…")
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    shown = ", ".join(quoted(name) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
+    """Say that ``name`` is no ``kind``, and suggest the nearest one."""
+    # Matching is slow, so a huge fleet offers only names of about the right length.
+    near = [other for other in known if abs(len(other) - len(name)) <= 3][:20_000]
+    same_letters = [other for other in near if other.casefold() == name.casefold()]
+    match = same_letters or difflib.get_close_matches(name[:200], near, n=1, cutoff=0.75)
+    advice = f"did you mean {quoted(match[0])}?" if match else f"correct it, or add it to the {kind}s."
+    return f"there is no {kind} named {quoted(name)}; {advice}"
