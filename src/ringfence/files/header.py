@@ -1,0 +1,151 @@
+"""Finding a table's header, and the wanted columns in it."""
+
+import re
+import unicodedata
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from difflib import SequenceMatcher
+from functools import cached_property
+from typing import NamedTuple
+
+from ringfence.files.source import warn
+from ringfence.model.errors import InputError, listed, quoted
+
+HEADER_ROWS = 100
+"""The header is looked for in this many rows."""
+MAX_COLUMNS = 16_384
+
+_LONGEST_TITLE = 200
+_SPACING = re.compile(r"[\s_.\-\u200b\ufeff]+")
+_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+_MISSPELT, _SIMILAR = 0.83, 0.75
+
+
+@dataclass(frozen=True)
+class Columns:
+    """The columns that a reader wants. Titles match in any case and spacing.
+
+    ``aliases`` lists other titles by column. One in ``any_unit`` may carry a unit, as in "traffic (GB)".
+    """
+
+    required: Sequence[str]
+    optional: Sequence[str] = ()
+    aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    any_unit: Sequence[str] = ()
+
+    @property
+    def wanted(self) -> tuple[str, ...]:
+        return (*self.required, *self.optional)
+
+    def named_by(self, title: str) -> str | None:
+        """The wanted column that ``title`` stands for, if any."""
+        key = _key(title)
+        without_unit = self._by_key.get(_UNIT.sub("", key))
+        return self._by_key.get(key) or (without_unit if without_unit in self.any_unit else None)
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        aliases = {_key(alias): column for column, titles in self.aliases.items() for alias in titles}
+        return aliases | {_key(column): column for column in self.wanted}
+
+
+class Header(NamedTuple):
+    """A candidate for the header: its row number, its cells, and the wanted columns among them."""
+
+    row: int
+    titles: list[str]
+    found: frozenset[str]
+
+
+def find_header(rows: Sequence[Sequence[str]], columns: Columns) -> Header:
+    """The first of the rows that name most wanted columns; failing that, the first that is not blank."""
+    candidates = [
+        Header(
+            number,
+            [cell.strip() for cell in row],
+            frozenset(filter(None, map(columns.named_by, row[:MAX_COLUMNS]))),
+        )
+        for number, row in enumerate(rows[:HEADER_ROWS], 1)
+        if any(map(str.strip, row))
+    ]
+    return max(candidates, key=lambda header: len(header.found), default=Header(0, [], frozenset()))
+
+
+def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, int]:
+    """The position of each wanted column that the header has."""
+    needed = f"a header row with {listed(columns.required)}"
+    if not header.titles:
+        raise InputError(f"{label} is empty; it needs {needed}.")
+    place = f"{label}, row {header.row}"
+    if len(header.titles) > MAX_COLUMNS:
+        raise InputError(f"{place}: there are more than the limit of {MAX_COLUMNS:,} columns; remove some.")
+
+    meanings = [columns.named_by(title) for title in header.titles]
+    others = [title for title, meaning in zip(header.titles, meanings, strict=True) if title and not meaning]
+    for column in columns.required:
+        if column not in header.found:
+            alike = [title for title in others if _is_misspelt(title, column) or _is_related(title, column)]
+            titles = listed([title for title in header.titles if title], 12)
+            advice = (
+                f"rename {quoted(alike[0])} if that is it" if alike else f"add it, or rename one of {titles}"
+            )
+            raise InputError(f"{place}: there is no column {quoted(column)}; {advice}.")
+    for column in columns.optional:
+        if column not in header.found:
+            _question_lookalikes(others, column, place)
+
+    positions = {}
+    for column in filter(header.found.__contains__, columns.wanted):
+        matches = [position for position, meaning in enumerate(meanings) if meaning == column]
+        # Beside a column's own name, its alias is just another column.
+        matches = [
+            position for position in matches if _key(header.titles[position]) == _key(column)
+        ] or matches
+        if len(matches) > 1:
+            raise InputError(
+                f"{place}: columns {matches[0] + 1} and {matches[1] + 1} are duplicates, "
+                f"both giving {quoted(column)}; remove or rename one."
+            )
+        positions[column] = matches[0]
+    return positions
+
+
+def _question_lookalikes(titles: list[str], column: str, place: str) -> None:
+    for title in titles:
+        if _is_misspelt(title, column):
+            percent = " and write each percentage like 2%" if "%" in title else ""
+            raise InputError(
+                f"{place}: column {quoted(title)} looks like a misspelling of {quoted(column)}; "
+                f"rename it to that{percent}, or to something unlike it to have it ignored."
+            )
+        if _is_related(title, column):
+            warn(f"{place}: column {quoted(title)} is ignored; to use it, rename it to {quoted(column)}.")
+
+
+def _is_misspelt(title: str, column: str) -> bool:
+    typed, meant = "".join(_words(title)), "".join(_words(column))
+    if typed in (meant, meant + "s") or sorted(typed) == sorted(meant):
+        return True
+    return not _mentions(title, column) and _likeness(typed, meant) >= _MISSPELT
+
+
+def _is_related(title: str, column: str) -> bool:
+    # Short words resemble each other by chance: "os" and "dos", "done" and "zone".
+    is_similar = len(column) > 4 and _likeness(_key(title), _key(column)) >= _SIMILAR
+    return is_similar or _mentions(title, column)
+
+
+def _mentions(title: str, column: str) -> bool:
+    return set(_words(column)) <= set(_words(title))
+
+
+def _likeness(typed: str, meant: str) -> float:
+    return SequenceMatcher(None, typed, meant).ratio()
+
+
+def _words(title: str) -> list[str]:
+    return re.findall(r"[^\W_]+", title[:_LONGEST_TITLE].casefold())
+
+
+def _key(title: str) -> str:
+    return _SPACING.sub("", unicodedata.normalize("NFKC", title.strip()[:_LONGEST_TITLE])).casefold()

@@ -1,0 +1,72 @@
+"""JSON read within limits, and written with one line per column."""
+
+import json
+import re
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from ringfence.files.encoding import as_utf8
+from ringfence.files.source import Source
+from ringfence.model.errors import InputError, quoted
+
+MAX_JSON_DEPTH = 32
+
+_OBJECT_START = re.compile(rb'\s*\{\s*(["}]|$)')
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
+_MARKS_AND_PADDING = b"\xef\xbb\xbf\xff\xfe\0"
+
+
+def is_json_object(data: bytes) -> bool:
+    """Whether ``data`` starts as a JSON object does, in UTF-8 or UTF-16."""
+    return _OBJECT_START.match(data[:4096].translate(None, _MARKS_AND_PADDING)) is not None
+
+
+def parse_json(source: Source) -> Any:
+    def without_duplicates(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        members = dict(pairs)
+        if len(members) < len(pairs):
+            [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
+            raise InputError(f"{source.label} is damaged: the key {quoted(key)} appears twice; remove one.")
+        return members
+
+    data = as_utf8(source)
+    if _depth(data) > MAX_JSON_DEPTH:
+        raise InputError(
+            f"{source.label} is nested deeper than the limit of {MAX_JSON_DEPTH}; check the file."
+        )
+    try:
+        return json.loads(data.decode(), object_pairs_hook=without_duplicates)
+    except json.JSONDecodeError as error:
+        problem = f"at line {error.lineno}, column {error.colno} ({error.msg.removesuffix(' at')})"
+    except InputError:
+        raise
+    except ValueError:
+        problem = "(a number has thousands of digits)"
+    raise InputError(f"{source.label} is damaged or cut short {problem}; restore it, or make it again.")
+
+
+def json_text(value: object, levels: int = 2, indent: str = "") -> str:
+    """Objects take one line per key down to ``levels``; anything deeper stays on its line."""
+    if levels and value and isinstance(value, dict):
+        inner = indent + "  "
+        lines = [
+            f"{inner}{json.dumps(key)}: {json_text(item, levels - 1, inner)}" for key, item in value.items()
+        ]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_built_in)
+
+
+def _built_in(value: np.generic) -> object:
+    return value.item()
+
+
+def _depth(data: bytes) -> int:
+    """Measured before parsing, because the parser recurses."""
+    structure = data.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE)
+    codes = np.frombuffer(structure, np.uint8)
+    is_quote = codes == ord('"')
+    brackets = codes[~is_quote & ~np.logical_xor.accumulate(is_quote)]
+    steps = np.where((brackets == ord("[")) | (brackets == ord("{")), np.int8(1), np.int8(-1))
+    return int(steps.cumsum(dtype=np.int32).max(initial=0))

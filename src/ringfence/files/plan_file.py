@@ -1,0 +1,158 @@
+"""The plan file: an assignment with everything that it was made from."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from ringfence.files.atomic import write_private
+from ringfence.files.json_text import is_json_object, json_text, parse_json
+from ringfence.files.network_tables import read_links
+from ringfence.files.source import FilePath, Source, bulk_reading, label_of, read_source, require_size
+from ringfence.model.assignment import Assignment, require_link_count
+from ringfence.model.constraints import Constraints
+from ringfence.model.errors import CellError, InputError, quoted
+from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.results import Origin, Plan
+
+if TYPE_CHECKING:
+    from ringfence.files.plan_schema import AssignmentSection, PlanDocument
+
+FORMAT = "ringfence-plan"
+FORMAT_VERSION = 1
+
+_Rows = TypeVar("_Rows", AccessPoints, Targets)
+
+
+def write_plan(plan: Plan, path: FilePath) -> None:
+    """Write atomically, for the owner's eyes only: a plan reveals which targets each access point knows."""
+    document = {
+        "format": FORMAT,
+        "version": FORMAT_VERSION,
+        "origin": _fields_of(plan.origin) | {"settings": _finite(plan.origin.settings)},
+        "lower_bound": plan.lower_bound,
+        "optimal": plan.optimal,
+        "zone_failure": plan.network.zone_failure,
+        "constraints": _fields_of(plan.constraints),
+        "targets": _columns_of(plan.network.targets),
+        "access_points": _columns_of(plan.network.access_points),
+        "assignment": {"sizes": plan.assignment.sizes.tolist(), "targets": plan.assignment.members.tolist()},
+    }
+    text = json_text(document) + "\n"
+    require_size(len(text.encode(errors="replace")), f"The plan for {label_of(path)}")
+    write_private(path, text)
+
+
+def read_plan(path: FilePath) -> Plan:
+    return _parse_plan(read_source(path))
+
+
+def read_previous(path: FilePath) -> dict[str, tuple[str, ...]]:
+    """The assignment in a plan file or in a links table, whichever the content is."""
+    source = read_source(path)
+    if not is_json_object(source.data):
+        return read_links(source)
+    with bulk_reading(source.label):
+        return {name: tuple(shard) for name, shard in _parse_plan(source).assignment.to_dict().items()}
+
+
+def _fields_of(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _finite(settings: Mapping[str, object]) -> dict[str, object]:
+    """JSON has no infinity, so an endless time limit is kept as text."""
+    return {
+        name: str(value) if isinstance(value, float) and not math.isfinite(value) else value
+        for name, value in settings.items()
+    }
+
+
+def _columns_of(rows: AccessPoints | Targets) -> dict[str, Any]:
+    """A column whose rows are all alike is kept as that one value."""
+    columns = {}
+    for name, column in _fields_of(rows).items():
+        values = column.tolist() if isinstance(column, np.ndarray) else column
+        is_constant = name != "names" and values.count(values[0]) == len(values)
+        columns[name] = values[0] if is_constant else values
+    return columns
+
+
+def _parse_plan(source: Source) -> Plan:
+    # Pydantic is slow to import, and only reading a plan needs it.
+    from ringfence.files.plan_schema import validated
+
+    with bulk_reading(source.label):
+        content = parse_json(source) if is_json_object(source.data) else {}
+        _require_format(content, source)
+        try:
+            return _plan_of(validated(content))
+        except InputError as error:
+            problem = str(error).removesuffix(".")
+            raise InputError(f"{source.label} is damaged: {problem}. Restore it, or make it again.") from None
+
+
+def _require_format(content: dict[str, Any], source: Source) -> None:
+    if content.get("format") != FORMAT:
+        found = "holds the output of --json, and is" if "blocking" in content else "is"
+        if not source.data.strip():
+            found = "is empty, so it is"
+        raise InputError(
+            f"{source.label} {found} not a plan file; make one with 'ringfence plan ... -o FILE'."
+        )
+    version = content.get("version")
+    if type(version) is not int or version < 1:
+        raise InputError(
+            f"{source.label} is damaged: {quoted(str(version))} is no format version; restore it."
+        )
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{source.label} is a plan file of version {version}, newer than the version {FORMAT_VERSION} "
+            "that this release reads; upgrade Ringfence."
+        )
+
+
+def _plan_of(document: "PlanDocument") -> Plan:
+    network = Network(
+        _rows_of(AccessPoints, "access_points", dict(document.access_points)),
+        _rows_of(Targets, "targets", dict(document.targets)),
+        document.zone_failure,
+    )
+    return Plan(
+        network,
+        _assignment_of(network, document.assignment),
+        Constraints(**dict(document.constraints)),
+        Origin(**dict(document.origin)),
+        document.lower_bound,
+        document.optimal,
+    )
+
+
+def _rows_of(kind: type[_Rows], section: str, columns: dict[str, Any]) -> _Rows:
+    count = len(columns["names"])
+    for name, values in columns.items():
+        if isinstance(values, list) and len(values) != count:
+            raise InputError(
+                f"{section}.{name}: its length is {len(values):,}, and that of names is {count:,}"
+            )
+    try:
+        return kind(**columns)
+    except CellError as error:
+        column = "names" if error.column == "name" else error.column
+        index = "" if error.index is None else f"[{error.index}]"
+        raise InputError(f"{section}.{column}{index}: {error.problem}") from None
+
+
+def _assignment_of(network: Network, section: "AssignmentSection") -> Assignment:
+    sizes, members = np.array(section.sizes, np.int64), np.array(section.targets, np.int64)
+    require_link_count(len(members))
+    if len(sizes) != len(network.access_points) or sizes.sum() != len(members):
+        raise InputError("assignment.sizes: needs one size per access point, adding up to the targets listed")
+    for index in np.flatnonzero(members >= len(network.targets))[:1]:
+        raise InputError(f"assignment.targets[{index}]: there is no target number {members[index]}")
+    assignment = Assignment(network, np.repeat(np.arange(len(sizes)), sizes), members)
+    if len(assignment.members) < len(members):
+        raise InputError("assignment.targets: an access point has the same target twice")
+    return assignment

@@ -1,0 +1,99 @@
+"""The bytes of an input file or of standard input."""
+
+import gc
+import os
+import sys
+import warnings
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, NamedTuple
+
+from ringfence.model.errors import InputError, RingfenceWarning, quoted
+
+FilePath = str | os.PathLike[str]
+
+STANDARD_INPUT = "-"
+MAX_FILE_BYTES = 2**30
+_BLOCK_BYTES = 2**22
+
+_used_streams: weakref.WeakSet[BinaryIO] = weakref.WeakSet()
+
+
+class Source(NamedTuple):
+    """A file's content, and what messages call it."""
+
+    label: str
+    data: bytes
+
+
+def read_source(path: FilePath) -> Source:
+    label = "standard input" if os.fspath(path) == STANDARD_INPUT else label_of(path)
+    try:
+        with bulk_reading(label):
+            if os.fspath(path) == STANDARD_INPUT:
+                return Source(label, _read_all(_claim_standard_input(), label))
+            with Path(path).open("rb") as stream:
+                require_size(os.fstat(stream.fileno()).st_size, label)
+                return Source(label, _read_all(stream, label))
+    except IsADirectoryError:
+        raise InputError(f"{label} is a folder; name a file.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {label}: {error.strerror or error}; check the path.") from None
+
+
+def label_of(path: FilePath) -> str:
+    """A path as typed, in quotes only if it would be invisible or disturb a terminal."""
+    text = os.fspath(path)
+    if "\0" in text:
+        raise InputError(f"{quoted(text)} is not a file name; remove its null character.")
+    return text if text.strip() and text.isprintable() else quoted(text, 300)
+
+
+def require_size(size: int, label: str, state: str = "") -> None:
+    if size > MAX_FILE_BYTES:
+        raise InputError(
+            f"{label} is over the limit of {MAX_FILE_BYTES // 2**20:,} MiB{state}; use less data."
+        )
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RingfenceWarning, stacklevel=2)
+
+
+@contextmanager
+def bulk_reading(label: str) -> Iterator[None]:
+    """Pause the garbage collector, which would rescan millions of live cells, and report lack of memory."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    except MemoryError:
+        raise InputError(
+            f"There is not enough memory to read {label}; free some, or use less data."
+        ) from None
+    finally:
+        if was_collecting:
+            gc.enable()
+
+
+def _claim_standard_input() -> BinaryIO:
+    stream: BinaryIO | None = getattr(sys.stdin, "buffer", None)
+    if stream is None or stream.closed:
+        raise InputError("There is no standard input to read; name a file in place of '-'.")
+    if stream in _used_streams:
+        raise InputError("Standard input ('-') can be read only once; name a file for the other input.")
+    _used_streams.add(stream)
+    return stream
+
+
+def _read_all(stream: BinaryIO, label: str) -> bytes:
+    # In blocks, because a pipe has no size to check beforehand and may never end.
+    blocks: list[bytes] = []
+    size = 0
+    while block := stream.read(_BLOCK_BYTES):
+        size += len(block)
+        require_size(size, label)
+        blocks.append(block)
+    return b"".join(blocks)

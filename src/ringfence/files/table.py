@@ -1,0 +1,184 @@
+"""The one reader of tables: text or xlsx in, named columns out, and errors that say where."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+import numpy as np
+
+from ringfence.files.csv_text import unguarded
+from ringfence.files.delimited import read_delimited
+from ringfence.files.grid import MAX_ROWS, Grid
+from ringfence.files.header import Columns
+from ringfence.files.numbers import decimal_marks, first_ambiguous, parse_numbers
+from ringfence.files.source import FilePath, Source, bulk_reading, read_source, warn
+from ringfence.model.arrays import Flags, Floats
+from ringfence.model.errors import CellError, InputError, quoted
+
+__all__ = ["Columns", "Table", "read_table"]
+
+_ZIP = b"PK\x03\x04"
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook",
+    b"\x1f\x8b": "compressed with gzip",
+    b"%PDF-": "a PDF",
+}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+def read_table(file: FilePath | Source, columns: Columns, *, most_rows: int = MAX_ROWS) -> "Table":
+    """Read a file, standard input (``-``) or bytes already read. The content tells the format."""
+    source = file if isinstance(file, Source) else read_source(file)
+    for signature, description in _OTHER_FORMATS.items():
+        if source.data.startswith(signature):
+            raise InputError(f"{source.label} is {description}; save the table as plain xlsx or CSV.")
+    with bulk_reading(source.label):
+        if source.data.startswith(_ZIP):
+            from ringfence.files.workbook import read_workbook
+
+            grid = read_workbook(source, columns)
+        else:
+            grid = read_delimited(source, columns, most_rows)
+    _warn_of_strays(grid)
+    return Table(grid)
+
+
+class Table:
+    """The filled rows under a header, indexed from 0. An optional column that is absent reads as blanks."""
+
+    def __init__(self, grid: Grid) -> None:
+        self._grid = grid
+        self._numeric: set[str] = set()
+        self.label = grid.label
+
+    def __len__(self) -> int:
+        return len(self._grid.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._grid.positions
+
+    def texts(self, column: str) -> list[str]:
+        """The cells as typed, without surrounding spaces. A workbook's dates come in ISO 8601."""
+        return _as_typed(self._cells(column))
+
+    def others(self) -> list[tuple[str, list[str]]]:
+        """The title and texts of each column that was not asked for, in the file's order."""
+        wanted = self._grid.positions.values()
+        return [
+            (unguarded(title), _as_typed(self._grid.cells[position]))
+            for position, title in enumerate(self._grid.header.titles)
+            if title and position not in wanted
+        ]
+
+    def numbers(self, column: str, default: float | None = None) -> Floats:
+        """Finite numbers. Blanks take ``default``, which may be NaN; without one they are errors.
+
+        Read a table's probabilities first: their decimal marks can settle what 1,234 means here.
+        """
+        return self._parsed(column, default, self._decimal_mark(column))
+
+    def probabilities(self, column: str, default: float | None = None) -> Floats:
+        """Like ``numbers``, from 0 to 1. With no thousands to separate, any mark is a decimal one."""
+        numbers = self._parsed(column, default, decimal_mark=None)
+        problem = "is not a probability; give a value from 0 to 1 (5 percent is 0.05 or 5%)"
+        self.refuse(column, (numbers < 0) | (numbers > 1), problem)
+        return numbers
+
+    def place(self, index: int | None, column: str) -> str:
+        """The file, the row as a spreadsheet numbers it, and the column as the file titles it."""
+        grid = self._grid
+        title = grid.header.titles[grid.positions[column]] if column in self else column
+        row = "" if index is None else f", row {grid.rows[index]}"
+        return f"{self.label}{row}, column {quoted(title)}"
+
+    def error(self, index: int | None, column: str, problem: str) -> InputError:
+        return InputError(
+            f"{self.place(index, column)}: {problem}{'' if problem.endswith(('.', '?')) else '.'}"
+        )
+
+    def refuse(self, column: str, wrong: Flags, problem: str) -> None:
+        """Raise for the first cell that is ``wrong``, quoting it before ``problem``."""
+        if wrong.any():
+            index = int(wrong.argmax())
+            raise self.error(index, column, f"{quoted(self._cells(column)[index])} {problem}")
+
+    @contextmanager
+    def placing_errors(self) -> Iterator[None]:
+        """Restate the model's complaints about these rows with their place in the file."""
+        try:
+            with bulk_reading(self.label):
+                yield
+        except CellError as error:
+            raise self.error(error.index, error.column, error.problem) from None
+
+    def _cells(self, column: str) -> list[str]:
+        return self._grid.cells[self._grid.positions[column]] if column in self else [""] * len(self)
+
+    def _parsed(self, column: str, default: float | None, decimal_mark: str | None) -> Floats:
+        if column not in self and default is not None:
+            return np.full(len(self), default, np.float64)
+        cells = self._cells(column)
+        numbers = parse_numbers(cells, decimal_mark)
+        self._numeric.add(column)
+        for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
+            if cells[index] or default is None:
+                raise self.error(index, column, _why_no_number(cells[index]))
+        if default is not None:
+            numbers[np.isnan(numbers)] = default
+        return numbers
+
+    def _decimal_mark(self, column: str) -> str | None:
+        """How to read 1,234 and 1.234: as the column shows, or else as the numbers read before do."""
+        cells = self._cells(column)
+        index = first_ambiguous(cells)
+        if index is None:
+            return None
+        cell = cells[index]
+        own_mark = cell[-4]
+        marks = decimal_marks(cells)
+        if len(marks) == 1:
+            return marks.pop()
+        if not marks:
+            marks = set().union(*(decimal_marks(self._cells(other)) for other in self._numeric))
+            # Semicolons are the sign of a locale in which 1.234 may be over a thousand.
+            if not marks and self._grid.delimiter != ";" and "," not in "".join(cells):
+                return "."
+        if len(marks) != 1:
+            whole, decimal = cell.replace(own_mark, ""), cell.replace(",", ".")
+            problem = (
+                f"is ambiguous; write {whole} if it has a thousands separator, or {decimal}0 if decimals"
+            )
+            raise self.error(index, column, f"{quoted(cell)} {problem}")
+        mark = marks.pop()
+        if mark == "," or "," in "".join(cells):
+            warn(
+                f"{self.place(index, column)}: {quoted(cell)} is ambiguous, and was read as "
+                f"{parse_numbers([cell], mark)[0]:g} because other columns have a decimal {_MARK_NAMES[mark]}."
+            )
+        return mark
+
+
+def _as_typed(cells: list[str]) -> list[str]:
+    if "'" in "".join(cells):
+        return [unguarded(str(cell)) for cell in cells]
+    return list(map(str, cells))
+
+
+def _why_no_number(cell: str) -> str:
+    if not cell:
+        return "is blank; give a number"
+    if cell.startswith("="):
+        return f"{quoted(cell)} is a formula with no result; open the file in a spreadsheet and save it again"
+    return f"{quoted(cell)} is not a usable number; write one like 0.02, 2% or 1500, with no unit"
+
+
+def _warn_of_strays(grid: Grid) -> None:
+    """Point out values with no title, and a header that recurs as it does in files joined together."""
+    titles = grid.header.titles
+    first = min(grid.positions.values(), default=0)
+    for position in range(first, len(titles)):
+        if not titles[position] and any(grid.cells[position]):
+            warn(f"{grid.label}: column {position + 1} has no title, so its values are ignored.")
+    with suppress(ValueError):
+        index = grid.cells[first].index(titles[first])
+        if [column[index] for column in grid.cells] == titles:
+            warn(f"{grid.label}, row {grid.rows[index]}: this repeats the header, but is read as data.")
