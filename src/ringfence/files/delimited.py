@@ -19,7 +19,7 @@ from ringfence.model.errors import InputError, counted, quoted
 _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 _HEADER_BYTES = 2**20
-_BATCH_ROWS = 2048
+_BATCH_ROWS = 512
 _DOS_END_OF_FILE = b"\x1a"
 
 
@@ -91,7 +91,7 @@ def _batches(
             'a quote (") is not closed, or text follows it; close it, and double any quote inside a cell'
         )
         if "limit" in str(error):
-            problem = f"a cell is over the limit of {csv.field_size_limit():,} characters; look for an unclosed quote"
+            problem = f"a cell has over {csv.field_size_limit():,} characters; look for an unclosed quote"
         raise InputError(f"{label}, row {first + len(batch)}: {problem}.") from None
 
 
@@ -122,6 +122,6 @@ class _RowShape:
         if len(row) < self.width:
             advice = f"complete or remove the row, and keep the {quoted(self.delimiter)} before a blank cell"
         return InputError(
-            f"{self.label}, row {number}: {quoted(self.delimiter.join(row))} has {counted(len(row), 'cell')}, "
-            f"and the header has {self.width:,}; {advice}."
+            f"{self.label}, row {number}: {quoted(self.delimiter.join(row))} has "
+            f"{counted(len(row), 'cell')}, and the header has {self.width:,}; {advice}."
         )

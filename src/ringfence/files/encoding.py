@@ -16,6 +16,7 @@ _MARKS = {
 }
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _SAMPLE_LINES = 1000
+_FEW_WORDS = 20
 
 
 def as_utf8(source: Source) -> bytes:
@@ -77,6 +78,11 @@ def _likely_code_pages(data: bytes) -> list[str]:
     # Lone accents among Latin letters are too little for statistics, and are most often Western.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
         return ["cp1252", "cp1250"]
+
+    # A few short names fit East Asian code pages by chance; capitals in the right places rule those out.
+    words = [word.decode("cp1251", "replace") for word in re.findall(rb"[\x80-\xff]{2,}", sample)]
+    if 0 < len(words) < _FEW_WORDS and all(word.isalpha() and word[1:].islower() for word in words):
+        return ["cp1251", "cp1252"]
 
     from charset_normalizer import from_bytes
 

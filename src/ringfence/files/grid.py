@@ -11,7 +11,7 @@ MAX_CELLS = 100_000_000
 
 
 class Grid(NamedTuple):
-    """``cells`` has one list of trimmed texts per title, without the blank rows; ``rows`` numbers the rest."""
+    """``cells`` has one list of trimmed texts per title, less the blank rows; ``rows`` numbers the rest."""
 
     label: str
     header: Header
@@ -19,12 +19,15 @@ class Grid(NamedTuple):
     cells: list[list[str]]
     rows: Ints
     delimiter: str = ""
+    """Empty for a workbook."""
 
 
-def require_extent(label: str, rows: int, cells: int, most_rows: int = MAX_ROWS) -> None:
+def require_extent(
+    label: str, rows: int, cells: int, most_rows: int = MAX_ROWS, most_cells: int = MAX_CELLS
+) -> None:
     if rows > most_rows + HEADER_ROWS:
         raise InputError(f"{label} has more than the limit of {most_rows:,} rows; remove some.")
-    if cells > MAX_CELLS:
+    if cells > most_cells:
         raise InputError(
-            f"{label} spans more than the limit of {MAX_CELLS:,} cells; remove unused rows and columns."
+            f"{label} spans more than the limit of {most_cells:,} cells; remove unused rows and columns."
         )

@@ -82,14 +82,14 @@ def read_links(path: FilePath | Source, network: Network | None = None) -> dict[
             raise table.error(
                 owners.index(""), "access_point", "is blank; name the access point on every row"
             )
-        shards: defaultdict[str, dict[str, None]] = defaultdict(dict)
+        shards: defaultdict[str, list[str]] = defaultdict(list)
         shared_names: dict[str, str] = {}  # One string per target, not per link, stays in memory.
         for owner, member in zip(owners, map(shared_names.setdefault, members, members), strict=True):
-            shards[owner][member] = None
+            shards[owner].append(member)
         if network is not None:
             _require_known(table, "access_point", shards, network.access_points.position)
             _require_known(table, "target", shared_names, network.targets.position)
-        return {owner: tuple(filter(None, shard)) for owner, shard in shards.items()}
+        return {owner: tuple(filter(None, dict.fromkeys(shard))) for owner, shard in shards.items()}
 
 
 def _require_known(table: Table, column: str, used: Mapping[str, object], known: Mapping[str, int]) -> None:
@@ -107,7 +107,7 @@ def _read_access_points(path: FilePath, compromise: float | None) -> AccessPoint
             _compromise(table, compromise),
             dos=table.probabilities("dos", 0.0),
             exposure=table.probabilities("exposure", 1.0),
-            group=table.texts("group"),
+            group=_labels(table, "group"),
             group_compromise=_group_compromise(table),
             traffic=_amounts(table, "traffic"),
             min_targets=_limits(table, "min_targets"),
@@ -123,7 +123,7 @@ def _read_targets(path: FilePath) -> Targets:
             table.texts("name"),
             failure=table.probabilities("failure", 0.0),
             capacity=_amounts(table, "capacity"),
-            zone=table.texts("zone"),
+            zone=_labels(table, "zone"),
             address=table.texts("address"),
         )
 
@@ -136,6 +136,20 @@ def _compromise(table: Table, default: float | None) -> Floats:
     for index in np.flatnonzero(np.isnan(risks))[:1].tolist():
         raise table.error(index, "compromise", f"is blank; give a probability, {advice}")
     return risks
+
+
+def _labels(table: Table, column: str) -> list[str]:
+    """Zones or groups, as typed. A slip of case would quietly split one in two, so it is pointed out."""
+    labels = table.texts(column)
+    spellings: dict[str, str] = {}
+    for label in dict.fromkeys(labels):
+        if (first := spellings.setdefault(label.casefold(), label)) != label:
+            warn(
+                f"{table.place(labels.index(label), column)}: {quoted(label)} and {quoted(first)} "
+                f"count as different {column}s; spell them alike if they are one."
+            )
+            break
+    return labels
 
 
 def _amounts(table: Table, column: str) -> Floats:

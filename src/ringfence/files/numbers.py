@@ -10,7 +10,9 @@ from ringfence.model.arrays import Floats
 
 _AMBIGUOUS = r"[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}"
 _PLAIN_CHARACTERS = b"0123456789.eE+-"
-_TYPOGRAPHY = str.maketrans(dict.fromkeys("\u00a0\u202f\u2009\u2019'", " ") | {"−": "-"})
+_SPACES_AND_APOSTROPHES = dict.fromkeys(map(ord, "\u00a0\u202f\u2009\u2019'"), " ")
+_FULL_WIDTH = {code + 0xFEE0: chr(code) for code in range(ord("!"), ord("~"))}
+_TYPOGRAPHY = _SPACES_AND_APOSTROPHES | _FULL_WIDTH | {ord("−"): "-"}
 
 
 def _form(decimal_mark: str, separator: str) -> re.Pattern[str]:
@@ -18,7 +20,8 @@ def _form(decimal_mark: str, separator: str) -> re.Pattern[str]:
     if separator == ",":
         grouped += r"|[1-9]\d?(?:,\d\d)+,\d{3}"  # As in India: 12,34,567.
     return re.compile(
-        rf"([+-]?)(?=[{decimal_mark}]?\d)(\d*|{grouped})(?:[{decimal_mark}](\d*))?(?:[eE]([+-]?\d{{1,4}}))? ?(%?)",
+        rf"([+-]?)(?=[{decimal_mark}]?\d)(\d*|{grouped})(?:[{decimal_mark}](\d*))?"
+        r"(?:[eE]([+-]?\d{1,4}))? ?(%?)",
         re.ASCII,
     )
 

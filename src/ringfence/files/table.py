@@ -58,13 +58,13 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """The cells as typed, without surrounding spaces. A workbook's dates come in ISO 8601."""
-        return _as_typed(self._cells(column))
+        return self._as_typed(self._cells(column))
 
     def others(self) -> list[tuple[str, list[str]]]:
         """The title and texts of each column that was not asked for, in the file's order."""
         wanted = self._grid.positions.values()
         return [
-            (unguarded(title), _as_typed(self._grid.cells[position]))
+            (unguarded(title), self._as_typed(self._grid.cells[position]))
             for position, title in enumerate(self._grid.header.titles)
             if title and position not in wanted
         ]
@@ -113,6 +113,10 @@ class Table:
     def _cells(self, column: str) -> list[str]:
         return self._grid.cells[self._grid.positions[column]] if column in self else [""] * len(self)
 
+    def _as_typed(self, cells: list[str]) -> list[str]:
+        texts = cells.copy() if self._grid.delimiter else list(map(str, cells))
+        return list(map(unguarded, texts)) if "'" in "".join(texts) else texts
+
     def _parsed(self, column: str, default: float | None, decimal_mark: str | None) -> Floats:
         if column not in self and default is not None:
             return np.full(len(self), default, np.float64)
@@ -152,15 +156,9 @@ class Table:
         if mark == "," or "," in "".join(cells):
             warn(
                 f"{self.place(index, column)}: {quoted(cell)} is ambiguous, and was read as "
-                f"{parse_numbers([cell], mark)[0]:g} because other columns have a decimal {_MARK_NAMES[mark]}."
+                f"{parse_numbers([cell], mark)[0]:g} to match the decimal {_MARK_NAMES[mark]} elsewhere."
             )
         return mark
-
-
-def _as_typed(cells: list[str]) -> list[str]:
-    if "'" in "".join(cells):
-        return [unguarded(str(cell)) for cell in cells]
-    return list(map(str, cells))
 
 
 def _why_no_number(cell: str) -> str:

@@ -20,6 +20,8 @@ from ringfence.model.errors import InputError, listed, quoted
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
 
+MAX_SHEET_CELLS = 25_000_000
+
 _FILLED_CELL = re.compile(rb""" r=["']([A-Za-z]*)(\d+)["'][^<>/]*>""")
 _UNCOMPUTED = re.compile(rb'<c (r="\w+")(?: s="\d+")?(?: t="n")?><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
 
@@ -90,7 +92,7 @@ def _require_span(sheet: bytes, label: str) -> None:
     last_rows = {cell[1]: cell[2] for cell in _FILLED_CELL.finditer(sheet)}
     height = max(map(int, last_rows.values()), default=0)
     width = max(map(_column_number, last_rows), default=0)
-    require_extent(label, height, height * width)
+    require_extent(label, height, height * width, most_cells=MAX_SHEET_CELLS)
 
 
 def _column_number(letters: bytes) -> int:

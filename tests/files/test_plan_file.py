@@ -1,0 +1,163 @@
+import json
+from dataclasses import fields
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ringfence.files.plan_file import read_plan, read_previous, write_plan
+from ringfence.model.constraints import Constraints
+from ringfence.model.errors import InputError
+from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.results import Origin, Plan
+
+PLAN = Plan(
+    Network(
+        AccessPoints(
+            ["Café", '[{"\\'],
+            [0.1 + 0.2, 5e-324],
+            dos=[0, 1],
+            traffic=[3, 1e300],
+            exposure=0.5,
+            group=["g", ""],
+            group_compromise=[0.01, 0],
+            min_targets=[1, -1],
+            max_targets=[3, 2],
+            address=["h:1", ""],
+        ),
+        Targets(3, capacity=[1, 2, 3], failure=0.001, zone=["a", "b", "a"], address="h:2"),
+        0.02,
+    ),
+    {"Café": ["t1", "t3"]},
+    Constraints(
+        shard_size=2,
+        max_load=1.25,
+        spread_zones=True,
+        allow_unassigned=True,
+        pin={"Café": ["t1"]},
+        forbid={"Café": ["t2"]},
+        previous={"gone": ["t9"], "Café": []},
+        max_moves=4,
+        grow_only=True,
+    ),
+    Origin(
+        algorithm="auto", settings={"seed": 2**70, "limit": 1.0, "method": "x"}, seconds=1.5, interrupted=True
+    ),
+    lower_bound=1 / 3,
+    optimal=True,
+)
+
+
+def contents(plan):
+    tables = (plan.network.access_points, plan.network.targets)
+    columns = [list(getattr(rows, field.name)) for rows in tables for field in fields(rows)]
+    rest = (plan.constraints, plan.origin, plan.lower_bound, plan.optimal)
+    return columns, plan.network.zone_failure, dict(plan.assignment), rest
+
+
+@pytest.fixture(scope="module")
+def text(save):
+    path = save("", "whole.json")
+    write_plan(PLAN, path)
+    return path.read_text("utf-8")
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_the_whole_plan_comes_back(save, text, encoding):
+    assert contents(read_plan(save(text.encode(encoding)))) == contents(PLAN)
+
+
+def test_version_1_stays_readable(request):
+    assert contents(read_plan(request.path.with_name("plan-version-1.json")))[:3] == contents(PLAN)[:3]
+
+
+@given(st.dictionaries(st.text(st.characters(codec="utf-8"), min_size=1), st.floats(0, 1), min_size=1))
+def test_any_names_and_floats_come_back_exactly(save, risks):
+    plan = Plan(Network(AccessPoints(risks, list(risks.values())), Targets(2)), dict.fromkeys(risks, ("t2",)))
+    path = save("")
+    write_plan(plan, path)
+    assert contents(read_plan(path)) == contents(plan)
+
+
+def test_settings_that_json_lacks_are_kept(save):
+    origin = Origin(settings={"seed": np.int64(3), "time_limit": float("inf")})
+    path = save("")
+    write_plan(Plan(PLAN.network, {}, origin=origin), path)
+    assert read_plan(path).origin.settings == {"seed": 3, "time_limit": "inf"}
+
+
+def test_the_previous_assignment_is_told_by_content(save, text):
+    assert read_previous(save(text, "plan.csv")) == dict(PLAN.assignment)
+    assert read_previous(save("{draft}\ntenant,worker\na,t1\n", "links.json")) == {"a": ("t1",)}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ('"version": 1', '"version": 2, "new": 0', "version 2, newer .* upgrade"),
+        ('"version": 1', '"version": true', "no format version"),
+        ('"optimal": true', '"optimal": true, "colour": 1', "colour: is an unknown key"),
+        ('"optimal": true', '"optimal": true, "optimal": false', "'optimal' appears twice"),
+        ('"optimal": true,', "", "optimal: is missing"),
+        ('"optimal": true', '"optimal": tru', "at line 12, column 14"),
+        ("5e-324", '"x"', r"access_points.compromise\[1\]: should be a valid number"),
+        ("5e-324", "NaN", r"access_points.compromise\[1\]: should be a finite"),
+        ("5e-324", "2", r"access_points.compromise\[1\]: 2 is not a probability"),
+        pytest.param("5e-324", "9" * 5000, "thousands of digits", id="long-number"),
+        pytest.param("5e-324", "[" * 100_000, "nested deeper", id="deep"),
+        (",5e-324", "", "access_points.compromise: its length is 1"),
+        ('"sizes": [2,0]', '"sizes": [2,1]', "assignment.sizes"),
+        ('"targets": [0,2]', '"targets": [0,3]', r"assignment.targets\[1\]: there is no target number 3"),
+        ('"targets": [0,2]', '"targets": [2,2]', "same target twice"),
+        ('"shard_size": 2', '"shard_size": 0', "damaged: --shard-size"),
+    ],
+)
+def test_damage_is_placed(save, text, old, new, message):
+    with pytest.raises(InputError, match=message):
+        read_plan(save(text.replace(old, new)))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("name\na\n", "not a plan file"),
+        ("[]", "not a plan file"),
+        ('{"blocking": 0}', "--json"),
+    ],
+)
+def test_foreign_files_are_named(save, content, message):
+    with pytest.raises(InputError, match=message):
+        read_plan(save(content))
+
+
+def assert_plan_or_clean_error(path):
+    try:
+        assert isinstance(read_plan(path), Plan)
+    except InputError as error:
+        assert str(path) in str(error)
+        assert str(error).isprintable()
+
+
+@pytest.mark.filterwarnings("ignore::ringfence.model.errors.RingfenceWarning")
+@given(st.integers(0, 1200), st.integers(0, 1200), st.binary())
+def test_any_bytes_give_a_plan_or_a_clean_error(save, text, start, length, junk):
+    data = text.encode()
+    assert_plan_or_clean_error(save(data[:start] + junk + data[start + length :]))
+
+
+SCALARS = st.none() | st.booleans() | st.integers() | st.just(10**400) | st.floats() | st.text()
+VALUES = st.recursive(
+    SCALARS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=4
+)
+
+
+@settings(max_examples=400)
+@given(st.data(), VALUES)
+def test_any_value_anywhere_gives_a_plan_or_a_clean_error(save, text, data, value):
+    document = json.loads(text)
+    sections = [document, *(section for section in document.values() if isinstance(section, dict))]
+    section = sections[data.draw(st.integers(0, len(sections) - 1))]
+    section[data.draw(st.sampled_from(sorted(section)))] = value
+    assert_plan_or_clean_error(save(json.dumps(document)))
