@@ -4,7 +4,7 @@ BIN := .venv/bin
 .PHONY: demo test lint benchmark
 
 demo: .venv/.runtime
-	$(BIN)/ringfence plan examples/edge-proxies.csv --targets 8 -o plan.json
+	$(BIN)/ringfence plan examples/edge-proxies.csv --targets examples/gateways.csv -o plan.json
 
 test: .venv/.development
 	$(BIN)/pytest

@@ -82,9 +82,7 @@ def test_redirected_standard_input_counts_as_an_input(old, monkeypatch):
 
 
 def test_an_unwritable_folder_is_refused_early(old, monkeypatch):
-    monkeypatch.setattr(
-        tempfile, "TemporaryFile", Mock(side_effect=OSError(errno.EACCES, "Permission denied"))
-    )
+    monkeypatch.setattr(tempfile, "TemporaryFile", Mock(side_effect=OSError(errno.EACCES, "Permission denied")))
     with pytest.raises(InputError, match="Permission denied"):
         check_output(old, [])
 

@@ -41,9 +41,7 @@ PLAN = Plan(
         max_moves=4,
         grow_only=True,
     ),
-    Origin(
-        algorithm="auto", settings={"seed": 2**70, "limit": 1.0, "method": "x"}, seconds=1.5, interrupted=True
-    ),
+    Origin(algorithm="auto", settings={"seed": 2**70, "limit": 1.0, "method": "x"}, seconds=1.5, interrupted=True),
     lower_bound=1 / 3,
     optimal=True,
 )
@@ -148,9 +146,7 @@ def test_any_bytes_give_a_plan_or_a_clean_error(save, text, start, length, junk)
 
 
 SCALARS = st.none() | st.booleans() | st.integers() | st.just(10**400) | st.floats() | st.text()
-VALUES = st.recursive(
-    SCALARS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=4
-)
+VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(st.text(), inner), max_leaves=4)
 
 
 @settings(max_examples=400)

@@ -94,9 +94,7 @@ def test_a_damaged_sheet_gives_a_table_or_a_clean_error(start, length, junk):
     with zipfile.ZipFile(io.BytesIO(SAMPLE)) as archive, zipfile.ZipFile(stream, "w") as copy:
         for name in archive.namelist():
             part = archive.read(name)
-            copy.writestr(
-                name, part[:start] + junk.encode() + part[start + length :] if "sheet1" in name else part
-            )
+            copy.writestr(name, part[:start] + junk.encode() + part[start + length :] if "sheet1" in name else part)
     try:
         assert len(read(stream.getvalue())) <= 3
     except InputError as error:

@@ -71,9 +71,7 @@ def _rows(lines: Iterator[str], delimiter: str, *, strict: bool = False) -> Iter
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != " ", strict=strict)
 
 
-def _batches(
-    data: bytes, delimiter: str, header_row: int, label: str
-) -> Iterator[tuple[int, list[list[str]]]]:
+def _batches(data: bytes, delimiter: str, header_row: int, label: str) -> Iterator[tuple[int, list[list[str]]]]:
     """The rows under the header, a few at a time to save memory, with the number of the first."""
     lines = io.TextIOWrapper(io.BytesIO(data), "utf-8", newline="")
     first = 1
@@ -87,9 +85,7 @@ def _batches(
             batch.extend(islice(rows, _BATCH_ROWS))
             yield first, batch
     except csv.Error as error:
-        problem = (
-            'a quote (") is not closed, or text follows it; close it, and double any quote inside a cell'
-        )
+        problem = 'a quote (") is not closed, or text follows it; close it, and double any quote inside a cell'
         if "limit" in str(error):
             problem = f"a cell has over {csv.field_size_limit():,} characters; look for an unclosed quote"
         raise InputError(f"{label}, row {first + len(batch)}: {problem}.") from None

@@ -22,12 +22,8 @@ class Grid(NamedTuple):
     """Empty for a workbook."""
 
 
-def require_extent(
-    label: str, rows: int, cells: int, most_rows: int = MAX_ROWS, most_cells: int = MAX_CELLS
-) -> None:
+def require_extent(label: str, rows: int, cells: int, most_rows: int = MAX_ROWS, most_cells: int = MAX_CELLS) -> None:
     if rows > most_rows + HEADER_ROWS:
         raise InputError(f"{label} has more than the limit of {most_rows:,} rows; remove some.")
     if cells > most_cells:
-        raise InputError(
-            f"{label} spans more than the limit of {most_cells:,} cells; remove unused rows and columns."
-        )
+        raise InputError(f"{label} spans more than the limit of {most_cells:,} cells; remove unused rows and columns.")

@@ -86,9 +86,7 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
         if column not in header.found:
             alike = [title for title in others if _is_misspelt(title, column) or _is_related(title, column)]
             titles = listed([title for title in header.titles if title], 12)
-            advice = (
-                f"rename {quoted(alike[0])} if that is it" if alike else f"add it, or rename one of {titles}"
-            )
+            advice = f"rename {quoted(alike[0])} if that is it" if alike else f"add it, or rename one of {titles}"
             raise InputError(f"{place}: there is no column {quoted(column)}; {advice}.")
     for column in columns.optional:
         if column not in header.found:
@@ -98,9 +96,7 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
     for column in filter(header.found.__contains__, columns.wanted):
         matches = [position for position, meaning in enumerate(meanings) if meaning == column]
         # Beside a column's own name, its alias is just another column.
-        matches = [
-            position for position in matches if _key(header.titles[position]) == _key(column)
-        ] or matches
+        matches = [position for position in matches if _key(header.titles[position]) == _key(column)] or matches
         if len(matches) > 1:
             raise InputError(
                 f"{place}: columns {matches[0] + 1} and {matches[1] + 1} are duplicates, "

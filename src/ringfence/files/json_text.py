@@ -33,9 +33,7 @@ def parse_json(source: Source) -> Any:
 
     data = as_utf8(source)
     if _depth(data) > MAX_JSON_DEPTH:
-        raise InputError(
-            f"{source.label} is nested deeper than the limit of {MAX_JSON_DEPTH}; check the file."
-        )
+        raise InputError(f"{source.label} is nested deeper than the limit of {MAX_JSON_DEPTH}; check the file.")
     try:
         return json.loads(data.decode(), object_pairs_hook=without_duplicates)
     except json.JSONDecodeError as error:
@@ -51,9 +49,7 @@ def json_text(value: object, levels: int = 2, indent: str = "") -> str:
     """Objects take one line per key down to ``levels``; anything deeper stays on its line."""
     if levels and value and isinstance(value, dict):
         inner = indent + "  "
-        lines = [
-            f"{inner}{json.dumps(key)}: {json_text(item, levels - 1, inner)}" for key, item in value.items()
-        ]
+        lines = [f"{inner}{json.dumps(key)}: {json_text(item, levels - 1, inner)}" for key, item in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
     return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_built_in)
 

@@ -42,9 +42,7 @@ TARGET_COLUMNS = Columns(
     aliases={"name": ["worker", "target"]},
     any_unit=["capacity"],
 )
-LINK_COLUMNS = Columns(
-    required=["access_point", "target"], aliases={"access_point": ["tenant"], "target": ["worker"]}
-)
+LINK_COLUMNS = Columns(required=["access_point", "target"], aliases={"access_point": ["tenant"], "target": ["worker"]})
 
 _TOTALS = ("total", "totals", "grand total", "sum")
 _SHEET_ROWS = 2**20  # Far above the limit on targets, because a saved sheet may end in blank rows.
@@ -79,9 +77,7 @@ def read_links(path: FilePath | Source, network: Network | None = None) -> dict[
     with bulk_reading(table.label):
         owners, members = table.texts("access_point"), table.texts("target")
         if not all(owners):
-            raise table.error(
-                owners.index(""), "access_point", "is blank; name the access point on every row"
-            )
+            raise table.error(owners.index(""), "access_point", "is blank; name the access point on every row")
         shards: defaultdict[str, list[str]] = defaultdict(list)
         shared_names: dict[str, str] = {}  # One string per target, not per link, stays in memory.
         for owner, member in zip(owners, map(shared_names.setdefault, members, members), strict=True):

@@ -84,9 +84,7 @@ def _parse(cell: str, decimal_mark: str | None) -> float:
     # Nobody means a thousand percent by 1,234%.
     if decimal_mark is None or text.endswith("%"):
         decimal_mark = "," if text.rfind(",") > text.rfind(".") else "."
-    parts = _FORMS[decimal_mark].fullmatch(text) or _FORMS["," if decimal_mark == "." else "."].fullmatch(
-        text
-    )
+    parts = _FORMS[decimal_mark].fullmatch(text) or _FORMS["," if decimal_mark == "." else "."].fullmatch(text)
     if not parts:
         return np.nan
     sign, whole, decimals, exponent, percent = parts.groups("")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -47,6 +48,17 @@ def write_plan(plan: Plan, path: FilePath) -> None:
 
 def read_plan(path: FilePath) -> Plan:
     return _parse_plan(read_source(path))
+
+
+def looks_like_plan(path: FilePath) -> bool:
+    """A glance at a regular file. Anything else could not be read a second time, and counts as no plan."""
+    try:
+        if not Path(path).is_file():
+            return False
+        with Path(path).open("rb") as stream:
+            return is_json_object(stream.read(4096))
+    except OSError:
+        return False
 
 
 def read_previous(path: FilePath) -> dict[str, tuple[str, ...]]:
@@ -99,14 +111,10 @@ def _require_format(content: dict[str, Any], source: Source) -> None:
         found = "holds the output of --json, and is" if "blocking" in content else "is"
         if not source.data.strip():
             found = "is empty, so it is"
-        raise InputError(
-            f"{source.label} {found} not a plan file; make one with 'ringfence plan ... -o FILE'."
-        )
+        raise InputError(f"{source.label} {found} not a plan file; make one with 'ringfence plan ... -o FILE'.")
     version = content.get("version")
     if type(version) is not int or version < 1:
-        raise InputError(
-            f"{source.label} is damaged: {quoted(str(version))} is no format version; restore it."
-        )
+        raise InputError(f"{source.label} is damaged: {quoted(str(version))} is no format version; restore it.")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{source.label} is a plan file of version {version}, newer than the version {FORMAT_VERSION} "
@@ -134,9 +142,7 @@ def _rows_of(kind: type[_Rows], section: str, columns: dict[str, Any]) -> _Rows:
     count = len(columns["names"])
     for name, values in columns.items():
         if isinstance(values, list) and len(values) != count:
-            raise InputError(
-                f"{section}.{name}: its length is {len(values):,}, and that of names is {count:,}"
-            )
+            raise InputError(f"{section}.{name}: its length is {len(values):,}, and that of names is {count:,}")
     try:
         return kind(**columns)
     except CellError as error:

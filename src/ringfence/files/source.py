@@ -53,9 +53,7 @@ def label_of(path: FilePath) -> str:
 
 def require_size(size: int, label: str, state: str = "") -> None:
     if size > MAX_FILE_BYTES:
-        raise InputError(
-            f"{label} is over the limit of {MAX_FILE_BYTES // 2**20:,} MiB{state}; use less data."
-        )
+        raise InputError(f"{label} is over the limit of {MAX_FILE_BYTES // 2**20:,} MiB{state}; use less data.")
 
 
 def warn(message: str) -> None:
@@ -70,9 +68,7 @@ def bulk_reading(label: str) -> Iterator[None]:
     try:
         yield
     except MemoryError:
-        raise InputError(
-            f"There is not enough memory to read {label}; free some, or use less data."
-        ) from None
+        raise InputError(f"There is not enough memory to read {label}; free some, or use less data.") from None
     finally:
         if was_collecting:
             gc.enable()

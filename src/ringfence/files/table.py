@@ -91,9 +91,7 @@ class Table:
         return f"{self.label}{row}, column {quoted(title)}"
 
     def error(self, index: int | None, column: str, problem: str) -> InputError:
-        return InputError(
-            f"{self.place(index, column)}: {problem}{'' if problem.endswith(('.', '?')) else '.'}"
-        )
+        return InputError(f"{self.place(index, column)}: {problem}{'' if problem.endswith(('.', '?')) else '.'}")
 
     def refuse(self, column: str, wrong: Flags, problem: str) -> None:
         """Raise for the first cell that is ``wrong``, quoting it before ``problem``."""
@@ -148,9 +146,7 @@ class Table:
                 return "."
         if len(marks) != 1:
             whole, decimal = cell.replace(own_mark, ""), cell.replace(",", ".")
-            problem = (
-                f"is ambiguous; write {whole} if it has a thousands separator, or {decimal}0 if decimals"
-            )
+            problem = f"is ambiguous; write {whole} if it has a thousands separator, or {decimal}0 if decimals"
             raise self.error(index, column, f"{quoted(cell)} {problem}")
         mark = marks.pop()
         if mark == "," or "," in "".join(cells):

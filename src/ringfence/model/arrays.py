@@ -28,7 +28,7 @@ def offsets_of(sizes: NDArray[np.integer[Any]]) -> Ints:
 def shares_of(amounts: Floats) -> Floats:
     """Scale to a sum of 1, without overflow for amounts near the largest float."""
     scaled: Floats = amounts / amounts.max()
-    return scaled / scaled.sum()
+    return scaled / float(scaled.sum())
 
 
 def sorted_distinct(values: Ints) -> Ints:

@@ -27,9 +27,7 @@ class InfeasibleError(RingfenceError):
     """No plan meets the constraints: for certain if ``proven``, otherwise the search found none."""
 
     def __init__(self, message: str, *, proven: bool = True) -> None:
-        verdict = (
-            "The constraints cannot be met" if proven else "No plan was found that meets the constraints"
-        )
+        verdict = "The constraints cannot be met" if proven else "No plan was found that meets the constraints"
         super().__init__(f"{verdict}: {message}")
         self.proven = proven
 
@@ -60,3 +58,7 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     match = same_letters or difflib.get_close_matches(name[:200], near, n=1, cutoff=0.75)
     advice = f"did you mean {quoted(match[0])}?" if match else f"correct it, or add it to the {kind}s."
     return f"there is no {kind} named {quoted(name)}; {advice}"
+
+
+def unknown_choice(option: str, value: str, choices: Iterable[str]) -> str:
+    return f"{option} cannot be {quoted(value)}; choose one of {', '.join(choices)}."

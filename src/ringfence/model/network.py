@@ -68,9 +68,7 @@ class AccessPoints:
         risk = self.group_compromise
         rows.refuse("group_compromise", risk, ~in_group & (risk > 0), "needs a name in the group column")
         differs = in_group & (risk != np.append(self.group_risk, 0.0)[self.group_index])
-        rows.refuse(
-            "group_compromise", risk, differs, "differs from the rest of its group; give them one value"
-        )
+        rows.refuse("group_compromise", risk, differs, "differs from the rest of its group; give them one value")
 
     def __len__(self) -> int:
         return len(self.names)
@@ -230,9 +228,7 @@ class _Rows:
     def texts(self, column: str, values: str | Sequence[str]) -> tuple[str, ...]:
         if isinstance(values, str):
             return (values,) * len(self.names)
-        if len(values) != len(self.names) or not all(
-            issubclass(kind, str) for kind in set(map(type, values))
-        ):
+        if len(values) != len(self.names) or not all(issubclass(kind, str) for kind in set(map(type, values))):
             raise CellError(column, None, f"must be {len(self.names):,} strings, one for each row")
         return tuple(values)
 

@@ -1,7 +1,7 @@
 """What evaluation and search return."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Self
 
@@ -43,25 +43,23 @@ class Evaluation:
         cut_off: Floats,
         *,
         method: str,
-        bounds: tuple[Floats, Floats] | None = None,
+        bounds: tuple[float, float] | None = None,
         note: str = "",
     ) -> Self:
-        """Total up each access point's probability of having no live target, given that it is healthy."""
+        """Total up each access point's probability of having no live target, given that it is healthy.
+
+        An inexact method gives ``bounds`` on the total collateral.
+        """
         rows = network.access_points
-
-        def total(per_access_point: Floats) -> float:
-            return min(float(np.sum(rows.share * per_access_point)), 1.0)
-
-        def blocking(cut_off: Floats) -> float:
-            return min(total(rows.unavoidable) + total(rows.healthy * cut_off), 1.0)
-
-        low, high = bounds or (cut_off, cut_off)
+        unavoidable = min(float(np.sum(rows.share * rows.unavoidable)), 1.0)
+        collateral = min(float(np.sum(rows.share * rows.healthy * cut_off)), 1.0)
+        ends = (collateral, *(bounds or ()))
         return cls(
-            blocking=blocking(cut_off),
-            unavoidable=total(rows.unavoidable),
-            collateral=total(rows.healthy * cut_off),
+            blocking=min(unavoidable + collateral, 1.0),
+            unavoidable=unavoidable,
+            collateral=collateral,
             exact=bounds is None,
-            interval=(blocking(low), blocking(high)),
+            interval=(min(unavoidable + min(ends), 1.0), min(unavoidable + max(ends), 1.0)),
             method=method,
             max_load=float(assignment.loads.max()),
             note=note,
@@ -111,3 +109,15 @@ class Result(Plan):
     """A plan and its evaluation."""
 
     evaluation: Evaluation = field(kw_only=True)
+
+    @classmethod
+    def of(cls, plan: Plan, evaluation: Evaluation) -> Self:
+        return cls(**{part.name: getattr(plan, part.name) for part in fields(Plan)}, evaluation=evaluation)
+
+
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C ended a search. ``result`` is the best plan so far, if one met the constraints."""
+
+    def __init__(self, result: Result | None) -> None:
+        super().__init__()
+        self.result = result

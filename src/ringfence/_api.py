@@ -1,0 +1,45 @@
+"""The public names. Once released, each keeps working."""
+
+from ringfence.analysis.baselines import Baseline, compare
+from ringfence.analysis.changes import Diff, diff
+from ringfence.evaluation.methods import evaluate
+from ringfence.evaluation.odds import Odds, odds
+from ringfence.files.network_tables import read_links, read_network
+from ringfence.files.plan_file import read_plan, write_plan
+from ringfence.model.assignment import Assignment
+from ringfence.model.checker import violations
+from ringfence.model.constraints import Constraints
+from ringfence.model.errors import InfeasibleError, InputError, RingfenceError, RingfenceWarning
+from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.results import Evaluation, Interrupted, Origin, Plan, Result
+from ringfence.search.planner import plan
+
+__all__ = [
+    "AccessPoints",
+    "Assignment",
+    "Baseline",
+    "Constraints",
+    "Diff",
+    "Evaluation",
+    "InfeasibleError",
+    "InputError",
+    "Interrupted",
+    "Network",
+    "Odds",
+    "Origin",
+    "Plan",
+    "Result",
+    "RingfenceError",
+    "RingfenceWarning",
+    "Targets",
+    "compare",
+    "diff",
+    "evaluate",
+    "odds",
+    "plan",
+    "read_links",
+    "read_network",
+    "read_plan",
+    "violations",
+    "write_plan",
+]

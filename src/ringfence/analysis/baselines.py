@@ -1,0 +1,84 @@
+"""How a plan compares with what people do without one."""
+
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
+
+from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
+from ringfence.model.assignment import Assignment
+from ringfence.model.network import Network, Targets, require_count
+from ringfence.model.results import Evaluation, Plan
+from ringfence.search import baselines
+from ringfence.search.first_plan import allowed_sizes
+
+_STEPS = 5e8
+_MOST_DRAWS = 30
+_LARGEST_MESH = 1_000_000
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """``name`` is the ``algorithm`` that makes it. For shuffle, the figures are means over ``draws``."""
+
+    name: str
+    blocking: float
+    collateral: float
+    max_load: float
+    exact: bool
+    draws: int = 1
+
+
+def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
+    """Shuffle sharding at the plan's shard sizes, plain partitioning, and a full mesh.
+
+    The mesh is left out where exposures below 1 would make it slow to evaluate.
+    """
+    require_count("--seed", seed)
+    network = plan.network
+    pools = baselines.partition(network, min(plan.constraints.shard_size or 1, len(network.targets)))
+    found = [
+        _mean("shuffle", [evaluate_exactly(network, draw) for draw in shuffles_like(plan, seed)]),
+        _mean("partition", [evaluate_exactly(network, pools)]),
+    ]
+    if mesh := _mesh(network):
+        found.append(
+            replace(_mean("mesh", [mesh]), max_load=float(1 / network.targets.share.min() / len(network.targets)))
+        )
+    return tuple(found)
+
+
+def shuffles_like(plan: Plan, seed: int, most: int = _MOST_DRAWS) -> list[Assignment]:
+    """Random shards of the plan's sizes. A large fleet needs few draws, since each is a mean over many rows."""
+    rules = baselines.rules_for_fresh_draws(plan.network, plan.constraints)
+    sizes = np.where(plan.assignment.sizes > 0, allowed_sizes(rules, plan.assignment.sizes.copy()), 0).clip(0)
+    first = baselines.shuffle(plan.network, rules, sizes, seed)
+    affordable = _STEPS / steps_to_evaluate(plan.network, first)
+    draws = min(max(int(affordable), 3 if affordable > 0.3 else 1), most)
+    return [first, *(baselines.shuffle(plan.network, rules, sizes, seed, draw) for draw in range(1, draws))]
+
+
+def _mean(name: str, results: list[Evaluation]) -> Baseline:
+    return Baseline(
+        name,
+        blocking=fmean(result.blocking for result in results),
+        collateral=fmean(result.collateral for result in results),
+        max_load=fmean(result.max_load for result in results),
+        exact=all(result.exact for result in results),
+        draws=len(results),
+    )
+
+
+def _mesh(network: Network) -> Evaluation | None:
+    rows, targets = network.access_points, network.targets
+    if (rows.exposure == 1).all():
+        # Any compromise takes every target, so they act as one, which fails when they all do.
+        lost = np.ones(len(targets.zones) + 1)
+        np.multiply.at(lost, targets.zone_index, targets.failure)
+        lost[:-1] += (1 - lost[:-1]) * network.zone_failure
+        network = Network(rows, Targets(1, failure=lost.prod()))
+    elif len(rows) * len(targets) > _LARGEST_MESH:
+        return None
+    mesh = baselines.mesh(network)
+    is_affordable = len(network.targets) == 1 or steps_to_evaluate(network, mesh) < _STEPS
+    return evaluate_exactly(network, mesh) if is_affordable else None

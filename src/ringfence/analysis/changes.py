@@ -1,0 +1,58 @@
+"""What it takes to go from one plan to another."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from ringfence.evaluation.methods import evaluate
+from ringfence.model.checker import count_moves
+from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.results import Evaluation, Plan
+
+
+@dataclass(frozen=True)
+class Diff:
+    """Links as (access point, target). Making every ``add`` before any ``remove`` leaves no one without a target.
+
+    ``during`` is the state in between, with the new plan's risks and traffic. Departing targets still serve
+    then, and departing access points still know their targets but carry no traffic.
+    """
+
+    add: tuple[tuple[str, str], ...]
+    remove: tuple[tuple[str, str], ...]
+    moves: int
+    before: Evaluation
+    during: Evaluation
+    after: Evaluation
+
+
+def diff(old: Plan, new: Plan) -> Diff:
+    """The links to add and to remove, with the blocking before, during and after."""
+    was, will_be = old.assignment.to_dict(), new.assignment.to_dict()
+    both = {name: was.get(name, []) + will_be.get(name, []) for name in was | will_be}
+    return Diff(
+        add=_lacking(was, will_be),
+        remove=_lacking(will_be, was),
+        moves=count_moves(new.network, new.assignment, was),
+        before=evaluate(old.network, old.assignment),
+        during=evaluate(_in_between(old.network, new.network), both),
+        after=evaluate(new.network, new.assignment),
+    )
+
+
+def _lacking(links: dict[str, list[str]], wanted: dict[str, list[str]]) -> tuple[tuple[str, str], ...]:
+    return tuple(
+        (name, target) for name, shard in wanted.items() for target in shard if target not in links.get(name, ())
+    )
+
+
+def _in_between(old: Network, new: Network) -> Network:
+    rows = _with_departed(new.access_points, old.access_points)
+    rows["traffic"][len(new.access_points) :] = [0.0] * (len(rows["names"]) - len(new.access_points))
+    group_risk = dict(reversed(list(zip(rows["group"], rows["group_compromise"], strict=True))))
+    rows["group_compromise"] = [group_risk[group] for group in rows["group"]]
+    return replace(new, access_points=AccessPoints(**rows), targets=Targets(**_with_departed(new.targets, old.targets)))
+
+
+def _with_departed(new: AccessPoints | Targets, old: AccessPoints | Targets) -> dict[str, list[Any]]:
+    departed = [row for row, name in enumerate(old.names) if name not in new.position]
+    return {name: [*getattr(new, name), *(getattr(old, name)[row] for row in departed)] for name in new.__match_args__}

@@ -1,0 +1,79 @@
+"""The command line. Each command imports what it needs when it runs, so that --help is instant."""
+
+import gc
+import io
+import os
+import sys
+import warnings
+from typing import Annotated, NoReturn
+
+import typer
+
+from ringfence.cli import diff, evaluate, odds, plan
+from ringfence.cli.console import say
+from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
+from ringfence.version import VERSION
+
+BAD_INPUT, INFEASIBLE = 2, 3
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for command in (plan.plan, evaluate.evaluate, diff.diff, odds.odds):
+    app.command()(command)
+
+
+def _print_version(is_wanted: bool) -> None:
+    if is_wanted:
+        print(f"ringfence {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _ringfence(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Assign targets to access points (workers to tenants) so that compromises block the least traffic."""
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", RingfenceWarning)
+        warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
+        try:
+            try:
+                app(arguments, prog_name="ringfence")
+            finally:
+                sys.stdout.flush()
+        except SystemExit as stop:
+            return int(stop.code or 0)
+        except KeyboardInterrupt:
+            return 130
+        except RingfenceError as error:
+            say(f"Error: {error}")
+            return INFEASIBLE if isinstance(error, InfeasibleError) else BAD_INPUT
+        except MemoryError:
+            say("Error: There is not enough memory for this job. Use fewer threads, rows or links.")
+        except BrokenPipeError:
+            return 1
+        except OSError as error:
+            say(f"Error: {error.filename or 'Cannot write the output'}: {error.strerror or error}.")
+    return BAD_INPUT
+
+
+def main() -> NoReturn:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    gc.set_threshold(200_000)  # Importing Numba and reading tables make many objects and little garbage.
+    status = run(sys.argv[1:])
+    # Output that could not be written would be tried again on the way out, and fail with a traceback.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    gc.freeze()
+    sys.exit(status)

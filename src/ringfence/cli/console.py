@@ -1,0 +1,65 @@
+"""What commands say on the way: messages and progress on standard error, and JSON on standard output."""
+
+import json
+import math
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from functools import cache
+from typing import TYPE_CHECKING
+
+from ringfence.model.errors import counted, listed
+
+if TYPE_CHECKING:
+    from ringfence.model.results import Plan
+
+_CLEAR_LINE = "\r\x1b[K"
+_BAR_WIDTH = 24
+
+
+def say(message: str) -> None:
+    from ringfence.report.words import printable
+
+    with suppress(OSError):
+        print(_CLEAR_LINE * sys.stderr.isatty() + printable(message), file=sys.stderr, flush=True)
+
+
+def print_json(document: Mapping[str, object]) -> None:
+    print(json.dumps(document, allow_nan=False))
+
+
+@contextmanager
+def announcing_compilation() -> Iterator[None]:
+    from ringfence.compiled import on_compile
+
+    with on_compile(cache(lambda: say("Compiling, first run only (up to 25 seconds)..."))):
+        yield
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[..., None]]:
+    """Yields a function of the share done and, optionally, the best collateral. Silent off a terminal."""
+    from ringfence.report.words import percent
+
+    def update(done: float, collateral: float = math.inf) -> None:
+        if sys.stderr.isatty():
+            filled = round(_BAR_WIDTH * min(done, 1))
+            best = f"  collateral {percent(max(collateral, 0), 4)}" if collateral < math.inf else ""
+            sys.stderr.write(f"{_CLEAR_LINE}{title} [{'#' * filled:-<{_BAR_WIDTH}}] {min(done, 1):4.0%}{best}")
+            sys.stderr.flush()
+
+    try:
+        yield update
+    finally:
+        sys.stderr.write(_CLEAR_LINE * sys.stderr.isatty())
+
+
+def warn_of_unassigned(plan: "Plan") -> None:
+    from ringfence.report.words import percent
+
+    if names := plan.assignment.unassigned:
+        share = plan.network.access_points.share[plan.assignment.sizes == 0].sum()
+        say(
+            f"WARNING: NO TARGET for {counted(len(names), 'access point')}, with {percent(share)} of the traffic, "
+            f"always blocked: {listed(names)}."
+        )

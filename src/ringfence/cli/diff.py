@@ -1,0 +1,30 @@
+"""``ringfence diff``"""
+
+from typing import Annotated
+
+from typer import Argument
+
+from ringfence.cli import options
+from ringfence.cli.console import announcing_compilation, print_json, warn_of_unassigned
+
+
+def diff(
+    old: Annotated[str, Argument(metavar="OLD_PLAN")],
+    new: Annotated[str, Argument(metavar="NEW_PLAN")],
+    as_json: options.AsJson = False,
+) -> None:
+    """List the changes between two plans, in a safe order."""
+    from ringfence.analysis import changes
+    from ringfence.files.plan_file import read_plan
+    from ringfence.report.documents import diff_document
+    from ringfence.report.listings import diff_listing
+    from ringfence.report.terminal import show
+
+    old_plan, new_plan = read_plan(old), read_plan(new)
+    with announcing_compilation():
+        result = changes.diff(old_plan, new_plan)
+    if as_json:
+        print_json(diff_document(result))
+    else:
+        show(diff_listing(result))
+    warn_of_unassigned(new_plan)

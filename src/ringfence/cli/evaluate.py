@@ -1,0 +1,70 @@
+"""``ringfence evaluate``"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ringfence.cli import options
+from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned
+from ringfence.model.errors import InputError
+
+
+def evaluate(
+    source: Annotated[
+        str,
+        Argument(metavar="PLAN|ACCESS_POINTS", help="A plan file, or a table to use with --targets and --links."),
+    ],
+    targets: Annotated[str | None, Option(metavar="N|TABLE", help=options.TARGETS_HELP)] = None,
+    links: Annotated[str | None, Option(metavar="TABLE", help="Table of access_point and target.")] = None,
+    output: options.PlanOutput = None,
+    compromise: options.Compromise = None,
+    zone_failure: options.ZoneFailure = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Compute how much traffic an assignment blocks."""
+    from ringfence.evaluation import methods
+    from ringfence.files.atomic import check_output
+    from ringfence.files.network_tables import read_links, read_network
+    from ringfence.files.plan_file import looks_like_plan, read_plan, write_plan
+    from ringfence.model.assignment import Assignment
+    from ringfence.model.checker import violations
+    from ringfence.model.results import Plan, Result
+
+    if output is not None:
+        check_output(output, filter(None, [source, targets, links]))
+    if looks_like_plan(source) or (targets is None and links is None):
+        plan = read_plan(source)
+        options.refuse_given(
+            "to a plan file, which holds its own inputs",
+            targets=targets,
+            links=links,
+            compromise=compromise,
+            zone_failure=zone_failure,
+        )
+        for problem in (
+            violations(plan.network, plan.assignment, plan.constraints) if plan.origin.algorithm != "given" else ()
+        ):
+            say(f"Warning: This plan breaks its own constraints: {problem}.")
+    elif targets is None or links is None:
+        raise InputError("A table of access points needs both --targets and --links.")
+    else:
+        network = read_network(
+            source, options.count_or_table(targets), compromise=compromise, zone_failure=zone_failure or 0.0
+        )
+        plan = Plan(network, Assignment.of(network, read_links(links, network)))
+
+    with announcing_compilation():
+        result = Result.of(plan, methods.evaluate(plan.network, plan.assignment))
+        if output is not None:
+            write_plan(plan, output)
+        if as_json:
+            from ringfence.report.documents import evaluation_document
+
+            print_json(evaluation_document(result))
+        else:
+            from ringfence.analysis.baselines import compare
+            from ringfence.report.summary import summary
+            from ringfence.report.terminal import show
+
+            show(summary(result, compare(plan)))
+    warn_of_unassigned(plan)

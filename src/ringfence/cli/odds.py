@@ -1,0 +1,27 @@
+"""``ringfence odds``"""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from ringfence.cli import options
+from ringfence.cli.console import print_json
+
+
+def odds(
+    targets: Annotated[int, Option(metavar="N", help="Number of targets.")],
+    shard_size: Annotated[int, Option(metavar="K", help="Targets per access point.")],
+    compromised: Annotated[int, Option(metavar="N", help="How many others are compromised.")] = 1,
+    as_json: options.AsJson = False,
+) -> None:
+    """Give the classic odds of random shuffle sharding."""
+    from ringfence.evaluation import odds as classic
+    from ringfence.report.listings import odds_listing
+    from ringfence.report.terminal import show
+
+    result = classic.odds(targets, shard_size, compromised)
+    if as_json:
+        print_json(asdict(result))
+    else:
+        show(odds_listing(result, targets, compromised))

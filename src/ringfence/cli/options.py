@@ -1,0 +1,54 @@
+"""Arguments and options that several commands share."""
+
+import re
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ringfence.model.errors import InputError
+
+
+def _probability(text: str) -> float:
+    return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+
+
+AccessPointsFile = Annotated[
+    str,
+    Argument(metavar="ACCESS_POINTS", help="Table of name, compromise, and optionally dos, traffic and more."),
+]
+PlanFile = Annotated[str, Argument(metavar="PLAN", help="A plan file.")]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
+PlanOutput = Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the plan file here.")]
+Compromise = Annotated[
+    float | None,
+    Option(metavar="P", parser=_probability, help="Chance of compromise for rows that give none."),
+]
+ZoneFailure = Annotated[float | None, Option(metavar="P", parser=_probability, help="Chance that any one zone is out.")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time to take. [default: suits the size]")]
+Iterations = Annotated[
+    int | None,
+    Option(metavar="N", help="Search for N steps instead; the result then depends only on the seed."),
+]
+Seed = Annotated[int, Option(metavar="N", help="Seed for random choices.")]
+MaxLoad = Annotated[float | None, Option(metavar="X", help="Highest load on any target; 1 is its fair share.")]
+AllowUnassigned = Annotated[
+    bool,
+    Option("--allow-unassigned", help="Let an access point have no target, if that blocks less in total."),
+]
+
+TARGETS_HELP = "A number of targets, or a table of them."
+
+
+def count_or_table(targets: str) -> int | str:
+    if re.fullmatch(r"[+-]?\d{1,18}", targets.strip()):
+        return int(targets)
+    if re.fullmatch(r"[\d.,+\- ]*\d", targets):
+        raise InputError(f"--targets takes one whole number or a table, not {targets}.")
+    return targets
+
+
+def refuse_given(reason: str, **options: object) -> None:
+    """No option is accepted and then ignored."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not apply {reason}; leave it out.")

@@ -1,0 +1,131 @@
+"""``ringfence plan``"""
+
+import time
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Exit, Option
+
+from ringfence.cli import options
+from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say, warn_of_unassigned
+
+if TYPE_CHECKING:
+    from ringfence.model.results import Result
+
+_START_UP_SECONDS = 0.25
+
+
+def plan(
+    access_points: options.AccessPointsFile,
+    targets: Annotated[str, Option(metavar="N|TABLE", help=options.TARGETS_HELP)],
+    output: options.PlanOutput = None,
+    compromise: options.Compromise = None,
+    zone_failure: options.ZoneFailure = None,
+    shard_size: Annotated[
+        int | None, Option(metavar="K", help="Targets per access point. [default: chosen for each]")
+    ] = None,
+    max_load: options.MaxLoad = None,
+    spread_zones: Annotated[bool, Option("--spread-zones", help="Spread each shard evenly over the zones.")] = False,
+    allow_unassigned: options.AllowUnassigned = False,
+    pin: Annotated[str | None, Option(metavar="LINKS", help="Table of links that must exist.")] = None,
+    forbid: Annotated[str | None, Option(metavar="LINKS", help="Table of links that must not.")] = None,
+    previous: Annotated[
+        str | None, Option("--from", metavar="PLAN|LINKS", help="Replan from what is in force today.")
+    ] = None,
+    max_moves: Annotated[int | None, Option(metavar="N", help="With --from: add at most N links.")] = None,
+    grow_only: Annotated[
+        bool, Option("--grow-only", help="With --from: remove no link to a surviving target.")
+    ] = False,
+    algorithm: Annotated[str, Option(metavar="NAME", help="auto, shuffle, partition or mesh.")] = "auto",
+    time_limit: options.TimeLimit = None,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    threads: Annotated[int | None, Option(metavar="N", help="Threads to use. [default: all cores]")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find the assignment that blocks the least traffic."""
+    from ringfence.files.atomic import check_output
+    from ringfence.files.network_tables import read_links, read_network
+    from ringfence.files.plan_file import read_previous
+    from ringfence.model.constraints import Constraints
+    from ringfence.model.results import Interrupted
+
+    if output is not None:
+        check_output(output, filter(None, [access_points, targets, pin, forbid, _unless_plan(previous)]))
+    started = time.monotonic()
+    network = read_network(
+        access_points,
+        options.count_or_table(targets),
+        compromise=compromise,
+        zone_failure=zone_failure or 0.0,
+    )
+    constraints = Constraints(
+        shard_size=shard_size,
+        max_load=max_load,
+        spread_zones=spread_zones,
+        allow_unassigned=allow_unassigned,
+        pin={} if pin is None else read_links(pin, network),
+        forbid={} if forbid is None else read_links(forbid, network),
+        previous=None if previous is None else read_previous(previous),
+        max_moves=max_moves,
+        grow_only=grow_only,
+    )
+    reading = time.monotonic() - started
+
+    from ringfence.search import planner
+
+    search_limit = time_limit
+    if time_limit is not None and time_limit > 0:
+        # The limit is for the whole command. Writing and comparing take time in proportion to reading.
+        overhead = _START_UP_SECONDS + time.monotonic() - started + reading * (2 if as_json else 7)
+        search_limit = max(time_limit - overhead, time_limit / 2)
+    with announcing_compilation():
+        try:
+            with progress_bar("Searching") as progress:
+                result = planner.plan(
+                    network,
+                    constraints,
+                    algorithm=algorithm,
+                    time_limit=search_limit,
+                    iterations=iterations,
+                    seed=seed,
+                    threads=threads,
+                    progress=progress,
+                )
+        except Interrupted as interrupted:
+            say("Interrupted: " + ("this is the best plan so far." if interrupted.result else "no plan was found yet."))
+            if interrupted.result:
+                _deliver(interrupted.result, output, as_json, seed)
+            raise Exit(130) from None
+        if time_limit is not None:
+            result = replace(
+                result,
+                origin=replace(result.origin, settings={**result.origin.settings, "time_limit": time_limit}),
+            )
+        _deliver(result, output, as_json, seed)
+
+
+def _unless_plan(path: str | None) -> str | None:
+    """A new plan may replace the plan that it starts from, but not a table."""
+    from ringfence.files.plan_file import looks_like_plan
+
+    return None if path is None or looks_like_plan(path) else path
+
+
+def _deliver(result: "Result", output: str | None, as_json: bool, seed: int) -> None:
+    from ringfence.files.plan_file import write_plan
+
+    if output is not None:
+        write_plan(result, output)
+    if as_json:
+        from ringfence.report.documents import plan_document
+
+        print_json(plan_document(result))
+    else:
+        from ringfence.analysis.baselines import compare
+        from ringfence.report.summary import summary
+        from ringfence.report.terminal import show
+
+        show(summary(result, () if result.origin.interrupted else compare(result, seed=seed)))
+        say("Add -o plan.json to keep this plan." if output is None else f"Wrote {output}.")
+    warn_of_unassigned(result)

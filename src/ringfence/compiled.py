@@ -1,0 +1,100 @@
+"""Compiling kernels with Numba, and running them on threads."""
+
+import hashlib
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_Task = TypeVar("_Task")
+_Outcome = TypeVar("_Outcome")
+
+as_int = cast(Callable[[Any], int], np.int64)
+"""``int`` for kernels, where the built-in keeps a narrow type and so has every callee compiled twice."""
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile ``function`` on first use. It runs without the GIL, and cannot allocate.
+
+    Kernels write into arrays that they are given. That lets Numba drop reference counting, which would
+    cost more than the arithmetic wherever a tuple of arrays is passed on.
+    """
+    import numba
+
+    # Numba's cache misses edits to a callee in another file, so the cached name covers those files too.
+    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    try:
+        return cast(_Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No cache directory is writable.
+        return cast(_Function, numba.njit(**options)(function))
+
+
+def view(function: _Function) -> _Function:
+    """A helper for kernels that returns part of an array, which Numba allows only if it is inlined."""
+    import numba
+
+    return cast(_Function, numba.njit(inline="always")(function))
+
+
+@cache
+def _fingerprint(module_name: str) -> str:
+    """A digest of the files that a module imports kernels from, and of theirs in turn."""
+    callees = {value.py_func.__module__ for value in vars(sys.modules[module_name]).values() if _is_kernel(value)}
+    digest = hashlib.sha256()
+    for name in sorted(callees - {module_name}):
+        digest.update(Path(sys.modules[name].__file__ or "").read_bytes() + _fingerprint(name).encode())
+    return digest.hexdigest()[:8]
+
+
+def _is_kernel(value: object) -> bool:
+    return callable(value) and hasattr(value, "py_func")
+
+
+@contextmanager
+def on_compile(started: Callable[[], None], finished: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """Call back around each real compilation; a kernel that loads from the cache is silent."""
+    from numba.core import event
+
+    class Listener(event.Listener):  # type: ignore[misc]
+        def on_start(self, _: object) -> None:
+            started()
+
+        def on_end(self, _: object) -> None:
+            finished()
+
+    with event.install_listener("numba:compile", Listener()):
+        yield
+
+
+def core_count() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def on_threads(work: Callable[[_Task], _Outcome], tasks: Iterable[_Task], threads: int | None = None) -> list[_Outcome]:
+    """Map ``work`` over ``tasks``, in order. On Ctrl-C the tasks not yet begun are dropped."""
+    tasks = list(tasks)
+    threads = min(threads or core_count(), len(tasks))
+    if threads <= 1:
+        return [work(task) for task in tasks]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, tasks))
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+def per_thread(make: Callable[[], _Outcome]) -> Callable[[], _Outcome]:
+    """A function that gives each thread its own result of ``make``, made once."""
+    own = cache(lambda _thread: make())
+    return lambda: own(threading.get_ident())

@@ -1,0 +1,53 @@
+"""The engine behind every reported figure."""
+
+import numpy as np
+
+from ringfence.compiled import on_threads, per_thread
+from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
+from ringfence.evaluation.hazards import Hazards, hazards_of
+from ringfence.model.arrays import Floats, Ints
+from ringfence.model.assignment import Assignment
+from ringfence.model.network import Network
+from ringfence.model.results import Evaluation
+
+_STEPS_PER_TASK = 3e6  # About 10 ms: short enough for Ctrl-C, long enough to hide the call.
+
+
+def evaluate_exactly(network: Network, assignment: Assignment, threads: int | None = None) -> Evaluation:
+    """Exact for shards of up to 16 targets. Larger ones may give an interval, and the result says so."""
+    hazards, cohorts = hazards_of(network, assignment), cohorts_of(network, assignment)
+    is_large = assignment.sizes[cohorts.members[cohorts.starts[:-1]]] > LARGEST_EXACT_SHARD
+    cut_off = np.zeros(len(network.access_points))
+    workspace = per_thread(lambda: Workspace.fitting(hazards, cohorts))
+
+    def run(chosen: Ints) -> None:
+        cut_off_cohorts(hazards, cohorts, chosen, workspace(), cut_off)
+
+    on_threads(run, batches(np.flatnonzero(~is_large), cohort_steps(hazards, cohorts)[~is_large]), threads)
+    if not is_large.any():
+        return Evaluation.from_cut_off(network, assignment, np.minimum(cut_off, 1.0), method="exact")
+
+    from ringfence.evaluation.large_shards import with_large_shards
+
+    return with_large_shards(network, assignment, hazards, cohorts, np.flatnonzero(is_large), cut_off, threads)
+
+
+def cohort_steps(hazards: Hazards, cohorts: Cohorts) -> Floats:
+    """About how many inner-loop steps each cohort's down table takes."""
+    scanned = np.concatenate([[0], np.cumsum(np.diff(hazards.starts)[cohorts.targets])])
+    first = cohorts.members[cohorts.starts[:-1]]
+    neighbours = np.diff(scanned[cohorts.shard_starts])[first]
+    size = 2.0 ** np.minimum(np.diff(cohorts.shard_starts)[first], LARGEST_EXACT_SHARD)
+    folds = neighbours if (hazards.rates < 0).any() else np.minimum(neighbours, size)
+    steps: Floats = 50 + neighbours + size * (1 + folds / 8)
+    return steps
+
+
+def batches(tasks: Ints, steps: Floats) -> list[Ints]:
+    batch = np.cumsum(steps) // _STEPS_PER_TASK
+    return np.split(tasks, 1 + np.flatnonzero(np.diff(batch)))
+
+
+def steps_to_evaluate(network: Network, assignment: Assignment) -> float:
+    """About how much work ``evaluate_exactly`` has. A billion steps take a second or two."""
+    return float(cohort_steps(hazards_of(network, assignment), cohorts_of(network, assignment)).sum())

@@ -1,0 +1,75 @@
+"""The model as hazards: independent events, each of which takes some targets down."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.model.arrays import Floats, Indices, Ints, offsets_of, sorted_distinct
+from ringfence.model.assignment import Assignment
+from ringfence.model.network import Network
+
+PARTIAL = -1.0
+"""In ``Hazards.rates``: this hazard may spare some of its targets, so that it has no single rate."""
+
+
+class Hazards(NamedTuple):
+    """Numbered in this order: access points' compromises, group events, target failures, zone outages.
+
+    A hazard fires with its ``probability``, and then takes each of its targets down with its ``exposure``.
+    A group event is one more hazard over its members' targets. But a member with exposure below 1 is
+    exposed only once, whether it falls alone, with its group or both. Such members and their group's hazard
+    share a ``cause``, the group's number, and all fire for certain with probability ``cause_risk[cause]``.
+
+    The hazards on target ``t`` are ``listed[starts[t]:starts[t + 1]]``. Beside each stands its rate,
+    -ln(1 - probability), because rates of hazards with the same effect add up.
+    """
+
+    probability: Floats
+    exposure: Floats
+    cause: Indices
+    cause_risk: Floats
+    starts: Ints
+    listed: Indices
+    rates: Floats
+
+
+def hazards_of(network: Network, assignment: Assignment) -> Hazards:
+    rows, targets = network.access_points, network.targets
+    width, groups = len(targets), len(rows.group_risk)
+    first_group, first_failure, first_zone = len(rows), len(rows) + groups, len(rows) + groups + width
+
+    zone_risk = np.full(len(targets.zones), network.zone_failure)
+    probability = np.concatenate([rows.compromise, rows.group_risk, targets.failure, zone_risk])
+    exposure = np.ones(len(probability))
+    exposure[: len(rows)] = rows.exposure
+
+    cause = np.full(len(probability), -1, np.int32)
+    partly_exposed = np.flatnonzero((rows.exposure < 1) & (rows.group_compromise > 0))
+    their_groups = rows.group_index[partly_exposed]
+    cause[partly_exposed] = cause[first_group + their_groups] = their_groups
+    probability[first_group + their_groups] = 0.0
+
+    group_of_link = np.where(rows.exposure == 1, rows.group_index, -1).astype(np.int64)[assignment.owners]
+    group_links = sorted_distinct((group_of_link * width + assignment.members)[group_of_link >= 0])
+    zoned = np.flatnonzero(targets.zone_index >= 0)
+    hazard = np.concatenate(
+        [
+            assignment.owners,
+            first_group + group_links // width,
+            first_failure + np.arange(width),
+            first_zone + targets.zone_index[zoned],
+        ]
+    )
+    target = np.concatenate([assignment.members, group_links % width, np.arange(width), zoned])
+
+    matters = (((probability > 0) | (cause >= 0)) & (exposure > 0))[hazard]
+    by_target = np.sort(target[matters] * len(probability) + hazard[matters])
+    listed = (by_target % len(probability)).astype(np.int32)
+    rate = np.where((exposure < 1) | (cause >= 0), PARTIAL, rate_of(probability))
+    starts = offsets_of(np.bincount(target[matters], minlength=width))
+    return Hazards(probability, exposure, cause, rows.group_risk.copy(), starts, listed, rate[listed])
+
+
+def rate_of(probability: Floats) -> Floats:
+    with np.errstate(divide="ignore"):
+        return -np.log1p(-probability)

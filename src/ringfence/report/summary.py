@@ -1,0 +1,83 @@
+"""A plan at a glance."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+from rich.console import RenderableType
+
+from ringfence.model.errors import counted
+from ringfence.model.results import Result
+from ringfence.report.terminal import line, table, together
+from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, times
+
+if TYPE_CHECKING:
+    from ringfence.analysis.baselines import Baseline
+
+_WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8
+
+
+def summary(result: Result, baselines: Sequence["Baseline"]) -> list[RenderableType | None]:
+    return [_headline(result), _comparison(result, baselines), _access_points(result), _footer(result)]
+
+
+def _headline(result: Result) -> RenderableType:
+    evaluation = result.evaluation
+    rows = [
+        ("Blocked traffic", percent(evaluation.blocking), accuracy(evaluation)),
+        (
+            "  unavoidable",
+            percent(evaluation.unavoidable),
+            "at access points that are compromised or under DoS",
+        ),
+        ("  collateral", percent(evaluation.collateral), "at healthy access points, cut off by others"),
+    ]
+    return together(
+        table([""] * 3, rows, "lrl", first_row_style="bold"),
+        line(f"{evaluation.note}.") if evaluation.note else None,
+    )
+
+
+def _comparison(result: Result, baselines: Sequence["Baseline"]) -> RenderableType:
+    own = result.evaluation
+    rows = [["this plan", percent(own.blocking), percent(own.collateral), "", f"{own.max_load:.2f}"]]
+    for baseline in baselines:
+        name = BASELINE_NAMES[baseline.name] + (f" (mean of {baseline.draws})" if baseline.draws > 1 else "")
+        figures = [
+            ("" if baseline.exact else "~") + percent(value) for value in (baseline.blocking, baseline.collateral)
+        ]
+        rows.append([name, *figures, times(baseline.collateral, own.collateral), f"{baseline.max_load:.2f}"])
+    return table(["Compared with", "blocked", "collateral", "ratio", "top load"], rows, "lrrrr")
+
+
+def _access_points(result: Result) -> RenderableType:
+    rows, evaluation = result.network.access_points, result.evaluation
+    order = np.argsort(-evaluation.access_point_blocking, kind="stable")
+    shown = order if len(order) <= _WHOLE_PLAN_ROWS else order[:_WORST_ROWS]
+    title = "Worst off first" if len(shown) == len(order) else f"Worst off of {len(order):,}"
+    cells = [
+        [
+            rows.names[row],
+            percent(rows.share[row]),
+            percent(evaluation.access_point_blocking[row]),
+            percent(evaluation.access_point_collateral[row]),
+            some_of(result.assignment[rows.names[row]]),
+        ]
+        for row in shown
+    ]
+    return table([title, "traffic", "blocked", "collateral", "targets"], cells, "lrrrl")
+
+
+def _footer(result: Result) -> RenderableType:
+    names, loads, sizes = result.network.targets.names, result.evaluation.loads, result.assignment.sizes
+    idle = int((np.bincount(result.assignment.members, minlength=len(names)) == 0).sum())
+    load = (
+        f"Load on {counted(len(names), 'target')} (1 is fair): {loads.min():.2f} on {names[loads.argmin()]} "
+        f"to {loads.max():.2f} on {names[loads.argmax()]}{f'; {idle:,} idle' if idle else ''}."
+    )
+    span = f"{sizes.min()} to " if sizes.min() < sizes.max() else ""
+    moves = "" if result.moves is None else f"; {counted(result.moves, 'move')} from the previous plan"
+    return together(
+        line(load),
+        line(f"Shards have {span}{counted(sizes.max(), 'target')}: {counted(sizes.sum(), 'link')} in all{moves}."),
+    )

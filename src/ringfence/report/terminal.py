@@ -1,0 +1,42 @@
+"""Text for the terminal. Every cell goes through here, so that users' text is never read as markup."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+from rich.console import Console, Group, RenderableType
+from rich.table import Column, Table
+from rich.text import Text
+
+from ringfence.report.words import printable
+
+_PIPE_WIDTH = 110
+
+
+def line(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def table(titles: Sequence[str], rows: Iterable[Sequence[str]], align: str, *, first_row_style: str = "") -> Table:
+    """``align`` has an ``l`` or an ``r`` for each column. Titles that are all empty are left out."""
+    columns = [
+        Column(line(title), justify="right" if side == "r" else "left", overflow="fold", no_wrap=side == "r")
+        for title, side in zip(titles, align, strict=True)
+    ]
+    result = Table(*columns, box=None, pad_edge=False, show_header=any(titles), header_style="bold")
+    for index, row in enumerate(rows):
+        result.add_row(*map(line, row), style="" if index else first_row_style)
+    return result
+
+
+def together(*parts: RenderableType | None) -> Group:
+    return Group(*(part for part in parts if part is not None))
+
+
+def show(sections: Iterable[RenderableType | None]) -> None:
+    """Print the sections that exist, with a blank line between them."""
+    console = Console(width=None if sys.stdout.isatty() else _PIPE_WIDTH)
+    with console.capture() as capture:
+        for section in filter(None, sections):
+            console.print(section)
+            console.print()
+    sys.stdout.write("\n".join(text.rstrip() for text in capture.get().rstrip().split("\n")) + "\n")

@@ -1,0 +1,47 @@
+"""Numbers and names as people read them."""
+
+from collections.abc import Sequence
+
+from ringfence.model.results import Evaluation
+
+BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
+
+
+def percent(share: float, digits: int = 3) -> str:
+    """Significant digits, so that tiny risks can still be compared. Only certainty reads as 100%."""
+    if share == 0 or share == 1:
+        return f"{share:.0%}"
+    if abs(share) < 1e-8:
+        return f"{100 * share:.{digits - 1}e}%"
+    rounded = f"{100 * share:.{digits - 1}e}"
+    if float(rounded) >= 100:
+        return ">99.9%"
+    return f"{float(rounded):.{max(digits - 1 - int(rounded.split('e')[1]), 0)}f}%"
+
+
+def times(value: float, reference: float) -> str:
+    if reference == 0:
+        return "same" if value == 0 else ""
+    ratio = value / reference
+    return f"{ratio:.2f}×" if ratio < 10 else f"{ratio:,.0f}×" if ratio < 1e6 else f"{ratio:.0e}×"
+
+
+def accuracy(evaluation: Evaluation) -> str:
+    if evaluation.exact:
+        return "exact" if evaluation.method == "exact" else f"exact, by {evaluation.method}"
+    low, high = evaluation.interval
+    digits = next((count for count in range(3, 9) if percent(low, count) != percent(high, count)), 3)
+    return f"not exact: from {percent(low, digits)} to {percent(high, digits)}"
+
+
+def printable(text: str) -> str:
+    """Control and other invisible characters spelt out, so that a name cannot drive the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in text)
+
+
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    if len(names) <= most:
+        return ", ".join(names) or "none"
+    return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more"

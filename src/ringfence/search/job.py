@@ -1,0 +1,40 @@
+"""One request for a plan, and the best assignment that has passed the checker so far."""
+
+from dataclasses import dataclass, field
+
+from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.model.assignment import Assignment
+from ringfence.model.checker import violations
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import Network
+from ringfence.model.results import Evaluation
+from ringfence.search.budget import Budget
+from ringfence.search.rules import Rules
+
+_TIE = 1e-12
+
+
+@dataclass
+class Job:
+    """Algorithms hand in assignments with ``offer``, so none can return one that is unchecked."""
+
+    network: Network
+    constraints: Constraints
+    rules: Rules
+    budget: Budget
+    best: tuple[Assignment, Evaluation] | None = None
+    nearest_miss: Assignment | None = None
+    collateral_bound: float = 0.0
+    is_proven: bool = False
+    settings: dict[str, int | float | str] = field(default_factory=dict)
+
+    def offer(self, assignment: Assignment) -> Evaluation | None:
+        """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
+        if violations(self.network, assignment, self.constraints):
+            if self.nearest_miss is None or assignment.loads.max() < self.nearest_miss.loads.max():
+                self.nearest_miss = assignment
+            return None
+        evaluation = evaluate_exactly(self.network, assignment, self.budget.threads)
+        if self.best is None or evaluation.collateral < self.best[1].collateral * (1 - _TIE):
+            self.best = assignment, evaluation
+        return evaluation

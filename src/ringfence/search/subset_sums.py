@@ -1,0 +1,139 @@
+"""Prices any change of shard in constant time, from sums over all sets of targets. For few targets only.
+
+Shards and sets are bit masks. By inclusion–exclusion, the share of traffic that gets through is
+
+    sum over non-empty sets U of  sign(U) · demand(U) · live(U)
+
+where ``live`` is the chance that no hazard hits U, ``demand`` is the traffic (less DoS) of the shards that
+contain U, and the sign is + for odd sets. ``served`` holds the sums of those terms over the subsets of each
+set, and ``reach`` the same without the demand: the chance that the set has a live target.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringfence.compiled import kernel
+from ringfence.model.arrays import Floats, Ints
+from ringfence.model.assignment import Assignment
+from ringfence.model.network import Network
+
+
+class SubsetSums(NamedTuple):
+    """``live`` and ``background`` carry the sign; the latter is ``live`` with no access point placed."""
+
+    background: Floats
+    live: Floats
+    demand: Floats
+    served: Floats
+    reach: Floats
+    spare: Floats
+
+
+def is_covered(network: Network) -> bool:
+    """Whether the formula holds: it knows nothing of exposure and groups."""
+    rows = network.access_points
+    return bool((rows.exposure == 1).all() and not rows.group_compromise.any())
+
+
+def new_sums(network: Network, order: int | None = None) -> SubsetSums:
+    """With ``order``, sets of more targets than that are dropped: the truncated expansion."""
+    targets = network.targets
+    sets = np.arange(1 << len(targets))
+    background = np.where(np.bitwise_count(sets) % 2, 1.0, -1.0)
+    background[(sets == 0) | (np.bitwise_count(sets) > (order or len(targets)))] = 0.0
+    for target, failure in enumerate(targets.failure):
+        background[sets >> target & 1 == 1] *= 1 - failure
+    for zone in range(len(targets.zones)):
+        background[sets & (1 << np.flatnonzero(targets.zone_index == zone)).sum() != 0] *= 1 - network.zone_failure
+    return SubsetSums(background, *np.zeros((5, len(sets))))
+
+
+def masks_of(starts: Ints, targets: NDArray[np.integer[Any]]) -> Ints:
+    running = np.concatenate([[0], np.cumsum(1 << targets.astype(np.int64))])
+    return np.diff(running[starts])
+
+
+def assignment_of(network: Network, masks: Ints) -> Assignment:
+    return Assignment(network, *np.nonzero(masks[:, None] >> np.arange(len(network.targets)) & 1))
+
+
+@kernel
+def rebuild(sums: SubsetSums, shards: Ints, safe: Floats, weight: Floats) -> None:
+    """Start afresh from ``shards``. ``safe`` is 1 - compromise, and ``weight`` is traffic less DoS."""
+    safe_by_shard, weight_by_shard = sums.served, sums.reach
+    for subset in range(len(sums.live)):
+        sums.live[subset], sums.demand[subset] = sums.background[subset], 0.0
+        safe_by_shard[subset], weight_by_shard[subset] = 1.0, 0.0
+    for row, shard in enumerate(shards):
+        safe_by_shard[shard] *= safe[row]
+        weight_by_shard[shard] += weight[row]
+    for shard in range(1, len(sums.live)):
+        if safe_by_shard[shard] != 1.0 or weight_by_shard[shard] != 0.0:
+            shift(sums, 0, shard, safe_by_shard[shard], weight_by_shard[shard])
+    resum(sums)
+
+
+@kernel
+def gain_of_shift(sums: SubsetSums, old: int, new: int, safe: float, weight: float) -> float:
+    """The traffic gained if an access point goes from shard ``old`` to ``new``.
+
+    Two access points swapping shards is such a shift too, with the ratio of their ``safe`` and the
+    difference of their ``weight``.
+    """
+    served, reach, everything = sums.served, sums.reach, len(sums.served) - 1
+    untouched = served[everything & ~(old | new)]
+    freed = served[everything & ~new] - untouched - weight * reach[old & ~new]
+    exposed = served[everything & ~old] - untouched + weight * reach[new & ~old]
+    gain: float = (1.0 / safe - 1.0) * freed + (safe - 1.0) * exposed + weight * (reach[new] - reach[old])
+    return gain
+
+
+@kernel
+def shift(sums: SubsetSums, old: int, new: int, safe: float, weight: float) -> None:
+    """Make that change. ``resum`` must follow before the next price."""
+    live, demand, undo = sums.live, sums.demand, 1.0 / safe if old else 1.0
+    for subset in range(len(live)):
+        live[subset] *= (undo if subset & old else 1.0) * (safe if subset & new else 1.0)
+        demand[subset] += (0.0 if subset & ~new else weight) - (0.0 if subset & ~old else weight)
+
+
+@kernel
+def resum(sums: SubsetSums) -> None:
+    live, demand, served, reach = sums.live, sums.demand, sums.served, sums.reach
+    for subset in range(len(live)):
+        served[subset] = live[subset] * demand[subset]
+    for subset in range(len(live)):
+        reach[subset] = live[subset]
+    sum_over_subsets(served, sums.spare)
+    sum_over_subsets(reach, sums.spare)
+
+
+@kernel
+def sum_over_subsets(values: Floats, spare: Floats) -> None:
+    """The zeta transform, in place. Each pass sums over the lowest bits and rotates them to the top,
+    so that every loop is long and vectorises."""
+    size, done = len(values), 1
+    source, result = values, spare
+    passes = 0
+    while done < size:
+        if done * 4 <= size:
+            part = size // 4
+            none, low, high, both = result[:part], result[part:], result[2 * part :], result[3 * part :]
+            for index in range(part):
+                first, second = source[4 * index], source[4 * index] + source[4 * index + 1]
+                none[index], low[index] = first, second
+                high[index] = first + source[4 * index + 2]
+                both[index] = second + (source[4 * index + 2] + source[4 * index + 3])
+            done *= 4
+        else:
+            none, low = result[: size // 2], result[size // 2 :]
+            for index in range(size // 2):
+                none[index], low[index] = source[2 * index], source[2 * index] + source[2 * index + 1]
+            done *= 2
+        source, result = result, source
+        passes += 1
+    if passes % 2:
+        for index in range(size):
+            values[index] = spare[index]

@@ -1,0 +1,138 @@
+"""Slow, obvious versions of what the kernels compute, and the inputs to try them on."""
+
+import itertools
+import json
+from collections import defaultdict
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
+
+from ringfence.model.assignment import Assignment
+from ringfence.model.network import AccessPoints, Network, Targets
+
+DATA = Path(__file__).parent / "data"
+REFERENCE_CASES = json.loads((DATA / "evaluation.json").read_text())
+
+
+def reference_network(case):
+    def column(table, name, default):
+        return [row.get(name, default) for row in case[table]]
+
+    defaults = {"dos": 0, "traffic": 1, "exposure": 1, "group": "", "group_compromise": 0}
+    access_points = AccessPoints(
+        column("access_points", "name", None),
+        column("access_points", "compromise", None),
+        **{name: column("access_points", name, default) for name, default in defaults.items()},
+    )
+    targets = Targets(
+        column("targets", "name", None),
+        failure=column("targets", "failure", 0),
+        zone=column("targets", "zone", ""),
+    )
+    return Network(access_points, targets, case.get("zone_failure", 0))
+
+
+def obvious_cut_off(network, assignment, victim, number=Fraction):
+    """The chance that a healthy ``victim`` has no live target, by following every set of down targets."""
+    rows, targets = network.access_points, network.targets
+    shard = frozenset(assignment.shard(victim).tolist())
+
+    def mix(*weighted):
+        mixed = defaultdict(number)
+        for weight, outcomes in weighted:
+            for down, chance in outcomes.items() if weight else ():
+                mixed[down] += weight * chance
+        return mixed
+
+    def strike(outcomes, chance, hit):
+        struck = [(number(chance), {down | (shard & set(hit)): each}) for down, each in outcomes.items()]
+        return mix((1 - number(chance), outcomes), *struck)
+
+    def compromise(outcomes, row, chance):
+        fallen = outcomes
+        if rows.exposure[row] == 1:
+            return strike(outcomes, chance, assignment.shard(row).tolist())
+        for target in assignment.shard(row).tolist():
+            fallen = strike(fallen, rows.exposure[row], [target])
+        return mix((1 - number(chance), outcomes), (number(chance), fallen))
+
+    outcomes = {frozenset(): number(1)}
+    for group in set(rows.group):
+        alone, together, risk = outcomes, outcomes, number(0)
+        for row in range(len(rows)):
+            if rows.group[row] == group and row != victim:
+                alone = compromise(alone, row, rows.compromise[row])
+                together = compromise(together, row, 1.0)
+                risk = number(rows.group_compromise[row] if group != rows.group[victim] else 0)
+        outcomes = mix((1 - risk, alone), (risk, together))
+    for target in shard:
+        outcomes = strike(outcomes, targets.failure[target], [target])
+    for zone in targets.zones:
+        outcomes = strike(outcomes, network.zone_failure, [t for t in shard if targets.zone[t] == zone])
+    return outcomes.get(shard, number(0))
+
+
+def obvious_collateral(network, assignment, number=float):
+    rows = network.access_points
+    cut_off = [float(obvious_cut_off(network, assignment, row, number)) for row in range(len(rows))]
+    return float(np.sum(rows.share * rows.healthy * cut_off))
+
+
+def from_shards(network, shards):
+    owners = [row for row, shard in enumerate(shards) for _ in shard]
+    return Assignment(network, owners, [target for shard in shards for target in shard])
+
+
+def all_shards(width):
+    return [shard for size in range(width + 1) for shard in itertools.combinations(range(width), size)]
+
+
+def random_network(seed, rows, width, *, risk=0.05, extended=False):
+    random = np.random.default_rng(seed)
+    names = [f"ap{row + 1}" for row in range(rows)]
+    columns = {"dos": random.uniform(0, risk, rows), "traffic": random.lognormal(0, 1, rows)}
+    targets = Targets(width, zone=[f"z{target % 3}" for target in range(width)])
+    if extended:
+        group = random.integers(4, size=rows)
+        columns["exposure"] = np.where(random.random(rows) < 0.5, 1, random.random(rows))
+        columns["group"] = np.array(["", "", "a", "b"])[group].tolist()
+        columns["group_compromise"] = np.array([0, 0, risk / 2, risk / 3])[group]
+        targets = Targets(width, zone=targets.zone, failure=random.uniform(0, risk, width))
+    access_points = AccessPoints(names, random.uniform(0, 2 * risk, rows), **columns)
+    return Network(access_points, targets, risk / 5 if extended else 0.0)
+
+
+def random_assignment(seed, network, smallest, largest):
+    random, width = np.random.default_rng(seed), len(network.targets)
+    sizes = random.integers(smallest, largest + 1, len(network.access_points))
+    return from_shards(network, [random.permutation(width)[:size] for size in sizes])
+
+
+probabilities = st.sampled_from([0.0, 1.0, 1e-12, 0.5]) | st.floats(1e-9, 1)
+
+
+@st.composite
+def plans(draw, most_rows=6, most_targets=4):
+    """A network with any part of the model, and an assignment on it."""
+    rows, width = draw(st.integers(1, most_rows)), draw(st.integers(1, most_targets))
+
+    def column(values, length=rows):
+        return draw(st.lists(values, min_size=length, max_size=length))
+
+    group = column(st.sampled_from(["", "a", "b"]))
+    group_risk = {"": 0.0, "a": draw(probabilities), "b": draw(probabilities)}
+    access_points = AccessPoints(
+        [f"ap{row}" for row in range(rows)],
+        column(probabilities),
+        dos=column(probabilities),
+        traffic=[1, *column(st.integers(0, 9), rows - 1)],
+        exposure=column(st.just(1.0) | probabilities),
+        group=group,
+        group_compromise=[group_risk[name] for name in group],
+    )
+    zone = ["x", *column(st.sampled_from(["", "x", "y"]), width - 1)]
+    targets = Targets(width, failure=column(probabilities, width), zone=zone)
+    network = Network(access_points, targets, draw(probabilities))
+    return network, from_shards(network, column(st.sampled_from(all_shards(width))))
