@@ -3,13 +3,17 @@
 import itertools
 import json
 from collections import defaultdict
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
 from hypothesis import strategies as st
 
+from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
+from ringfence.model.checker import violations
+from ringfence.model.constraints import Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
 
 DATA = Path(__file__).parent / "data"
@@ -136,3 +140,45 @@ def plans(draw, most_rows=6, most_targets=4):
     targets = Targets(width, failure=column(probabilities, width), zone=zone)
     network = Network(access_points, targets, draw(probabilities))
     return network, from_shards(network, column(st.sampled_from(all_shards(width))))
+
+
+def random_constraints(seed, network):
+    """Any mix of constraints, possible or not. Returns the network too, since some live in its tables."""
+    random = np.random.default_rng(seed)
+    rows, targets = network.access_points, network.targets
+
+    def sometimes(chance=0.35):
+        return random.random() < chance
+
+    def links(density):
+        return {name: [target for target in targets.names if sometimes(density)] for name in rows.names}
+
+    if sometimes():
+        least = np.where(random.random(len(rows)) < 0.3, random.integers(0, 3, len(rows)), -1)
+        most = np.where(random.random(len(rows)) < 0.3, np.maximum(least, 1) + random.integers(0, 2, len(rows)), -1)
+        rows = replace(rows, min_targets=least, max_targets=most)
+    if sometimes():
+        targets = replace(targets, capacity=random.integers(2, 5, len(targets)))
+    if sometimes():
+        targets = replace(targets, zone=[f"z{zone}" for zone in random.integers(2, size=len(targets))])
+    previous = dict(list(links(2 / max(len(targets), 4)).items())[1:]) if sometimes() else None
+    constraints = Constraints(
+        shard_size=int(random.integers(1, min(len(targets), 4) + 1)) if sometimes() else None,
+        max_load=float(random.uniform(1, 1.6)) if sometimes(0.5) else None,
+        spread_zones=sometimes(),
+        allow_unassigned=sometimes(0.25),
+        pin=links(0.3 / len(targets)) if sometimes() else {},
+        forbid=links(0.4 / len(targets)) if sometimes() else {},
+        previous=previous,
+        max_moves=int(random.integers(0, len(rows) + 1)) if previous is not None and sometimes(0.6) else None,
+        grow_only=previous is not None and sometimes(0.25),
+    )
+    return Network(rows, targets, network.zone_failure), constraints
+
+
+def obvious_optimum(network, constraints):
+    """The least collateral over every assignment that the checker passes, or None."""
+    shards = itertools.product(all_shards(len(network.targets)), repeat=len(network.access_points))
+    assignments = (from_shards(network, each) for each in shards)
+    allowed = [each for each in assignments if not violations(network, each, constraints)]
+    return min((evaluate_exactly(network, each).collateral for each in allowed), default=None)

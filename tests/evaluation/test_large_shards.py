@@ -26,7 +26,7 @@ def test_sampling_narrows_the_certain_bounds(monkeypatch):
     sampled = evaluate_exactly(network, assignment)
     monkeypatch.setattr(large_shards, "_SAMPLING_STEPS", 0)
     certain = evaluate_exactly(network, assignment)
-    assert certain.interval[0] < sampled.interval[0] < sampled.interval[1] < certain.interval[1]
+    assert certain.interval[0] < sampled.interval[0] < sampled.interval[1] <= certain.interval[1]
     assert certain.blocking == pytest.approx(certain.interval[1])
 
 

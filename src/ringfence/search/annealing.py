@@ -64,9 +64,11 @@ def _rounds_for(network: Network, start: Assignment, collateral: float, budget: 
 
     engine = FewTargetsChain if has_few_targets else ManyTargetsChain
     if has_few_targets or steps_per_row > 10 * _STEPS_PER_ROW:
+        # Among a handful of rows, one shard's change can multiply the collateral, so barriers are far higher.
+        hot = 0.7 * max(1, 30 / rows) ** 2
         return [
-            Round(engine, 0.55, Schedule(0.7, 0.001, 0.1), 256),
-            Round(engine, 0.3, Schedule(0.1, 0.0005, 0.1), 16),
+            Round(engine, 0.55, Schedule(hot, 0.001, 0.1), 256),
+            Round(engine, 0.3, Schedule(hot / 7, 0.0005, 0.1), 16),
             Round(engine, 0.15, Schedule(0.01, 0.0001, 0.02), 1),
         ], steps_per_row
     if steps_per_row > _STEPS_PER_ROW or neighbours < 300 or width > huge_fleets.MOST_TARGETS:

@@ -1,6 +1,6 @@
 """One request for a plan, and the best assignment that has passed the checker so far."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
@@ -31,10 +31,13 @@ class Job:
     def offer(self, assignment: Assignment) -> Evaluation | None:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
         if violations(self.network, assignment, self.constraints):
-            if self.nearest_miss is None or assignment.loads.max() < self.nearest_miss.loads.max():
-                self.nearest_miss = assignment
+            self.nearest_miss = min(assignment, self.nearest_miss or assignment, key=self._distance)
             return None
         evaluation = evaluate_exactly(self.network, assignment, self.budget.threads)
         if self.best is None or evaluation.collateral < self.best[1].collateral * (1 - _TIE):
             self.best = assignment, evaluation
         return evaluation
+
+    def _distance(self, miss: Assignment) -> tuple[int, float]:
+        """Only a miss that breaks nothing but the load limit shows how far that must be raised."""
+        return len(violations(self.network, miss, replace(self.constraints, max_load=None))), miss.loads.max()

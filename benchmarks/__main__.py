@@ -1,0 +1,26 @@
+"""Print the benchmark tables in Markdown."""
+
+import argparse
+from pathlib import Path
+
+from benchmarks import instances, scale, search
+from benchmarks.measure import print_table
+
+SUITES = {
+    "search": search.gaps,
+    "unassigned": search.against_the_paper,
+    "fleets": search.fleets,
+    "start-up": scale.start_up,
+    "scale": scale.whole_commands,
+}
+
+parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+parser.add_argument("suites", nargs="*", metavar="SUITE", help=f"any of {', '.join(SUITES)} (default: all)")
+parser.add_argument("--instances", type=Path, default=instances.default_folder(), help="folder with best-known.csv")
+arguments = parser.parse_args()
+for name in arguments.suites:
+    if name not in SUITES:
+        parser.error(f"there is no suite {name!r}")
+for name in arguments.suites or SUITES:
+    print(f"\n## {name}\n")
+    print_table(SUITES[name](instances.read_all(arguments.instances)))

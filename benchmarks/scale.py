@@ -1,0 +1,46 @@
+"""Whole commands, as a user waits for them."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import ringfence
+from benchmarks.instances import Instance, fleet, named, write_links, write_table
+from benchmarks.measure import Row, command, median_command
+
+FLEET_RULES = ("--shard-size", 4, "--max-load", 1.25)
+
+
+def start_up(instances: list[Instance]) -> Iterator[Row]:
+    small, large = named(instances, "large-low-1", "fleet-5000")
+    with TemporaryDirectory() as folder:
+        plan = Path(folder, "plan.json")
+        yield {"command": "`--help`"} | median_command("--help").cells()
+        first = command(
+            "plan", small.path, "--targets", 10, "--iterations", 100, "-o", plan, NUMBA_CACHE_DIR=f"{folder}/1"
+        )
+        yield {"command": "first `plan` ever, 100 × 10 (compiles)"} | first.cells()
+        first = command(
+            "plan", large.path, "--targets", 100, *FLEET_RULES, "--iterations", 110_000, NUMBA_CACHE_DIR=f"{folder}/2"
+        )
+        yield {"command": "first `plan` ever, 5,000 × 100 (compiles two engines)"} | first.cells()
+        yield {"command": "`evaluate`, 100 × 10"} | median_command("evaluate", plan).cells()
+
+
+def whole_commands(_: list[Instance]) -> Iterator[Row]:
+    with TemporaryDirectory() as folder:
+        for rows, targets, limits in [(10_000, 128, [5]), (100_000, 500, [10, 60]), (1_000_000, 2000, [120])]:
+            network, size = fleet(rows, targets), f"{rows:,} × {targets:,}"
+            shuffled = ringfence.plan(network, ringfence.Constraints(shard_size=4), algorithm="shuffle")
+            table = write_table(network, Path(folder, "tenants.csv"))
+            links = write_links(shuffled.assignment, Path(folder, "links.csv"))
+            run = command("evaluate", table, "--targets", targets, "--links", links, "--json")
+            yield {"command": "`evaluate --json`", "size": size} | run.cells() | {"shuffle's collateral is": ""}
+            for limit in limits:
+                run = command("plan", table, "--targets", targets, *FLEET_RULES, "--time-limit", limit, "--json")
+                ratio = f"{shuffled.evaluation.collateral / run.json()['collateral']:.2f}×"
+                yield (
+                    {"command": f"`plan --json --time-limit {limit}`", "size": size}
+                    | run.cells()
+                    | {"shuffle's collateral is": ratio}
+                )

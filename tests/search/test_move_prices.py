@@ -1,0 +1,151 @@
+"""A move's predicted change equals recomputation, in every engine."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from ringfence import Constraints, evaluate, violations
+from ringfence.evaluation.chance import new_stream, uniform
+from ringfence.model.checker import count_moves
+from ringfence.search import fleet, subset_sums
+from ringfence.search.few_targets import FewTargetsChain
+from ringfence.search.first_plan import IMPOSSIBLE, draw_shards, sizes_to_start_from
+from ringfence.search.huge_fleets import HugeFleetChain
+from ringfence.search.link_prices import price_collateral
+from ringfence.search.many_targets import ManyTargetsChain
+from ringfence.search.rules import rules_of
+from ringfence.search.slots import assignment_in, draw_by_price
+from tests import twins
+
+seeds = st.integers(0, 10**6)
+
+
+def started(engine, network, assignment, constraints=None):
+    chain = engine(network, rules_of(network, constraints or Constraints()), new_stream(0))
+    chain.start_from(assignment)
+    chain.prepare(len(assignment))
+    chain.resync()
+    return chain
+
+
+def separable(network, keep_groups):
+    """The search models exposure and groups exactly, but not the two on one access point."""
+    rows = network.access_points
+    rows = replace(rows, exposure=np.where(rows.group_compromise > 0, 1, rows.exposure))
+    return replace(network, access_points=rows if keep_groups else replace(rows, exposure=1, group_compromise=0))
+
+
+def with_shard(network, assignment, changes):
+    return twins.from_shards(network, [changes.get(row, assignment.shard(row)) for row in range(len(assignment))])
+
+
+@pytest.mark.parametrize("width", range(1, 8))
+def test_sum_over_subsets(width):
+    values, sets = np.random.default_rng(width).random(1 << width), np.arange(1 << width)
+    expected = [values[sets & ~whole == 0].sum() for whole in sets]
+    subset_sums.sum_over_subsets(values, np.empty_like(values))
+    assert values == pytest.approx(expected)
+
+
+@given(seeds, st.integers(1, 5), st.booleans())
+def test_subset_sums_price_a_new_shard_and_a_swap(seed, width, swaps):
+    network = separable(twins.random_network(seed, 6, width, risk=0.2, extended=True), keep_groups=False)
+    before, rows = twins.random_assignment(seed, network, 0, width), network.access_points
+    safe, weight = 1 - rows.compromise, rows.share * (1 - rows.dos)
+    sums, masks = subset_sums.new_sums(network), subset_sums.masks_of(before.offsets, before.members)
+    subset_sums.rebuild(sums, masks, safe, weight)
+    move = (
+        (masks[0], masks[1], safe[0] / safe[1], weight[0] - weight[1])
+        if swaps
+        else (masks[0], masks[1], safe[0], weight[0])
+    )
+    after = with_shard(network, before, {0: before.shard(1)} | ({1: before.shard(0)} if swaps else {}))
+
+    expected = evaluate(network, before).blocking - evaluate(network, after).blocking
+    assert subset_sums.gain_of_shift(sums, *move) == pytest.approx(expected, abs=1e-13)
+    subset_sums.shift(sums, *move)
+    subset_sums.resum(sums)
+    assert 1 - sums.served[-1] == pytest.approx(evaluate(network, after).blocking, abs=1e-13)
+
+
+@given(seeds, st.integers(1, 7))
+def test_fleet_follows_a_run_of_changes(seed, width):
+    network = separable(twins.random_network(seed, 9, width, risk=0.2, extended=True), keep_groups=True)
+    assignment, random = twins.random_assignment(seed, network, 0, width), np.random.default_rng(seed)
+    chain = started(ManyTargetsChain, network, assignment)
+    for row in random.integers(9, size=6).tolist():
+        shard = random.permutation(width)[: random.integers(width + 1)].astype(np.uint32)
+        fleet.reshard(chain._fleet, chain._rules, chain.tally, row, shard)
+        assignment = with_shard(network, assignment, {row: shard})
+        assert chain.tally["collateral"] == pytest.approx(evaluate(network, assignment).collateral, abs=1e-13)
+    harm = chain._fleet.harm.copy()
+    chain.resync()
+    assert harm == pytest.approx(chain._fleet.harm, abs=1e-13)
+    assert chain.loads.level == pytest.approx(assignment.loads)
+
+
+@pytest.mark.parametrize("place", [0, 2, 3])
+def test_link_prices_are_right_to_first_order(place):
+    network = twins.random_network(3, 60, 16, risk=0.002)
+    assignment = twins.random_assignment(3, network, 3, 3)
+    prices, together = np.zeros(17), np.zeros(16)
+    price_collateral(started(ManyTargetsChain, network, assignment)._fleet, 0, place, prices, together)
+    kept = [target for index, target in enumerate(assignment.shard(0)) if index != place]
+    others = [target for target in range(16) if target not in kept]
+
+    def collateral(shard):
+        return evaluate(network, with_shard(network, assignment, {0: shard})).collateral
+
+    expected = np.array([collateral([*kept, target]) - collateral(kept) for target in others])
+    assert prices[others] == pytest.approx(expected, abs=0.02 * np.abs(expected).max())
+
+
+def test_the_pair_estimate_is_near_on_a_large_fleet():
+    network = twins.random_network(1, 20_000, 200, risk=0.0004)
+    assignment = twins.random_assignment(1, network, 2, 4)
+    estimate = started(HugeFleetChain, network, assignment).tally["collateral"]
+    assert estimate == pytest.approx(evaluate(network, assignment).collateral, rel=0.01)
+
+
+@pytest.mark.parametrize("engine", [FewTargetsChain, ManyTargetsChain, HugeFleetChain])
+def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
+    walks = 0
+    for seed in range(80):
+        network = separable(twins.random_network(seed, 10, 7, extended=True), engine is ManyTargetsChain)
+        network, constraints = twins.random_constraints(seed, network)
+        rules, without_load = rules_of(network, constraints), replace(constraints, max_load=None)
+        sizes = sizes_to_start_from(rules)
+        if (sizes == IMPOSSIBLE).any():
+            continue
+        start = draw_shards(network, rules, sizes, new_stream(seed), balance=True)
+        if violations(network, start, without_load):
+            continue
+        chain, walks = started(engine, network, start, constraints), walks + 1
+        chain.tally["temperature"] = 0.01
+        chain.advance(300)
+        if engine is FewTargetsChain:
+            now = subset_sums.assignment_of(network, chain._state.shards)
+        else:
+            now = assignment_in(network, chain._slots if engine is HugeFleetChain else chain._fleet.slots)
+        assert violations(network, now, without_load) == violations(network, chain.best(), without_load) == []
+        assert chain.loads.level == pytest.approx(now.loads, abs=1e-9)
+        assert chain.tally["moves"] == count_moves(network, now, constraints.previous or {})
+        if engine is not HugeFleetChain:
+            assert chain.tally["collateral"] == pytest.approx(evaluate(network, now).collateral, abs=1e-12)
+            assert chain.tally["best_collateral"] == pytest.approx(
+                evaluate(network, chain.best()).collateral, abs=1e-12
+            )
+    assert walks > 30
+
+
+def test_draws_follow_the_boltzmann_weights():
+    prices, stream = np.array([1.0, np.inf, 0.0, 2.0, 0.5]), new_stream(1)
+    counts = np.bincount([draw_by_price(prices, 3, 1.0, stream) for _ in range(20_000)], minlength=5)
+    assert counts / 20_000 == pytest.approx(np.exp(-prices) / np.exp(-prices).sum(), abs=0.012)
+
+
+def test_the_generator_is_splitmix64():
+    assert uniform(np.zeros(1, np.uint64)) == (0xE220A8397B1DCDAF >> 11) / 2**53
