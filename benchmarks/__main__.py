@@ -3,13 +3,15 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import instances, scale, search
+from benchmarks import instances, paper, scale, search
 from benchmarks.measure import print_table
 
 SUITES = {
     "search": search.gaps,
     "unassigned": search.against_the_paper,
     "fleets": search.fleets,
+    "heuristics": paper.heuristics,
+    "methods": paper.exhaustive_and_sampled,
     "start-up": scale.start_up,
     "scale": scale.whole_commands,
 }

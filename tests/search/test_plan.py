@@ -123,7 +123,7 @@ def test_ctrl_c_keeps_the_best_plan_so_far():
         ({"seed": -1}, "--seed must be"),
         ({"threads": 0}, "--threads must be"),
         ({"algorithm": "magic"}, "choose one of auto"),
-        ({"algorithm": "mesh", "iterations": 5}, "leave --iterations out"),
+        ({"algorithm": "mesh", "iterations": 5}, "--iterations does not apply"),
         ({"algorithm": "shuffle"}, "give --shard-size"),
     ],
 )

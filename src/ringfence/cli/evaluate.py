@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned
-from ringfence.model.errors import InputError
+from ringfence.model.errors import InputError, refuse_given
 
 
 def evaluate(
@@ -19,6 +19,14 @@ def evaluate(
     output: options.PlanOutput = None,
     compromise: options.Compromise = None,
     zone_failure: options.ZoneFailure = None,
+    method: Annotated[str, Option(metavar="NAME", help=f"{options.METHODS}.")] = "auto",
+    order: options.Order = None,
+    samples: options.Samples = None,
+    error: Annotated[
+        float | None, Option(metavar="E", help="Run truncated or monte-carlo to this error in blocking.")
+    ] = None,
+    confidence: Annotated[float | None, Option(metavar="P", help="For monte-carlo. [default: 0.99]")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="For monte-carlo. [default: 0]")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Compute how much traffic an assignment blocks."""
@@ -34,7 +42,7 @@ def evaluate(
         check_output(output, filter(None, [source, targets, links]))
     if looks_like_plan(source) or (targets is None and links is None):
         plan = read_plan(source)
-        options.refuse_given(
+        refuse_given(
             "to a plan file, which holds its own inputs",
             targets=targets,
             links=links,
@@ -54,7 +62,17 @@ def evaluate(
         plan = Plan(network, Assignment.of(network, read_links(links, network)))
 
     with announcing_compilation():
-        result = Result.of(plan, methods.evaluate(plan.network, plan.assignment))
+        evaluation = methods.evaluate(
+            plan.network,
+            plan.assignment,
+            method=method,
+            order=order,
+            samples=samples,
+            error=error,
+            confidence=confidence,
+            seed=seed,
+        )
+        result = Result.of(plan, evaluation)
         if output is not None:
             write_plan(plan, output)
         if as_json:

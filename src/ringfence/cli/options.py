@@ -35,7 +35,11 @@ AllowUnassigned = Annotated[
     bool,
     Option("--allow-unassigned", help="Let an access point have no target, if that blocks less in total."),
 ]
+Order = Annotated[int | None, Option(metavar="K", help="For the truncated method: the last order. [default: 4]")]
+Samples = Annotated[int | None, Option(metavar="N", help="For the monte-carlo method: the number of samples.")]
+Threads = Annotated[int | None, Option(metavar="N", help="Threads to use. [default: all cores]")]
 
+METHODS = "auto, enumeration, expansion, truncated or monte-carlo"
 TARGETS_HELP = "A number of targets, or a table of them."
 
 
@@ -45,10 +49,3 @@ def count_or_table(targets: str) -> int | str:
     if re.fullmatch(r"[\d.,+\- ]*\d", targets):
         raise InputError(f"--targets takes one whole number or a table, not {targets}.")
     return targets
-
-
-def refuse_given(reason: str, **options: object) -> None:
-    """No option is accepted and then ignored."""
-    for name, value in options.items():
-        if value is not None:
-            raise InputError(f"--{name.replace('_', '-')} does not apply {reason}; leave it out.")

@@ -36,11 +36,31 @@ def plan(
     grow_only: Annotated[
         bool, Option("--grow-only", help="With --from: remove no link to a surviving target.")
     ] = False,
-    algorithm: Annotated[str, Option(metavar="NAME", help="auto, shuffle, partition or mesh.")] = "auto",
+    algorithm: Annotated[
+        str,
+        Option(
+            metavar="NAME",
+            help="auto; the paper's brute-force, grow, shrink, rewire or random-greedy; or shuffle, partition or mesh.",
+        ),
+    ] = "auto",
     time_limit: options.TimeLimit = None,
     iterations: options.Iterations = None,
     seed: options.Seed = 0,
-    threads: Annotated[int | None, Option(metavar="N", help="Threads to use. [default: all cores]")] = None,
+    threads: options.Threads = None,
+    method: Annotated[
+        str | None, Option(metavar="NAME", help=f"What the paper's heuristics search with: {options.METHODS}.")
+    ] = None,
+    order: options.Order = None,
+    samples: options.Samples = None,
+    buffer: Annotated[
+        int | None, Option(metavar="K", help="Have those heuristics draw among their K best moves. [default: 1]")
+    ] = None,
+    add_probability: Annotated[
+        float | None, Option("--add-probability", "-p", metavar="P", help="For random-greedy. [default: 0.7]")
+    ] = None,
+    delete_probability: Annotated[
+        float | None, Option("--delete-probability", "-q", metavar="P", help="For random-greedy. [default: 0.1]")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Find the assignment that blocks the least traffic."""
@@ -91,6 +111,12 @@ def plan(
                     seed=seed,
                     threads=threads,
                     progress=progress,
+                    method=method,
+                    order=order,
+                    samples=samples,
+                    buffer=buffer,
+                    add_probability=add_probability,
+                    delete_probability=delete_probability,
                 )
         except Interrupted as interrupted:
             say("Interrupted: " + ("this is the best plan so far." if interrupted.result else "no plan was found yet."))

@@ -62,3 +62,10 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
 
 def unknown_choice(option: str, value: str, choices: Iterable[str]) -> str:
     return f"{option} cannot be {quoted(value)}; choose one of {', '.join(choices)}."
+
+
+def refuse_given(reason: str, **options: object) -> None:
+    """No option is accepted and then ignored."""
+    for name, value in options.items():
+        if value is not None:
+            raise InputError(f"--{name.replace('_', '-')} does not apply {reason}; leave it out.")

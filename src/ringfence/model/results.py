@@ -31,6 +31,8 @@ class Evaluation:
     method: str
     max_load: float
     note: str = ""
+    order: int | None = None
+    samples: int | None = None
     access_point_blocking: Floats = field(repr=False)
     access_point_collateral: Floats = field(repr=False)
     loads: Floats = field(repr=False)

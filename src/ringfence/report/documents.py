@@ -1,7 +1,9 @@
 """What ``--json`` prints. Scripts rely on these keys: add to them, but never rename or drop one."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
+from ringfence.model.arrays import Floats
 from ringfence.model.results import Evaluation, Result
 
 if TYPE_CHECKING:
@@ -12,15 +14,15 @@ Document = dict[str, Any]
 
 def totals_document(evaluation: Evaluation) -> Document:
     keys = ("blocking", "unavoidable", "collateral", "exact", "interval", "method", "note", "max_load")
-    return {key: getattr(evaluation, key) for key in keys}
+    return {key: value for key in (*keys, "order", "samples") if (value := getattr(evaluation, key)) is not None}
 
 
 def evaluation_document(result: Result) -> Document:
     evaluation, network = result.evaluation, result.network
     rows = zip(
         network.access_points.names,
-        evaluation.access_point_blocking.tolist(),
-        evaluation.access_point_collateral.tolist(),
+        _with_nulls(evaluation.access_point_blocking),
+        _with_nulls(evaluation.access_point_collateral),
         strict=True,
     )
     return totals_document(evaluation) | {
@@ -49,3 +51,8 @@ def diff_document(diff: "Diff") -> Document:
 
     states = {name: totals_document(getattr(diff, name)) for name in ("before", "during", "after")}
     return {"add": links(diff.add), "remove": links(diff.remove), "moves": diff.moves} | states
+
+
+def _with_nulls(values: Floats) -> list[float | None]:
+    """JSON has no NaN, which stands for a figure that sampling never saw."""
+    return [None if math.isnan(value) else value for value in values.tolist()]

@@ -1,5 +1,6 @@
 """Numbers and names as people read them."""
 
+import math
 from collections.abc import Sequence
 
 from ringfence.model.results import Evaluation
@@ -9,6 +10,8 @@ BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitionin
 
 def percent(share: float, digits: int = 3) -> str:
     """Significant digits, so that tiny risks can still be compared. Only certainty reads as 100%."""
+    if math.isnan(share):
+        return "unknown"
     if share == 0 or share == 1:
         return f"{share:.0%}"
     if abs(share) < 1e-8:

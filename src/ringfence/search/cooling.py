@@ -105,7 +105,9 @@ class Run:
             self._lowest = min(self._lowest, tally["collateral"])
         scale = max(self._lowest if self._lowest < math.inf else tally["collateral"], 1e-60)
         # A walk that is stuck overloaded needs heat in proportion to its penalty, or it could never get out.
-        tally["temperature"] = max(scale, tally["load_penalty"]) / len(rules.least) * hot * (cold / hot) ** self.progress
+        tally["temperature"] = (
+            max(scale, tally["load_penalty"]) / len(rules.least) * hot * (cold / hot) ** self.progress
+        )
 
         # Each target has its own weight, so that one that stays overloaded can push a busy link elsewhere.
         weight = self._load_weight

@@ -1,6 +1,6 @@
 """One request for a plan, and the best assignment that has passed the checker so far."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
@@ -14,6 +14,19 @@ from ringfence.search.rules import Rules
 _TIE = 1e-12
 
 
+@dataclass(frozen=True)
+class Options:
+    """What only some algorithms take. None means not given."""
+
+    iterations: int | None = None
+    method: str | None = None
+    order: int | None = None
+    samples: int | None = None
+    buffer: int | None = None
+    add_probability: float | None = None
+    delete_probability: float | None = None
+
+
 @dataclass
 class Job:
     """Algorithms hand in assignments with ``offer``, so none can return one that is unchecked."""
@@ -22,11 +35,11 @@ class Job:
     constraints: Constraints
     rules: Rules
     budget: Budget
+    options: Options
     best: tuple[Assignment, Evaluation] | None = None
     nearest_miss: Assignment | None = None
     collateral_bound: float = 0.0
     is_proven: bool = False
-    settings: dict[str, int | float | str] = field(default_factory=dict)
 
     def offer(self, assignment: Assignment) -> Evaluation | None:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +12,15 @@ from ringfence.compiled import core_count
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.checker import violations
 from ringfence.model.constraints import Constraints
-from ringfence.model.errors import InfeasibleError, InputError, unknown_choice
+from ringfence.model.errors import InfeasibleError, InputError, refuse_given, unknown_choice
 from ringfence.model.network import UNSET, AccessPoints, Network, Targets, require_count, require_positive
 from ringfence.model.results import Interrupted, Origin, Result
 from ringfence.search import auto, baselines
 from ringfence.search.budget import Budget, Progress
 from ringfence.search.feasibility import checked_rules, rounded_up
 from ringfence.search.first_plan import allowed_sizes
-from ringfence.search.job import Job
+from ringfence.search.job import Job, Options
+from ringfence.search.paper import algorithms as paper
 
 
 def plan(
@@ -31,32 +33,41 @@ def plan(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress | None = None,
+    method: str | None = None,
+    order: int | None = None,
+    samples: int | None = None,
+    buffer: int | None = None,
+    add_probability: float | None = None,
+    delete_probability: float | None = None,
 ) -> Result:
     """Find the assignment that blocks the least traffic.
 
     Give ``time_limit`` in seconds, or ``iterations`` for a result that depends only on ``seed``; with neither,
-    the time suits the size. Raises ``InfeasibleError`` if no plan meets the constraints, and on Ctrl-C
-    ``Interrupted``, which carries the best result so far.
+    the time suits the size. The arguments from ``method`` on are for the paper's heuristics.
+
+    Raises ``InfeasibleError`` if no plan meets the constraints, and on Ctrl-C ``Interrupted``, which carries
+    the best result so far.
     """
+    options = Options(iterations, method, order, samples, buffer, add_probability, delete_probability)
+    _check_options(algorithm, options, time_limit, seed, threads)
     constraints = constraints or Constraints()
-    if algorithm not in _ALGORITHMS:
-        raise InputError(unknown_choice("--algorithm", algorithm, _ALGORITHMS))
-    settings = _checked_settings(network, algorithm, time_limit, iterations, seed)
-    if threads is not None:
-        require_count("--threads", threads, least=1, most=4096)
-    budget = Budget(float(settings.get("time_limit", math.inf)), iterations, seed, threads or core_count())
+    if _ALGORITHMS[algorithm].is_papers:
+        constraints = paper.in_papers_space(algorithm, network, constraints)
+    if algorithm == "auto" and time_limit is None and iterations is None:
+        time_limit = auto.default_time_limit(network)
+    budget = Budget(time_limit or math.inf, iterations, seed, threads or core_count())
 
     with budget.clock.skipping_compilation():
         _load_kernels()
         # Numba's start-up is paid once in a process, and may use up only a little of a short limit.
         deadline = budget.deadline + max(0.0, budget.clock() - budget.deadline / 4)
         budget = replace(budget, deadline=deadline, progress=progress or budget.progress)
-        job = Job(network, constraints, checked_rules(network, constraints), budget, settings=settings)
+        job = Job(network, constraints, checked_rules(network, constraints), budget, options)
         try:
-            _ALGORITHMS[algorithm](job)
+            _ALGORITHMS[algorithm].run(job)
         except KeyboardInterrupt:
             budget.stop.set()
-    result = _result_of(job, algorithm)
+    result = _result_of(job, algorithm, time_limit)
     if budget.stop.is_set():
         raise Interrupted(result)
     if result is None:
@@ -70,32 +81,34 @@ def _load_kernels() -> None:
     evaluate_exactly(network, baselines.mesh(network))
 
 
-def _checked_settings(
-    network: Network, algorithm: str, time_limit: float | None, iterations: int | None, seed: int
-) -> dict[str, int | float | str]:
+def _check_options(algorithm: str, options: Options, time_limit: float | None, seed: int, threads: int | None) -> None:
+    if algorithm not in _ALGORITHMS:
+        raise InputError(unknown_choice("--algorithm", algorithm, _ALGORITHMS))
+    others = {name: value for name, value in asdict(options).items() if name not in _ALGORITHMS[algorithm].options}
+    if others.get("method") == "auto":  # It is what every algorithm uses anyway.
+        del others["method"]
+    refuse_given(f"to --algorithm {algorithm}", **others)
     require_count("--seed", seed)
-    if iterations is not None:
-        require_count("--iterations", iterations, least=1)
-        if time_limit is not None:
-            raise InputError("Give --time-limit or --iterations, not both.")
-        if algorithm != "auto":
-            raise InputError(f"--algorithm {algorithm} has no iterations to count; leave --iterations out.")
-        return {"seed": int(seed), "iterations": int(iterations)}
+    if threads is not None:
+        require_count("--threads", threads, least=1, most=4096)
     if time_limit is not None:
         require_positive("--time-limit", time_limit)
-        return {"seed": int(seed), "time_limit": float(time_limit)}
-    return {"seed": int(seed)} | ({"time_limit": auto.default_time_limit(network)} if algorithm == "auto" else {})
+    if options.iterations is not None:
+        require_count("--iterations", options.iterations, least=1)
+        if time_limit is not None:
+            raise InputError("Give --time-limit or --iterations, not both.")
 
 
-def _result_of(job: Job, algorithm: str) -> Result | None:
+def _result_of(job: Job, algorithm: str, time_limit: float | None) -> Result | None:
     if job.best is None:
         return None
     assignment, evaluation = job.best
     optimal = job.is_proven or (evaluation.exact and evaluation.collateral == 0)
     bound = evaluation.blocking if optimal else min(evaluation.unavoidable + job.collateral_bound, evaluation.blocking)
+    settings = {"seed": job.budget.seed, "time_limit": time_limit} | asdict(job.options)
     origin = Origin(
         algorithm=algorithm,
-        settings=job.settings,
+        settings={name: value for name, value in settings.items() if value is not None},
         seconds=round(job.budget.clock(), 3),
         interrupted=job.budget.stop.is_set(),
     )
@@ -134,9 +147,23 @@ def _mesh(job: Job) -> None:
     job.offer(baselines.mesh(job.network))
 
 
-_ALGORITHMS: dict[str, Callable[[Job], None]] = {
-    "auto": auto.search,
-    "shuffle": _shuffle,
-    "partition": _partition,
-    "mesh": _mesh,
+class _Algorithm(NamedTuple):
+    run: Callable[[Job], None]
+    options: tuple[str, ...] = ()
+    is_papers: bool = False
+
+
+_HEURISTIC = ("method", "order", "samples", "buffer")
+_ALGORITHMS = {
+    "auto": _Algorithm(auto.search, ("iterations",)),
+    "brute-force": _Algorithm(paper.run_brute_force, is_papers=True),
+    "grow": _Algorithm(paper.run_grow, _HEURISTIC, is_papers=True),
+    "shrink": _Algorithm(paper.run_shrink, _HEURISTIC, is_papers=True),
+    "rewire": _Algorithm(paper.run_rewire, _HEURISTIC, is_papers=True),
+    "random-greedy": _Algorithm(
+        paper.run_random_greedy, (*_HEURISTIC, "add_probability", "delete_probability"), is_papers=True
+    ),
+    "shuffle": _Algorithm(_shuffle),
+    "partition": _Algorithm(_partition),
+    "mesh": _Algorithm(_mesh),
 }

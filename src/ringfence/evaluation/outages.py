@@ -1,0 +1,109 @@
+"""Drawing the state of the whole network at random, at a cost that grows only with what goes wrong."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.compiled import as_int, kernel
+from ringfence.evaluation.chance import Stream, uniform
+from ringfence.evaluation.hazards import rate_of
+from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
+from ringfence.model.assignment import Assignment
+from ringfence.model.network import Network
+
+_CERTAIN_RATE = 40.0  # exp(-40) is below the smallest step of a uniform draw.
+
+
+class Ruler(NamedTuple):
+    """Lengths laid end to end. ``guide`` has the first candidate for each of many equal steps along them."""
+
+    ends: Floats
+    guide: Ints
+    steps_per_unit: float
+
+
+def ruler_of(lengths: Floats) -> Ruler:
+    ends, steps = np.cumsum(lengths), 4 * len(lengths)
+    steps_per_unit = steps / max(float(ends[-1]), 1e-290)
+    return Ruler(
+        ends, np.searchsorted(ends, np.arange(steps + 1) / steps_per_unit * (1 - 1e-12), "right"), steps_per_unit
+    )
+
+
+@kernel
+def locate(ruler: Ruler, position: float) -> int:
+    """Which length ``position`` falls in. It must be short of the end."""
+    index = ruler.guide[int(position * ruler.steps_per_unit)]
+    while ruler.ends[index] <= position:
+        index += 1
+    return as_int(index)
+
+
+class Events(NamedTuple):
+    """Numbered like ``Hazards``. Event ``e`` affects ``affected[starts[e]:starts[e + 1]]``.
+
+    Those are access points for a group event, which is below ``first_failure``, and targets for any other.
+    """
+
+    rates: Ruler
+    starts: Ints
+    affected: Indices
+    exposure: Floats
+    first_failure: int
+
+
+def events_of(network: Network, assignment: Assignment) -> Events:
+    rows, targets = network.access_points, network.targets
+    chance = np.concatenate(
+        [rows.compromise, rows.group_risk, targets.failure, np.full(len(targets.zones), network.zone_failure)]
+    )
+    sizes, affected = [assignment.sizes], [assignment.members]
+    for label in (rows.group_index, np.arange(len(targets)), targets.zone_index):
+        sizes.append(np.bincount(label[label >= 0]))
+        affected.append(np.argsort(label, kind="stable")[(label < 0).sum() :].astype(np.int32))
+    rates = ruler_of(np.minimum(rate_of(chance), _CERTAIN_RATE))
+    return Events(
+        rates,
+        offsets_of(np.concatenate(sizes)),
+        np.concatenate(affected),
+        rows.exposure,
+        len(rows) + len(rows.group_risk),
+    )
+
+
+@kernel
+def draw_outage(events: Events, stream: Stream, stamp: int, compromised: Ints, down: Ints) -> None:
+    """Write ``stamp`` at the access points that are compromised, and at the targets that are down.
+
+    With the events' rates laid end to end, an exponential jump lands on the next one that fires.
+    """
+    position, rows = -math.log(1.0 - uniform(stream)), len(compromised)
+    while position < events.rates.ends[-1]:
+        event = locate(events.rates, position)
+        position = events.rates.ends[event] - math.log(1.0 - uniform(stream))
+        if event < rows:
+            _compromise(events, stream, stamp, event, compromised, down)
+            continue
+        for affected in events.affected[events.starts[event] : events.starts[event + 1]]:
+            if event < events.first_failure:
+                _compromise(events, stream, stamp, as_int(affected), compromised, down)
+            else:
+                down[affected] = stamp
+
+
+@kernel
+def has_live_target(events: Events, row: int, stamp: int, down: Ints) -> bool:
+    for target in events.affected[events.starts[row] : events.starts[row + 1]]:  # noqa: SIM110 (no generators)
+        if down[target] != stamp:
+            return True
+    return False
+
+
+@kernel
+def _compromise(events: Events, stream: Stream, stamp: int, row: int, compromised: Ints, down: Ints) -> None:
+    if compromised[row] != stamp:
+        compromised[row], exposure = stamp, events.exposure[row]
+        for target in events.affected[events.starts[row] : events.starts[row + 1]]:
+            if exposure == 1.0 or uniform(stream) < exposure:
+                down[target] = stamp

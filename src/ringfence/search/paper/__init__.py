@@ -1,0 +1,1 @@
+"""The assignment algorithms of Bu, Norden and Woo, "Trading Resiliency for Security", section IV.B."""

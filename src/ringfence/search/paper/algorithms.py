@@ -1,0 +1,161 @@
+"""Runs the paper's algorithms for ``plan``. They search the paper's space: any links at all, or none."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import fields, replace
+
+import numpy as np
+
+from ringfence.evaluation.cost import require_affordable
+from ringfence.evaluation.expansion import PAPER_ORDER
+from ringfence.evaluation.methods import check_method
+from ringfence.model.arrays import Ints
+from ringfence.model.constraints import Constraints
+from ringfence.model.errors import InputError, RingfenceWarning
+from ringfence.model.network import UNSET, Network, require_count, require_probability
+from ringfence.search import subset_sums
+from ringfence.search.job import Job, Options
+from ringfence.search.paper import brute_force, heuristics
+from ringfence.search.paper.expansion_pricer import ExpansionPricer
+from ringfence.search.paper.heuristics import Finder
+from ringfence.search.paper.moves import NO_LINK, Move, Pricer
+from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenario, fixed_hazards, sampled_scenarios
+
+SEARCH_SAMPLES = 100_000
+_MOST_FOR_SUMS, _MOST_FOR_MASKS, _MOST_TO_ENUMERATE, _MOST_EVENTS = 22, 62, 18, 5e7
+_INSTEAD = "Use --algorithm auto."
+
+
+def in_papers_space(algorithm: str, network: Network, constraints: Constraints) -> Constraints:
+    """Refuse what the paper has no place for, and allow what it does."""
+    rows, free = network.access_points, Constraints(allow_unassigned=constraints.allow_unassigned)
+    given = [part.name for part in fields(free) if getattr(constraints, part.name) != getattr(free, part.name)]
+    beyond = [f"--{name.replace('previous', 'from').replace('_', '-')}" for name in given]
+    columns = {
+        "min_targets": rows.min_targets > 0,
+        "max_targets": (rows.max_targets != UNSET) & (rows.max_targets < len(network.targets)),
+        "exposure": rows.exposure < 1,
+        "group_compromise": rows.group_compromise > 0,
+    }
+    beyond += [f"the {name} column" for name, is_used in columns.items() if is_used.any()]
+    if beyond:
+        raise InputError(f"--algorithm {algorithm} cannot honour {beyond[0]}. Leave it out, or use --algorithm auto.")
+    return Constraints(allow_unassigned=True)
+
+
+def run_brute_force(job: Job) -> None:
+    width = len(job.network.targets)
+    bits = len(job.network.access_points) * width
+    if job.budget.deadline == math.inf or bits > _MOST_FOR_MASKS or width > _MOST_FOR_SUMS:
+        seconds_each = brute_force.SECONDS_PER_TERM * 2.0 ** min(width, 1000)
+        require_affordable("--algorithm brute-force", bits, "assignments", seconds_each, _INSTEAD)
+    shards, job.is_proven = brute_force.best_of_all(job.network, job.budget)
+    _finish(job, shards, job.is_proven)
+
+
+def run_grow(job: Job) -> None:
+    _run(job, "grow", heuristics.grow)
+
+
+def run_shrink(job: Job) -> None:
+    _run(job, "shrink", heuristics.shrink)
+
+
+def run_rewire(job: Job) -> None:
+    _run(job, "rewire", heuristics.rewire)
+
+
+def run_random_greedy(job: Job) -> None:
+    add, delete = job.options.add_probability, job.options.delete_probability
+    add = heuristics.ADD_PROBABILITY if add is None else add
+    delete = heuristics.DELETE_PROBABILITY if delete is None else delete
+    require_probability("--add-probability", add)
+    require_probability("--delete-probability", delete)
+    if add == 0 or add + delete > 1 + 1e-12:
+        raise InputError(
+            f"--add-probability ({add:g}) must be above 0, and with --delete-probability ({delete:g}) add up to at "
+            "most 1."
+        )
+    job.options = replace(job.options, add_probability=add, delete_probability=delete)
+    _run(job, "random-greedy", lambda find: heuristics.random_greedy(find, add, delete))
+
+
+def _run(job: Job, name: str, heuristic: Callable[[Finder], Iterator[Move]]) -> None:
+    network, budget = job.network, job.budget
+    rows, width = len(network.access_points), len(network.targets)
+    options = job.options = _with_defaults(job.options)
+    switch_seconds = _seconds_to_switch(network, options) + 3e-9 * rows * width
+    rounds = rows * (width if name == "shrink" else min(width, 4))
+    if budget.deadline == math.inf:
+        switches = rounds * {"rewire": rounds / 2, "random-greedy": rounds / 6}.get(name, 1)
+        require_affordable(f"--algorithm {name}", math.log2(switches), "trial changes", switch_seconds, _INSTEAD)
+
+    random = np.random.default_rng(budget.seed)
+    pricer = _pricer(network, np.full(rows, (1 << width) - 1 if name == "shrink" else 0), options, random)
+    find = Finder(pricer, options.buffer or 1, random, 1 + int(0.05 / switch_seconds), budget.is_over)
+    try:
+        for count, move in enumerate(heuristic(find)):
+            for link in (move.deleted, move.added):
+                if link != NO_LINK:
+                    pricer.switch(link)
+            if budget.is_over():
+                break
+            if count % 16 == 0:
+                budget.progress(min(count / rounds, 0.99), math.inf)
+    except KeyboardInterrupt:
+        budget.stop.set()
+    _finish(job, pricer.shards, not budget.is_over())
+
+
+def _with_defaults(options: Options) -> Options:
+    method = options.method or "auto"
+    check_method(method, order=options.order, samples=options.samples)
+    if options.buffer is not None:
+        require_count("--buffer", options.buffer, least=1, most=100_000)
+    return replace(
+        options,
+        method=method,
+        buffer=options.buffer or 1,
+        order=options.order or (PAPER_ORDER if method == "truncated" else None),
+        samples=options.samples or (SEARCH_SAMPLES if method == "monte-carlo" else None),
+    )
+
+
+def _seconds_to_switch(network: Network, options: Options) -> float:
+    """About how long one link takes to price. Refuses what would not fit in memory."""
+    rows, width = len(network.access_points), len(network.targets)
+    chances = np.append(network.access_points.compromise, fixed_hazards(network)[0] if width <= _MOST_FOR_MASKS else [])
+    by_scenario = options.method in ("enumeration", "monte-carlo")
+    if width > (most := _MOST_FOR_MASKS if by_scenario else _MOST_FOR_SUMS):
+        cost = "" if by_scenario else f", since it keeps all 2^{width} terms"
+        other = "" if width > _MOST_FOR_MASKS else " With --method monte-carlo it takes more."
+        raise InputError(f"With this method, the paper's search takes at most {most} targets{cost}.{other} {_INSTEAD}")
+    if options.method == "enumeration":
+        if len(chances) > _MOST_TO_ENUMERATE:
+            raise InputError(
+                f"--method enumeration would go through 4^{len(chances)} states for each move. Use --method expansion."
+            )
+        return float(2e-8 * rows * 2 ** len(chances))
+    if options.samples:
+        if options.samples * (1 + chances.sum()) > _MOST_EVENTS:
+            raise InputError(
+                f"A search keeps its samples in memory; give --samples {int(_MOST_EVENTS / (1 + chances.sum()))} or "
+                "fewer."
+            )
+        return float(4e-8 * options.samples * (1 + chances.sum()) / rows)
+    return float(5e-10 * width * 2**width)
+
+
+def _pricer(network: Network, shards: Ints, options: Options, random: np.random.Generator) -> Pricer:
+    if options.method == "enumeration":
+        return ScenarioPricer(network, shards, every_scenario(network))
+    if options.samples:
+        return ScenarioPricer(network, shards, sampled_scenarios(network, options.samples, random))
+    return ExpansionPricer(network, shards, options.order)
+
+
+def _finish(job: Job, shards: Ints, is_complete: bool) -> None:
+    if not is_complete and not job.budget.stop.is_set():
+        warnings.warn("The time limit stopped the algorithm before its end.", RingfenceWarning, stacklevel=2)
+    job.offer(subset_sums.assignment_of(job.network, shards))
