@@ -30,4 +30,8 @@ def exhaustive_and_sampled(instances: list[Instance]) -> Iterator[Row]:
         plan = ringfence.plan(instance.network(), algorithm="grow")
         ringfence.evaluate(plan.network, plan.assignment, method="monte-carlo", samples=1)
         _, seconds = timed(ringfence.evaluate, plan.network, plan.assignment, method="monte-carlo", samples=SAMPLES)
-        yield {"job": "Monte Carlo", "instance": instance.name, "measured": f"{SAMPLES / seconds / 1e6:.1f} million samples/s"}
+        yield {
+            "job": "Monte Carlo",
+            "instance": instance.name,
+            "measured": f"{SAMPLES / seconds / 1e6:.1f} million samples/s",
+        }

@@ -2,6 +2,8 @@
 
 from ringfence.analysis.baselines import Baseline, compare
 from ringfence.analysis.changes import Diff, diff
+from ringfence.analysis.experiment.findings import Findings
+from ringfence.analysis.experiment.runner import experiment
 from ringfence.evaluation.methods import evaluate
 from ringfence.evaluation.odds import Odds, odds
 from ringfence.files.network_tables import read_links, read_network
@@ -12,6 +14,7 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, RingfenceError, RingfenceWarning
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Evaluation, Interrupted, Origin, Plan, Result
+from ringfence.report.plots import write_plots
 from ringfence.search.planner import plan
 
 __all__ = [
@@ -21,6 +24,7 @@ __all__ = [
     "Constraints",
     "Diff",
     "Evaluation",
+    "Findings",
     "InfeasibleError",
     "InputError",
     "Interrupted",
@@ -35,6 +39,7 @@ __all__ = [
     "compare",
     "diff",
     "evaluate",
+    "experiment",
     "odds",
     "plan",
     "read_links",
@@ -42,4 +47,5 @@ __all__ = [
     "read_plan",
     "violations",
     "write_plan",
+    "write_plots",
 ]

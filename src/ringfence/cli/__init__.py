@@ -9,12 +9,12 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ringfence.cli import diff, evaluate, odds, plan
+from ringfence.cli import diff, evaluate, experiment, odds, plan
 from ringfence.cli.console import say
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
 
-BAD_INPUT, INFEASIBLE = 2, 3
+BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
 
 app = typer.Typer(
     add_completion=False,
@@ -23,7 +23,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan.plan, evaluate.evaluate, diff.diff, odds.odds):
+for command in (plan.plan, evaluate.evaluate, diff.diff, odds.odds, experiment.experiment):
     app.command()(command)
 
 
@@ -55,7 +55,7 @@ def run(arguments: list[str]) -> int:
         except SystemExit as stop:
             return int(stop.code or 0)
         except KeyboardInterrupt:
-            return 130
+            return INTERRUPTED
         except RingfenceError as error:
             say(f"Error: {error}")
             return INFEASIBLE if isinstance(error, InfeasibleError) else BAD_INPUT
@@ -75,5 +75,7 @@ def main() -> NoReturn:
     status = run(sys.argv[1:])
     # Output that could not be written would be tried again on the way out, and fail with a traceback.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    if status == INTERRUPTED:
+        os._exit(status)  # Do not wait for threads whose work is no longer wanted.
     gc.freeze()
     sys.exit(status)

@@ -49,6 +49,16 @@ def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
         raise _unwritable(label, error.strerror or str(error)) from None
 
 
+def make_folder(path: FilePath) -> Path:
+    """The folder, made if need be so that only its owner can enter it."""
+    try:
+        Path(path).mkdir(0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror or str(error)
+        raise _unwritable(label_of(path), reason) from None
+    return Path(path)
+
+
 def _replace(path: Path, content: bytes) -> None:
     draft = path.parent / f".ringfence-{os.urandom(8).hex()}.tmp"
     try:

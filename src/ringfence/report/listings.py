@@ -1,5 +1,6 @@
-"""The results of ``odds`` and ``diff``, for the terminal."""
+"""The results of ``odds``, ``diff`` and ``experiment``, for the terminal."""
 
+from statistics import fmean
 from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
@@ -12,6 +13,7 @@ from ringfence.report.words import accuracy, percent, printable
 
 if TYPE_CHECKING:
     from ringfence.analysis.changes import Diff
+    from ringfence.analysis.experiment.findings import Findings
 
 
 def odds_listing(odds: Odds, targets: int, compromised: int) -> list[RenderableType]:
@@ -40,6 +42,25 @@ def diff_listing(diff: "Diff") -> list[RenderableType]:
         _step(f"1. Add {counted(len(diff.add), 'link')} ({counted(diff.moves, 'move')})", "+", diff.add),
         _step(f"2. Then remove {counted(len(diff.remove), 'link')}", "-", diff.remove),
         figures,
+    ]
+
+
+def findings_listing(findings: "Findings") -> list[RenderableType]:
+    rows = [
+        [
+            f"{figure.number}: {figure.title}",
+            *(f"{round(fmean(ratios) - 1, 4) + 0.0:+.2%}" for ratios in figure.ratios.values()),
+        ]
+        for figure in findings.figures
+    ]
+    titles = ["Figure", *findings.figures[0].ratios]
+    return [
+        line("Mean blocking above the optimum (10 × 3), or above the best exact heuristic (100 × 10)"),
+        table(titles, rows, "l" + "r" * (len(titles) - 1)),
+        *(
+            together(line(f"Observation {each.number}: {each.claim}", "bold"), line(each.measured))
+            for each in findings.observations
+        ),
     ]
 
 

@@ -47,9 +47,10 @@ def in_papers_space(algorithm: str, network: Network, constraints: Constraints) 
 def run_brute_force(job: Job) -> None:
     width = len(job.network.targets)
     bits = len(job.network.access_points) * width
-    if job.budget.deadline == math.inf or bits > _MOST_FOR_MASKS or width > _MOST_FOR_SUMS:
-        seconds_each = brute_force.SECONDS_PER_TERM * 2.0 ** min(width, 1000)
-        require_affordable("--algorithm brute-force", bits, "assignments", seconds_each, _INSTEAD)
+    if job.budget.deadline == math.inf or bits > _MOST_FOR_MASKS:
+        require_affordable("--algorithm brute-force", bits, "assignments", brute_force.SECONDS_PER_ASSIGNMENT, _INSTEAD)
+    if width > _MOST_FOR_SUMS:
+        raise InputError(f"--algorithm brute-force takes at most {_MOST_FOR_SUMS} targets. {_INSTEAD}")
     shards, job.is_proven = brute_force.best_of_all(job.network, job.budget)
     _finish(job, shards, job.is_proven)
 

@@ -8,8 +8,8 @@ from ringfence.model.network import Network
 from ringfence.search.budget import Budget
 from ringfence.search.subset_sums import new_sums
 
-SECONDS_PER_TERM = 1e-9
-_TERM_BITS_PER_TASK = 25
+SECONDS_PER_ASSIGNMENT = 5e-9
+_BITS_PER_TASK = 22
 
 
 def best_of_all(network: Network, budget: Budget) -> tuple[Ints, bool]:
@@ -17,12 +17,14 @@ def best_of_all(network: Network, budget: Budget) -> tuple[Ints, bool]:
     rows, width = network.access_points, len(network.targets)
     safe, weight = 1 - rows.compromise, rows.share * (1 - rows.dos)
     background = new_sums(network).background
-    total, stride = 1 << (len(rows) * width), 1 << max(_TERM_BITS_PER_TASK - width, 0)
+    total, stride = 1 << (len(rows) * width), 1 << max(_BITS_PER_TASK, width)
 
     def run(first: int) -> tuple[float, int]:
         live, demand = np.zeros((2, len(rows), len(background)))
         live[0] = background
-        return _best_in(first, min(first + stride, total), width, safe, weight, live, demand)
+        return _best_in(
+            first, min(first + stride, total), width, safe, weight, live, demand, *np.empty((2, len(background)))
+        )
 
     served, best, first = -1.0, 0, 0
     while first < total and not (first and budget.is_over()):
@@ -39,26 +41,41 @@ def best_of_all(network: Network, budget: Budget) -> tuple[Ints, bool]:
 
 @kernel
 def _best_in(
-    first: int, stop: int, width: int, safe: Floats, weight: Floats, live: Floats, demand: Floats
+    first: int,
+    stop: int,
+    width: int,
+    safe: Floats,
+    weight: Floats,
+    live: Floats,
+    demand: Floats,
+    served: Floats,
+    reach: Floats,
 ) -> tuple[float, int]:
     """An assignment's number has one digit for each shard. Row ``r`` of ``live`` and ``demand`` holds the
     effect of the shards before ``r``, so that counting up redoes only the digits that change."""
     last, sets = len(safe) - 1, 1 << width
     most_served, best = -1.0, first
-    for number in range(first, stop):
-        if number == first or number & (sets - 1) == 0:
-            changed = 0
-            while number != first and (number ^ number - 1) >> width * (last - changed) == 0:
-                changed += 1
-            for row in range(changed, last):
-                shard = number >> width * (last - row) & (sets - 1)
-                for subset in range(sets):
-                    live[row + 1, subset] = live[row, subset] * (safe[row] if subset & shard else 1.0)
-                    demand[row + 1, subset] = demand[row, subset] + (0.0 if subset & ~shard else weight[row])
-        shard, served = number & (sets - 1), 0.0
-        for subset in range(1, sets):
-            is_live = live[last, subset] * (safe[last] if subset & shard else 1.0)
-            served += is_live * (demand[last, subset] + (0.0 if subset & ~shard else weight[last]))
-        if served > most_served:
-            most_served, best = served, number
+    for number in range(first, stop, sets):
+        changed = 0
+        while number != first and (number ^ number - 1) >> width * (last - changed) == 0:
+            changed += 1
+        for row in range(changed, last):
+            shard = number >> width * (last - row) & (sets - 1)
+            for subset in range(sets):
+                live[row + 1, subset] = live[row, subset] * (safe[row] if subset & shard else 1.0)
+                demand[row + 1, subset] = demand[row, subset] + (0.0 if subset & ~shard else weight[row])
+        # Two sums over subsets then evaluate all the choices for the last shard.
+        for subset in range(sets):
+            served[subset], reach[subset] = live[last, subset] * demand[last, subset], live[last, subset]
+        for target in range(width):
+            subset = bit = 1 << target
+            while subset < sets:
+                served[np.uint64(subset)] += served[np.uint64(subset ^ bit)]
+                reach[np.uint64(subset)] += reach[np.uint64(subset ^ bit)]
+                subset = (subset + 1) | bit
+        for shard in range(sets):
+            total = safe[last] * (served[sets - 1] + weight[last] * reach[shard])
+            total += (1.0 - safe[last]) * served[np.uint64(sets - 1 - shard)]
+            if total > most_served:
+                most_served, best = total, number + shard
     return most_served, best

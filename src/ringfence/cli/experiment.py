@@ -1,0 +1,35 @@
+"""``ringfence experiment``"""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from ringfence.cli import options
+from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say
+
+
+def experiment(
+    output: Annotated[str, Option("--output", "-o", metavar="DIRECTORY", help="Folder for results.csv and the plots.")],
+    quick: Annotated[bool, Option("--quick", help="2 problems a setting instead of 30, with less effort.")] = False,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Run the paper's experiments again. A stopped run resumes."""
+    from ringfence.analysis.experiment import runner
+    from ringfence.report.listings import findings_listing
+    from ringfence.report.plots import write_plots
+    from ringfence.report.terminal import show
+
+    try:
+        with announcing_compilation(), progress_bar("Running trials") as progress:
+            findings = runner.experiment(output, quick=quick, seed=seed, progress=progress)
+    except KeyboardInterrupt:
+        say("Interrupted. The same command carries on from here.")
+        raise
+    write_plots(findings, output)
+    if as_json:
+        print_json(asdict(findings))
+    else:
+        show(findings_listing(findings))
+    say(f"Wrote {runner.RESULTS} and {len(findings.figures)} plots in {output}.")
