@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import instances, paper, scale, search
+from benchmarks import instances, paper, proofs, scale, search
 from benchmarks.measure import print_table
 
 SUITES = {
@@ -12,6 +12,9 @@ SUITES = {
     "fleets": search.fleets,
     "heuristics": paper.heuristics,
     "methods": paper.exhaustive_and_sampled,
+    "proofs": proofs.known_optima,
+    "largest-proofs": proofs.largest,
+    "bounds": proofs.bounds,
     "start-up": scale.start_up,
     "scale": scale.whole_commands,
 }

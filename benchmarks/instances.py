@@ -47,6 +47,12 @@ def named(instances: list[Instance], *prefixes: str) -> list[Instance]:
     return [instance for prefix in prefixes for instance in instances if instance.name.startswith(prefix)]
 
 
+def like_the_papers(rows: int, targets: int, mean_risk: float) -> ringfence.Network:
+    compromise, dos = np.random.default_rng(0).uniform(0, 2 * mean_risk, (rows, 2)).T
+    access_points = ringfence.AccessPoints([f"ap{row}" for row in range(rows)], compromise, dos=dos)
+    return ringfence.Network(access_points, ringfence.Targets(targets))
+
+
 def fleet(rows: int, targets: int, seed: int = 0) -> ringfence.Network:
     """Log-normal risk and traffic like fleet-5000's, scaled so that a target faces the same total risk."""
     random = np.random.default_rng(seed)

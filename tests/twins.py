@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
 from ringfence.model.checker import violations
-from ringfence.model.constraints import Constraints
+from ringfence.model.constraints import Constraints, size_limits
 from ringfence.model.network import AccessPoints, Network, Targets
 
 DATA = Path(__file__).parent / "data"
@@ -178,7 +178,58 @@ def random_constraints(seed, network):
 
 def obvious_optimum(network, constraints):
     """The least collateral over every assignment that the checker passes, or None."""
-    shards = itertools.product(all_shards(len(network.targets)), repeat=len(network.access_points))
-    assignments = (from_shards(network, each) for each in shards)
+    rows, shards = len(network.access_points), all_shards(len(network.targets))
+    assignments = (from_shards(network, each) for each in itertools.product(shards, repeat=rows))
     allowed = [each for each in assignments if not violations(network, each, constraints)]
     return min((evaluate_exactly(network, each).collateral for each in allowed), default=None)
+
+
+def every_collateral(network, constraints):
+    """The same for all assignments at once, fast enough for thousands of instances: infinite where not allowed.
+
+    Axis r of the result is the shard of row r, as a bit mask.
+    """
+    rows, targets = network.access_points, network.targets
+    count, width = len(rows), len(targets)
+    has = (np.indices([1 << width] * count).reshape(count, -1).T[:, :, None] >> np.arange(width) & 1).astype(bool)
+
+    def matrix(links):
+        return np.array([[target in (links or {}).get(name, ()) for target in targets.names] for name in rows.names])
+
+    size, (least, most, may_be_empty) = has.sum(axis=2), size_limits(network, constraints)
+    allowed = np.where(size == 0, may_be_empty, (least <= size) & (size <= most)).all(axis=1)
+    kept = matrix(constraints.pin) | (matrix(constraints.previous) & constraints.grow_only)
+    allowed &= ~(kept & ~has | matrix(constraints.forbid) & has).any(axis=(1, 2))
+    if constraints.spread_zones:
+        allowed &= (
+            np.ptp([has[:, :, targets.zone_index == zone].sum(axis=2) for zone in range(len(targets.zones))], axis=0)
+            <= 1
+        ).all(axis=1)
+    if constraints.max_load:
+        loads = (has * (rows.share / np.maximum(size, 1))[:, :, None]).sum(axis=1) / targets.share
+        allowed &= loads.max(axis=1) <= constraints.max_load * (1 + 1e-9)
+    if constraints.max_moves is not None:
+        counts = np.array([name in constraints.previous for name in rows.names])[:, None]
+        allowed &= (has & ~matrix(constraints.previous) & counts).sum(axis=(1, 2)) <= constraints.max_moves
+
+    # Once the compromises and zone outages are fixed, the targets are down independently.
+    has, collateral = has[allowed], 0.0
+    outages = np.array(
+        list(itertools.product([False, True], repeat=len(targets.zones) if network.zone_failure else 0)), bool
+    )
+    outage_chance = np.where(outages, network.zone_failure, 1 - network.zone_failure).prod(axis=1)
+    zone_is_up = ~outages[:, targets.zone_index] if network.zone_failure else np.ones((1, width))
+    for fallen in map(np.array, itertools.product([False, True], repeat=count)):
+        chance = 1.0
+        for group in set(rows.group):
+            members = np.array(rows.group) == group
+            together = rows.group_compromise[members][0]
+            alone = np.where(fallen, rows.compromise, 1 - rows.compromise)[members].prod()
+            chance *= (1 - together) * alone + together * fallen[members].all()
+        spared = (1 - has[:, fallen] * rows.exposure[fallen, None]).prod(axis=1) * (1 - targets.failure)
+        down = 1 - spared * zone_is_up[:, None, :]
+        cut_off = np.where(has[:, ~fallen], down[:, :, None, :], 1).prod(axis=3)
+        collateral += chance * outage_chance @ (cut_off @ (rows.share * (1 - rows.dos))[~fallen])
+    result = np.full(len(allowed), np.inf)
+    result[allowed] = collateral
+    return result.reshape([1 << width] * count)

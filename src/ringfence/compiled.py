@@ -1,11 +1,8 @@
-"""Compiling kernels with Numba, and running them on threads."""
+"""Compiling kernels with Numba."""
 
 import hashlib
-import os
 import sys
-import threading
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -14,8 +11,6 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_Task = TypeVar("_Task")
-_Outcome = TypeVar("_Outcome")
 
 as_int = cast(Callable[[Any], int], np.int64)
 """``int`` for kernels, where the built-in keeps a narrow type and so has every callee compiled twice."""
@@ -73,28 +68,3 @@ def on_compile(started: Callable[[], None], finished: Callable[[], None] = lambd
 
     with event.install_listener("numba:compile", Listener()):
         yield
-
-
-def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def on_threads(work: Callable[[_Task], _Outcome], tasks: Iterable[_Task], threads: int | None = None) -> list[_Outcome]:
-    """Map ``work`` over ``tasks``, in order. On Ctrl-C the tasks not yet begun are dropped."""
-    tasks = list(tasks)
-    threads = min(threads or core_count(), len(tasks))
-    if threads <= 1:
-        return [work(task) for task in tasks]
-    pool = ThreadPoolExecutor(threads)
-    try:
-        return list(pool.map(work, tasks))
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-
-
-def per_thread(make: Callable[[], _Outcome]) -> Callable[[], _Outcome]:
-    """A function that gives each thread its own result of ``make``, made once."""
-    own = cache(lambda _thread: make())
-    return lambda: own(threading.get_ident())

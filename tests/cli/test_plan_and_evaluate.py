@@ -103,7 +103,9 @@ def test_replanning_and_diff(run, table):
     assert changes["after"]["blocking"] == new.json["blocking"] < changes["before"]["blocking"]
     listing = run("diff old.json new.json").out
     assert listing.index("1. Add 2 links") < listing.index("2. Then remove 2 links") < listing.index("during")
-    assert run("plan", table, "--targets 5 --from new.json -o new.json --iterations 10").status == 0
+    in_place = run("plan", table, "--targets 5 --from new.json -o new.json --iterations 10")
+    assert in_place.status == 0
+    assert "new.json was made with --shard-size" in in_place.err
 
 
 def test_odds(run):
@@ -166,7 +168,7 @@ def test_ctrl_c_on_a_terminal_keeps_the_plan(run):
         "ringfence",
         "plan",
         table,
-        *["--targets", "10", "--time-limit", "300", "-o", "plan.json", "--json"],
+        *["--targets", "10", "--time-limit", "40", "-o", "plan.json", "--json"],
     ]
     with (
         os.fdopen(screen, "rb", 0) as shown,

@@ -43,7 +43,7 @@ def test_load_is_traffic_over_capacity():
 @pytest.mark.parametrize(
     ("constraints", "message"),
     [
-        (Constraints(shard_size=2), "'b' has 1 target, not 2 to 2"),
+        (Constraints(shard_size=2), "'b' has 1 target, not 2"),
         (Constraints(max_load=1.8), "target 't1' has load 1.875, over 1.8"),
         (Constraints(spread_zones=True), "the targets of 'a' are not spread evenly over the zones"),
         (Constraints(pin={"b": ["t3"]}), "the link from 'b' to 't3' is pinned, but missing"),

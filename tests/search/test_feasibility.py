@@ -44,7 +44,7 @@ def test_impossible_constraints_name_the_cause_and_the_cure(traffic, constraints
 
 def test_a_failed_search_says_that_it_proves_nothing():
     network = Network(AccessPoints([f"a{row}" for row in range(41)], 0.01), Targets(20))
-    with pytest.raises(InfeasibleError, match=r"No plan was found.*Raise --max-load to 1\.464") as caught:
+    with pytest.raises(InfeasibleError, match=r"No plan was found.*raise --max-load to 1\.464") as caught:
         plan(network, Constraints(shard_size=1, max_load=1.2), iterations=2000)
     assert not caught.value.proven
 

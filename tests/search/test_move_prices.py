@@ -117,7 +117,7 @@ def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
         network = separable(twins.random_network(seed, 10, 7, extended=True), engine is ManyTargetsChain)
         network, constraints = twins.random_constraints(seed, network)
         rules, without_load = rules_of(network, constraints), replace(constraints, max_load=None)
-        sizes = sizes_to_start_from(rules)
+        sizes = sizes_to_start_from(network, rules)
         if (sizes == IMPOSSIBLE).any():
             continue
         start = draw_shards(network, rules, sizes, new_stream(seed), balance=True)

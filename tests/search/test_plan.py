@@ -1,4 +1,5 @@
 import _thread
+import threading
 from dataclasses import replace
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import ringfence
 from benchmarks import instances
 from ringfence import AccessPoints, Constraints, InfeasibleError, InputError, Network, Targets, plan, violations
+from ringfence.search import auto
 from tests import twins
 
 INSTANCES = {instance.name: instance for instance in instances.read_all()}
@@ -14,7 +16,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:No link in --from")
 
 
 @pytest.mark.parametrize("name", [name for name in INSTANCES if name.startswith("small")])
-def test_small_instances_reach_the_proven_optimum(name):
+def test_annealing_reaches_the_proven_optimum_of_small_instances(name, monkeypatch):
+    monkeypatch.setattr(auto, "_CHEAP_PROOF_BITS", 0)
     result = plan(INSTANCES[name].network(), iterations=20_000)
     assert result.evaluation.blocking == pytest.approx(INSTANCES[name].known["best_blocking"], rel=1e-10)
 
@@ -41,7 +44,8 @@ def test_seed_and_iterations_fix_the_plan(rows, width):
 
 
 @pytest.mark.parametrize("seed", range(120))
-def test_any_mix_of_constraints_matches_brute_force(seed):
+def test_annealing_under_any_mix_of_constraints_matches_brute_force(seed, monkeypatch):
+    monkeypatch.setattr(auto, "_CHEAP_PROOF_BITS", 0)
     network, constraints = twins.random_constraints(seed, twins.random_network(seed, 3, 3, extended=seed % 2))
     optimum = twins.obvious_optimum(network, constraints)
     if optimum is None:
@@ -104,10 +108,11 @@ def test_the_search_uses_the_extended_model():
     assert aware.evaluation.collateral < 0.8 * ringfence.evaluate(network, unaware.assignment).collateral
 
 
-def test_ctrl_c_keeps_the_best_plan_so_far():
-    network = INSTANCES["large-low-1"].network()
+@pytest.mark.parametrize("delay", [0, *np.geomspace(1e-5, 1e-2, 12)])
+def test_ctrl_c_at_any_moment_keeps_the_best_plan_so_far(delay):
+    network, ctrl_c = INSTANCES["large-low-1"].network(), threading.Timer(delay, _thread.interrupt_main)
     with pytest.raises(ringfence.Interrupted) as caught:
-        plan(network, time_limit=600, progress=lambda *_: _thread.interrupt_main())
+        plan(network, time_limit=600, progress=lambda *_: ctrl_c.ident or ctrl_c.start())
     result = caught.value.result
     assert result.origin.interrupted
     assert violations(network, result.assignment, Constraints()) == []
@@ -130,3 +135,22 @@ def test_ctrl_c_keeps_the_best_plan_so_far():
 def test_bad_options(options, message):
     with pytest.raises(InputError, match=message):
         plan(twins.random_network(0, 3, 2), **options)
+
+
+def test_one_tiny_target_does_not_inflate_the_shards():
+    network = twins.random_network(1, 600, 40, risk=0.001)
+    network = replace(network, targets=Targets(40, capacity=[0.01] + [1] * 39))
+    assert plan(network, Constraints(max_load=1.25), iterations=10_000).assignment.sizes.max() <= 16
+
+
+def test_with_no_search_the_plan_is_as_good_as_a_shuffle():
+    network, constraints = twins.random_network(1, 150, 60, risk=0.002), Constraints(shard_size=10)
+    shuffled = plan(network, constraints, algorithm="shuffle", seed=1)
+    assert plan(network, constraints, iterations=1).evaluation.collateral < 2 * shuffled.evaluation.collateral
+
+
+def test_unreliable_targets_get_large_shards_that_stay_exact():
+    network = Network(AccessPoints([f"a{row}" for row in range(20)], 0), Targets(60, failure=0.2))
+    result = plan(network, iterations=20_000)
+    assert result.evaluation.exact
+    assert result.evaluation.collateral == pytest.approx(0.2**12)

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from ringfence import Constraints, RingfenceWarning, Targets, evaluate, plan
+from ringfence import Constraints, InfeasibleError, RingfenceWarning, Targets, evaluate, plan
 from tests import twins
 
 SIZE = Constraints(shard_size=3)
@@ -73,3 +73,20 @@ def test_grow_only_keeps_every_link(old):
 def test_a_previous_plan_of_other_names_is_pointed_out(old):
     with pytest.warns(RingfenceWarning, match="check the names"):
         plan(old.network, Constraints(previous={"stranger": ["t1"]}), iterations=10)
+
+
+def test_a_tenant_that_has_become_busy_is_spread_thin():
+    network = twins.random_network(1, 400, 40, risk=0.001)
+    network = replace(network, access_points=replace(network.access_points, traffic=1))
+    old = plan(network, Constraints(shard_size=4, max_load=1.1), iterations=20_000)
+    busy = replace(network, access_points=replace(network.access_points, traffic=[160] + [1] * 399))
+    assert replan(busy, old, shard_size=None, max_load=1.1, max_moves=40).evaluation.max_load <= 1.1 + 1e-9
+    with pytest.raises(InfeasibleError, match=r"cannot be met: .* takes 7 moves"):
+        replan(busy, old, shard_size=None, max_load=1.1, max_moves=3)
+
+
+def test_allow_unassigned_gives_up_only_what_the_moves_cannot_mend(old):
+    smaller = replace(old.network, targets=Targets(old.network.targets.names[1:]))
+    forced = sum("t1" in shard for shard in old.assignment.values())
+    results = [replan(smaller, old, 10, allow_unassigned=True, max_moves=budget) for budget in (forced, forced - 2)]
+    assert [len(result.assignment.unassigned) for result in results] == [0, 2]

@@ -10,6 +10,8 @@ from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say, warn_of_unassigned
 
 if TYPE_CHECKING:
+    from ringfence.model.constraints import Constraints
+    from ringfence.model.network import Network
     from ringfence.model.results import Result
 
 _START_UP_SECONDS = 0.25
@@ -40,7 +42,10 @@ def plan(
         str,
         Option(
             metavar="NAME",
-            help="auto; the paper's brute-force, grow, shrink, rewire or random-greedy; or shuffle, partition or mesh.",
+            help=(
+                "auto or optimal; the paper's brute-force, grow, shrink, rewire or random-greedy; or shuffle, "
+                "partition or mesh."
+            ),
         ),
     ] = "auto",
     time_limit: options.TimeLimit = None,
@@ -90,6 +95,7 @@ def plan(
         max_moves=max_moves,
         grow_only=grow_only,
     )
+    _warn_of_dropped_rules(previous, network, constraints)
     reading = time.monotonic() - started
 
     from ringfence.search import planner
@@ -136,6 +142,19 @@ def _unless_plan(path: str | None) -> str | None:
     from ringfence.files.plan_file import looks_like_plan
 
     return None if path is None or looks_like_plan(path) else path
+
+
+def _warn_of_dropped_rules(previous: str | None, network: "Network", constraints: "Constraints") -> None:
+    from ringfence.files.plan_file import looks_like_plan, read_plan
+
+    if previous is not None and looks_like_plan(previous):
+        old = read_plan(previous)
+        rules = ("shard_size", "max_load", "spread_zones", "pin", "forbid")
+        dropped = [name for name in rules if getattr(old.constraints, name) and not getattr(constraints, name)]
+        dropped += ["zone_failure"] * (old.network.zone_failure > 0 == network.zone_failure)
+        if dropped:
+            flags = ", ".join(f"--{name.replace('_', '-')}" for name in dropped)
+            say(f"Warning: {previous} was made with {flags}. Only its links carry over; repeat what should still hold.")
 
 
 def _deliver(result: "Result", output: str | None, as_json: bool, seed: int) -> None:

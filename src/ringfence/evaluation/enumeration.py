@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel, on_threads
+from ringfence.compiled import kernel
 from ringfence.evaluation.cost import require_affordable
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
+from ringfence.threads import on_threads
 
 _STEPS_PER_TASK = 1 << 24
 

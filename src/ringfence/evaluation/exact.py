@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from ringfence.compiled import on_threads, per_thread
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
 from ringfence.evaluation.hazards import Hazards, hazards_of
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
+from ringfence.threads import on_threads, per_thread
 
+_STEPS_FOR_LARGE_SHARDS = 2e8
 _STEPS_PER_TASK = 3e6  # About 10 ms: short enough for Ctrl-C, long enough to hide the call.
 
 
@@ -50,4 +51,5 @@ def batches(tasks: Ints, steps: Floats) -> list[Ints]:
 
 def steps_to_evaluate(network: Network, assignment: Assignment) -> float:
     """About how much work ``evaluate_exactly`` has. A billion steps take a second or two."""
-    return float(cohort_steps(hazards_of(network, assignment), cohorts_of(network, assignment)).sum())
+    steps = float(cohort_steps(hazards_of(network, assignment), cohorts_of(network, assignment)).sum())
+    return steps + _STEPS_FOR_LARGE_SHARDS * int(assignment.sizes.max() > LARGEST_EXACT_SHARD)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel, on_threads, per_thread
+from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream, new_stream, uniform
 from ringfence.evaluation.cohorts import (
     LARGEST_EXACT_SHARD,
@@ -25,9 +25,10 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.errors import counted
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
+from ringfence.threads import on_threads, per_thread
 
-_BLOCK_STEPS = 2e9
-_SAMPLING_STEPS = 2e8
+_BLOCK_STEPS = 3e8
+_SAMPLING_STEPS = 5e7
 _FEWEST_SAMPLES, _MOST_SAMPLES = 30, 200_000
 _CHANCE_OF_MISS = 1e-6
 _ROUNDING = 1e-12
@@ -92,6 +93,8 @@ def with_large_shards(
     note = f"{counted(count, 'shard')} with more than {LARGEST_EXACT_SHARD} targets"
     steps = sum(len(each.members) * (degree[each.shard].sum() + len(hazards.cause_risk)) for each in still_open)
     samples = int(min(_SAMPLING_STEPS / steps, _MOST_SAMPLES))
+    if bounds[1] < bounds[0] * 1.001:  # The total is known well enough already.
+        samples = min(samples, 10 * _FEWEST_SAMPLES)
     if samples < _FEWEST_SAMPLES:
         note += " count at their upper bound; the interval is certain"
         return Evaluation.from_cut_off(network, assignment, high, method="bounds", bounds=bounds, note=note)

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ringfence.compiled import kernel, on_threads
+from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream, new_stream, uniform
 from ringfence.evaluation.cost import require_affordable
 from ringfence.evaluation.outages import Events, Ruler, draw_outage, events_of, has_live_target, locate, ruler_of
@@ -14,6 +14,7 @@ from ringfence.model.arrays import Floats, Ints, frozen
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
+from ringfence.threads import on_threads
 
 DEFAULT_SAMPLES = 1_000_000
 DEFAULT_CONFIDENCE = 0.99

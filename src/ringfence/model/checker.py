@@ -34,7 +34,8 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
     least, most, may_be_empty = size_limits(network, constraints)
     sizes = assignment.sizes
     for row in np.flatnonzero(np.where(sizes == 0, ~may_be_empty, (sizes < least) | (sizes > most)))[:1]:
-        yield f"{quoted(names[row])} has {counted(sizes[row], 'target')}, not {least[row]} to {most[row]}"
+        wanted = f"{least[row]} to {most[row]}" if least[row] < most[row] else most[row]
+        yield f"{quoted(names[row])} has {counted(sizes[row], 'target')}, not {wanted}"
 
     pinned = Assignment.of(network, constraints.pin)
     yield from first_link(pinned, ~pinned.shared_with(assignment), "is pinned, but missing")

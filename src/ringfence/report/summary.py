@@ -9,7 +9,7 @@ from rich.console import RenderableType
 from ringfence.model.errors import counted
 from ringfence.model.results import Result
 from ringfence.report.terminal import line, table, together
-from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, times
+from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, times, verdict
 
 if TYPE_CHECKING:
     from ringfence.analysis.baselines import Baseline
@@ -32,10 +32,8 @@ def _headline(result: Result) -> RenderableType:
         ),
         ("  collateral", percent(evaluation.collateral), "at healthy access points, cut off by others"),
     ]
-    return together(
-        table([""] * 3, rows, "lrl", first_row_style="bold"),
-        line(f"{evaluation.note}.") if evaluation.note else None,
-    )
+    notes = [f"{evaluation.note}." if evaluation.note else "", verdict(result)]
+    return together(table([""] * 3, rows, "lrl", first_row_style="bold"), *(line(note) for note in notes if note))
 
 
 def _comparison(result: Result, baselines: Sequence["Baseline"]) -> RenderableType:
@@ -47,7 +45,13 @@ def _comparison(result: Result, baselines: Sequence["Baseline"]) -> RenderableTy
             ("" if baseline.exact else "~") + percent(value) for value in (baseline.blocking, baseline.collateral)
         ]
         rows.append([name, *figures, times(baseline.collateral, own.collateral), f"{baseline.max_load:.2f}"])
-    return table(["Compared with", "blocked", "collateral", "ratio", "top load"], rows, "lrrrr")
+    better = [BASELINE_NAMES[each.name] for each in baselines if each.collateral < 0.8 * own.collateral]
+    return together(
+        table(["Compared with", "blocked", "collateral", "ratio", "top load"], rows, "lrrrr"),
+        line(f"This plan has more collateral than {better[0]}, which need not meet its constraints.")
+        if better
+        else None,
+    )
 
 
 def _access_points(result: Result) -> RenderableType:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from ringfence.model.results import Evaluation
+from ringfence.model.results import Evaluation, Result
 
 BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
 
@@ -26,6 +26,8 @@ def times(value: float, reference: float) -> str:
     if reference == 0:
         return "same" if value == 0 else ""
     ratio = value / reference
+    if 0 < ratio < 0.1:
+        return f"1/{1 / ratio:,.0f}×" if ratio > 1e-6 else f"{ratio:.0e}×"
     return f"{ratio:.2f}×" if ratio < 10 else f"{ratio:,.0f}×" if ratio < 1e6 else f"{ratio:.0e}×"
 
 
@@ -35,6 +37,23 @@ def accuracy(evaluation: Evaluation) -> str:
     low, high = evaluation.interval
     digits = next((count for count in range(3, 9) if percent(low, count) != percent(high, count)), 3)
     return f"not exact: from {percent(low, digits)} to {percent(high, digits)}"
+
+
+def verdict(result: Result) -> str:
+    """How far from the best possible the plan may be, if that is known."""
+    if result.optimal:
+        return "Proven optimal: under these constraints, no plan can do better."
+    if result.lower_bound is None:
+        return ""
+    blocking = result.evaluation.blocking
+    room = max(1 - result.lower_bound / blocking, 0) if blocking else 0
+    # Rounded down, so that the sentence stays true.
+    unit = 10 ** (math.floor(math.log10(result.lower_bound)) - 2) if result.lower_bound > 1e-300 else 1
+    bound = percent(math.floor(result.lower_bound / unit) * unit)
+    return (
+        f"No plan can do better than {bound}: a longer search could save at most {math.ceil(100 * room)}% of the "
+        "blocking."
+    )
 
 
 def printable(text: str) -> str:

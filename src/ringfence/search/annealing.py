@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from ringfence.search.few_targets import FewTargetsChain
 from ringfence.search.huge_fleets import HugeFleetChain
 from ringfence.search.many_targets import ManyTargetsChain
 from ringfence.search.rules import Rules
+from ringfence.threads import Workers
 
 _FEW_TARGETS = 12
 _RESOLVED_COLLATERAL = 1e-9  # Subset sums cancel to about 1e-15, which hides the differences below this.
@@ -124,17 +124,18 @@ def _run_round(
             min(feasible, default=math.inf),
         )
 
-    futures = []
-    with ThreadPoolExecutor(budget.threads) as pool:
-        try:
-            first = started(0)
-            first.compile()  # Here, because only the main thread hears Ctrl-C.
-            futures = [pool.submit(work, index) for index in range(count)]
-            while wait(futures, timeout=0.1).not_done:
-                report()
-        except BaseException as error:
-            budget.stop.set()
-            if not isinstance(error, KeyboardInterrupt):
-                raise
-    results = [result for future in futures if (result := future.result())]
+    workers = Workers(work, range(count))
+    try:
+        first = started(0)
+        first.compile()  # Here, because only the main thread hears Ctrl-C.
+        workers.start(budget.threads)
+        while workers.is_busy():
+            report()
+    except BaseException as error:
+        budget.stop.set()
+        if not isinstance(error, KeyboardInterrupt):
+            raise
+        while workers.is_busy():
+            pass
+    results = [found for _, found in sorted(workers.finished, key=lambda entry: entry[0]) if found]
     return sorted(results, key=lambda result: result[:2]) or parents

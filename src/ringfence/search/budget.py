@@ -1,12 +1,15 @@
 """How long a search may run, and how it tells of its progress."""
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ringfence.compiled import on_compile
+
+SECONDS_PER_ITERATION = 5e-6
 
 Progress = Callable[[float, float], None]
 """Called a few times a second with the share of the budget that is used, and the lowest collateral so far."""
@@ -16,32 +19,40 @@ class Clock:
     """Seconds since it was made. While ``skipping_compilation``, it stands still for the compiler."""
 
     def __init__(self) -> None:
-        self._started, self._paused_at, self._compilations = time.monotonic(), 0.0, 0
+        self._started, self._paused_at, self._pauses = time.monotonic(), 0.0, 0
 
     def __call__(self) -> float:
-        return (self._paused_at if self._compilations else time.monotonic()) - self._started
+        return (self._paused_at if self._pauses else time.monotonic()) - self._started
 
     @contextmanager
     def skipping_compilation(self) -> Iterator[None]:
         with on_compile(self._pause, self._resume):
             yield
 
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        self._pause()
+        try:
+            yield
+        finally:
+            self._resume()
+
     def _pause(self) -> None:
-        if not self._compilations:
+        if not self._pauses:
             self._paused_at = time.monotonic()
-        self._compilations += 1
+        self._pauses += 1
 
     def _resume(self) -> None:
-        if self._compilations == 1:
+        if self._pauses == 1:
             self._started += time.monotonic() - self._paused_at
-        self._compilations -= 1
+        self._pauses -= 1
 
 
 @dataclass(frozen=True)
 class Budget:
     """Search until ``clock`` reads ``deadline``, or for a number of ``iterations``. Ctrl-C sets ``stop``."""
 
-    deadline: float = float("inf")
+    deadline: float = math.inf
     iterations: int | None = None
     seed: int = 0
     threads: int = 1
@@ -51,6 +62,14 @@ class Budget:
 
     def seconds_left(self) -> float:
         return self.deadline - self.clock()
+
+    def part(self, share: float, most_seconds: float = math.inf) -> "Budget":
+        """That share of what is left, up to ``most_seconds`` or the iterations that take about as long."""
+        if self.iterations is not None:
+            return replace(
+                self, iterations=math.ceil(min(share * self.iterations, most_seconds / SECONDS_PER_ITERATION))
+            )
+        return replace(self, deadline=self.clock() + min(share * self.seconds_left(), most_seconds))
 
     def is_over(self) -> bool:
         return self.stop.is_set() or self.seconds_left() <= 0

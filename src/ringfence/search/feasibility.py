@@ -11,7 +11,7 @@ from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.errors import InfeasibleError, InputError, RingfenceWarning, counted, listed, quoted
 from ringfence.model.network import Network
 from ringfence.search.first_plan import IMPOSSIBLE, allowed_sizes
-from ringfence.search.rules import LinkSet, Rules, rules_of
+from ringfence.search.rules import LinkSet, Rules, rules_of, size_to_fit
 
 
 def checked_rules(network: Network, constraints: Constraints) -> Rules:
@@ -28,11 +28,19 @@ def checked_rules(network: Network, constraints: Constraints) -> Rules:
         message = "No link in --from joins an access point and a target of these tables; check the names."
         warnings.warn(message, RingfenceWarning, stacklevel=3)
     _check_clashes(network, rules, constraints)
-    smallest = allowed_sizes(rules._replace(counts_moves=np.zeros_like(rules.counts_moves)), rules.least)
+    smallest = allowed_sizes(rules, rules.least)
     for row in np.flatnonzero(smallest == IMPOSSIBLE)[:1]:
         raise InfeasibleError(_why_no_shard(network, rules, constraints, row))
     if constraints.max_load is not None:
         _check_load(network, rules, constraints)
+        # A busy row cannot be small. Saying so here lets the search count the moves that it forces.
+        rules = rules._replace(least=np.maximum(rules.least, size_to_fit(rules)))
+        for row in np.flatnonzero(allowed_sizes(rules, rules.least) == IMPOSSIBLE)[:1]:
+            raise InfeasibleError(
+                f"{quoted(network.access_points.names[row])} needs {counted(rules.least[row], 'target')} to stay "
+                "under --max-load, more than its zones or --forbid allow. Raise --max-load, or open more targets to "
+                "it."
+            )
     return rules
 
 

@@ -122,8 +122,11 @@ def _advance(state: _State, sums: SubsetSums, rules: Rules, tally: Tally, steps:
             new = others_old
         elif kind < 0.6:
             new = others_old ^ _some_target(others_old, one) ^ another
-        elif kind < 0.62:
-            new = (len(size) - 1) & ~state.novel[row] if rules.counts_moves[row] else 0
+        elif kind < 0.61:
+            new = 0
+        elif kind < 0.62:  # Back to today's shard, and one more if that has lost a target.
+            new = (len(size) - 1) & ~state.novel[row]
+            new |= one if size[new] < rules.least[row] else 0
         elif kind < 0.65:
             new = below(stream, len(size))
         else:

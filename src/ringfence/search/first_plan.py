@@ -9,9 +9,10 @@ from ringfence.evaluation.chance import Stream, below
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.network import Network
-from ringfence.search.rules import NO_LIMIT, Rules, contains, links_of
+from ringfence.search.rules import NO_LIMIT, Rules, contains, links_of, size_to_blend_in, size_to_fit
 
 IMPOSSIBLE = -1
+_RANDOM_CHOICES = 12
 
 
 class ZoneCounts(NamedTuple):
@@ -23,31 +24,69 @@ class ZoneCounts(NamedTuple):
 
 
 def allowed_sizes(rules: Rules, wanted: Ints) -> Ints:
-    """Each row's size with the fewest moves, and of those the nearest to ``wanted``; or ``IMPOSSIBLE``."""
-    sizes = np.empty(len(wanted), np.int64)
-    _choose_sizes(rules, wanted, ZoneCounts(*np.zeros((3, len(rules.zone_sizes)), np.int64)), sizes)
+    """Each row's size with the fewest moves, and of those the nearest to ``wanted``; or ``IMPOSSIBLE``.
+
+    Rows that may be empty are so only if they must be, or if the budget of moves cannot mend them all.
+    """
+    sizes, moves = _sizes_and_moves(rules, wanted)
+    sizes[rules.may_be_empty & (sizes == IMPOSSIBLE)] = 0
+    optional = np.flatnonzero(rules.may_be_empty & (moves > 0))
+    optional = optional[np.argsort(rules.traffic[optional] / moves[optional], kind="stable")]
+    sizes[optional[np.cumsum(moves[optional]) - moves[optional] < moves.sum() - rules.max_moves]] = 0
     return sizes
 
 
-def sizes_to_start_from(rules: Rules) -> Ints:
-    """Two targets each, or today's number, or enough that a busy row fits under the load limit."""
-    fits = np.ceil(1.5 * rules.traffic * rules.load_per_traffic.max() / rules.max_load).clip(2, len(rules.zone))
-    return allowed_sizes(rules, np.where(rules.counts_moves, np.diff(rules.previous.starts), fits.astype(np.int64)))
+def sizes_to_start_from(network: Network, rules: Rules) -> Ints:
+    """Today's size, or a few targets, or enough that a busy row fits under the load limit with some slack."""
+    today = np.diff(rules.previous.starts)
+    # A row that has outgrown its shard is best spread thin, since making room for it would cost more moves.
+    outgrown = rules.counts_moves & (today < size_to_fit(rules))
+    thin = rules._replace(
+        least=np.where(outgrown, size_to_blend_in(rules).clip(rules.least, rules.most).clip(1), rules.least)
+    )
+    # By Harris's estimate, the best size has each target down half of the time.
+    usual = np.clip(
+        0.7 * len(rules.zone) // max(network.access_points.compromise.sum(), 1e-9),
+        1,
+        np.clip(len(rules.zone) // 3, 2, 4),
+    )
+    wanted = np.where(rules.counts_moves, today, np.maximum(size_to_fit(rules, slack=1.5), int(usual)))
+    if outgrown.any():
+        sizes, moves = _sizes_and_moves(thin, wanted)
+        if sizes.min() != IMPOSSIBLE and moves.sum() <= rules.max_moves:
+            return sizes
+    return allowed_sizes(rules, wanted)
+
+
+def _sizes_and_moves(rules: Rules, wanted: Ints) -> tuple[Ints, Ints]:
+    sizes, moves = np.zeros((2, len(wanted)), np.int64)
+    _choose_sizes(rules, wanted, ZoneCounts(*np.zeros((3, len(rules.zone_sizes)), np.int64)), sizes, moves)
+    return sizes, moves
 
 
 def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, *, balance: bool) -> Assignment:
-    """Pinned and previous links, filled up at random or, to ``balance``, with the less loaded targets."""
+    """Pinned and previous links, filled up at random: to ``balance``, from the targets that have room."""
     require_link_count(int(sizes.sum()))
     starts, width = offsets_of(sizes), len(rules.zone)
     members = np.empty(starts[-1], np.int32)
     busiest_first = np.argsort(-rules.traffic, kind="stable")
     load, closed_to, in_zone = np.zeros(width), np.full(width, -1), np.zeros(len(rules.zone_sizes), np.int64)
-    _fill_shards(rules, starts, busiest_first, balance, stream, load, closed_to, in_zone, members)
+    _fill_shards(
+        rules,
+        starts,
+        busiest_first,
+        (1 + rules.max_load) / 2 if balance else np.inf,
+        stream,
+        load,
+        closed_to,
+        in_zone,
+        members,
+    )
     return Assignment(network, np.repeat(np.arange(len(sizes)), sizes), members)
 
 
 @kernel
-def _choose_sizes(rules: Rules, wanted: Ints, counts: ZoneCounts, sizes: Ints) -> None:
+def _choose_sizes(rules: Rules, wanted: Ints, counts: ZoneCounts, sizes: Ints, moves: Ints) -> None:
     for row in range(len(sizes)):
         pinned, forbidden = links_of(rules.pinned, row), links_of(rules.forbidden, row)
         for zone, zone_size in enumerate(rules.zone_sizes):
@@ -58,6 +97,7 @@ def _choose_sizes(rules: Rules, wanted: Ints, counts: ZoneCounts, sizes: Ints) -
         for target in pinned:
             counts.pinned[rules.zone[target]] += 1
             counts.kept[rules.zone[target]] += 1
+            moves[row] += rules.counts_moves[row] and not contains(links_of(rules.previous, row), target)
         for target in links_of(rules.previous, row):
             counts.kept[rules.zone[target]] += not (contains(pinned, target) or contains(forbidden, target))
 
@@ -71,8 +111,7 @@ def _choose_sizes(rules: Rules, wanted: Ints, counts: ZoneCounts, sizes: Ints) -
                 sizes[row], fewest = size, added if rules.counts_moves[row] else 0
                 if fewest == 0:
                     break
-        if rules.may_be_empty[row] and (fewest == NO_LIMIT or (fewest > 0 and rules.max_moves != NO_LIMIT)):
-            sizes[row] = 0
+        moves[row] += 0 if fewest == NO_LIMIT else fewest
 
 
 @kernel
@@ -95,7 +134,7 @@ def _fill_shards(
     rules: Rules,
     starts: Ints,
     order: Ints,
-    balance: bool,
+    roomy: float,
     stream: Stream,
     load: Floats,
     closed_to: Ints,
@@ -112,22 +151,23 @@ def _fill_shards(
         for target in links_of(rules.forbidden, row):
             closed_to[target] = row
 
-        # A link that is large beside a target's fair share looks at every target, a small one at a few.
-        choices = 1 if not balance else 4 if traffic * width < 0.05 else width
+        # Take the first roomy target of a few at random, or the idlest. A large link goes on to look at them all.
+        choices = _RANDOM_CHOICES + (width if traffic * width > 0.05 else 0)
         filled = offered = 0
         while filled < size:
             best, lowest, seen, shift = -1, np.inf, 0, below(stream, width)
-            while seen < choices:
-                is_given = offered < len(pinned) + len(previous)
-                if is_given:
+            while seen < choices and (best < 0 or lowest > roomy):
+                if offered < len(pinned) + len(previous):
                     target = pinned[offered] if offered < len(pinned) else previous[offered - len(pinned)]
-                    offered += 1
+                    offered, seen = offered + 1, choices
                 else:
-                    target = (shift + seen) % width if choices == width else below(stream, width)
+                    target = (
+                        below(stream, width) if seen < _RANDOM_CHOICES or roomy == np.inf else (shift + seen) % width
+                    )
+                    seen += 1
                 is_open = closed_to[target] != row and in_zone[rules.zone[target]] < level + (higher > 0)
                 if is_open and load[target] + traffic * rules.load_per_traffic[target] < lowest:
                     best, lowest = target, load[target] + traffic * rules.load_per_traffic[target]
-                seen += choices if is_given else is_open or choices == width
             if best >= 0:
                 members[starts[row] + filled] = best
                 load[best], closed_to[best] = lowest, row

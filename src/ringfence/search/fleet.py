@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringfence.compiled import as_int, kernel, view
+from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.evaluation.down_table import add_partial_hazard, bit_count, fold_rates
 from ringfence.evaluation.hazards import rate_of
 from ringfence.model.arrays import Floats, Indices, offsets_of
@@ -55,7 +56,7 @@ class Fleet(NamedTuple):
 def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loads) -> Fleet:
     """The tables are left for ``refresh`` to fill, and the totals for ``resync``."""
     rows, targets = network.access_points, network.targets
-    width, groups, core = len(targets), len(rows.group_risk), core_size(rules)
+    width, groups, core = len(targets), len(rows.group_risk), core_size(network, rules)
     group = np.where(rows.group_compromise > 0, rows.group_index, -1).astype(np.int32)
     members = np.bincount(group + 1, minlength=groups + 1)[1:]
     group_exposure = np.bincount(group + 1, rows.exposure, groups + 1)[1:] / np.maximum(members, 1)
@@ -73,7 +74,7 @@ def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loa
     )
     hit = np.concatenate([assignment.members, failing, zoned])
     room = np.bincount(owners, minlength=len(fires))
-    room[: len(rows)] = room_for(rules, assignment, spare=16)
+    room[: len(rows)] = room_for(rules, assignment, core if rules.max_load == np.inf else LARGEST_EXACT_SHARD)
     slots = new_slots(owners, hit, room)
 
     in_group = np.zeros((groups if (group >= 0).any() else 0, width), np.int32)

@@ -34,6 +34,7 @@ from ringfence.search.rules import Numbers, Rules, contains, links_of
 from ringfence.search.slots import (
     Slots,
     assignment_in,
+    core_size,
     count_links,
     draw_by_price,
     new_slots,
@@ -84,7 +85,9 @@ class HugeFleetChain:
 
     def start_from(self, assignment: Assignment) -> None:
         owners, members = assignment.owners.astype(np.int64), assignment.members.astype(np.int64)
-        self._slots = new_slots(owners, members, room_for(self._rules, assignment))
+        self._slots = new_slots(
+            owners, members, room_for(self._rules, assignment, core_size(self._network, self._rules))
+        )
         self.tally["best_overload"] = np.inf
         zone, zone_risk = self._network.targets.zone_index, min(self._network.zone_failure, HIGHEST_RISK)
         self._sums.live[:] = (1 - self._network.targets.failure.clip(0, HIGHEST_RISK)) * (1 - zone_risk * (zone >= 0))

@@ -9,6 +9,7 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.search.budget import Budget
+from ringfence.search.lower_bound import collateral_bound
 from ringfence.search.rules import Rules
 
 _TIE = 1e-12
@@ -36,9 +37,11 @@ class Job:
     rules: Rules
     budget: Budget
     options: Options
+    bound_seconds: float
     best: tuple[Assignment, Evaluation] | None = None
     nearest_miss: Assignment | None = None
     collateral_bound: float = 0.0
+    is_bounded: bool = False
     is_proven: bool = False
 
     def offer(self, assignment: Assignment) -> Evaluation | None:
@@ -49,7 +52,15 @@ class Job:
         evaluation = evaluate_exactly(self.network, assignment, self.budget.threads)
         if self.best is None or evaluation.collateral < self.best[1].collateral * (1 - _TIE):
             self.best = assignment, evaluation
+            self.is_proven |= evaluation.exact and evaluation.collateral == 0
         return evaluation
+
+    def raise_bound(self) -> None:
+        if not self.is_bounded:
+            self.is_bounded = True
+            self.collateral_bound = max(
+                self.collateral_bound, collateral_bound(self.network, self.rules, self.bound_seconds)
+            )
 
     def _distance(self, miss: Assignment) -> tuple[int, float]:
         """Only a miss that breaks nothing but the load limit shows how far that must be raised."""

@@ -140,12 +140,10 @@ def _draft_jump(fleet: Fleet, walk: _Walk, rules: Rules, row: int) -> tuple[int,
     stream, mine, theirs = walk.stream, walk.drafts[0], walk.drafts[1]
     other = as_int(walk.lottery[below(stream, len(walk.lottery))])
     kind = uniform(stream)
-    if kind < 0.1:  # Back to today's shard, or to none.
-        return -1, copy_shard(links_of(rules.previous, row), mine), 0, 0.0
-    if kind < 0.2:  # Any shard of the smallest size.
-        size = 0
-        for target in links_of(rules.pinned, row):
-            mine[size], size = target, size + 1
+    if kind < 0.03:
+        return -1, 0, 0, 0.0
+    if kind < 0.2:  # Today's shard, or just the pinned links, filled up at random.
+        size = copy_shard(links_of(rules.previous if kind < 0.12 else rules.pinned, row), mine)
         while size < min(rules.least[row], len(mine)):
             mine[size] = below(stream, len(mine))
             size += not contains(mine[:size], mine[size])

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import core_count
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.checker import violations
 from ringfence.model.constraints import Constraints
@@ -16,11 +15,12 @@ from ringfence.model.errors import InfeasibleError, InputError, refuse_given, un
 from ringfence.model.network import UNSET, AccessPoints, Network, Targets, require_count, require_positive
 from ringfence.model.results import Interrupted, Origin, Result
 from ringfence.search import auto, baselines
-from ringfence.search.budget import Budget, Progress
+from ringfence.search.budget import SECONDS_PER_ITERATION, Budget, Progress
 from ringfence.search.feasibility import checked_rules, rounded_up
 from ringfence.search.first_plan import allowed_sizes
 from ringfence.search.job import Job, Options
 from ringfence.search.paper import algorithms as paper
+from ringfence.threads import core_count
 
 
 def plan(
@@ -53,8 +53,10 @@ def plan(
     constraints = constraints or Constraints()
     if _ALGORITHMS[algorithm].is_papers:
         constraints = paper.in_papers_space(algorithm, network, constraints)
-    if algorithm == "auto" and time_limit is None and iterations is None:
-        time_limit = auto.default_time_limit(network)
+    usual_limit = auto.PROOF_TIME_LIMIT if algorithm == "optimal" else auto.default_time_limit(network)
+    if algorithm in ("auto", "optimal") and time_limit is None and iterations is None:
+        time_limit = usual_limit
+    bound_seconds = (time_limit or max((iterations or 0) * SECONDS_PER_ITERATION, usual_limit)) / 10
     budget = Budget(time_limit or math.inf, iterations, seed, threads or core_count())
 
     with budget.clock.skipping_compilation():
@@ -62,8 +64,10 @@ def plan(
         # Numba's start-up is paid once in a process, and may use up only a little of a short limit.
         deadline = budget.deadline + max(0.0, budget.clock() - budget.deadline / 4)
         budget = replace(budget, deadline=deadline, progress=progress or budget.progress)
-        job = Job(network, constraints, checked_rules(network, constraints), budget, options)
+        job = Job(network, constraints, checked_rules(network, constraints), budget, options, bound_seconds)
         try:
+            if algorithm not in ("auto", "optimal"):  # Those need no bound if they find a proof.
+                job.raise_bound()
             _ALGORITHMS[algorithm].run(job)
         except KeyboardInterrupt:
             budget.stop.set()
@@ -78,7 +82,8 @@ def plan(
 @cache
 def _load_kernels() -> None:
     network = Network(AccessPoints(["only"], 0.5), Targets(1))
-    evaluate_exactly(network, baselines.mesh(network))
+    rules = checked_rules(network, Constraints())
+    evaluate_exactly(network, baselines.shuffle(network, rules, rules.least, 0))
 
 
 def _check_options(algorithm: str, options: Options, time_limit: float | None, seed: int, threads: int | None) -> None:
@@ -103,8 +108,8 @@ def _result_of(job: Job, algorithm: str, time_limit: float | None) -> Result | N
     if job.best is None:
         return None
     assignment, evaluation = job.best
-    optimal = job.is_proven or (evaluation.exact and evaluation.collateral == 0)
-    bound = evaluation.blocking if optimal else min(evaluation.unavoidable + job.collateral_bound, evaluation.blocking)
+    is_optimal = job.is_proven
+    bound = min(evaluation.unavoidable + job.collateral_bound, evaluation.blocking)
     settings = {"seed": job.budget.seed, "time_limit": time_limit} | asdict(job.options)
     origin = Origin(
         algorithm=algorithm,
@@ -112,7 +117,15 @@ def _result_of(job: Job, algorithm: str, time_limit: float | None) -> Result | N
         seconds=round(job.budget.clock(), 3),
         interrupted=job.budget.stop.is_set(),
     )
-    return Result(job.network, assignment, job.constraints, origin, bound, optimal, evaluation=evaluation)
+    return Result(
+        job.network,
+        assignment,
+        job.constraints,
+        origin,
+        evaluation.blocking if is_optimal else bound,
+        is_optimal,
+        evaluation=evaluation,
+    )
 
 
 def _why_none(job: Job, algorithm: str) -> str:
@@ -121,11 +134,10 @@ def _why_none(job: Job, algorithm: str) -> str:
     problem = violations(job.network, job.nearest_miss, job.constraints)[0]
     if algorithm != "auto":
         return f"with --algorithm {algorithm}, {problem}. Relax that constraint, or use --algorithm auto."
-    others = "allow more moves" if job.constraints.max_moves is not None else "allow larger shards"
-    return (
-        f"at best, {problem}. Raise --max-load to {rounded_up(job.nearest_miss.loads.max())}, {others}, or search "
-        "longer."
-    )
+    remedies = ["Search longer", f"raise --max-load to {rounded_up(job.nearest_miss.loads.max())}"]
+    remedies += ["allow more moves"] * (job.constraints.max_moves is not None)
+    remedies += ["allow larger shards"] * bool(job.rules.most.min() < len(job.network.targets))
+    return f"in the nearest, {problem}. {', or '.join(remedies)}."
 
 
 def _shuffle(job: Job) -> None:
@@ -156,6 +168,7 @@ class _Algorithm(NamedTuple):
 _HEURISTIC = ("method", "order", "samples", "buffer")
 _ALGORITHMS = {
     "auto": _Algorithm(auto.search, ("iterations",)),
+    "optimal": _Algorithm(auto.search_to_prove, ("iterations",)),
     "brute-force": _Algorithm(paper.run_brute_force, is_papers=True),
     "grow": _Algorithm(paper.run_grow, _HEURISTIC, is_papers=True),
     "shrink": _Algorithm(paper.run_shrink, _HEURISTIC, is_papers=True),

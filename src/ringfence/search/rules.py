@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from ringfence.compiled import kernel, view
 from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.constraints import Constraints, size_limits
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, size_limits
 from ringfence.model.network import Network
 
 NO_LIMIT = 2**62
@@ -70,6 +70,24 @@ def rules_of(network: Network, constraints: Constraints) -> Rules:
         load_per_traffic=1 / targets.share,
         max_load=float(constraints.max_load or np.inf),
     )
+
+
+def size_to_fit(rules: Rules, slack: float = 1.0) -> Ints:
+    """The fewest targets over which ``slack`` times a row's traffic, alone, is within the load limit.
+
+    Traffic splits evenly, so the smallest target in a shard decides. If no size fits, this is the best one.
+    """
+    load_by_size = np.minimum.accumulate(np.sort(rules.load_per_traffic) / np.arange(1, len(rules.zone) + 1))
+    bearable = rules.max_load * (1 + LOAD_TOLERANCE) / np.maximum(slack * rules.traffic, 1e-200)
+    sizes: Ints = 1 + np.searchsorted(-load_by_size, -np.maximum(bearable, load_by_size[-1]))
+    return sizes
+
+
+def size_to_blend_in(rules: Rules) -> Ints:
+    """The size at which a row fits on top of everyone else's even load, so that no one need make room."""
+    headroom = rules.max_load - 1 + rules.traffic
+    size: Floats = np.ceil(len(rules.zone) * rules.traffic / np.maximum(headroom, 1e-200))
+    return size.clip(1, len(rules.zone)).astype(np.int64)
 
 
 def _link_set(links: Assignment) -> LinkSet:

@@ -11,10 +11,20 @@ from ringfence.model.arrays import Floats, Ints, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.search.chain import Loads, Tally, add_load, penalty_of
-from ringfence.search.rules import Numbers, Rules, contains, count_by_zone, links_of, moves_of
+from ringfence.search.rules import (
+    Numbers,
+    Rules,
+    contains,
+    count_by_zone,
+    links_of,
+    moves_of,
+    size_to_blend_in,
+    size_to_fit,
+)
 
 _TABLE_ENTRIES = 1 << 22
-_LARGEST_CORE, _LARGEST_CHOSEN_CORE = 10, 8
+_USUAL_CORE, _LARGEST_CORE = 8, 10
+_UNRELIABLE = 0.02
 
 
 class Slots(NamedTuple):
@@ -25,18 +35,19 @@ class Slots(NamedTuple):
     targets: Numbers
 
 
-def core_size(rules: Rules) -> int:
+def core_size(network: Network, rules: Rules) -> int:
     """How many of a shard's targets the search counts as protection. Only load makes a shard grow past it."""
     affordable = max(4, int(math.log2(_TABLE_ENTRIES / len(rules.least))))
-    needed = max(np.minimum(rules.most, _LARGEST_CHOSEN_CORE).max(), np.median(rules.least))
+    if network.targets.failure.mean() > _UNRELIABLE:  # Then each further target still helps much.
+        return int(max(1, min(rules.most.max(), max(affordable - 2, min(affordable, _USUAL_CORE)), _LARGEST_CORE + 2)))
+    needed = max(np.minimum(rules.most, _USUAL_CORE).max(), np.median(rules.least))
     return int(max(1, min(needed, affordable, _LARGEST_CORE)))
 
 
-def room_for(rules: Rules, assignment: Assignment, spare: int = 0) -> Ints:
+def room_for(rules: Rules, assignment: Assignment, usual: int) -> Ints:
     """Room to grow, but not for every target: memory stays in proportion to the links."""
-    for_load = np.ceil(4 * rules.traffic * rules.load_per_traffic.max() / rules.max_load).clip(0, len(rules.zone))
-    usual = np.maximum(np.maximum(assignment.sizes, rules.least), core_size(rules)) + spare
-    room: Ints = np.minimum(rules.most, np.maximum(usual, for_load.astype(np.int64)))
+    for_load = np.maximum(size_to_blend_in(rules), size_to_fit(rules, slack=4))
+    room: Ints = np.minimum(rules.most, np.maximum(np.maximum(assignment.sizes, rules.least), for_load.clip(usual)))
     return room
 
 

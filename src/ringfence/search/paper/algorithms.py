@@ -51,8 +51,9 @@ def run_brute_force(job: Job) -> None:
         require_affordable("--algorithm brute-force", bits, "assignments", brute_force.SECONDS_PER_ASSIGNMENT, _INSTEAD)
     if width > _MOST_FOR_SUMS:
         raise InputError(f"--algorithm brute-force takes at most {_MOST_FOR_SUMS} targets. {_INSTEAD}")
-    shards, job.is_proven = brute_force.best_of_all(job.network, job.budget)
-    _finish(job, shards, job.is_proven)
+    shards, is_complete = brute_force.best_of_all(job.network, job.budget)
+    _finish(job, shards, is_complete)
+    job.is_proven |= is_complete
 
 
 def run_grow(job: Job) -> None:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from ringfence.compiled import kernel, on_threads
+from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.network import Network
 from ringfence.search.budget import Budget
 from ringfence.search.subset_sums import new_sums
+from ringfence.threads import on_threads
 
 SECONDS_PER_ASSIGNMENT = 5e-9
 _BITS_PER_TASK = 22

@@ -1,0 +1,174 @@
+"""Proves a plan optimal, by Russian doll search (Verfaillie, Lemaître and Schiex, 1996).
+
+It solves for the last access point alone, then the last two, and so on. Each optimum bounds the next search.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ringfence.evaluation.down_table import add_hazard
+from ringfence.model.arrays import Floats, Ints
+from ringfence.model.assignment import Assignment
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
+from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.search.branch_and_bound import Problem, Tree, explore
+from ringfence.search.budget import Budget
+from ringfence.search.rules import LinkSet, Rules, rules_of
+
+_MOST_ROWS, _MOST_TABLE_BITS = 200, 14
+_TERMS_PER_SLICE = 1 << 23
+_TERMS_PER_ITERATION = 4000  # About as long as a step of annealing.
+
+
+def can_be_searched(network: Network) -> bool:
+    rows = network.access_points
+    return len(rows) <= _MOST_ROWS and len(network.targets) + int((rows.group_risk > 0).sum()) <= _MOST_TABLE_BITS
+
+
+class Prover:
+    """``run`` can be called again and again. Once ``is_done``, nothing beats ``found`` and the ``ceiling``."""
+
+    def __init__(self, network: Network, rules: Rules) -> None:
+        rows, targets = network.access_points, network.targets
+        self._network, self.is_done, self.ceiling = network, False, math.inf
+        stake = rows.compromise * rows.exposure / max(rows.compromise.sum(), 1e-300) + rows.share
+        self._row_order = np.lexsort((rows.dos, rows.compromise, -stake))
+        links = [
+            _matrix(each, len(targets))[self._row_order] for each in (rules.pinned, rules.forbidden, rules.previous)
+        ]
+        zone_matters = network.zone_failure > 0 or len(rules.zone_sizes) > 1
+        capacity = targets.capacity * (rules.max_load < math.inf)
+        traits = np.vstack([targets.zone_index * zone_matters, capacity, targets.failure, *links])
+        self._target_order = np.lexsort(traits)
+        alike = (np.diff(traits[:, self._target_order]) == 0).all(axis=0)
+        masks = [each[:, self._target_order] @ (1 << np.arange(len(targets))) for each in links]
+        self._problem = _problem_of(
+            network, rules, self._row_order, self._target_order, masks, int(alike @ (1 << np.arange(len(alike))))
+        )
+
+        (count, worlds), sets = self._problem.fires.shape, 1 << len(targets)
+        self._tree = Tree(
+            down=np.zeros((count + 1, worlds, sets)),
+            loss=np.zeros((count + 1, worlds, sets)),
+            price=np.zeros((count, sets)),
+            carried=np.zeros((count + 1, len(targets))),
+            moves=np.zeros(count + 1, np.int64),
+            tied=np.zeros(count + 1, np.int64),
+            shards=np.zeros(count, np.int64),
+            optimum_from=np.zeros(count),
+            all_calm=np.zeros(count),
+            best_shards=np.full(count, -1),
+            best=np.zeros(1),
+            spare=np.zeros(sets),
+            unfired=np.zeros(worlds),
+        )
+        self._first = self._depth = self._worlds = 0
+        self._start(count - 1)
+
+    @property
+    def bound(self) -> float:
+        """On the collateral: more access points, and more hazards, can only add to that of the last few."""
+        return float(self._tree.optimum_from.max())
+
+    def found(self) -> Assignment | None:
+        """The best whole assignment that it has met below the ``ceiling``."""
+        if self._tree.best_shards[0] < 0:
+            return None
+        rows, targets = np.nonzero(self._tree.best_shards[:, None] >> np.arange(len(self._target_order)) & 1)
+        return Assignment(self._network, self._row_order[rows], self._target_order[targets])
+
+    def run(self, budget: Budget) -> None:
+        nodes = (budget.iterations or math.inf) * _TERMS_PER_ITERATION / self._tree.down.size
+        began, seconds = budget.clock(), budget.seconds_left()
+        stride = 1 + _TERMS_PER_SLICE // self._tree.down.size
+        while not self.is_done and nodes > 0 and not budget.is_over():
+            if self._first == 0:
+                self._tree.best[0] = min(self._tree.best[0], self.ceiling)
+            self._depth = explore(self._problem, self._tree, self._first, self._worlds, self._depth, False, stride)
+            if self._depth >= self._first:
+                nodes -= stride
+                budget.progress((budget.clock() - began) / seconds, self.ceiling)
+            elif self._first == 0 or self._tree.best[0] == math.inf:
+                self.is_done = True
+            else:
+                self._tree.optimum_from[self._first] = self._tree.best[0]
+                self._start(self._first - 1)
+
+    def _start(self, first: int) -> None:
+        """Begin on the rows from ``first`` on. Only the whole problem has group events and outages."""
+        problem, tree, targets = self._problem, self._tree, self._network.targets
+        self._first, self._depth, self._worlds = first, first, 1 if first else problem.fires.shape[1]
+        down = np.zeros(tree.down.shape[2])
+        down[0] = all_calm = 1.0
+        if first == 0:
+            bits, zone = 1 << np.arange(len(targets)), targets.zone_index[self._target_order]
+            outages = [*zip(bits, targets.failure[self._target_order], strict=True)]
+            outages += [(bits[zone == index].sum(), self._network.zone_failure) for index in range(len(targets.zones))]
+            for pattern, chance in outages:
+                add_hazard(down, len(down), int(pattern), float(chance))
+                all_calm *= 1 - chance
+        tree.down[first], tree.loss[first], tree.carried[first], tree.moves[first] = down, 0.0, 0.0, 0
+        tree.tied[first], tree.best[0] = problem.alike_targets, math.inf
+        # The last row is priced exactly, and needs no help from a smaller problem.
+        tree.all_calm[first:-1] = np.cumprod(np.append(all_calm, 1 - problem.fires[first:, 0]))[:-2]
+        tree.price[first] = math.inf
+        explore(problem, tree, first, self._worlds, first, True, 0)
+
+
+@cache
+def load_prover() -> None:
+    network = Network(AccessPoints(["only"], 0.5), Targets(1))
+    Prover(network, rules_of(network, Constraints()))
+
+
+def _matrix(links: LinkSet, width: int) -> Ints:
+    matrix = np.zeros((len(links.starts) - 1, width), np.int64)
+    matrix[np.repeat(np.arange(len(matrix)), np.diff(links.starts)), links.targets] = 1
+    return matrix
+
+
+def _problem_of(
+    network: Network, rules: Rules, order: Ints, target_order: Ints, masks: list[Ints], alike_targets: int
+) -> Problem:
+    rows, width = network.access_points, len(target_order)
+    shards = np.arange(1 << width)
+    size = np.bitwise_count(shards).astype(np.int64)
+    pinned, forbidden, previous = (mask[:, None] for mask in masks)
+    zone_masks = np.bincount(rules.zone[target_order], 1 << np.arange(width)).astype(np.int64)
+    allowed = (rules.least[order, None] <= size) & (size <= rules.most[order, None])
+    allowed &= (
+        (pinned & ~shards == 0) & (forbidden & shards == 0) & (np.ptp(size[zone_masks[:, None] & shards], axis=0) <= 1)
+    )
+    allowed[:, 0] = rules.may_be_empty[order]
+
+    link_load = rules.traffic[order, None] / np.maximum(size, 1)
+    load_limit = rules.max_load * (1 + 0.99 * LOAD_TOLERANCE) / rules.load_per_traffic[target_order]
+    allowed &= link_load <= np.where(shards[:, None] >> np.arange(width) & 1, load_limit, np.inf).min(axis=1)
+    moves = np.where(allowed, size[shards & ~previous] * rules.counts_moves[order, None], -1)
+    forced = np.where(allowed, moves, width).min(axis=1)
+
+    fires, weight = _by_world(network)
+    traits = np.hstack([fires[order], weight[order], rows.exposure[order, None], link_load, moves])
+    return Problem(
+        fires=fires[order],
+        weight=weight[order],
+        exposure=rows.exposure[order],
+        moves=moves,
+        moves_left=rules.max_moves - (forced.sum() - np.cumsum(forced)),
+        link_load=link_load,
+        load_limit=load_limit,
+        alike_targets=alike_targets,
+        like_previous=np.append(False, (np.diff(traits, axis=0) == 0).all(axis=1)),
+    )
+
+
+def _by_world(network: Network) -> tuple[Floats, Floats]:
+    """Each row's chance of compromise, and its healthy traffic, in every outcome of the group events."""
+    rows = network.access_points
+    groups = np.flatnonzero(rows.group_risk > 0)
+    has_fallen = (np.arange(1 << len(groups))[:, None] >> np.arange(len(groups)) & 1).astype(bool)
+    chance = np.where(has_fallen, rows.group_risk[groups], 1 - rows.group_risk[groups]).prod(axis=1)
+    fires = np.where((rows.group_index[:, None] == groups) @ has_fallen.T, 1.0, rows.compromise[:, None])
+    return fires, (rows.share * (1 - rows.dos))[:, None] * (1 - fires) * chance
