@@ -4,7 +4,7 @@ import numpy as np
 
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
 from ringfence.evaluation.hazards import Hazards, hazards_of
-from ringfence.model.arrays import Floats, Ints
+from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
@@ -34,18 +34,20 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
 
 
 def cohort_steps(hazards: Hazards, cohorts: Cohorts) -> Floats:
-    """About how many inner-loop steps each cohort's down table takes."""
-    scanned = np.concatenate([[0], np.cumsum(np.diff(hazards.starts)[cohorts.targets])])
-    first = cohorts.members[cohorts.starts[:-1]]
-    neighbours = np.diff(scanned[cohorts.shard_starts])[first]
-    size = 2.0 ** np.minimum(np.diff(cohorts.shard_starts)[first], LARGEST_EXACT_SHARD)
+    return row_steps(hazards, cohorts.shard_starts, cohorts.targets)[cohorts.members[cohorts.starts[:-1]]]
+
+
+def row_steps(hazards: Hazards, starts: Ints, targets: Indices) -> Floats:
+    """About how many inner-loop steps each shard's down table takes."""
+    neighbours = np.diff(np.concatenate([[0], np.cumsum(np.diff(hazards.starts)[targets])])[starts])
+    size = 2.0 ** np.minimum(np.diff(starts), LARGEST_EXACT_SHARD)
     folds = neighbours if (hazards.rates < 0).any() else np.minimum(neighbours, size)
     steps: Floats = 50 + neighbours + size * (1 + folds / 8)
     return steps
 
 
-def batches(tasks: Ints, steps: Floats) -> list[Ints]:
-    batch = np.cumsum(steps) // _STEPS_PER_TASK
+def batches(tasks: Ints, steps: Floats, most: int = 10**9) -> list[Ints]:
+    batch = np.cumsum(steps) // max(_STEPS_PER_TASK, steps.sum() / most)
     return np.split(tasks, 1 + np.flatnonzero(np.diff(batch)))
 
 

@@ -73,3 +73,19 @@ def hazards_of(network: Network, assignment: Assignment) -> Hazards:
 def rate_of(probability: Floats) -> Floats:
     with np.errstate(divide="ignore"):
         return -np.log1p(-probability)
+
+
+def down_chances(hazards: Hazards) -> Floats:
+    """Each target's chance of being down."""
+    width = len(hazards.starts) - 1
+    target, cause = np.repeat(np.arange(width), np.diff(hazards.starts)), hazards.cause[hazards.listed]
+    rate, is_caused = rate_of(hazards.probability * hazards.exposure)[hazards.listed], cause >= 0
+    # The hazards that share a cause count, on each target, as one.
+    pairs, pair = np.unique(cause[is_caused].astype(np.int64) * width + target[is_caused], return_inverse=True)
+    if_calm = -np.expm1(-np.bincount(pair, rate[is_caused]))
+    if_caused = -np.expm1(-np.bincount(pair, rate_of(hazards.exposure[hazards.listed[is_caused]])))
+    together = if_calm + hazards.cause_risk[pairs // width] * (if_caused - if_calm)
+    rates = np.bincount(target[~is_caused], rate[~is_caused], width) + np.bincount(
+        pairs % width, rate_of(together), width
+    )
+    return -np.expm1(-rates.astype(np.float64))

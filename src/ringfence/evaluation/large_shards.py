@@ -19,7 +19,7 @@ from ringfence.evaluation.cohorts import (
     add_fellow_members,
     fill_down_table,
 )
-from ringfence.evaluation.hazards import Hazards, rate_of
+from ringfence.evaluation.hazards import Hazards, down_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.errors import counted
@@ -61,12 +61,7 @@ def with_large_shards(
     threads: int | None,
 ) -> Evaluation:
     """Complete ``cut_off``, which holds every cohort but the ``large`` ones, and total it up."""
-    degree = np.diff(hazards.starts)
-    risk = np.bincount(
-        np.repeat(np.arange(len(degree)), degree),
-        (hazards.probability * hazards.exposure)[hazards.listed],
-        len(degree),
-    )
+    degree, risk = np.diff(hazards.starts), down_chances(hazards)
     links = int(assignment.sizes[cohorts.members[cohorts.starts[large]]].sum())
     block = next((size for size in range(16, 4, -2) if links * degree.mean() * 2**size / 8 < _BLOCK_STEPS), 4)
     workspace = per_thread(lambda: Workspace.fitting(hazards, cohorts))

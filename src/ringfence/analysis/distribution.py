@@ -1,0 +1,47 @@
+"""How much traffic is blocked at a given moment. Blocking is only the mean of this."""
+
+import numpy as np
+
+from ringfence.compiled import kernel
+from ringfence.evaluation.chance import Stream, new_stream, uniform
+from ringfence.evaluation.outages import Events, draw_outage, events_of, has_live_target
+from ringfence.model.arrays import Floats, Ints, frozen
+from ringfence.model.network import require_count
+from ringfence.model.results import Plan
+from ringfence.threads import on_threads
+
+_STEPS, _STEPS_PER_TASK = 300_000_000, 5_000_000
+_FEWEST_SAMPLES, _MOST_SAMPLES = 1000, 200_000
+
+
+def blocked_shares(plan: Plan, *, samples: int | None = None, seed: int = 0) -> Floats:
+    """The share of traffic that is blocked in each of many random moments, in rising order."""
+    rows, events = plan.network.access_points, events_of(plan.network, plan.assignment)
+    if samples is None:
+        samples = min(max(_STEPS // len(rows), _FEWEST_SAMPLES), _MOST_SAMPLES)
+    require_count("samples", samples, least=1, most=100_000_000)
+    require_count("--seed", seed)
+    shares, stride = np.empty(samples), 1 + _STEPS_PER_TASK // len(rows)
+
+    def run(first: int) -> None:
+        compromised, down = np.full(len(rows), -1), np.full(len(plan.network.targets), -1)
+        _sample(
+            events, rows.share, rows.dos, new_stream(seed, first), compromised, down, shares[first : first + stride]
+        )
+
+    on_threads(run, range(0, samples, stride))
+    return frozen(np.sort(np.minimum(shares, 1.0)))
+
+
+@kernel
+def _sample(
+    events: Events, traffic: Floats, dos: Floats, stream: Stream, compromised: Ints, down: Ints, shares: Floats
+) -> None:
+    for sample in range(len(shares)):
+        draw_outage(events, stream, sample, compromised, down)
+        blocked = 0.0
+        for row in range(len(traffic)):
+            is_under_dos = dos[row] > 0.0 and uniform(stream) < dos[row]
+            if compromised[row] == sample or is_under_dos or not has_live_target(events, row, sample, down):
+                blocked += traffic[row]
+        shares[sample] = blocked

@@ -1,0 +1,115 @@
+"""Where a plan's risk lies: what to harden or remove, and which targets are strained."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ringfence.analysis.what_if import what_if
+from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.hazards import down_chances, hazards_of
+from ringfence.evaluation.sensitivity import Sensitivity
+from ringfence.model.arrays import Floats, frozen
+from ringfence.model.constraints import LOAD_TOLERANCE
+from ringfence.model.results import Evaluation, Plan
+
+USUAL_MAX_LOAD = 1.25
+_MOST_REMOVALS, _MOST_LOADERS = 5, 3
+
+
+@dataclass(frozen=True)
+class Removal:
+    """The blocking of all other access points' traffic, with this one and without it."""
+
+    name: str
+    others_before: float
+    others_after: float
+
+
+@dataclass(frozen=True)
+class Overload:
+    """``loaders`` are the target's largest users, each with its part of the load."""
+
+    target: str
+    load: float
+    loaders: tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """Arrays are in the tables' order. They are approximate, and ``exact`` false, if a shard is over 16.
+
+    ``importance`` is ∂blocking/∂compromise, and ``hardening`` the blocking saved by taking that risk to zero.
+    ``harm`` is the part of ``hardening`` that is saved at other access points. ``down`` is each target's chance
+    of being down. A target is overloaded above ``load_limit``: the plan's own, or 1.25.
+    """
+
+    evaluation: Evaluation
+    exact: bool
+    importance: Floats = field(repr=False)
+    hardening: Floats = field(repr=False)
+    harm: Floats = field(repr=False)
+    down: Floats = field(repr=False)
+    removals: tuple[Removal, ...]
+    idle: tuple[str, ...]
+    load_limit: float
+    overloaded: tuple[Overload, ...]
+
+
+def explain(plan: Plan) -> Explanation:
+    """Rank the access points and the targets of a plan by how much they matter."""
+    network, assignment = plan.network, plan.assignment
+    evaluation, sensitivity = evaluate_exactly(network, assignment), Sensitivity(network, assignment)
+    slopes, risk = sensitivity.slopes(), network.access_points.compromise
+    limit = plan.constraints.max_load or USUAL_MAX_LOAD
+    users = np.bincount(assignment.members, minlength=len(network.targets))
+    return Explanation(
+        evaluation=evaluation,
+        exact=sensitivity.exact,
+        importance=frozen(slopes.importance),
+        hardening=frozen(risk * slopes.importance),
+        harm=frozen(risk * slopes.harm),
+        down=frozen(down_chances(hazards_of(network, assignment))),
+        removals=_removals(plan, evaluation, slopes.harm),
+        idle=tuple(network.targets.names[target] for target in np.flatnonzero(users == 0)),
+        load_limit=limit,
+        overloaded=_overloaded(plan, limit),
+    )
+
+
+def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -> tuple[Removal, ...]:
+    rows = plan.network.access_points
+    others = 1 - rows.share
+    can_go = (others > 1e-9) & (harm_if_compromised > 0)
+    gain = np.divide(
+        (rows.compromise + rows.group_compromise) * harm_if_compromised, others, out=np.zeros(len(rows)), where=can_go
+    )
+    removals = []
+    for row in np.argsort(-gain, kind="stable")[:_MOST_REMOVALS]:
+        if gain[row] > 0:
+            before = float(np.delete(rows.share * evaluation.access_point_blocking, row).sum() / others[row])
+            # A member of a group also takes its targets out of the group's reach, which only evaluation shows.
+            after = (
+                what_if(plan, remove=[rows.names[row]]).after.blocking
+                if rows.group_compromise[row]
+                else before - gain[row]
+            )
+            removals.append(Removal(rows.names[row], before, max(float(after), 0.0)))
+    return tuple(sorted(removals, key=lambda removal: removal.others_after - removal.others_before))
+
+
+def _overloaded(plan: Plan, limit: float) -> tuple[Overload, ...]:
+    network, assignment = plan.network, plan.assignment
+    is_over = assignment.loads > limit * (1 + LOAD_TOLERANCE)
+    owners, members = (column[is_over[assignment.members]] for column in (assignment.owners, assignment.members))
+    load = network.access_points.share[owners] / assignment.sizes[owners] / network.targets.share[members]
+    order = np.lexsort((-load, members))
+    found = [
+        Overload(
+            network.targets.names[members[links[0]]],
+            float(assignment.loads[members[links[0]]]),
+            tuple((network.access_points.names[owners[link]], float(load[link])) for link in links[:_MOST_LOADERS]),
+        )
+        for links in np.split(order, 1 + np.flatnonzero(np.diff(members[order])))
+        if len(links)
+    ]
+    return tuple(sorted(found, key=lambda overload: -overload.load))

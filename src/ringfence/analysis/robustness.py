@@ -1,0 +1,65 @@
+"""Risks are guesses: does the plan still beat shuffle sharding when they are wrong?"""
+
+import math
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
+
+from ringfence.analysis.baselines import shuffles_like
+from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.model.network import Network, require_count
+from ringfence.model.results import Plan
+
+_FACTORS = (1, 2, 10)
+_MOST_DRAWS = 20
+
+
+@dataclass(frozen=True)
+class Robustness:
+    """Mean collateral when each risk is off by about ``factor``; 1 is the risks as given.
+
+    ``surviving`` is the part of shuffle's collateral that the plan saves, over that part at factor 1. It is None
+    if the plan saves nothing to begin with.
+    """
+
+    factor: int
+    collateral: float
+    shuffle_collateral: float
+    surviving: float | None
+    draws: int
+
+
+def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
+    """Multiply each chance of compromise by its own log-normal factor, whose typical size is 2 or 10.
+
+    The total is kept as it was, so that this measures a wrong ranking and not just more risk.
+    """
+    require_count("--seed", seed)
+    shuffles, random = shuffles_like(plan, seed, _MOST_DRAWS), np.random.default_rng(seed)
+    found: list[Robustness] = []
+    for factor in _FACTORS:
+        networks = [_misjudged(plan.network, factor, random) for _ in shuffles]
+        own = fmean(
+            evaluate_exactly(each, plan.assignment).collateral for each in networks[: 1 if factor == 1 else None]
+        )
+        theirs = fmean(evaluate_exactly(*pair).collateral for pair in zip(networks, shuffles, strict=True))
+        at_first = _saving(found[0].collateral, found[0].shuffle_collateral) if found else _saving(own, theirs)
+        found.append(
+            Robustness(factor, own, theirs, _saving(own, theirs) / at_first if at_first > 0.01 else None, len(shuffles))
+        )
+    return tuple(found)
+
+
+def _saving(own: float, theirs: float) -> float:
+    return 1 - own / theirs if theirs else 0.0
+
+
+def _misjudged(network: Network, factor: float, random: np.random.Generator) -> Network:
+    rows = network.access_points
+    if factor == 1 or not rows.compromise.any():
+        return network
+    risk = rows.compromise * random.lognormal(0, math.log(factor), len(rows))
+    return replace(
+        network, access_points=replace(rows, compromise=np.minimum(risk * (rows.compromise.sum() / risk.sum()), 1))
+    )

@@ -1,0 +1,119 @@
+"""Scenarios: force some events, and leave all others at their probabilities."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ringfence.analysis.worst_case import worst_compromises
+from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.model.arrays import Flags
+from ringfence.model.assignment import Assignment
+from ringfence.model.errors import InputError, quoted, unknown_name
+from ringfence.model.network import AccessPoints, Network, require_count, require_positive
+from ringfence.model.results import Evaluation, Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """``blocked`` are certain to be blocked; of them, ``cut_off`` are so only because no target is left.
+
+    ``after`` is for ``network``, which lacks removed access points. With ``worst``, ``compromised`` includes the
+    attacker's choice, and ``proven`` says whether no choice is worse.
+    """
+
+    before: Evaluation
+    after: Evaluation
+    network: Network
+    compromised: tuple[str, ...]
+    blocked: tuple[str, ...]
+    cut_off: tuple[str, ...]
+    proven: bool | None = None
+
+
+def what_if(
+    plan: Plan,
+    *,
+    compromised: Iterable[str] = (),
+    down: Iterable[str] = (),
+    zones_down: Iterable[str] = (),
+    scale_risk: float = 1.0,
+    remove: Iterable[str] = (),
+    worst: int | None = None,
+) -> Scenario:
+    """Scale every probability but exposure, force the named events, and then let an attacker pick ``worst`` more.
+
+    The traffic of removed access points goes to the rest, in proportion.
+    """
+    network = _scaled(plan.network, scale_risk)
+    rows, targets = network.access_points, network.targets
+    is_forced, is_removed = (_chosen("access point", names, rows.position) for names in (compromised, remove))
+    for row in np.flatnonzero(is_forced & is_removed)[:1]:
+        raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
+    if not rows.traffic[~is_removed].any():
+        raise InputError("--remove leaves no access point with traffic; keep at least one.")
+    is_zone_down = np.append(
+        _chosen("zone", zones_down, {zone: index for index, zone in enumerate(targets.zones)}), False
+    )
+    is_down = _chosen("target", down, targets.position) | is_zone_down[targets.zone_index]
+
+    network = replace(network, targets=replace(targets, failure=np.where(is_down, 1.0, targets.failure)))
+    network, assignment = _without(network, plan.assignment, is_removed)
+    is_forced, proven = is_forced[~is_removed], None
+    if worst is not None:
+        require_count("--worst", worst, least=1, most=int((~is_forced).sum()))
+        picked, proven = worst_compromises(network, assignment, np.flatnonzero(is_forced).tolist(), worst)
+        is_forced[picked] = True
+    rows = network.access_points
+    network = replace(network, access_points=replace(rows, compromise=np.where(is_forced, 1.0, rows.compromise)))
+    is_lost, is_cut_off = _certainties(network, assignment)
+
+    def named(chosen: Flags) -> tuple[str, ...]:
+        return tuple(rows.names[row] for row in np.flatnonzero(chosen))
+
+    before, after = evaluate_exactly(plan.network, plan.assignment), evaluate_exactly(network, assignment)
+    return Scenario(
+        before, after, network, named(is_forced), named(is_lost | is_cut_off), named(is_cut_off & ~is_lost), proven
+    )
+
+
+def _chosen(kind: str, names: Iterable[str], position: Mapping[str, int]) -> Flags:
+    chosen = np.zeros(len(position), np.bool_)
+    for name in [names] if isinstance(names, str) else names:
+        if name not in position:
+            raise InputError(unknown_name(kind, name, position))
+        chosen[position[name]] = True
+    return chosen
+
+
+def _scaled(network: Network, factor: float) -> Network:
+    if factor == 1:
+        return network
+    if factor != 0:
+        require_positive("--scale-risk", factor)
+    rows, targets = network.access_points, network.targets
+    risks = {name: np.minimum(factor * getattr(rows, name), 1) for name in ("compromise", "dos", "group_compromise")}
+    failure = np.minimum(factor * targets.failure, 1)
+    return Network(replace(rows, **risks), replace(targets, failure=failure), min(factor * network.zone_failure, 1))
+
+
+def _without(network: Network, assignment: Assignment, is_removed: Flags) -> tuple[Network, Assignment]:
+    if not is_removed.any():
+        return network, assignment
+    rows, kept = network.access_points, np.flatnonzero(~is_removed).tolist()
+    columns = {name: getattr(rows, name) for name in rows.__match_args__}
+    smaller = AccessPoints(**{name: [column[row] for row in kept] for name, column in columns.items()})
+    network, stays = replace(network, access_points=smaller), ~is_removed[assignment.owners]
+    return network, Assignment(
+        network, (np.cumsum(~is_removed) - 1)[assignment.owners[stays]], assignment.members[stays]
+    )
+
+
+def _certainties(network: Network, assignment: Assignment) -> tuple[Flags, Flags]:
+    """Who is lost for certain, and who has no target left. By logic, since a sum may only round to 1."""
+    rows, targets = network.access_points, network.targets
+    has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
+    is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
+    is_down[assignment.members[(has_fallen & (rows.exposure == 1))[assignment.owners]]] = True
+    live = np.bincount(assignment.owners[~is_down[assignment.members]], minlength=len(rows))
+    return has_fallen | (rows.dos == 1), live == 0
