@@ -16,6 +16,7 @@ SUITES = {
     "largest-proofs": proofs.largest,
     "bounds": proofs.bounds,
     "start-up": scale.start_up,
+    "analysis": scale.analysis,
     "scale": scale.whole_commands,
 }
 

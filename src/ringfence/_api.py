@@ -2,8 +2,14 @@
 
 from ringfence.analysis.baselines import Baseline, compare
 from ringfence.analysis.changes import Diff, diff
+from ringfence.analysis.distribution import blocked_shares
 from ringfence.analysis.experiment.findings import Findings
 from ringfence.analysis.experiment.runner import experiment
+from ringfence.analysis.explain import Explanation, explain
+from ringfence.analysis.neighbours import explain_access_point, explain_target
+from ringfence.analysis.robustness import robustness
+from ringfence.analysis.sweep import Sweep, sweep
+from ringfence.analysis.what_if import Scenario, what_if
 from ringfence.evaluation.methods import evaluate
 from ringfence.evaluation.odds import Odds, odds
 from ringfence.files.network_tables import read_links, read_network
@@ -14,7 +20,8 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, RingfenceError, RingfenceWarning
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Evaluation, Interrupted, Origin, Plan, Result
-from ringfence.report.plots import write_plots
+from ringfence.report.page import write_report
+from ringfence.report.plots import write_plots, write_sweep_plot
 from ringfence.search.planner import plan
 
 __all__ = [
@@ -24,6 +31,7 @@ __all__ = [
     "Constraints",
     "Diff",
     "Evaluation",
+    "Explanation",
     "Findings",
     "InfeasibleError",
     "InputError",
@@ -35,17 +43,28 @@ __all__ = [
     "Result",
     "RingfenceError",
     "RingfenceWarning",
+    "Scenario",
+    "Sweep",
     "Targets",
+    "blocked_shares",
     "compare",
     "diff",
     "evaluate",
     "experiment",
+    "explain",
+    "explain_access_point",
+    "explain_target",
     "odds",
     "plan",
     "read_links",
     "read_network",
     "read_plan",
+    "robustness",
+    "sweep",
     "violations",
+    "what_if",
     "write_plan",
     "write_plots",
+    "write_report",
+    "write_sweep_plot",
 ]

@@ -31,9 +31,10 @@ class Robustness:
 
 
 def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
-    """Multiply each chance of compromise by its own log-normal factor, whose typical size is 2 or 10.
+    """Multiply each chance of compromise by its own log-normal factor, whose typical size is 2 or 10, and then
+    deal the fleet's original chances out again in that new order.
 
-    The total is kept as it was, so that this measures a wrong ranking and not just more risk.
+    The factors alone would prove nothing: collateral is linear in each chance, so they cancel in the mean.
     """
     require_count("--seed", seed)
     shuffles, random = shuffles_like(plan, seed, _MOST_DRAWS), np.random.default_rng(seed)
@@ -57,9 +58,6 @@ def _saving(own: float, theirs: float) -> float:
 
 def _misjudged(network: Network, factor: float, random: np.random.Generator) -> Network:
     rows = network.access_points
-    if factor == 1 or not rows.compromise.any():
-        return network
-    risk = rows.compromise * random.lognormal(0, math.log(factor), len(rows))
-    return replace(
-        network, access_points=replace(rows, compromise=np.minimum(risk * (rows.compromise.sum() / risk.sum()), 1))
-    )
+    risk = np.empty(len(rows))
+    risk[np.argsort(rows.compromise * random.lognormal(0, math.log(factor), len(rows)))] = np.sort(rows.compromise)
+    return replace(network, access_points=replace(rows, compromise=risk))

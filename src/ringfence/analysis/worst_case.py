@@ -10,7 +10,7 @@ from ringfence.evaluation.sensitivity import Sensitivity
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 
-_STEPS = 2e9
+_STEPS = 1.2e9
 _STEPS_PER_CALL = 1e5
 _MOST_STARTS = 40
 

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ringfence.cli import diff, evaluate, experiment, odds, plan
+from ringfence.cli import diff, evaluate, experiment, explain, odds, plan, report, sweep, what_if
 from ringfence.cli.console import say
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
@@ -23,7 +23,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (plan.plan, evaluate.evaluate, diff.diff, odds.odds, experiment.experiment):
+for command in (
+    plan.plan,
+    evaluate.evaluate,
+    explain.explain,
+    what_if.what_if,
+    sweep.sweep,
+    report.report,
+    diff.diff,
+    odds.odds,
+    experiment.experiment,
+):
     app.command()(command)
 
 

@@ -13,6 +13,7 @@ def experiment(
     output: Annotated[str, Option("--output", "-o", metavar="DIRECTORY", help="Folder for results.csv and the plots.")],
     quick: Annotated[bool, Option("--quick", help="2 problems a setting instead of 30, with less effort.")] = False,
     seed: options.Seed = 0,
+    scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Run the paper's experiments again. A stopped run resumes."""
@@ -23,7 +24,7 @@ def experiment(
 
     try:
         with announcing_compilation(), progress_bar("Running trials") as progress:
-            findings = runner.experiment(output, quick=quick, seed=seed, progress=progress)
+            findings = runner.experiment(output, quick=quick, seed=seed, scheduler=scheduler, progress=progress)
     except KeyboardInterrupt:
         say("Interrupted. The same command carries on from here.")
         raise

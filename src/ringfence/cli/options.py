@@ -8,7 +8,7 @@ from typer import Argument, Option
 from ringfence.model.errors import InputError
 
 
-def _probability(text: str) -> float:
+def probability(text: str) -> float:
     return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
 
 
@@ -21,9 +21,9 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 PlanOutput = Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the plan file here.")]
 Compromise = Annotated[
     float | None,
-    Option(metavar="P", parser=_probability, help="Chance of compromise for rows that give none."),
+    Option(metavar="P", parser=probability, help="Chance of compromise for rows that give none."),
 ]
-ZoneFailure = Annotated[float | None, Option(metavar="P", parser=_probability, help="Chance that any one zone is out.")]
+ZoneFailure = Annotated[float | None, Option(metavar="P", parser=probability, help="Chance that any one zone is out.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time to take. [default: suits the size]")]
 Iterations = Annotated[
     int | None,
@@ -38,6 +38,7 @@ AllowUnassigned = Annotated[
 Order = Annotated[int | None, Option(metavar="K", help="For the truncated method: the last order. [default: 4]")]
 Samples = Annotated[int | None, Option(metavar="N", help="For the monte-carlo method: the number of samples.")]
 Threads = Annotated[int | None, Option(metavar="N", help="Threads to use. [default: all cores]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask cluster. [default: local cores]")]
 
 METHODS = "auto, enumeration, expansion, truncated or monte-carlo"
 TARGETS_HELP = "A number of targets, or a table of them."

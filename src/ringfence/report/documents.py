@@ -1,13 +1,16 @@
 """What ``--json`` prints. Scripts rely on these keys: add to them, but never rename or drop one."""
 
 import math
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 from ringfence.model.arrays import Floats
-from ringfence.model.results import Evaluation, Result
+from ringfence.model.results import Evaluation, Plan, Result
 
 if TYPE_CHECKING:
     from ringfence.analysis.changes import Diff
+    from ringfence.analysis.explain import Explanation
+    from ringfence.analysis.what_if import Scenario
 
 Document = dict[str, Any]
 
@@ -19,19 +22,15 @@ def totals_document(evaluation: Evaluation) -> Document:
 
 def evaluation_document(result: Result) -> Document:
     evaluation, network = result.evaluation, result.network
-    rows = zip(
-        network.access_points.names,
-        _with_nulls(evaluation.access_point_blocking),
-        _with_nulls(evaluation.access_point_collateral),
-        strict=True,
-    )
     return totals_document(evaluation) | {
         "unassigned": result.assignment.unassigned,
         "loads": dict(zip(network.targets.names, evaluation.loads.tolist(), strict=True)),
         "assignment": result.assignment.to_dict(),
-        "access_points": {
-            name: {"blocking": blocking, "collateral": collateral} for name, blocking, collateral in rows
-        },
+        "access_points": _by_name(
+            network.access_points.names,
+            blocking=evaluation.access_point_blocking,
+            collateral=evaluation.access_point_collateral,
+        ),
     }
 
 
@@ -51,6 +50,48 @@ def diff_document(diff: "Diff") -> Document:
 
     states = {name: totals_document(getattr(diff, name)) for name in ("before", "during", "after")}
     return {"add": links(diff.add), "remove": links(diff.remove), "moves": diff.moves} | states
+
+
+def explanation_document(plan: Plan, found: "Explanation") -> Document:
+    figures = found.evaluation
+    rows = _by_name(
+        plan.network.access_points.names,
+        importance=found.importance,
+        hardening=found.hardening,
+        harm=found.harm,
+        blocking=figures.access_point_blocking,
+        collateral=figures.access_point_collateral,
+    )
+    return totals_document(figures) | {
+        "exact": figures.exact and found.exact,
+        "removals": [asdict(each) for each in found.removals],
+        "idle": found.idle,
+        "overloaded": [asdict(each) | {"loaders": dict(each.loaders)} for each in found.overloaded],
+        "targets": _by_name(plan.network.targets.names, down=found.down, load=figures.loads),
+        "access_points": dict(sorted(rows.items(), key=lambda item: -item[1]["importance"])),
+    }
+
+
+def scenario_document(scenario: "Scenario") -> Document:
+    after = scenario.after
+    return (
+        totals_document(after)
+        | {"before": totals_document(scenario.before)}
+        | {"compromised": scenario.compromised, "blocked": scenario.blocked, "cut_off": scenario.cut_off}
+        | ({} if scenario.proven is None else {"proven": scenario.proven})
+        | {
+            "access_points": _by_name(
+                scenario.network.access_points.names,
+                blocking=after.access_point_blocking,
+                collateral=after.access_point_collateral,
+            )
+        }
+    )
+
+
+def _by_name(names: tuple[str, ...], **columns: Floats) -> Document:
+    rows = zip(*map(_with_nulls, columns.values()), strict=True)
+    return {name: dict(zip(columns, row, strict=True)) for name, row in zip(names, rows, strict=True)}
 
 
 def _with_nulls(values: Floats) -> list[float | None]:

@@ -1,11 +1,17 @@
-"""The experiment's box plots."""
+"""Pictures: the experiment's box plots, and a sweep's curves."""
 
 import io
+from collections import defaultdict
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from ringfence.analysis.experiment.findings import Figure, Findings
+from ringfence.analysis.sweep import Sweep
 from ringfence.files.atomic import write_private
 from ringfence.files.source import FilePath
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _LABELS = {
     "grow": "Grow",
@@ -23,12 +29,49 @@ def write_plots(findings: Findings, folder: FilePath) -> None:
         write_private(Path(folder, f"figure-{figure.number}.png"), _box_plot(figure))
 
 
-def _box_plot(figure: Figure) -> bytes:
+def write_sweep_plot(sweep: Sweep, path: FilePath) -> None:
+    """Draw collateral as a PNG: against shard size if several were tried, and otherwise against targets."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+    by_size = len({point.shard_size for point in sweep.points}) > 1
+    curves = defaultdict(list)
+    for point in sweep.points:
+        label = f"{point.targets} targets" if by_size else f"shard size {point.shard_size or 'chosen'}"
+        curves[label].append((point.shard_size if by_size else point.targets, point.collateral))
+    axes = _new_axes()
+    for label, curve in curves.items():
+        axes.plot(*zip(*curve, strict=True), marker="o", markersize=4, label=label)
+    values = [point.collateral for point in sweep.points]
+    if max(values) > 10 * min(values) > 0:
+        axes.set_yscale("log")
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.set(xlabel="Shard size (more secure ← → more resilient)" if by_size else "Targets", ylabel="Collateral")
+    axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
+    write_private(path, _png(axes))
+
+
+def _new_axes() -> "Axes":
     from matplotlib.figure import Figure as Canvas
+
+    axes = Canvas(figsize=(6, 3.6), dpi=100, layout="constrained").subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def _png(axes: "Axes") -> bytes:
+    picture, canvas = io.BytesIO(), axes.get_figure(root=True)
+    assert canvas is not None
+    canvas.savefig(picture, format="png")
+    return picture.getvalue()
+
+
+def _box_plot(figure: Figure) -> bytes:
     from matplotlib.ticker import FuncFormatter
 
-    canvas = Canvas(figsize=(6, 3.6), dpi=100, layout="constrained")
-    axes = canvas.subplots()
+    axes = _new_axes()
     drawn = axes.boxplot(
         list(figure.ratios.values()),
         tick_labels=[_LABELS[name] for name in figure.ratios],
@@ -44,7 +87,4 @@ def _box_plot(figure: Figure) -> bytes:
     )
     axes.set_ylabel(f"Blocking above {figure.reference}")
     axes.set_title(f"Figure {figure.number}: {figure.title} ({len(figure.ratios['auto'])} problems)", fontsize=10)
-    axes.spines[["top", "right"]].set_visible(False)
-    picture = io.BytesIO()
-    canvas.savefig(picture, format="png")
-    return picture.getvalue()
+    return _png(axes)

@@ -62,7 +62,8 @@ def plan(
     with budget.clock.skipping_compilation():
         _load_kernels()
         # Numba's start-up is paid once in a process, and may use up only a little of a short limit.
-        deadline = budget.deadline + max(0.0, budget.clock() - budget.deadline / 4)
+        loaded = budget.clock()
+        deadline = budget.deadline + max(0.0, loaded - budget.deadline / 4)
         budget = replace(budget, deadline=deadline, progress=progress or budget.progress)
         job = Job(network, constraints, checked_rules(network, constraints), budget, options, bound_seconds)
         try:
@@ -71,7 +72,7 @@ def plan(
             _ALGORITHMS[algorithm].run(job)
         except KeyboardInterrupt:
             budget.stop.set()
-    result = _result_of(job, algorithm, time_limit)
+    result = _result_of(job, algorithm, time_limit, budget.clock() - loaded)
     if budget.stop.is_set():
         raise Interrupted(result)
     if result is None:
@@ -104,7 +105,7 @@ def _check_options(algorithm: str, options: Options, time_limit: float | None, s
             raise InputError("Give --time-limit or --iterations, not both.")
 
 
-def _result_of(job: Job, algorithm: str, time_limit: float | None) -> Result | None:
+def _result_of(job: Job, algorithm: str, time_limit: float | None, seconds: float) -> Result | None:
     if job.best is None:
         return None
     assignment, evaluation = job.best
@@ -114,7 +115,7 @@ def _result_of(job: Job, algorithm: str, time_limit: float | None) -> Result | N
     origin = Origin(
         algorithm=algorithm,
         settings={name: value for name, value in settings.items() if value is not None},
-        seconds=round(job.budget.clock(), 3),
+        seconds=round(seconds, 3),
         interrupted=job.budget.stop.is_set(),
     )
     return Result(

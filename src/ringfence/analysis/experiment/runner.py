@@ -6,7 +6,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from ringfence.analysis.executors import run_tasks
+from ringfence.analysis.executors import executor_for
 from ringfence.analysis.experiment.findings import Findings, findings_of
 from ringfence.analysis.experiment.trials import FULL, QUICK, Outcome, Trial, run_trial, trials_of
 from ringfence.files.atomic import check_output, make_folder, write_private
@@ -19,19 +19,25 @@ _HEADER = [part.name for kind in (Trial, Outcome) for part in fields(kind)]
 
 
 def experiment(
-    folder: FilePath, *, quick: bool = False, seed: int = 0, progress: Callable[[float], None] | None = None
+    folder: FilePath,
+    *,
+    quick: bool = False,
+    seed: int = 0,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
 ) -> Findings:
     """Run the paper's section V, writing ``results.csv`` in ``folder``. Trials that are there already are kept."""
     require_count("--seed", seed, most=2**40)
     trials, path = trials_of(QUICK if quick else FULL, seed), make_folder(folder) / RESULTS
     check_output(path)
     done = _read(path, trials) if path.exists() else {}
-    for trial, outcome in run_tasks(run_trial, [trial for trial in trials if trial not in done]):
-        done[trial] = outcome
-        rows = [_HEADER, *(_cells(each) + _cells(done[each]) for each in trials if each in done)]
-        write_private(path, "".join(",".join(row) + "\n" for row in rows))
-        if progress:
-            progress(len(done) / len(trials))
+    with executor_for(scheduler) as executor:
+        for trial, outcome in executor.run(run_trial, [trial for trial in trials if trial not in done]):
+            done[trial] = outcome
+            rows = [_HEADER, *(_cells(each) + _cells(done[each]) for each in trials if each in done)]
+            write_private(path, "".join(",".join(row) + "\n" for row in rows))
+            if progress:
+                progress(len(done) / len(trials))
     return findings_of({trial: done[trial] for trial in trials})
 
 

@@ -1,0 +1,125 @@
+"""Plans over numbers of targets and shard sizes: the curve of resiliency against security."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import product
+
+from ringfence.analysis.executors import executor_for
+from ringfence.model.constraints import Constraints
+from ringfence.model.errors import InfeasibleError, InputError
+from ringfence.model.network import MAX_TARGETS, AccessPoints, Network, Targets, require_count, require_probability
+from ringfence.search.auto import default_time_limit
+from ringfence.search.planner import plan
+
+_MOST_POINTS = 10_000
+_LONGEST_DEFAULT = 10.0
+
+
+@dataclass(frozen=True)
+class Point:
+    """The best plan found at one setting. A ``shard_size`` of None lets the search choose."""
+
+    targets: int
+    shard_size: int | None
+    blocking: float
+    collateral: float
+    lower_bound: float
+    exact: bool
+    max_load: float
+    unassigned: int
+
+
+@dataclass(frozen=True)
+class Skipped:
+    targets: int
+    shard_size: int | None
+    reason: str
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """``fewest`` is the point with the fewest targets that meets the ``goal``, if any does."""
+
+    points: tuple[Point, ...]
+    skipped: tuple[Skipped, ...]
+    unavoidable: float
+    goal: float | None
+    fewest: Point | None
+
+
+def sweep(
+    access_points: AccessPoints,
+    targets: Iterable[int],
+    shard_sizes: Iterable[int] = (),
+    *,
+    max_load: float | None = None,
+    allow_unassigned: bool = False,
+    goal: float | None = None,
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Sweep:
+    """Plan at every setting, each on one core with its own ``time_limit`` or ``iterations``.
+
+    With a ``goal`` for blocking, it also bisects below the first number of targets that meets it.
+    """
+    counts = sorted(set(targets))
+    sizes: list[int | None] = [*sorted(set(shard_sizes))] or [None]
+    if not 0 < len(counts) * len(sizes) <= _MOST_POINTS:
+        raise InputError(f"A sweep takes from 1 to {_MOST_POINTS:,} settings, not {len(counts) * len(sizes):,}.")
+    for count in counts:
+        require_count("--targets", count, least=1, most=MAX_TARGETS)
+    if goal is not None:
+        require_probability("--goal", goal)
+    rules = [Constraints(shard_size=size, max_load=max_load, allow_unassigned=allow_unassigned) for size in sizes]
+    work = partial(_plan_at, access_points, time_limit, iterations, seed)
+    results: list[Point | Skipped] = []
+
+    def fewest() -> Point | None:
+        meeting = [each for each in results if isinstance(each, Point) and goal is not None and each.blocking <= goal]
+        return min(meeting, key=lambda point: (point.targets, point.blocking, point.shard_size or 0), default=None)
+
+    with executor_for(scheduler) as executor:
+        while counts:
+            total = len(results) + len(counts) * len(rules)
+            for _, result in executor.run(work, list(product(counts, rules))):
+                results.append(result)
+                if progress:
+                    progress(len(results) / total)
+            enough = best.targets if (best := fewest()) else 0
+            too_few = max((each.targets for each in results if each.targets < enough), default=0)
+            counts = [(too_few + enough) // 2] if enough - too_few > 1 else []
+
+    results.sort(key=lambda each: (each.targets, each.shard_size or 0))
+    points = tuple(each for each in results if isinstance(each, Point))
+    skipped = tuple(each for each in results if isinstance(each, Skipped))
+    return Sweep(points, skipped, math.fsum(access_points.share * access_points.unavoidable), goal, fewest())
+
+
+def _plan_at(
+    rows: AccessPoints, time_limit: float | None, iterations: int | None, seed: int, setting: tuple[int, Constraints]
+) -> Point | Skipped:
+    count, constraints = setting
+    # Rebuilt, because arrays that have crossed a network are writable, and would have the kernels compiled again.
+    network = Network(replace(rows), Targets(count))
+    if time_limit is None and iterations is None:
+        time_limit = min(default_time_limit(network), _LONGEST_DEFAULT)
+    try:
+        result = plan(network, constraints, time_limit=time_limit, iterations=iterations, seed=seed, threads=1)
+    except InfeasibleError as error:
+        return Skipped(count, constraints.shard_size, str(error))
+    figures = result.evaluation
+    return Point(
+        count,
+        constraints.shard_size,
+        figures.blocking,
+        figures.collateral,
+        result.lower_bound or 0.0,
+        figures.exact,
+        figures.max_load,
+        len(result.assignment.unassigned),
+    )

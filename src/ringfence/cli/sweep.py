@@ -1,0 +1,81 @@
+"""``ringfence sweep``"""
+
+import re
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from ringfence.cli import options
+from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say
+from ringfence.model.errors import InfeasibleError, InputError, quoted
+
+
+def sweep(
+    access_points: options.AccessPointsFile,
+    targets: Annotated[str, Option(metavar="8,12,16", help="Numbers of targets; 8-16 is a range.")],
+    shard_size: Annotated[str | None, Option(metavar="2,3,4", help="Shard sizes. [default: chosen for each]")] = None,
+    goal: Annotated[
+        float | None,
+        Option(metavar="P", parser=options.probability, help="Find the fewest targets that block at most this."),
+    ] = None,
+    compromise: options.Compromise = None,
+    max_load: options.MaxLoad = None,
+    allow_unassigned: options.AllowUnassigned = False,
+    time_limit: Annotated[
+        float | None, Option(metavar="SECONDS", help="Time for each plan. [default: up to 10]")
+    ] = None,
+    iterations: options.Iterations = None,
+    seed: options.Seed = 0,
+    scheduler: options.Scheduler = None,
+    plot: Annotated[str | None, Option(metavar="FILE.png", help="Draw the curves.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Plan for several numbers of targets and shard sizes."""
+    from ringfence.analysis import sweep as analysis
+    from ringfence.files.atomic import check_output
+    from ringfence.files.network_tables import read_network
+    from ringfence.report.plots import write_sweep_plot
+    from ringfence.report.scenarios import sweep_listing
+    from ringfence.report.terminal import show
+
+    counts, sizes = _counts("--targets", targets), [] if shard_size is None else _counts("--shard-size", shard_size)
+    if plot is not None:
+        check_output(plot, [access_points])
+        if not plot.lower().endswith(".png"):
+            raise InputError("--plot writes a PNG picture; give a name that ends in .png.")
+    rows = read_network(access_points, 1, compromise=compromise).access_points
+    with announcing_compilation(), progress_bar("Planning") as progress:
+        result = analysis.sweep(
+            rows,
+            counts,
+            sizes,
+            max_load=max_load,
+            allow_unassigned=allow_unassigned,
+            goal=goal,
+            time_limit=time_limit,
+            iterations=iterations,
+            seed=seed,
+            scheduler=scheduler,
+            progress=progress,
+        )
+    if not result.points:
+        raise InfeasibleError(f"every setting failed. At the last: {result.skipped[-1].reason}", proven=False)
+    if plot is not None:
+        write_sweep_plot(result, plot)
+    if as_json:
+        print_json(asdict(result))
+        if any(point.unassigned for point in result.points):
+            say("WARNING: some of these plans leave access points with NO TARGET.")
+    else:
+        show(sweep_listing(result))
+
+
+def _counts(option: str, text: str) -> list[int]:
+    counts: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*(\d{1,6})(?:-(\d{1,6}))?\s*", part)
+        if not match or int(match[2] or match[1]) < int(match[1]):
+            raise InputError(f"{option} takes whole numbers such as 8,12,16 or 8-16, not {quoted(part)}.")
+        counts += range(int(match[1]), int(match[2] or match[1]) + 1)
+    return counts

@@ -1,0 +1,171 @@
+"""The results of ``explain``, for the terminal."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from rich.console import RenderableType
+
+from ringfence.analysis.explain import Explanation
+from ringfence.analysis.neighbours import LARGEST_CUT_SET, ShardDetail, TargetDetail
+from ringfence.analysis.robustness import Robustness
+from ringfence.model.arrays import Floats
+from ringfence.model.errors import counted
+from ringfence.model.results import Plan
+from ringfence.report.terminal import line, table, together
+from ringfence.report.words import accuracy, percent, some_of, times
+
+_ROWS = 8
+_EVENTS = {"compromise": "{}", "group": "group {}", "failure": "{} fails", "zone": "zone {} is out"}
+
+
+def overview(plan: Plan, found: Explanation, robustness: Sequence[Robustness]) -> list[RenderableType | None]:
+    rows, targets, figures = plan.network.access_points, plan.network.targets, found.evaluation
+    hardening = [
+        [
+            rows.names[row],
+            percent(rows.compromise[row]),
+            f"{found.importance[row]:.3g}",
+            percent(found.hardening[row]),
+            percent(found.harm[row]),
+        ]
+        for row in _largest(found.hardening)
+    ]
+    weightiest = some_of([f"{rows.names[row]} ({found.importance[row]:.3g})" for row in _largest(found.importance)[:4]])
+    removals = [
+        [each.name, percent(each.others_before), percent(1 - each.others_after / each.others_before)]
+        for each in found.removals
+        if each.others_before
+    ]
+    down = [
+        [targets.names[target], percent(found.down[target]), f"{figures.loads[target]:.2f}"]
+        for target in _largest(found.down)[:5]
+    ]
+    return [
+        line(
+            f"Blocked traffic {percent(figures.blocking)} ({accuracy(figures)}), of which collateral "
+            f"{percent(figures.collateral)}",
+            "bold",
+        ),
+        together(
+            table(
+                ["Harden first", "compromise", "importance", "blocking saved", "of it, at others"], hardening, "lrrrr"
+            ),
+            line(f"Importance is the blocking added per unit of compromise. It is highest for {weightiest}."),
+            None if found.exact else line("These are approximate, since some shards have over 16 targets."),
+        ),
+        table(["Removal helps the others most", "their blocking", "falls by"], removals, "lrr") if removals else None,
+        table(["Targets most often down", "down", "load"], down, "lrr"),
+        _strain(found),
+        _robustness(robustness),
+    ]
+
+
+def _largest(values: Floats) -> list[int]:
+    return [int(index) for index in np.argsort(-values, kind="stable")[:_ROWS]]
+
+
+def _strain(found: Explanation) -> RenderableType:
+    rows = [
+        [each.target, f"{each.load:.2f}", ", ".join(f"{name} ({load:.2f})" for name, load in each.loaders)]
+        for each in found.overloaded[:5]
+    ]
+    return together(
+        line(
+            f"Idle targets: {some_of(found.idle)}. Targets with a load over {found.load_limit:g}: "
+            f"{len(found.overloaded) or 'none'}."
+        ),
+        table(["Overloaded", "load", "mostly from"], rows, "lrl") if rows else None,
+    )
+
+
+def _robustness(results: Sequence[Robustness]) -> RenderableType:
+    rows = [
+        [
+            "as given" if each.factor == 1 else f"each off by about {each.factor}×",
+            percent(each.collateral),
+            percent(each.shuffle_collateral),
+            times(each.shuffle_collateral, each.collateral),
+            "" if each.surviving is None else f"{each.surviving:.0%}",
+        ]
+        for each in results
+    ]
+    title = f"If the risks are (mean of {counted(results[0].draws, 'draw')})"
+    return table([title, "collateral", "shuffle's", "ratio", "saving kept"], rows, "lrrrr")
+
+
+def access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail) -> list[RenderableType | None]:
+    rows, figures = plan.network.access_points, found.evaluation
+    row = rows.position[name]
+    by_size = ", ".join(
+        f"{count:,} on {counted(shared, 'target')}" for shared, count in Counter(detail.overlaps.values()).items()
+    )
+    overlaps = [
+        [
+            other,
+            percent(rows.compromise[rows.position[other]]),
+            some_of([each for each in plan.assignment[other] if each in detail.shard]),
+        ]
+        for other in list(detail.overlaps)[:_ROWS]
+    ]
+    cuts = [
+        [" + ".join(_EVENTS[kind].format(who) for kind, who in cut.events), percent(cut.chance)]
+        for cut in detail.cut_sets
+    ]
+    no_cut = (
+        f"No {LARGEST_CUT_SET} or fewer events can cut it off."
+        if detail.shard
+        else "It has no target, and is always blocked."
+    )
+    return [
+        together(
+            line(
+                f"Access point {name}: {percent(rows.share[row])} of the traffic, on {some_of(detail.shard, 32)}",
+                "bold",
+            ),
+            line(
+                f"Blocked {percent(figures.access_point_blocking[row])} of the time, of which collateral "
+                f"{percent(figures.access_point_collateral[row])}."
+            ),
+            line(
+                f"Importance {found.importance[row]:.3g}: hardening it fully saves {percent(found.hardening[row])} "
+                "of all traffic."
+            ),
+            None if found.exact else line("These are approximate, since some shards have over 16 targets."),
+        ),
+        together(
+            line(f"It overlaps {counted(len(detail.overlaps), 'access point')}{f': {by_size}' * bool(by_size)}."),
+            table(["Overlaps most", "compromise", "shared targets"], overlaps, "lrl") if overlaps else None,
+        ),
+        together(
+            table(["Likeliest ways to be cut off", "chance"], cuts, "lr")
+            if cuts
+            else line(no_cut)
+            if detail.complete
+            else None,
+            None
+            if detail.complete
+            else line("The search for ways to cut it off was cut short; likelier ones may exist."),
+        ),
+    ]
+
+
+def target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> list[RenderableType | None]:
+    users = [
+        [user, f"{load:.3f}", str(len(plan.assignment[user]) - 1)]
+        for user, load in list(detail.dependants.items())[: 2 * _ROWS]
+    ]
+    return [
+        together(
+            line(f"Target {name}: load {detail.load:.2f}, down {percent(detail.down)} of the time", "bold"),
+            line(
+                f"While it is down, blocking is {percent(detail.blocking_if_down)} instead of "
+                f"{percent(found.evaluation.blocking)}."
+            ),
+            line(
+                f"Used by {counted(len(detail.dependants), 'access point')}. With no other target: "
+                f"{some_of(detail.cut_off)}."
+            ),
+        ),
+        table(["Largest users", "load", "other targets"], users, "lrr") if users else None,
+    ]

@@ -1,0 +1,124 @@
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+
+import ringfence
+from benchmarks import instances
+from ringfence import AccessPoints, Constraints, Network, Plan, Targets, evaluate, explain, what_if
+from tests import twins
+
+
+def random_plan(seed, rows=9, width=5, **options):
+    network = twins.random_network(seed, rows, width, **options)
+    return Plan(network, twins.random_assignment(seed, network, 1, min(width, 3)))
+
+
+@given(twins.plans())
+def test_importance_is_the_exact_derivative(pair):
+    network, assignment = pair
+    rows, found = network.access_points, explain(Plan(*pair))
+
+    def blocking(row, risk):
+        changed = replace(rows, compromise=np.where(np.arange(len(rows)) == row, risk, rows.compromise))
+        return evaluate(replace(network, access_points=changed), assignment).blocking
+
+    assert found.importance == pytest.approx(
+        [blocking(row, 1) - blocking(row, 0) for row in range(len(rows))], abs=1e-13
+    )
+    assert found.hardening == pytest.approx(
+        [found.evaluation.blocking - blocking(row, 0) for row in range(len(rows))], abs=1e-13
+    )
+
+
+@given(twins.plans())
+def test_a_target_is_down_as_often_as_a_probe_on_it_is_cut_off(pair):
+    network, assignment = pair
+    rows, probes = network.access_points, [f"probe {name}" for name in network.targets.names]
+    extra = AccessPoints(probes, 0)
+    both = AccessPoints(**{name: [*getattr(rows, name), *getattr(extra, name)] for name in rows.__match_args__})
+    links = dict(assignment) | {probe: [name] for probe, name in zip(probes, network.targets.names, strict=True)}
+    expected = evaluate(replace(network, access_points=both), links).access_point_collateral[len(rows) :]
+    assert explain(Plan(*pair)).down == pytest.approx(expected, abs=1e-14)
+
+
+@pytest.mark.parametrize("extended", [False, True])
+def test_removals_agree_with_what_if(extended):
+    plan = random_plan(1, extended=extended)
+    removals = explain(plan).removals
+    assert len(removals) == 5
+    for removal in removals:
+        assert removal.others_after == pytest.approx(what_if(plan, remove=[removal.name]).after.blocking)
+        assert removal.others_after < removal.others_before
+
+
+def test_idle_and_overloaded_targets():
+    network = Network(AccessPoints(["big", "small"], 0.1, traffic=[9, 1]), Targets(3))
+    found = explain(Plan(network, {"big": ["t1"], "small": ["t1", "t2"]}))
+    assert found.idle == ("t3",)
+    assert [(each.target, dict(each.loaders)) for each in found.overloaded] == [
+        ("t1", pytest.approx({"big": 2.7, "small": 0.15}))
+    ]
+
+
+def test_large_shards_are_flagged_as_approximate():
+    network = twins.random_network(0, 6, 20)
+    found = explain(ringfence.plan(network, algorithm="mesh"))
+    assert not found.exact
+    assert found.importance * (1 - network.access_points.compromise) == pytest.approx(1 - found.evaluation.blocking)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_cut_sets_are_the_likeliest_minimal_ones(seed):
+    plan = random_plan(seed, 14, 6)
+    shards, risk = plan.assignment, dict(zip(plan.assignment, plan.network.access_points.compromise, strict=True))
+
+    def covers(names):
+        return set(shards["ap1"]) <= {target for name in names for target in shards[name]}
+
+    sets = (names for size in (1, 2, 3) for names in itertools.combinations(list(shards)[1:], size))
+    minimal = [
+        names for names in sets if covers(names) and not any(map(covers, itertools.combinations(names, len(names) - 1)))
+    ]
+    detail = ringfence.explain_access_point(plan, "ap1")
+    expected = sorted((math.prod(map(risk.get, names)) for names in minimal), reverse=True)[:5]
+    assert [cut.chance for cut in detail.cut_sets] == pytest.approx(expected)
+    assert detail.complete
+    assert detail.overlaps == {
+        name: shared for name in list(shards)[1:] if (shared := len(set(shards[name]) & set(shards["ap1"])))
+    }
+
+
+def test_cut_sets_include_the_other_hazards():
+    rows = AccessPoints(["me", "you"], 0.1, exposure=0.5, group=["", "g"], group_compromise=[0, 0.04])
+    plan = Plan(Network(rows, Targets(1, failure=0.03, zone="z"), 0.01), {"me": ["t1"], "you": ["t1"]})
+    found = {cut.events[0]: cut.chance for cut in ringfence.explain_access_point(plan, "me").cut_sets}
+    assert found == pytest.approx(
+        {("compromise", "you"): 0.05, ("failure", "t1"): 0.03, ("group", "g"): 0.02, ("zone", "z"): 0.01}
+    )
+
+
+def test_who_depends_on_a_target():
+    plan = Plan(Network(AccessPoints(["a", "b"], 0), Targets(2)), {"a": ["t1", "t2"], "b": ["t1"]})
+    detail = ringfence.explain_target(plan, "t1")
+    assert (detail.dependants, detail.cut_off, detail.blocking_if_down) == ({"b": 1, "a": 0.5}, ("b",), 0.5)
+
+
+def test_the_advantage_shrinks_as_the_risks_get_more_wrong():
+    plan = ringfence.plan(instances.fleet(300, 24), Constraints(shard_size=3), iterations=20_000)
+    given_risks, twice, tenfold = ringfence.robustness(plan)
+    assert given_risks.collateral == plan.evaluation.collateral
+    assert given_risks.surviving == 1 > twice.surviving > tenfold.surviving > 0
+
+
+def test_blocked_shares_follow_the_true_distribution():
+    plan = random_plan(2, extended=True)
+    assert ringfence.blocked_shares(plan).mean() == pytest.approx(
+        evaluate(plan.network, plan.assignment).blocking, rel=0.01
+    )
+    mesh = ringfence.plan(Network(AccessPoints(["a", "b"], 0.1), Targets(2)), algorithm="mesh")
+    values, counts = np.unique(ringfence.blocked_shares(mesh), return_counts=True)
+    assert dict(zip(values, counts / counts.sum(), strict=True)) == pytest.approx({0: 0.81, 1: 0.19}, abs=0.005)
