@@ -2,7 +2,9 @@
 
 import os
 import shutil
+import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -18,3 +20,15 @@ def unavailable(reason):
 def program(name):
     folders = [str(Path(sys.executable).parent), os.environ.get("PATH", ""), "/usr/sbin", "/sbin"]
     return shutil.which(name, path=os.pathsep.join(folders)) or unavailable(f"{name} is not installed")
+
+
+@cache
+def _can_make_namespaces(unshare):
+    return subprocess.run([unshare, "--map-root-user", "--net", "true"], capture_output=True).returncode == 0
+
+
+def own_network():
+    """The start of a command that runs as root of a new, empty network namespace."""
+    if not _can_make_namespaces(unshare := program("unshare")):
+        unavailable("this user cannot make network namespaces")
+    return [unshare, "--map-root-user", "--net"]

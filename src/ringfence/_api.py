@@ -10,6 +10,7 @@ from ringfence.analysis.neighbours import explain_access_point, explain_target
 from ringfence.analysis.robustness import robustness
 from ringfence.analysis.sweep import Sweep, sweep
 from ringfence.analysis.what_if import Scenario, what_if
+from ringfence.deploy.export import Export, export
 from ringfence.evaluation.methods import evaluate
 from ringfence.evaluation.odds import Odds, odds
 from ringfence.files.network_tables import read_links, read_network
@@ -32,6 +33,7 @@ __all__ = [
     "Diff",
     "Evaluation",
     "Explanation",
+    "Export",
     "Findings",
     "InfeasibleError",
     "InputError",
@@ -54,6 +56,7 @@ __all__ = [
     "explain",
     "explain_access_point",
     "explain_target",
+    "export",
     "odds",
     "plan",
     "read_links",

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ringfence.cli import diff, evaluate, experiment, explain, odds, plan, report, sweep, what_if
+from ringfence.cli import diff, evaluate, experiment, explain, export, odds, plan, report, sweep, what_if
 from ringfence.cli.console import say
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
@@ -30,6 +30,7 @@ for command in (
     what_if.what_if,
     sweep.sweep,
     report.report,
+    export.export,
     diff.diff,
     odds.odds,
     experiment.experiment,

@@ -24,29 +24,29 @@ def write_private(path: FilePath, data: bytes | str) -> None:
     except UnicodeEncodeError:
         raise InputError(f"Cannot write {label}: a name is not valid Unicode; rename it.") from None
     except OSError as error:
-        raise _unwritable(label, error.strerror or str(error)) from None
+        raise unwritable(label, error.strerror or str(error)) from None
 
 
 def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
     """Refuse, before any long work, a path that cannot be written or that is one of ``inputs``."""
     label = label_of(path)
     if os.fspath(path) in ("", STANDARD_INPUT):
-        raise _unwritable(label, "the output needs a file name")
+        raise unwritable(label, "the output needs a file name")
     try:
         status = _status(path)
         if os.fspath(path).endswith(("/", os.sep)) or (status and stat.S_ISDIR(status.st_mode)):
-            raise _unwritable(label, "it is a folder")
+            raise unwritable(label, "it is a folder")
         if _is_stream(status):
             return
         if status and any(_is_same_file(status, source) for source in inputs):
-            raise _unwritable(label, "it is also an input, which would be overwritten")
+            raise unwritable(label, "it is also an input, which would be overwritten")
         folder = Path(os.path.realpath(path)).parent
         if not folder.is_dir():
-            raise _unwritable(label, "its folder does not exist")
+            raise unwritable(label, "its folder does not exist")
         # Only a trial sees every cause: permissions, a read-only mount, a quota.
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
-        raise _unwritable(label, error.strerror or str(error)) from None
+        raise unwritable(label, error.strerror or str(error)) from None
 
 
 def make_folder(path: FilePath) -> Path:
@@ -55,17 +55,22 @@ def make_folder(path: FilePath) -> Path:
         Path(path).mkdir(0o700, parents=True, exist_ok=True)
     except OSError as error:
         reason = "it is not a folder" if isinstance(error, FileExistsError) else error.strerror or str(error)
-        raise _unwritable(label_of(path), reason) from None
+        raise unwritable(label_of(path), reason) from None
     return Path(path)
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """Create a file for its owner only, and see it onto the disk."""
+    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as stream:
+        stream.write(content)
+        stream.flush()
+        os.fsync(stream.fileno())
 
 
 def _replace(path: Path, content: bytes) -> None:
     draft = path.parent / f".ringfence-{os.urandom(8).hex()}.tmp"
     try:
-        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as stream:
-            stream.write(content)
-            stream.flush()
-            os.fsync(stream.fileno())
+        write_new(draft, content)
         draft.replace(path)
     finally:
         with suppress(OSError):
@@ -92,5 +97,5 @@ def _is_same_file(status: os.stat_result, source: FilePath) -> bool:
     return os.path.samestat(status, other)
 
 
-def _unwritable(label: str, reason: str) -> InputError:
+def unwritable(label: str, reason: str) -> InputError:
     return InputError(f"Cannot write {label}: {reason}; choose another path.")

@@ -1,0 +1,54 @@
+"""``ringfence export``"""
+
+from dataclasses import asdict
+from typing import Annotated
+
+from typer import Option
+
+from ringfence.cli import options
+from ringfence.cli.console import print_json, say, warn_of_unassigned
+from ringfence.model.errors import counted
+
+
+def export(
+    plan_file: options.PlanFile,
+    format: Annotated[str, Option(metavar="NAME", help="haproxy, nginx, envoy, nftables, network-policy or csv.")],
+    output: Annotated[str, Option("--output", "-o", metavar="DIRECTORY", help="Folder to write into.")],
+    layout: Annotated[
+        str, Option(metavar="edge|router", help="A proxy per access point, or one for all tenants.")
+    ] = "edge",
+    listen: Annotated[
+        str | None, Option(metavar="[IP:]PORT", help="Where proxies listen. [default: the address's port, or 8080]")
+    ] = None,
+    header: Annotated[
+        str | None, Option(metavar="NAME", help="The router's tenant header. [default: X-Tenant]")
+    ] = None,
+    open_other_ports: Annotated[
+        bool, Option("--open-other-ports", help="Have a network-policy allow the pod's other ports.")
+    ] = False,
+    as_json: options.AsJson = False,
+) -> None:
+    """Write proxy or firewall configuration for a plan."""
+    from ringfence.deploy import export as deploy
+    from ringfence.files.plan_file import read_plan
+    from ringfence.report.words import printable, some_of
+
+    plan = read_plan(plan_file)
+    result = deploy.export(
+        plan, format, output, layout=layout, listen=listen, header=header, open_other_ports=open_other_ports
+    )
+    if as_json:
+        print_json(asdict(result))
+    else:
+        print(
+            printable(
+                f"Wrote {counted(len(result.files), 'file')} in {output}: {some_of(list(result.files.values()), 4)}."
+            )
+        )
+        if result.removed:
+            print(printable(f"Removed {counted(len(result.removed), 'stale file')}: {some_of(result.removed, 4)}."))
+    if layout == "router":
+        say(f"Note: {header or deploy.DEFAULT_HEADER} must be set by a trusted hop that has authenticated the tenant.")
+    if format == "network-policy" and not open_other_ports:
+        say("Note: Kubernetes closes a selected pod's other ports unless a policy allows them; see --open-other-ports.")
+    warn_of_unassigned(plan)

@@ -1,0 +1,99 @@
+"""Addresses, parsed strictly: what reaches a configuration is rebuilt from the parts, and never copied."""
+
+import ipaddress
+import re
+from collections.abc import Callable, Iterable
+from typing import NamedTuple, TypeVar
+
+from ringfence.model.errors import InputError, counted, quoted
+from ringfence.model.network import AccessPoints, Targets
+
+Source = ipaddress.IPv4Network | ipaddress.IPv6Network
+
+_Parsed = TypeVar("_Parsed")
+_WITH_PORT = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*)\]|(?P<host>[\w.-]*)):(?P<port>\d{1,5})", re.ASCII)
+_HOST_NAME = re.compile(r"(?=.{1,253}$)(\w[\w-]{0,62}\.)*[A-Za-z][\w-]{0,62}\.?", re.ASCII)
+_MOST_LISTED = 20
+
+
+class Endpoint(NamedTuple):
+    host: str
+    port: int
+    is_ip: bool
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+def endpoint(text: str) -> Endpoint:
+    """``host:port``, where the host is IPv4, IPv6 in brackets, or a name."""
+    match = _WITH_PORT.fullmatch(text)
+    if not match or not 0 < int(match["port"]) < 2**16:
+        raise ValueError("is not host:port")
+    host, port = match["v6"] or match["host"], int(match["port"])
+    if _HOST_NAME.fullmatch(host) and host.lower() != "unix":  # To nginx, unix: starts a path.
+        return Endpoint(host, port, False)
+    try:
+        return Endpoint(str(ipaddress.ip_address(host)), port, True)
+    except ValueError:
+        raise ValueError("has no valid host") from None
+
+
+def listener(text: str) -> Endpoint:
+    """An IP address and a port, or a port alone for every IPv4 address."""
+    try:
+        found = endpoint(f"0.0.0.0:{text.removeprefix(':')}" if text.removeprefix(":").isdigit() else text)
+    except ValueError:
+        found = None
+    if found is None or not found.is_ip:
+        raise InputError(f"--listen takes a port, or an IP address and a port such as [::]:8080, not {quoted(text)}.")
+    return found
+
+
+def own_listener(text: str) -> Endpoint | None:
+    """An access point's address says where to listen only if it starts with an IP address and a port."""
+    first = next(iter(text.split()), "")
+    found = endpoint(first) if _WITH_PORT.fullmatch(first) else None
+    return found and (found if found.is_ip else Endpoint("0.0.0.0", found.port, True))
+
+
+def sources(text: str) -> list[Source]:
+    """Where an access point connects from: IP addresses or CIDR blocks, separated by spaces. Ports are dropped."""
+    found: list[Source] = []
+    for part in text.split():
+        host = endpoint(part).host if _WITH_PORT.fullmatch(part) else part.removeprefix("[").removesuffix("]")
+        try:
+            block = ipaddress.ip_network(host if "%" not in host else "")
+        except ValueError as error:
+            is_inexact = "host bits" in str(error)
+            raise ValueError(
+                "is not the start of its block" if is_inexact else "is not an IP address or CIDR block"
+            ) from None
+        # Such a client arrives as IPv4.
+        mapped = block.network_address.ipv4_mapped if isinstance(block, ipaddress.IPv6Network) else None
+        found.append(ipaddress.IPv4Network((mapped, block.prefixlen - 96)) if mapped else block)
+    return found
+
+
+def parsed(
+    rows: AccessPoints | Targets, needed: Iterable[int], parse: Callable[[str], _Parsed], like: str
+) -> dict[int, _Parsed]:
+    """The addresses of the ``needed`` rows, or one error that lists the rows whose address is missing or wrong."""
+    found, problems = {}, []
+    for row in needed:
+        text = rows.address[row].strip()
+        try:
+            if not text:
+                raise ValueError("has none")
+            found[row] = parse(text)
+        except ValueError as error:
+            problems.append(f"{quoted(rows.names[row])} (row {row + 2}){f': {quoted(text)}' if text else ''} {error}")
+    if problems:
+        kind = "target" if isinstance(rows, Targets) else "access point"
+        more = f"; and {len(problems) - _MOST_LISTED:,} more" if len(problems) > _MOST_LISTED else ""
+        raise InputError(
+            f"The address column is missing or wrong for {counted(len(problems), kind)}: "
+            f"{'; '.join(problems[:_MOST_LISTED])}{more}. Write addresses like {like}, and plan again with --from "
+            "PLAN --max-moves 0 --grow-only to keep the same links."
+        )
+    return found

@@ -1,0 +1,58 @@
+"""The inner ring: each target admits only its own access points."""
+
+from ringfence.deploy.addresses import Source
+from ringfence.deploy.yaml_text import yaml_text
+
+TARGET_LABEL = "ringfence/target"
+
+
+def nftables(label: str, port: int, sources: list[Source]) -> str:
+    """No rule lets established connections through, so a revoked access point is shut out at once."""
+    sets, rules = [], []
+    for version, family in ((4, "ip"), (6, "ip6")):
+        if blocks := [str(block) for block in sources if block.version == version]:
+            elements = "".join(f"            {block},\n" for block in blocks)
+            sets.append(
+                f"    set access_points_v{version} {{\n        type ipv{version}_addr\n        flags interval\n"
+                f"        auto-merge\n        elements = {{\n{elements}        }}\n    }}\n\n"
+            )
+            rules.append(f"        tcp dport {port} {family} saddr @access_points_v{version} accept\n")
+    return f"""\
+# Declared and deleted first, so that loading this again drops revoked addresses.
+table inet ringfence-{label}
+delete table inet ringfence-{label}
+
+table inet ringfence-{label} {{
+{"".join(sets)}    chain input {{
+        type filter hook input priority filter; policy accept;
+{"".join(rules)}        tcp dport {port} drop
+    }}
+}}
+"""
+
+
+def network_policy(label: str, port: int, sources: list[Source], open_other_ports: bool) -> str:
+    """A rule with an empty ``from`` would admit everyone, so a target with no access points gets no rule."""
+    rules: list[dict[str, object]] = []
+    if sources:
+        peers = [{"ipBlock": {"cidr": str(block)}} for block in sources]
+        rules.append({"from": peers, "ports": [{"protocol": "TCP", "port": port}]})
+    if open_other_ports:
+        ranges = [
+            {"protocol": "TCP", "port": low, "endPort": high}
+            for low, high in ((1, port - 1), (port + 1, 65535))
+            if low <= high
+        ]
+        rules.append({"ports": [*ranges, {"protocol": "UDP"}, {"protocol": "SCTP"}]})
+    return yaml_text(
+        {
+            "apiVersion": "networking.k8s.io/v1",
+            "kind": "NetworkPolicy",
+            "metadata": {"name": f"ringfence-{label}"},
+            "spec": {
+                "podSelector": {"matchLabels": {TARGET_LABEL: label}},
+                "policyTypes": ["Ingress"],
+                "ingress": rules,
+            },
+        }
+    )
