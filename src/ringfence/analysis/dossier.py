@@ -1,0 +1,149 @@
+"""Every figure that the HTML report shows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ringfence.analysis.baselines import Baseline, compare
+from ringfence.analysis.distribution import blocked_shares
+from ringfence.analysis.explain import Explanation, explain
+from ringfence.analysis.robustness import Robustness, robustness
+from ringfence.model.arrays import Flags, Floats, Ints
+from ringfence.model.errors import InputError
+from ringfence.model.network import Network, require_count
+from ringfence.model.results import Plan, Result
+
+MOST_ACCESS_POINTS, MOST_TARGETS, MOST_LINKS = 100_000, 10_000, 5_000_000
+_MOST_TO_HARDEN = 8
+_MOST_BANDS, _MOST_COLUMNS = 40, 128
+_ROUND_SHARES = np.array([0, 1e-4, 2e-4, 5e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
+
+
+@dataclass(frozen=True)
+class Spread:
+    """The blocked share of traffic over ``samples`` random moments.
+
+    Each of ``ranges`` is (above, up to, share of the moments). ``tail`` maps n to the share passed 1 moment in n.
+    """
+
+    samples: int
+    ranges: tuple[tuple[float, float, float], ...]
+    tail: dict[int, float]
+    worst: float
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Access points from the riskiest, and targets from the most often down.
+
+    ``density`` cuts both orders into even runs. Each cell holds its links over what an even spread would give it.
+    """
+
+    rows: Ints
+    targets: Ints
+    risk: Floats
+    density: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Certainties:
+    """What ``what_if`` takes as certain, for a page that must reach the same answer by itself."""
+
+    has_fallen: Flags
+    is_lost: Flags
+    takes_shard: Flags
+    is_down: Flags
+
+
+@dataclass(frozen=True, eq=False)
+class Dossier:
+    """``harden`` and ``busiest`` are rows of the access points and of the targets, in falling order."""
+
+    result: Result
+    explanation: Explanation
+    baselines: tuple[Baseline, ...]
+    robustness: tuple[Robustness, ...]
+    spread: Spread
+    layout: Layout
+    certainties: Certainties
+    harden: tuple[int, ...]
+    busiest: tuple[int, ...]
+    unassigned_share: float
+    seed: int
+
+
+def dossier(plan: Plan, *, seed: int = 0) -> Dossier:
+    require_count("--seed", seed)
+    _require_reportable(plan)
+    found = explain(plan)
+    return Dossier(
+        result=Result.of(plan, found.evaluation),
+        explanation=found,
+        baselines=compare(plan, seed=seed),
+        robustness=robustness(plan, seed=seed),
+        spread=spread_of(blocked_shares(plan, seed=seed)),
+        layout=layout_of(plan, found.down),
+        certainties=_certainties(plan.network),
+        harden=tuple(int(row) for row in _falling(found.hardening)[:_MOST_TO_HARDEN] if found.hardening[row] > 0),
+        busiest=tuple(_falling(plan.assignment.loads).tolist()),
+        unassigned_share=min(float(plan.network.access_points.share[plan.assignment.sizes == 0].sum()), 1.0),
+        seed=seed,
+    )
+
+
+def spread_of(shares: Floats) -> Spread:
+    """Summarise samples that are in rising order."""
+    least, worst = float(shares[0]), float(shares[-1])
+    is_narrow = 1.05 * least < worst < 5 * least  # Round ranges would hide its shape.
+    edges = np.linspace(least, worst, 9) if is_narrow else np.concatenate([[0.0], _ROUND_SHARES])
+    # The margin keeps a sum such as 0.1 + 0.1 + 0.3 from rounding into the next range.
+    counts = np.diff(np.searchsorted(shares, edges[1:] * (1 + 1e-12), side="right"), prepend=0)
+    seen = np.flatnonzero(counts[1:]) + 1
+    # Empty ranges are kept only between others, and the first one, "none", does not count as a neighbour.
+    kept = [0] * bool(counts[0]) + (list(range(seen[0], seen[-1] + 1)) if len(seen) else [])
+    return Spread(
+        samples=len(shares),
+        ranges=tuple((float(edges[at]), float(edges[at + 1]), int(counts[at]) / len(shares)) for at in kept),
+        # A level needs some ten samples beyond it to mean anything.
+        tail={n: float(shares[-1 - len(shares) // n]) for n in (2, 10, 100, 1000) if len(shares) >= 10 * n},
+        worst=worst,
+    )
+
+
+def layout_of(plan: Plan, down: Floats) -> Layout:
+    access_points, links = plan.network.access_points, plan.assignment
+    risk = access_points.compromise + (1 - access_points.compromise) * access_points.group_compromise
+    rows, targets = _falling(risk), _falling(down)
+    band, column = _runs(rows, _MOST_BANDS), _runs(targets, _MOST_COLUMNS)
+    counts = np.zeros((band.max() + 1, column.max() + 1))
+    np.add.at(counts, (band[links.owners], column[links.members]), 1)
+    even = np.outer(counts.sum(axis=1).clip(1), np.bincount(column) / len(targets))
+    return Layout(rows, targets, risk, counts / even)
+
+
+def _require_reportable(plan: Plan) -> None:
+    for noun, count, most in [
+        ("access points", len(plan.network.access_points), MOST_ACCESS_POINTS),
+        ("targets", len(plan.network.targets), MOST_TARGETS),
+        ("links", len(plan.assignment.members), MOST_LINKS),
+    ]:
+        if count > most:
+            raise InputError(
+                f"A report holds up to {most:,} {noun}, and this plan has {count:,}; use explain and what-if instead."
+            )
+
+
+def _certainties(network: Network) -> Certainties:
+    rows, targets = network.access_points, network.targets
+    has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
+    is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
+    return Certainties(has_fallen, has_fallen | (rows.dos == 1), rows.exposure == 1, is_down)
+
+
+def _falling(values: Floats) -> Ints:
+    return np.argsort(-values, kind="stable")
+
+
+def _runs(order: Ints, most: int) -> Ints:
+    """Cut ``order`` into even runs, and give the run that each item falls in."""
+    return np.argsort(order) * min(most, len(order)) // len(order)

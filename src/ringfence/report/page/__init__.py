@@ -1,0 +1,13 @@
+"""The HTML report: one file that works offline."""
+
+from ringfence.analysis.dossier import dossier
+from ringfence.files.atomic import check_output, write_private
+from ringfence.files.source import FilePath
+from ringfence.model.results import Plan
+from ringfence.report.page.render import render
+
+
+def write_report(plan: Plan, path: FilePath, *, seed: int = 0) -> None:
+    """Write a page about ``plan`` that only its owner can read. It holds names and risks, but no addresses."""
+    check_output(path)
+    write_private(path, render(dossier(plan, seed=seed)))

@@ -1,0 +1,36 @@
+// The plan, and what follows from compromising some of it. The scripts are joined into one module.
+
+const fleet = JSON.parse(document.getElementById("data").textContent);
+const shards = fleet.shards.map(unpacked);
+const allRows = [...fleet.names.keys()];
+const shardOf = (row) => shards[fleet.shardOf[row]];
+
+function unpacked(shard) {
+  if (Array.isArray(shard)) return shard;
+  const digits = Array.from(shard, (digit) => parseInt(digit, 16));
+  const targets = [];
+  for (let target = 0; target < fleet.targets.length; target++) {
+    if (digits[target >> 2] & (8 >> (target & 3))) targets.push(target);
+  }
+  return targets;
+}
+
+// Only what is certain, as in what_if: `cutOff` are those of `blocked` that merely have no target left.
+function outcomeOf(chosen) {
+  const down = fleet.isDown.map(Boolean);
+  for (const row of allRows) {
+    if ((chosen.has(row) || fleet.hasFallen[row]) && fleet.takesShard[row]) {
+      for (const target of shardOf(row)) down[target] = true;
+    }
+  }
+  const isDead = shards.map((shard) => shard.every((target) => down[target]));
+  const isLost = (row) => chosen.has(row) || fleet.isLost[row];
+  const blocked = allRows.filter((row) => isLost(row) || isDead[fleet.shardOf[row]]);
+  return { chosen, down, blocked: new Set(blocked), cutOff: new Set(blocked.filter((row) => !isLost(row))) };
+}
+
+// Dividing by the total makes everyone add up to exactly 1.
+function trafficOf(rows) {
+  const total = (some) => some.reduce((sum, row) => sum + fleet.figures.share[row], 0);
+  return total([...rows]) / total(allRows);
+}
