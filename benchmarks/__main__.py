@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import instances, paper, proofs, scale, search
+from benchmarks import evidence, instances, paper, proofs, scale, search
 from benchmarks.measure import print_table
 
 SUITES = {
@@ -17,6 +17,7 @@ SUITES = {
     "bounds": proofs.bounds,
     "start-up": scale.start_up,
     "analysis": scale.analysis,
+    "evidence": evidence.large_inputs,
     "scale": scale.whole_commands,
 }
 

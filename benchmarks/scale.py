@@ -50,7 +50,25 @@ def analysis(instances: list[Instance]) -> Iterator[Row]:
     instance = named(instances, "tor", "fleet-5000")[0]
     with TemporaryDirectory() as folder:
         plan, page = Path(folder, "plan.json"), Path(folder, "report.html")
-        command("plan", instance.path, "--targets", int(instance.known["targets"]), *FLEET_RULES, "--time-limit", 5, "-o", plan)
-        for name, *rest in [["explain"], ["explain", "ap1"], ["what-if", "--compromised", "ap1,ap2"], ["what-if", "--worst", "3"], ["report", "-o", page]]:
+        command(
+            "plan",
+            instance.path,
+            "--targets",
+            int(instance.known["targets"]),
+            *FLEET_RULES,
+            "--time-limit",
+            5,
+            "-o",
+            plan,
+        )
+        for name, *rest in [
+            ["explain"],
+            ["explain", "ap1"],
+            ["what-if", "--compromised", "ap1,ap2"],
+            ["what-if", "--worst", "3"],
+            ["report", "-o", page],
+        ]:
             shown = " ".join([name, *(word for word in rest if word not in ("-o", page))])
-            yield {"command": f"`{shown}`", "instance": instance.name} | median_command(name, plan, *rest, runs=3).cells()
+            yield {"command": f"`{shown}`", "instance": instance.name} | median_command(
+                name, plan, *rest, runs=3
+            ).cells()

@@ -13,6 +13,7 @@ from ringfence.analysis.what_if import Scenario, what_if
 from ringfence.deploy.export import Export, export
 from ringfence.evaluation.methods import evaluate
 from ringfence.evaluation.odds import Odds, odds
+from ringfence.evidence.estimate import Estimate, estimate, write_estimate
 from ringfence.files.network_tables import read_links, read_network
 from ringfence.files.plan_file import read_plan, write_plan
 from ringfence.model.assignment import Assignment
@@ -31,6 +32,7 @@ __all__ = [
     "Baseline",
     "Constraints",
     "Diff",
+    "Estimate",
     "Evaluation",
     "Explanation",
     "Export",
@@ -51,6 +53,7 @@ __all__ = [
     "blocked_shares",
     "compare",
     "diff",
+    "estimate",
     "evaluate",
     "experiment",
     "explain",
@@ -66,6 +69,7 @@ __all__ = [
     "sweep",
     "violations",
     "what_if",
+    "write_estimate",
     "write_plan",
     "write_plots",
     "write_report",

@@ -48,13 +48,13 @@ def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
     return tuple(found)
 
 
-def shuffles_like(plan: Plan, seed: int, most: int = _MOST_DRAWS) -> list[Assignment]:
+def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
     """Random shards of the plan's sizes. A large fleet needs few draws, since each is a mean over many rows."""
     rules = baselines.rules_for_fresh_draws(plan.network, plan.constraints)
     sizes = np.where(plan.assignment.sizes > 0, allowed_sizes(rules, plan.assignment.sizes.copy()), 0).clip(0)
     first = baselines.shuffle(plan.network, rules, sizes, seed)
     affordable = _STEPS / steps_to_evaluate(plan.network, first)
-    draws = min(max(int(affordable), 3 if affordable > 0.3 else 1), most)
+    draws = min(max(int(affordable), 3 if affordable > 0.3 else 1), _MOST_DRAWS)
     return [first, *(baselines.shuffle(plan.network, rules, sizes, seed, draw) for draw in range(1, draws))]
 
 

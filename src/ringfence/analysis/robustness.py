@@ -11,8 +11,8 @@ from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.network import Network, require_count
 from ringfence.model.results import Plan
 
-_FACTORS = (1, 2, 10)
-_MOST_DRAWS = 20
+_FACTORS = (2, 10)
+_ROW_DRAWS = 60_000
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,19 @@ def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
     The factors alone would prove nothing: collateral is linear in each chance, so they cancel in the mean.
     """
     require_count("--seed", seed)
-    shuffles, random = shuffles_like(plan, seed, _MOST_DRAWS), np.random.default_rng(seed)
-    found: list[Robustness] = []
+    shuffles, random = shuffles_like(plan, seed), np.random.default_rng(seed)
+    own = evaluate_exactly(plan.network, plan.assignment).collateral
+    theirs = [evaluate_exactly(plan.network, each).collateral for each in shuffles]
+    # A large fleet averages over its rows, and needs fewer draws.
+    draws = min(len(shuffles), max(3, _ROW_DRAWS // len(plan.assignment)))
+    at_first = _saving(own, fmean(theirs[:draws]))
+    has_saving = at_first > 0.01
+    found = [Robustness(1, own, fmean(theirs), 1.0 if has_saving else None, len(shuffles))]
     for factor in _FACTORS:
-        networks = [_misjudged(plan.network, factor, random) for _ in shuffles]
-        own = fmean(
-            evaluate_exactly(each, plan.assignment).collateral for each in networks[: 1 if factor == 1 else None]
-        )
-        theirs = fmean(evaluate_exactly(*pair).collateral for pair in zip(networks, shuffles, strict=True))
-        at_first = _saving(found[0].collateral, found[0].shuffle_collateral) if found else _saving(own, theirs)
-        found.append(
-            Robustness(factor, own, theirs, _saving(own, theirs) / at_first if at_first > 0.01 else None, len(shuffles))
-        )
+        networks = [_misjudged(plan.network, factor, random) for _ in range(draws)]
+        own = fmean(evaluate_exactly(each, plan.assignment).collateral for each in networks)
+        other = fmean(evaluate_exactly(*pair).collateral for pair in zip(networks, shuffles, strict=False))
+        found.append(Robustness(factor, own, other, _saving(own, other) / at_first if has_saving else None, draws))
     return tuple(found)
 
 

@@ -9,7 +9,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ringfence.cli import diff, evaluate, experiment, explain, export, odds, plan, report, sweep, what_if
+from ringfence.cli import diff, estimate, evaluate, experiment, explain, export, odds, plan, report, sweep, what_if
 from ringfence.cli.console import say
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
@@ -31,6 +31,7 @@ for command in (
     sweep.sweep,
     report.report,
     export.export,
+    estimate.estimate,
     diff.diff,
     odds.odds,
     experiment.experiment,

@@ -23,7 +23,7 @@ def as_utf8(source: Source) -> bytes:
     """Valid UTF-8 with no byte-order mark. A code page has to be guessed, and a warning says so."""
     if source.data.isascii() and b"\0" not in source.data:
         return source.data
-    declared = _evident_encoding(source.data)
+    declared = evident_encoding(source.data)
     try:
         text = source.data.decode(declared or "utf-8")
     except UnicodeDecodeError as error:
@@ -37,7 +37,7 @@ def as_utf8(source: Source) -> bytes:
     return text.lstrip("\ufeff").encode()
 
 
-def _evident_encoding(data: bytes) -> str | None:
+def evident_encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if data.startswith(mark):
             return encoding

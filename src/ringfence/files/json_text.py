@@ -32,8 +32,7 @@ def parse_json(source: Source) -> Any:
         return members
 
     data = as_utf8(source)
-    if _depth(data) > MAX_JSON_DEPTH:
-        raise InputError(f"{source.label} is nested deeper than the limit of {MAX_JSON_DEPTH}; check the file.")
+    require_depth(data, source.label)
     try:
         return json.loads(data.decode(), object_pairs_hook=without_duplicates)
     except json.JSONDecodeError as error:
@@ -43,6 +42,11 @@ def parse_json(source: Source) -> Any:
     except ValueError:
         problem = "(a number has thousands of digits)"
     raise InputError(f"{source.label} is damaged or cut short {problem}; restore it, or make it again.")
+
+
+def require_depth(data: bytes, label: str) -> None:
+    if _depth(data) > MAX_JSON_DEPTH:
+        raise InputError(f"{label} is nested deeper than the limit of {MAX_JSON_DEPTH}; check the file.")
 
 
 def json_text(value: object, levels: int = 2, indent: str = "") -> str:

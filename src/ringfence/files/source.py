@@ -29,18 +29,31 @@ class Source(NamedTuple):
 
 
 def read_source(path: FilePath) -> Source:
-    label = "standard input" if os.fspath(path) == STANDARD_INPUT else label_of(path)
+    label = name_of(path)
+    with bulk_reading(label), opened(path) as stream:
+        if os.fspath(path) != STANDARD_INPUT:
+            require_size(os.fstat(stream.fileno()).st_size, label)
+        return Source(label, _read_all(stream, label))
+
+
+@contextmanager
+def opened(path: FilePath) -> Iterator[BinaryIO]:
+    label = name_of(path)
     try:
-        with bulk_reading(label):
-            if os.fspath(path) == STANDARD_INPUT:
-                return Source(label, _read_all(_claim_standard_input(), label))
+        if os.fspath(path) == STANDARD_INPUT:
+            yield _claim_standard_input()
+        else:
             with Path(path).open("rb") as stream:
-                require_size(os.fstat(stream.fileno()).st_size, label)
-                return Source(label, _read_all(stream, label))
+                yield stream
     except IsADirectoryError:
         raise InputError(f"{label} is a folder; name a file.") from None
     except OSError as error:
         raise InputError(f"Cannot read {label}: {error.strerror or error}; check the path.") from None
+
+
+def name_of(path: FilePath) -> str:
+    """What messages call an input."""
+    return "standard input" if os.fspath(path) == STANDARD_INPUT else label_of(path)
 
 
 def label_of(path: FilePath) -> str:

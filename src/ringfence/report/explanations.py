@@ -90,7 +90,7 @@ def _robustness(results: Sequence[Robustness]) -> RenderableType:
         ]
         for each in results
     ]
-    title = f"If the risks are (mean of {counted(results[0].draws, 'draw')})"
+    title = f"If the risks are (mean of {counted(results[-1].draws, 'draw')})"
     return table([title, "collateral", "shuffle's", "ratio", "saving kept"], rows, "lrrrr")
 
 

@@ -1,0 +1,105 @@
+"""``ringfence estimate``"""
+
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ringfence.cli import options
+from ringfence.cli.console import print_json, say
+from ringfence.model.errors import InputError, quoted
+
+
+def estimate(
+    inventory: Annotated[
+        str, Argument(metavar="INVENTORY", help="Table of name, and optionally scan, address and sensor.")
+    ],
+    output: Annotated[str, Option("--output", "-o", metavar="ACCESS_POINTS", help="The CSV table to write.")],
+    epss: Annotated[str | None, Option(metavar="FILE", help="EPSS scores, plain or gzipped.")] = None,
+    kev: Annotated[str | None, Option(metavar="FILE", help="CISA's KEV catalogue, in JSON or CSV.")] = None,
+    incidents: Annotated[
+        str | None, Option(metavar="FILE", help="Table of name, kind, start and optionally end.")
+    ] = None,
+    cowrie: Annotated[list[str] | None, Option(metavar="FILE", help="A Cowrie JSON log; repeat for more.")] = None,
+    suricata: Annotated[list[str] | None, Option(metavar="FILE", help="A Suricata EVE log; repeat for more.")] = None,
+    traffic: Annotated[str | None, Option(metavar="FILE", help="A saved Prometheus query result.")] = None,
+    label: Annotated[str | None, Option(metavar="NAME", help="Its label that names the access points.")] = None,
+    recovery: Annotated[str | None, Option(metavar="TIME", help="Mean time to recover. [default: 24h]")] = None,
+    success: Annotated[
+        float | None,
+        Option(metavar="P", parser=options.probability, help="Chance that an attempt succeeds. [default: 0.01]"),
+    ] = None,
+    kev_floor: Annotated[
+        float | None,
+        Option(metavar="P", parser=options.probability, help="Least score of a CVE in KEV. [default: 0.9]"),
+    ] = None,
+    shared_risk: Annotated[
+        float | None,
+        Option(metavar="P", parser=options.probability, help="Part of a shared scan's risk to put in a group."),
+    ] = None,
+    since: Annotated[
+        str | None, Option(metavar="DATE", help="Start of the observation period. [default: the first event]")
+    ] = None,
+    until: Annotated[str | None, Option(metavar="DATE", help="Its end. [default: the last event]")] = None,
+    episode_gap: Annotated[
+        str | None, Option(metavar="TIME", help="The quiet that ends a burst. [default: 30m]")
+    ] = None,
+    severity: Annotated[
+        int | None, Option(metavar="N", help="Mildest Suricata severity to count; 1 is gravest. [default: 2]")
+    ] = None,
+    incident_columns: Annotated[
+        str | None, Option(metavar="name=host,...", help="The incident table's own titles.")
+    ] = None,
+    incident_kinds: Annotated[
+        str | None,
+        Option(metavar="outage=dos,...", help="Its own kinds, as compromise, dos or ignore; * is any other."),
+    ] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Make the access points table from scans, incidents, logs and metrics."""
+    from ringfence.evidence import estimate as evidence
+    from ringfence.report.estimates import estimate_listing
+    from ringfence.report.terminal import show
+
+    evidence.check_table_output(output, [inventory])
+    result = evidence.estimate(
+        inventory,
+        epss=epss,
+        kev=kev,
+        incidents=incidents,
+        cowrie=cowrie or (),
+        suricata=suricata or (),
+        traffic=traffic,
+        label=label,
+        recovery=recovery,
+        success=success,
+        kev_floor=kev_floor,
+        shared_risk=shared_risk,
+        since=since,
+        until=until,
+        episode_gap=episode_gap,
+        severity=severity,
+        incident_columns=_pairs("--incident-columns", incident_columns),
+        incident_kinds=_pairs("--incident-kinds", incident_kinds),
+    )
+    evidence.write_estimate(result, output)
+    if as_json:
+        rows = (dict(zip(result.columns, row, strict=True)) for row in zip(*result.columns.values(), strict=True))
+        print_json(
+            {
+                "assumptions": result.assumptions,
+                "tallies": result.tallies,
+                "access_points": {row.pop("name"): row for row in rows},
+            }
+        )
+    else:
+        show(estimate_listing(result))
+        say(f"Wrote {output}.")
+
+
+def _pairs(option: str, text: str | None) -> dict[str, str] | None:
+    if text is None:
+        return None
+    pairs = [part.partition("=") for part in text.split(",")]
+    if not all(value.strip() for _, _, value in pairs):
+        raise InputError(f"{option} takes pairs such as a=b,c=d, not {quoted(text)}.")
+    return {key.strip(): value.strip() for key, _, value in pairs}

@@ -1,0 +1,1 @@
+"""From scans, logs and metrics to probabilities."""

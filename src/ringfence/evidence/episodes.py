@@ -1,0 +1,56 @@
+"""Counting bursts of events, from any number of them in any order, in 16 bytes for each burst."""
+
+import zlib
+from array import array
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ringfence.model.arrays import Ints
+
+_SPAN = np.dtype([("key", np.int64), ("start", np.uint32), ("end", np.uint32)])
+_BUFFERED, _PARTS = 100_000, 16
+
+
+class Episodes:
+    """Spans of time by counter and source. Those of one counter and source at most ``gap`` apart are one episode."""
+
+    def __init__(self, counters: int, gap: float) -> None:
+        self._counters, self._gap = counters, gap
+        self._buffer, self._merged = array("q"), list[NDArray[np.void]]()
+
+    def add(self, counter: int, source: str, start: float, end: float) -> None:
+        self._buffer.extend((counter << 32 | zlib.crc32(source.encode()), int(start), int(end)))
+        if len(self._buffer) >= 3 * _BUFFERED:
+            self._flush()
+
+    def counts(self, since: float | None = None, until: float | None = None) -> Ints:
+        """The episodes of each counter that begin in that period."""
+        self._flush()
+        counts = np.zeros(self._counters, np.int64)
+        for part in range(_PARTS):  # A part at a time, so that sorting needs little memory.
+            spans = self._merge(
+                np.concatenate([each[(each["key"] ^ each["key"] >> 32) % _PARTS == part] for each in self._merged])
+            )
+            inside = (spans["start"] >= int(since or 0)) & (spans["start"] <= (np.inf if until is None else until))
+            counts += np.bincount(spans["key"][inside] >> 32, minlength=self._counters)
+        return counts
+
+    def _flush(self) -> None:
+        spans = np.empty(len(self._buffer) // 3, _SPAN)
+        spans["key"], spans["start"], spans["end"] = np.array(self._buffer, np.int64).reshape(-1, 3).T
+        self._merged.append(self._merge(spans))
+        del self._buffer[:]
+
+    def _merge(self, spans: NDArray[np.void]) -> NDArray[np.void]:
+        if not len(spans):
+            return spans
+        spans = spans[np.lexsort((spans["start"], spans["key"]))]
+        # Each key is moved to an era of its own, so that one running maximum serves them all.
+        is_new_key = np.append(True, np.diff(spans["key"]) != 0)
+        era = np.cumsum(is_new_key) << 33
+        reached = np.maximum.accumulate(era + spans["end"]) - era
+        first = np.flatnonzero(is_new_key | np.append(True, spans["start"][1:] > reached[:-1] + self._gap))
+        merged = spans[first]
+        merged["end"] = reached[np.append(first[1:], len(spans)) - 1]
+        return merged

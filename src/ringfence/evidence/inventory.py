@@ -1,0 +1,83 @@
+"""The inventory: the access points to estimate for, and how evidence is matched to them."""
+
+import ipaddress
+import math
+import os
+from collections import defaultdict
+from contextlib import suppress
+from functools import lru_cache
+from pathlib import Path
+
+from ringfence.files.network_tables import ACCESS_POINT_COLUMNS
+from ringfence.files.source import STANDARD_INPUT, FilePath
+from ringfence.files.table import Columns, read_table
+from ringfence.model.network import MAX_ACCESS_POINTS, AccessPoints
+
+Cell = str | float | None
+
+_PROBABILITIES = ("compromise", "dos", "exposure", "group_compromise")
+_NUMBERS = ("traffic", "min_targets", "max_targets")
+_COLUMNS = Columns(
+    ["name"],
+    ["scan", "sensor", *ACCESS_POINT_COLUMNS.optional],
+    ACCESS_POINT_COLUMNS.aliases,
+    ACCESS_POINT_COLUMNS.any_unit,
+)
+
+
+class Inventory:
+    """``columns`` is all that passes through. Numbers are parsed, since their spelling may not suit the output."""
+
+    def __init__(self, path: FilePath) -> None:
+        self.table = table = read_table(path, _COLUMNS, most_rows=MAX_ACCESS_POINTS)
+        with table.placing_errors():
+            self.names = AccessPoints(table.texts("name"), 0).names
+        self.columns: dict[str, list[Cell]] = {}
+        for column in filter(table.__contains__, (*_PROBABILITIES, *_NUMBERS)):
+            numbers = (table.probabilities if column in _PROBABILITIES else table.numbers)(column, math.nan)
+            self.columns[column] = [None if math.isnan(number) else number for number in numbers.tolist()]
+        for column in filter(table.__contains__, ("address", "group", "scan", "sensor")):
+            self.columns[column] = list(table.texts(column))
+        for title, texts in table.others():
+            self.columns[self.free_title(title)] = list(texts)
+
+        folder = Path() if os.fspath(path) == STANDARD_INPUT else Path(path).parent
+        self.scans = [folder / text if text else None for text in table.texts("scan")]
+        self.sensors, self.addresses = table.texts("sensor"), table.texts("address")
+        self._blocks: defaultdict[tuple[int, int], dict[int, list[int]]] = defaultdict(dict)
+        for row, text in enumerate(self.addresses):
+            for host in map(without_port, text.split()):
+                with suppress(ValueError):  # A host name matches no logged address.
+                    block = ipaddress.ip_network(host, strict=False)
+                    host_bits = block.max_prefixlen - block.prefixlen
+                    self._blocks[block.version, host_bits].setdefault(
+                        int(block.network_address) >> host_bits, []
+                    ).append(row)
+        self.rows_at = lru_cache(maxsize=100_000)(self._rows_at)
+
+    def free_title(self, title: str) -> str:
+        while title in self.columns:
+            title += "_"
+        return title
+
+    def rows_with_ip(self) -> set[int]:
+        return {row for blocks in self._blocks.values() for rows in blocks.values() for row in rows}
+
+    def _rows_at(self, text: str) -> tuple[int, ...]:
+        try:
+            address = ipaddress.ip_address(text)
+        except ValueError:
+            return ()
+        address = getattr(address, "ipv4_mapped", None) or address
+        found = (
+            blocks.get(int(address) >> bits, ())
+            for (version, bits), blocks in self._blocks.items()
+            if version == address.version
+        )
+        return tuple({row: None for rows in found for row in rows})
+
+
+def without_port(address: str) -> str:
+    if address.startswith("["):
+        return address[1:].partition("]")[0]
+    return address.partition(":")[0] if address.count(":") == 1 else address

@@ -1,0 +1,143 @@
+"""Cowrie and Suricata logs. They show attempts, not compromises, and a burst of them counts as one episode."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from ringfence.evidence.episodes import Episodes
+from ringfence.evidence.history import COMPROMISE, DOS, KINDS, History, tally_words
+from ringfence.evidence.inventory import Inventory
+from ringfence.evidence.times import Window, iso_moment
+from ringfence.files.source import FilePath, name_of, warn
+from ringfence.files.streams import lines_of
+from ringfence.model.errors import InputError, counted, listed
+
+_MOST_UNREADABLE_AT_START = 1000
+
+
+class _CowrieEvent(msgspec.Struct):
+    eventid: str
+    timestamp: str
+    sensor: str | None = None
+    src_ip: str | None = None
+    dst_ip: str | None = None
+    session: str | None = None
+
+
+class _Alert(msgspec.Struct):
+    category: str = ""
+    severity: int = 1
+
+
+class _SuricataEvent(msgspec.Struct):
+    event_type: str
+    timestamp: str
+    host: str | None = None
+    src_ip: str | None = None
+    dest_ip: str | None = None
+    alert: _Alert | None = None
+
+
+class _Log:
+    """One tool's files, read as a stream, with a tally of what became of each line."""
+
+    def __init__(self, tool: str, paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> None:
+        self._tool, self._paths, self._window, self._rows = tool, paths, window, len(inventory.names)
+        self._episodes, self._strangers = Episodes(len(KINDS) * self._rows, gap), dict[str, None]()
+        self._first, self._last = math.inf, -math.inf
+        self.tally = dict.fromkeys(["used", "unmatched", "ignored", "outside_the_period", "unreadable"], 0)
+
+    def events(self, shape: Any) -> Iterator[tuple[Any, float]]:
+        decode = msgspec.json.Decoder(shape).decode
+        for path in self._paths:
+            good = bad = 0
+            for line in lines_of(path):
+                try:
+                    event = decode(line or b"")
+                    when = iso_moment(event.timestamp)
+                except (ValueError, msgspec.DecodeError, RecursionError):
+                    bad += 1
+                    if not good and bad > _MOST_UNREADABLE_AT_START:
+                        break
+                    continue
+                good, self._first, self._last = good + 1, min(self._first, when), max(self._last, when)
+                if self._window.holds(when):
+                    yield event, when
+                else:
+                    self.tally["outside_the_period"] += 1
+            if bad and not good:
+                raise InputError(f"{name_of(path)} is not a {self._tool} log; it must have one JSON event per line.")
+            if bad:
+                warn(
+                    f"{name_of(path)}: {counted(bad, 'line')} could not be read (cut off or damaged), and did not "
+                    "count."
+                )
+            self.tally["unreadable"] += bad
+
+    def count(self, kind: str, rows: Sequence[int], source: str, when: float, where: str) -> None:
+        self.tally["used" if rows else "unmatched"] += 1
+        if not rows and len(self._strangers) < 4:
+            self._strangers[where] = None
+        for row in rows:
+            self._episodes.add(KINDS.index(kind) * self._rows + row, source, when, when)
+
+    def history(self, kinds: Sequence[str], watched: set[int], unit: str) -> History:
+        label = ", ".join(map(name_of, self._paths))
+        if self.tally["unmatched"]:
+            warn(
+                f"{label}: {counted(self.tally['unmatched'], unit)} matched no sensor or address in the inventory, "
+                f"such as those at {listed(list(self._strangers))}."
+            )
+        counts = dict(zip(KINDS, self._episodes.counts().reshape(len(KINDS), -1), strict=True))
+        is_watched = np.isin(np.arange(self._rows), list(watched)) | (sum(counts.values()) > 0)
+        seconds, period = self._window.period(label, self._first, self._last)
+        note = f"{self._tool} over {period}: of its lines, {tally_words(self.tally)}."
+        return History(
+            {kind: counts[kind] for kind in kinds}, is_watched, seconds, f"{self._tool} episode", self.tally, [note]
+        )
+
+
+def read_cowrie(paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> History:
+    """Sessions match by ``sensor`` (or else the row's name), or by address. Even a login is only to the decoy."""
+    log, by_sensor = _Log("Cowrie", paths, inventory, window, gap), defaultdict(list)
+    for row, (sensor, name) in enumerate(zip(inventory.sensors, inventory.names, strict=True)):
+        by_sensor[sensor or name].append(row)
+    for event, when in log.events(_CowrieEvent):
+        if event.eventid == "cowrie.session.connect":  # One for each session.
+            rows = by_sensor.get(event.sensor) or inventory.rows_at(event.dst_ip or "")
+            log.count(COMPROMISE, rows, event.src_ip or event.session or "", when, event.sensor or event.dst_ip or "")
+        else:
+            log.tally["ignored"] += 1
+    return log.history([COMPROMISE], {row for row, sensor in enumerate(inventory.sensors) if sensor}, "session")
+
+
+def read_suricata(
+    paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float, severity: int
+) -> History:
+    """Alerts match by where they were going. A row with no IP address takes all the alerts of its ``sensor``."""
+    log, with_ip, by_sensor = (
+        _Log("Suricata", paths, inventory, window, gap),
+        inventory.rows_with_ip(),
+        defaultdict(list),
+    )
+    for row, sensor in enumerate(inventory.sensors):
+        if sensor and row not in with_ip:
+            by_sensor[sensor].append(row)
+    for event, when in log.events(_SuricataEvent):
+        alert = event.alert if event.event_type == "alert" else None
+        is_dos = alert is not None and "denial of service" in alert.category.lower()
+        if alert is None or (alert.severity > severity and not is_dos):
+            log.tally["ignored"] += 1
+            continue
+        rows = inventory.rows_at(event.dest_ip or "") or by_sensor.get(event.host, ())
+        # A flood from many sources is still one episode.
+        log.count(DOS if is_dos else COMPROMISE, rows, "" if is_dos else event.src_ip or "", when, event.dest_ip or "")
+    found = log.history(KINDS, with_ip.union(*by_sensor.values()), "alert")
+    found.notes.append(
+        f"Denial-of-service alerts count toward dos, and others of severity {severity} or graver toward compromise."
+    )
+    return found

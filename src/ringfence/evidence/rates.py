@@ -1,0 +1,87 @@
+"""Uncertain rates of events, and the probabilities that follow from them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.model.arrays import Flags, Floats, Ints
+from ringfence.model.errors import counted
+
+CREDIBILITY = 0.9
+DRAWS = 8000
+_SHAPES = np.geomspace(0.1, 100, 40)
+
+
+class Rate(NamedTuple):
+    """Events per second by row, from one source. The uncertainty in row ``r`` is ``mean[r] · draws[kind[r]]``."""
+
+    mean: Floats
+    kind: Ints
+    draws: Floats
+    evidence: list[str]
+
+    def scaled(self, factor: float | Floats) -> "Rate":
+        return self._replace(mean=self.mean * factor)
+
+
+def probability_of(rate: Floats, recovery: float) -> Floats:
+    """The share of time spent in a state that is entered at ``rate``, and left after ``recovery`` on average."""
+    return rate * recovery / (1 + rate * recovery)
+
+
+def pooled(counts: Ints, is_watched: Flags, seconds: float, noun: str, random: np.random.Generator) -> Rate:
+    """Gamma–Poisson: each row's rate comes from one Gamma distribution, which the whole fleet's counts reveal.
+
+    That distribution's shape and mean are uncertain too, and are averaged over, so that small fleets get honest
+    intervals. A row that is not watched gets the fleet's distribution itself.
+    """
+    from scipy.special import gammaln
+
+    values, frequency = np.unique(counts[is_watched], return_counts=True)
+    total, watched = int(values @ frequency), int(frequency.sum())
+    reach = min(6 * np.sqrt(1 / (total + 0.5) + 1 / (watched * _SHAPES[0])), 9)
+    means = (total + 0.5) / watched * np.exp(np.linspace(-reach, min(reach, 4), 201))
+    shape, mean = (axis.ravel() for axis in np.meshgrid(_SHAPES, means))
+
+    # The negative binomial likelihood, with Jeffreys's prior on the mean and a flat one on the fleet's relative
+    # spread, 1/√shape. One that is flat in ln(shape) trusts too much that hosts are alike when events are few.
+    by_shape = (gammaln(_SHAPES[:, None] + values) - gammaln(_SHAPES[:, None])) @ frequency
+    log_weight = (
+        np.tile(by_shape, len(means))
+        - watched * shape * np.log1p(mean / shape)
+        - total * np.log1p(shape / mean)
+        + np.log(mean / shape) / 2
+    )
+    weight = np.exp(log_weight - log_weight.max())
+    weight /= weight.sum()
+
+    cases = [*((int(value), 1) for value in values), (0, 0)]
+    expected = np.array([weight @ ((shape + seen) / (shape / mean + periods)) for seen, periods in cases])
+    drawn = random.choice(len(weight), DRAWS, p=weight)
+    draws = np.array(
+        [random.gamma(shape[drawn] + seen) / (shape[drawn] / mean[drawn] + periods) for seen, periods in cases]
+    )
+    kind = np.where(is_watched, np.searchsorted(values, counts), len(values))
+    words = [
+        *(counted(value, noun) if value else f"no {noun}s, pooled with the fleet" for value in values.tolist()),
+        f"the fleet's mean for {noun}s",
+    ]
+    return Rate(expected[kind] / seconds, kind, draws / expected[:, None], [words[each] for each in kind])
+
+
+def summed(rates: Sequence[Rate], recovery: float) -> tuple[Floats, Floats, Floats]:
+    """The probability at the total mean rate, and the ends of its credible interval."""
+    means, kinds = np.array([rate.mean for rate in rates]).T, np.array([rate.kind for rate in rates]).T
+    _, alike, case = np.unique(np.hstack([means, kinds]), axis=0, return_index=True, return_inverse=True)
+    ends, tail = np.empty((2, len(alike))), (1 - CREDIBILITY) / 2
+    for first in range(0, len(alike), 200):
+        rows = alike[first : first + 200]
+        totals = sum(rate.mean[rows, None] * rate.draws[rate.kind[rows]] for rate in rates)
+        ends[:, first : first + 200] = np.quantile(totals, [tail, 1 - tail], axis=1)
+    mean, (low, high) = means.sum(axis=1), ends[:, case.ravel()]
+    return (
+        probability_of(mean, recovery),
+        probability_of(np.minimum(low, mean), recovery),
+        probability_of(np.maximum(high, mean), recovery),
+    )

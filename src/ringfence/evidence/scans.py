@@ -1,0 +1,103 @@
+"""From vulnerability scans to a rate of compromise."""
+
+import math
+import os
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.evidence.inventory import Inventory
+from ringfence.evidence.rates import DRAWS, Rate
+from ringfence.evidence.scan_reports import Findings, read_epss, read_kev, read_scan
+from ringfence.evidence.times import DAY
+from ringfence.files.source import FilePath, warn
+from ringfence.model.errors import InputError, counted, listed
+
+EPSS_HORIZON = 30 * DAY
+_HIGHEST_SCORE = 0.99999  # EPSS has five decimals, and a score of 1 would be an infinite rate.
+_SHAPE = 2.0
+
+
+class ScanEvidence(NamedTuple):
+    """``rate`` counts attempts, before --success. ``sharing`` has the rows of each scan that several use."""
+
+    rate: Rate
+    sharing: list[list[int]]
+    unscored: list[int | None]
+    notes: list[str]
+
+
+class _Scored(NamedTuple):
+    rate: float
+    unscored: set[str]
+    words: str
+
+
+def scan_evidence(
+    inventory: Inventory, epss: FilePath | None, kev: FilePath | None, kev_floor: float, random: np.random.Generator
+) -> ScanEvidence:
+    scores, date = read_epss(epss) if epss is not None else ({}, "")
+    exploited = read_kev(kev) if kev is not None else set()
+    rows_of = defaultdict(list)
+    for row, path in enumerate(inventory.scans):
+        if path is not None:
+            rows_of[os.path.realpath(path) if "\0" not in str(path) else str(path)].append(row)
+    by_row: dict[int, _Scored] = {}
+    for rows in rows_of.values():
+        try:
+            by_row |= dict.fromkeys(
+                rows, _scored(read_scan(inventory.scans[rows[0]] or ""), scores, exploited, kev_floor)
+            )
+        except InputError as error:
+            raise inventory.table.error(rows[0], "scan", str(error)) from None
+
+    known = np.array([each.rate for each in by_row.values()])
+    found = [by_row.get(row) for row in range(len(inventory.names))]
+    draws = random.gamma(_SHAPE, 1 / _SHAPE, (2, DRAWS))
+    draws[1] *= random.choice(known, DRAWS) / (known.mean() or 1)  # A row with no scan is like any that has one.
+    rate = Rate(
+        mean=np.array([each.rate if each else known.mean() for each in found]),
+        kind=np.array([int(each is None) for each in found]),
+        draws=draws,
+        evidence=[each.words if each else "no scan, so the fleet's mean" for each in found],
+    )
+
+    unscored = set[str]().union(*(each.unscored for each in by_row.values()))
+    if unscored:
+        advice = "" if epss is not None else " Give their scores with --epss."
+        warn(f"{counted(len(unscored), 'finding')} with no score did not count: {listed(sorted(unscored), 3)}.{advice}")
+    if lacking := [name for name, each in zip(inventory.names, found, strict=True) if each is None]:
+        warn(f"There is no scan for {listed(lacking)}, so they are given the mean of those that have one.")
+    source = (
+        "the scans' own EPSS scores"
+        if epss is None
+        else f"EPSS scores{f' of {date}' * bool(date)}, or else the scans' own"
+    )
+    notes = [
+        f"Scans: {counted(len(rows_of), 'report')}, with {source}; {counted(len(unscored), 'unscored finding')} left "
+        "out.",
+        "Each CVE counts once, and brings attempts at the rate -ln(1 - score) per 30 days.",
+        f"A CVE known to be exploited ({'KEV' if kev is not None else 'as the scans say; no --kev was given'}) "
+        f"scores at least {kev_floor:g}.",
+        "A scan's rate is taken to be uncertain, from 0.18 to 2.4 times its value.",
+    ]
+    sharing = [rows for rows in rows_of.values() if len(rows) > 1 and by_row[rows[0]].rate > 0]
+    return ScanEvidence(rate, sharing, [len(each.unscored) if each else None for each in found], notes)
+
+
+def _scored(findings: Findings, scores: dict[str, float], exploited: set[str], kev_floor: float) -> _Scored:
+    chances, known = {}, findings.flaws & exploited | findings.flaws & findings.exploited
+    for flaw in sorted(findings.flaws):
+        score = scores.get(flaw, findings.scores.get(flaw))
+        if score is not None or flaw in known:
+            chances[flaw] = min(max(score or 0.0, kev_floor * (flaw in known)), _HIGHEST_SCORE)
+    rate, unscored = (
+        math.fsum(-math.log1p(-chance) for chance in chances.values()) / EPSS_HORIZON,
+        findings.flaws - chances.keys(),
+    )
+    if not chances:
+        return _Scored(0.0, unscored, "no scored finding" if unscored else "a clean scan")
+    worst = max(chances, key=chances.__getitem__)
+    others = f" and {len(chances) - 1:,} more" if len(chances) > 1 else ""
+    return _Scored(rate, unscored, f"{worst} ({'KEV, ' * (worst in known)}score {chances[worst]:.3g}){others}")

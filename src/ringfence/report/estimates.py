@@ -1,0 +1,35 @@
+"""The result of ``estimate``, for the terminal."""
+
+from rich.console import RenderableType
+
+from ringfence.evidence.estimate import Estimate
+from ringfence.report.terminal import line, table, together
+from ringfence.report.words import percent
+
+_ROWS = 10
+
+
+def estimate_listing(estimate: Estimate) -> list[RenderableType | None]:
+    assumptions = table(["", ""], [("-", assumption) for assumption in estimate.assumptions], "ll")
+    return [
+        _riskiest(estimate, "compromise", "evidence"),
+        _riskiest(estimate, "dos", "dos_evidence"),
+        together(line("Assumptions", "bold"), assumptions),
+    ]
+
+
+def _riskiest(estimate: Estimate, kind: str, evidence: str) -> RenderableType | None:
+    columns = estimate.columns
+    if f"{kind}_low" not in columns or evidence not in columns:
+        return None
+    risk, low, high = ([float(cell or 0) for cell in columns[kind + suffix]] for suffix in ("", "_low", "_high"))
+    rows = [
+        [
+            str(columns["name"][row]),
+            percent(risk[row]),
+            f"{percent(low[row], 2)} to {percent(high[row], 2)}",
+            str(columns[evidence][row]),
+        ]
+        for row in sorted(range(len(risk)), key=lambda row: -risk[row])[:_ROWS]
+    ]
+    return table([f"Riskiest of {len(risk):,}", kind, "interval", "main evidence"], rows, "lrrl")
