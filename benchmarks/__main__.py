@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import evidence, instances, paper, proofs, scale, search
+from benchmarks import evidence, instances, paper, proofs, scale, scram, search
 from benchmarks.measure import print_table
 
 SUITES = {
@@ -18,6 +18,8 @@ SUITES = {
     "start-up": scale.start_up,
     "analysis": scale.analysis,
     "evidence": evidence.large_inputs,
+    "scram": scram.side_by_side,
+    "growth": scale.growth,
     "scale": scale.whole_commands,
 }
 

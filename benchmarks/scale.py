@@ -24,6 +24,7 @@ def start_up(instances: list[Instance]) -> Iterator[Row]:
             "plan", large.path, "--targets", 100, *FLEET_RULES, "--iterations", 110_000, NUMBA_CACHE_DIR=f"{folder}/2"
         )
         yield {"command": "first `plan` ever, 5,000 × 100 (compiles two engines)"} | first.cells()
+        command("evaluate", plan)
         yield {"command": "`evaluate`, 100 × 10"} | median_command("evaluate", plan).cells()
 
 
@@ -72,3 +73,37 @@ def analysis(instances: list[Instance]) -> Iterator[Row]:
             yield {"command": f"`{shown}`", "instance": instance.name} | median_command(
                 name, plan, *rest, runs=3
             ).cells()
+
+
+def growth(_: list[Instance]) -> Iterator[Row]:
+    """Each command at the usual size of a large fleet, and at ten times that."""
+    with TemporaryDirectory() as folder:
+        table, plan, measured = Path(folder, "tenants.csv"), Path(folder, "plan.json"), dict[str, Row]()
+        for rows, targets in [(10_000, 128), (100_000, 500)]:
+            write_table(fleet(rows, targets), table)
+            jobs = {
+                "plan --algorithm shuffle": [
+                    "plan",
+                    table,
+                    "--targets",
+                    targets,
+                    "--shard-size",
+                    4,
+                    "--algorithm",
+                    "shuffle",
+                    "-o",
+                    plan,
+                ],
+                "evaluate": ["evaluate", plan],
+                "explain": ["explain", plan],
+                "what-if": ["what-if", plan, "--compromised", "tenant-1"],
+                "diff": ["diff", plan, plan],
+                "report": ["report", plan, "-o", Path(folder, "report.html")],
+                "export --format csv": ["export", plan, "--format", "csv", "-o", Path(folder, "out")],
+            }
+            for name, arguments in jobs.items():
+                run = command(*arguments)
+                measured.setdefault(name, {"command": f"`{name}`"})[f"{rows:,} × {targets}"] = (
+                    f"{run.seconds:.1f} s, {run.megabytes:,.0f} MB"
+                )
+    yield from measured.values()

@@ -3,7 +3,7 @@
 import hashlib
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -28,9 +28,22 @@ def kernel(function: _Function) -> _Function:
     function.__qualname__ += "_" + _fingerprint(function.__module__)
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache directory is writable.
         return cast(_Function, numba.njit(**options)(function))
+    if store := getattr(compiled, "_cache", None):
+        store.save_overload = _unless_disk_fails(store.save_overload)
+    return cast(_Function, compiled)
+
+
+def _unless_disk_fails(save: Callable[..., None]) -> Callable[..., None]:
+    """Numba lets a full disk fail the call that was being compiled, though the cache is only a convenience."""
+
+    def try_to_save(*arguments: object) -> None:
+        with suppress(OSError):
+            save(*arguments)
+
+    return try_to_save
 
 
 def view(function: _Function) -> _Function:

@@ -122,3 +122,21 @@ def test_blocked_shares_follow_the_true_distribution():
     mesh = ringfence.plan(Network(AccessPoints(["a", "b"], 0.1), Targets(2)), algorithm="mesh")
     values, counts = np.unique(ringfence.blocked_shares(mesh), return_counts=True)
     assert dict(zip(values, counts / counts.sum(), strict=True)) == pytest.approx({0: 0.81, 1: 0.19}, abs=0.005)
+
+
+def test_the_harm_to_large_shards_is_of_the_right_size():
+    network = twins.random_network(1, 14, 40, risk=0.02)
+    plan = Plan(network, twins.random_assignment(1, network, 18, 18))
+    found, rows = explain(plan), network.access_points
+    row = int(found.harm.argmax())
+    safer = replace(rows, compromise=np.where(np.arange(14) == row, 0, rows.compromise))
+    saved = (
+        found.evaluation.access_point_collateral
+        - evaluate(replace(network, access_points=safer), plan.assignment).access_point_collateral
+    )
+    assert found.harm[row] == pytest.approx(np.delete(rows.share * saved, row).sum(), rel=0.5)
+
+
+def test_a_group_is_shown_as_something_to_harden():
+    network = Network(AccessPoints(["a", "b"], 0, group="g", group_compromise=0.2), Targets(2))
+    assert explain(Plan(network, {"a": ["t1"], "b": ["t2"]})).groups == pytest.approx({"g": 0.2})

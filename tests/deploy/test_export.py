@@ -7,8 +7,10 @@ import pytest
 
 import ringfence
 from ringfence import AccessPoints, InputError, Network, Plan, Targets, export
+from ringfence.threads import on_threads
 from tests.deploy import servers
 
+pytestmark = pytest.mark.filterwarnings("ignore:The addresses of")
 FORMATS = [*servers.PROXIES, "nftables", "network-policy", "csv"]
 ODD = ['a "b"\n}; #$x', "../up", "default", "Default", "=1+1", "é" * 200]
 ODD_TARGETS = Targets(
@@ -86,7 +88,7 @@ def test_exporting_again_removes_our_stale_files_and_no_others(tmp_path):
 @pytest.mark.parametrize(("format", "name"), [("haproxy", "api.cfg"), ("csv", "links.csv")])
 def test_a_file_of_someone_elses_is_not_overwritten(format, name, tmp_path):
     (tmp_path / name).write_text("access_point,target\nmine,mine\n")
-    (tmp_path / name).chmod(0o644)
+    (tmp_path / name).chmod(0o600)
     before = contents(tmp_path)
     with pytest.raises(InputError, match=f"has '{name}', which this export did not write"):
         export(simple(), format, tmp_path)
@@ -167,3 +169,20 @@ def test_the_command(run):
     outcome = run("export plan.json -o out --format haproxy --layout router")
     assert "Removed 2 stale files" in outcome.out
     assert "trusted hop" in outcome.err
+
+
+def test_shared_addresses_are_pointed_out(tmp_path):
+    with pytest.warns(ringfence.RingfenceWarning, match="addresses of 'web', 'api' overlap"):
+        export(simple(address=["10.1.0.0/24", "10.1.0.7"]), "nftables", tmp_path)
+    plan = simple()
+    with pytest.warns(ringfence.RingfenceWarning, match="'north', 'south' have the same address"):
+        export(
+            Plan(replace(plan.network, targets=replace(plan.network.targets, address="10.0.0.1:80")), plan.assignment),
+            "nginx",
+            tmp_path,
+        )
+
+
+def test_exports_at_the_same_time_take_turns(tmp_path):
+    on_threads(lambda format: export(simple(), format, tmp_path), ["haproxy", "nginx"] * 10, 4)
+    assert set(contents(tmp_path)) == {"web.cfg", "api.cfg", "web.conf", "api.conf"}

@@ -11,7 +11,7 @@ from tests.deploy import namespace_drill, servers
 ROWS = AccessPoints(
     ["kept", "revoked", "other"], 0.01, address=["192.0.2.1 2001:db8::1", "192.0.2.2:443", "192.0.2.3/32 2001:db8::2"]
 )
-NETWORK = Network(ROWS, Targets(2, address="192.0.2.100:8080"))
+NETWORK = Network(ROWS, Targets(2, address=["192.0.2.100:8080", "192.0.2.101:8080"]))
 
 
 def test_nftables_admits_the_assigned_and_shuts_out_the_revoked(tmp_path):

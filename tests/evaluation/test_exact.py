@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from ringfence.evaluation import exact
 from ringfence.evaluation.down_table import fold_rates
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
@@ -101,3 +102,18 @@ def test_a_shard_of_sixteen_is_exact():
     result = evaluate_exactly(network, assignment)
     assert result.exact
     assert result.collateral == close(twins.obvious_collateral(network, assignment))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_pair_index_agrees_with_the_full_scan(seed, monkeypatch):
+    network = twins.random_network(seed, 3000, 40, risk=1e-4, extended=seed > 1)
+    risks = network.access_points.compromise * 10.0 ** np.random.default_rng(seed).integers(-9, 1, 3000)
+    risks[:6] = [1, 0.9, 0.9, 0.5, 0, 0]  # These dwarf the rest of their targets' rates.
+    network = replace(network, access_points=replace(network.access_points, compromise=risks, exposure=1))
+    assignment = twins.random_assignment(seed, network, 0, 5)
+    scanned = evaluate_exactly(network, assignment)
+    monkeypatch.setattr(exact, "_STEPS_WORTH_AN_INDEX", 0)
+    monkeypatch.setattr(exact, "cut_off_cohorts", None)
+    assert evaluate_exactly(network, assignment).access_point_collateral == close(
+        scanned.access_point_collateral, 1e-12
+    )

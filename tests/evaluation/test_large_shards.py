@@ -24,7 +24,7 @@ def test_sampling_narrows_the_certain_bounds(monkeypatch):
     network = twins.random_network(1, 10, 30, risk=0.2)
     assignment = twins.random_assignment(2, network, 17, 20)
     sampled = evaluate_exactly(network, assignment)
-    monkeypatch.setattr(large_shards, "_SAMPLING_STEPS", 0)
+    monkeypatch.setattr(large_shards, "_MOST_SAMPLING_STEPS", 0)
     certain = evaluate_exactly(network, assignment)
     assert certain.interval[0] < sampled.interval[0] < sampled.interval[1] <= certain.interval[1]
     assert certain.blocking == pytest.approx(certain.interval[1])

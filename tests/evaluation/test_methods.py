@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 
-from ringfence import AccessPoints, InputError, Network, Targets, evaluate
+from ringfence import AccessPoints, InputError, Network, Plan, Targets, evaluate, write_plan
 from ringfence.evaluation.monte_carlo import binomial_interval, samples_for
 from tests import twins
 
@@ -102,3 +102,17 @@ def test_refusals(options, message):
     network = twins.random_network(0, 2000, 60)
     with pytest.raises(InputError, match=message):
         evaluate(network, twins.random_assignment(0, network, 50, 50), **options)
+
+
+def test_an_error_that_is_out_of_reach_is_refused_early():
+    network = twins.random_network(0, 5, 60)
+    with pytest.raises(InputError, match=r"At order \d the bounds are still .* years"):
+        evaluate(network, twins.random_assignment(0, network, 60, 60), method="truncated", error=0.001)
+
+
+def test_a_rough_estimate_is_not_set_beside_exact_figures(run):
+    write_plan(Plan(NETWORK, LINKS, lower_bound=0.01), "plan.json")
+    out = run("evaluate plan.json --method truncated --order 2").out
+    assert "Bonferroni" in out
+    assert "shuffle" not in out
+    assert "do better" not in out

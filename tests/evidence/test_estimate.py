@@ -49,6 +49,7 @@ def estimate(run):
         (trivy("CVE-1-1"), [0.2], 0),
         (None, [], 0),
         ({"SchemaVersion": 2}, [], 0),
+        ({"ClusterName": "c", "Findings": [{"Results": trivy("CVE-1-1")}, {"Error": "no image"}]}, [0.2], 0),
         ({"ClusterName": "c", "Resources": [{"Results": trivy("CVE-1-2")}, {}]}, [0.001], 0),
         (
             {
@@ -77,7 +78,7 @@ def estimate(run):
             0,
         ),
     ],
-    ids=["trivy", "old trivy", "null", "no results", "kubernetes", "trivy alias", "grype"],
+    ids=["trivy", "old trivy", "null", "no results", "consolidated", "kubernetes", "trivy alias", "grype"],
 )
 def test_scan_formats(estimate, report, scores, unscored):
     write("hosts.csv", "name,scan\nweb,scans/web.json\n")
@@ -110,7 +111,11 @@ def test_a_shared_scan_can_become_a_group_and_other_columns_pass_through(estimat
     assert estimate("--epss epss.csv --shared-risk 0.25").json["access_points"]["b"]["owner"] == "007"
     rows = ringfence.read_network("out.csv", 2).access_points
     assert (rows.compromise[1], rows.group_compromise[1]) == (expected([0.2], 0.0075), expected([0.2], 0.0025))
-    assert (rows.group, rows.dos.tolist(), rows.traffic.tolist()) == (("scan s.json",) * 2, [0.5, 0.25], [1500, 20])
+    assert (rows.group, rows.dos.tolist(), rows.traffic.tolist()) == (
+        ("scanned as s.json",) * 2,
+        [0.5, 0.25],
+        [1500, 20],
+    )
     assert "'=me" in Path("out.csv").read_text()
 
 
@@ -256,9 +261,13 @@ def prometheus(*series):
         ),
         ([("a", "values", [[0, "1"], [60, "+Inf"], [120, "3"]], {}), ("z", "values", [[0, "1"]], {})], [2, 0]),
         ([("a", "values", [[0, "4"], [60, "4"]], {}), ("a", "values", [[120, "4"], [180, "4"]], {})], [4, 0]),
+        (
+            [("a", "values", [[0, "4"], [60, "4"], [120, "4"], [180, "4"]], {}), ("b", "values", [[60, "4"]], {})],
+            [4, 1],
+        ),
         ([("b", "values", [[0, "1000"], [50, "1100"], [100, "100"]], {"__name__": "requests_total"})], [0, 2]),
     ],
-    ids=["vector", "matrix", "replaced pod", "counter with a reset"],
+    ids=["vector", "matrix", "replaced pod", "seldom there", "counter with a reset"],
 )
 def test_traffic(estimate, series, traffic):
     write("hosts.csv", "name,address,compromise\na,,0.1\nb,10.0.0.2,0.2\n")
@@ -278,6 +287,7 @@ def test_traffic(estimate, series, traffic):
         ("--traffic in --label x", prometheus(("a", "value", [1, "2"], {})), "give --label one of 'pod'"),
         ("--traffic in --label pod", prometheus(("a", "value", [1, "-2"], {})), "is negative"),
         ("--cowrie in", lines(alert(0, "x")), "is not a Cowrie log"),
+        ("--suricata in --since 2026-03-01", lines(alert(0, "x")), "lies outside the period"),
         ("--cowrie in --recovery 24", "", "with a unit"),
         ("--cowrie in --since 2026-02-01 --until 2026-01-01", "", "later than"),
         (
@@ -394,3 +404,39 @@ def test_real_files(estimate):
     ]
     assert [sum(tallies[source].values()) for source in ("incidents", "cowrie", "suricata")] == [993, 629, 274]
     assert (tallies["cowrie"]["used"], tallies["suricata"]["used"]) == (129, 4)
+
+
+def test_a_host_with_no_session_is_the_safest_and_not_unseen(estimate):
+    write("hosts.csv", 'name,address\nbusy,"10.0.0.1, 10.0.0.9"\nquiet,10.0.0.2\nunseen,10.0.0.1l\n')
+    event = {"eventid": "cowrie.session.connect", "timestamp": "2026-01-05T10:00:00Z", "dst_ip": "10.0.0.1"}
+    write("log", lines(*(event | {"src_ip": f"s{number}"} for number in range(100))))
+    outcome = estimate("--cowrie log", PERIOD)
+    busy, quiet, unseen = (row["compromise"] for row in outcome.json["access_points"].values())
+    assert quiet < unseen == pytest.approx((busy + quiet) / 2, rel=0.02)
+    assert "'10.0.0.1l' is no IP address" in outcome.err
+    assert "spans only 0 seconds of the 100 days" in outcome.err
+
+
+def test_a_short_quiet_log_neither_alarms_nor_displaces_dos(estimate):
+    write("hosts.csv", "name,address,dos\na,10.0.0.1,0.25\n")
+    write("eve.json", lines(alert(0, "x", severity=3), alert(2, "10.0.0.1", "8.8.8.8")))
+    outcome = estimate("--suricata eve.json")
+    assert outcome.json["access_points"]["a"]["compromise"] < 0.01
+    assert outcome.json["access_points"]["a"]["dos"] == 0.25
+    assert "alerts on traffic from 'a'" in outcome.err
+
+
+def test_an_incident_that_reaches_into_the_period_counts(estimate):
+    write("hosts.csv", "name\na\n")
+    write("past.csv", "name,kind,start,end\na,breach,2025-12-20,2026-02-01\n")
+    outcome = estimate("--incidents past.csv --incident-kinds maintenence=ignore", PERIOD)
+    assert outcome.json["access_points"]["a"]["evidence"] == "1 incident"
+    assert "no incident of the kinds 'maintenence'" in outcome.err
+
+
+def test_doubtful_traffic_is_questioned(estimate):
+    write("hosts.csv", "name,address\na,10.0.0.1:80\nb,10.0.0.1:81\n")
+    write("query.json", prometheus(("a", "values", [[step, str(step)] for step in range(10)], {})))
+    assert "only rise, like counters" in estimate("--traffic query.json --label pod").err
+    write("query.json", prometheus(("10.0.0.1:9100", "value", [0, "1"], {})))
+    assert "could be any of 'a', 'b'" in estimate("--traffic query.json --label pod").err

@@ -1,4 +1,5 @@
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -119,3 +120,24 @@ def test_the_summary_gives_the_verdict(run):
         "No plan can do better than 3.4"
         in run("plan", instances.OWN_FOLDER / "large-low-1.csv", "--targets 10 --algorithm grow").out
     )
+
+
+def test_the_bound_where_no_one_has_both_risk_and_traffic():
+    network = Network(AccessPoints(list("abc"), [0, 0, 0.1], traffic=[5, 3, 0]), Targets(2))
+    assert collateral_bound(network, rules_of(network, Constraints()), 1) == 0
+
+
+def test_pricing_large_sizes_in_runs_only_loosens_the_bound(monkeypatch):
+    network = twins.random_network(0, 3000, 60, risk=0.002)
+    rules = rules_of(network, Constraints(shard_size=20))
+    rules = rules._replace(most=rules.most + 30)
+    in_runs = collateral_bound(network, rules, 1)
+    monkeypatch.setattr(lower_bound, "_SIZES_PRICED_ALONE", 100)
+    assert 0 < in_runs <= collateral_bound(network, rules, 1) * 1.001
+
+
+def test_an_edited_plan_loses_its_proof(run):
+    run("plan", instances.OWN_FOLDER / "small-low-1.csv", "--targets 3 --algorithm optimal -o plan.json")
+    assert "Proven optimal" in run("evaluate plan.json").out
+    Path("plan.json").write_text(Path("plan.json").read_text().replace("0.0128041", "0.5"))
+    assert "do better" not in run("evaluate plan.json").out

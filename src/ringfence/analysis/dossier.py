@@ -1,6 +1,6 @@
 """Every figure that the HTML report shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from ringfence.analysis.distribution import blocked_shares
 from ringfence.analysis.explain import Explanation, explain
 from ringfence.analysis.robustness import Robustness, robustness
 from ringfence.model.arrays import Flags, Floats, Ints
+from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError
 from ringfence.model.network import Network, require_count
 from ringfence.model.results import Plan, Result
+from ringfence.search.lower_bound import collateral_bound
+from ringfence.search.rules import rules_of
 
 MOST_ACCESS_POINTS, MOST_TARGETS, MOST_LINKS = 100_000, 10_000, 5_000_000
 _MOST_TO_HARDEN = 8
@@ -77,7 +80,7 @@ def dossier(plan: Plan, *, seed: int = 0) -> Dossier:
     _require_reportable(plan)
     found = explain(plan)
     return Dossier(
-        result=Result.of(plan, found.evaluation),
+        result=_with_bound(Result.of(plan, found.evaluation)),
         explanation=found,
         baselines=compare(plan, seed=seed),
         robustness=robustness(plan, seed=seed),
@@ -88,6 +91,17 @@ def dossier(plan: Plan, *, seed: int = 0) -> Dossier:
         busiest=tuple(_falling(plan.assignment.loads).tolist()),
         unassigned_share=min(float(plan.network.access_points.share[plan.assignment.sizes == 0].sum()), 1.0),
         seed=seed,
+    )
+
+
+def _with_bound(result: Result) -> Result:
+    """An assignment that was given, and not planned, has no bound yet."""
+    if result.lower_bound is not None or result.optimal:
+        return result
+    network, evaluation = result.network, result.evaluation
+    rules = rules_of(network, Constraints(allow_unassigned=bool(result.assignment.unassigned)))
+    return replace(
+        result, lower_bound=min(evaluation.unavoidable + collateral_bound(network, rules, 0.3), evaluation.blocking)
     )
 
 

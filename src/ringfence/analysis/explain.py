@@ -1,6 +1,6 @@
 """Where a plan's risk lies: what to harden or remove, and which targets are strained."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.model.results import Evaluation, Plan
 
 USUAL_MAX_LOAD = 1.25
-_MOST_REMOVALS, _MOST_LOADERS = 5, 3
+_MOST_REMOVALS, _MOST_LOADERS, _MOST_GROUPS = 5, 3, 5
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,8 @@ class Explanation:
 
     ``importance`` is ∂blocking/∂compromise, and ``hardening`` the blocking saved by taking that risk to zero.
     ``harm`` is the part of ``hardening`` that is saved at other access points. ``down`` is each target's chance
-    of being down. A target is overloaded above ``load_limit``: the plan's own, or 1.25.
+    of being down. ``groups`` has the blocking saved by ending a group's risk, for the few with most at stake.
+    A target is overloaded above ``load_limit``: the plan's own, or 1.25.
     """
 
     evaluation: Evaluation
@@ -49,6 +50,7 @@ class Explanation:
     hardening: Floats = field(repr=False)
     harm: Floats = field(repr=False)
     down: Floats = field(repr=False)
+    groups: dict[str, float]
     removals: tuple[Removal, ...]
     idle: tuple[str, ...]
     load_limit: float
@@ -59,6 +61,8 @@ def explain(plan: Plan) -> Explanation:
     """Rank the access points and the targets of a plan by how much they matter."""
     network, assignment = plan.network, plan.assignment
     evaluation, sensitivity = evaluate_exactly(network, assignment), Sensitivity(network, assignment)
+    if not sensitivity.exact:
+        sensitivity.calibrate(evaluation.access_point_collateral)
     slopes, risk = sensitivity.slopes(), network.access_points.compromise
     limit = plan.constraints.max_load or USUAL_MAX_LOAD
     users = np.bincount(assignment.members, minlength=len(network.targets))
@@ -69,11 +73,23 @@ def explain(plan: Plan) -> Explanation:
         hardening=frozen(risk * slopes.importance),
         harm=frozen(risk * slopes.harm),
         down=frozen(down_chances(hazards_of(network, assignment))),
+        groups=_groups(plan, evaluation),
         removals=_removals(plan, evaluation, slopes.harm),
         idle=tuple(network.targets.names[target] for target in np.flatnonzero(users == 0)),
         load_limit=limit,
         overloaded=_overloaded(plan, limit),
     )
+
+
+def _groups(plan: Plan, evaluation: Evaluation) -> dict[str, float]:
+    rows, saved = plan.network.access_points, {}
+    stake = np.bincount(rows.group_index + 1, rows.group_compromise * (rows.share + 1 / len(rows)))[1:]
+    for group in np.argsort(-stake, kind="stable")[: min(_MOST_GROUPS, np.count_nonzero(stake))]:
+        is_member = rows.group_index == group
+        safer = replace(rows, group_compromise=np.where(is_member, 0.0, rows.group_compromise))
+        after = evaluate_exactly(replace(plan.network, access_points=safer), plan.assignment)
+        saved[rows.group[is_member.argmax()]] = max(evaluation.blocking - after.blocking, 0.0)
+    return dict(sorted(saved.items(), key=lambda item: -item[1]))
 
 
 def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -> tuple[Removal, ...]:

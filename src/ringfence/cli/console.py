@@ -25,7 +25,13 @@ def say(message: str) -> None:
 
 
 def print_json(document: Mapping[str, object]) -> None:
-    print(json.dumps(document, allow_nan=False))
+    import msgspec
+
+    # Ten times faster than the standard library, which is still needed to escape what is not ASCII.
+    fast = msgspec.json.encode(document, enc_hook=lambda number: number.item())
+    print(
+        fast.decode() if fast.isascii() and b"\x7f" not in fast else json.dumps(json.loads(fast), separators=(",", ":"))
+    )
 
 
 @contextmanager

@@ -81,8 +81,8 @@ def evaluate(
             print_json(evaluation_document(result))
         else:
             from ringfence.analysis.baselines import compare
-            from ringfence.report.summary import summary
+            from ringfence.report.summary import ROUGH_METHODS, summary
             from ringfence.report.terminal import show
 
-            show(summary(result, compare(plan)))
+            show(summary(result, () if method in ROUGH_METHODS and not evaluation.exact else compare(plan)))
     warn_of_unassigned(plan)

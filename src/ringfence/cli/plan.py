@@ -160,8 +160,17 @@ def _warn_of_dropped_rules(previous: str | None, network: "Network", constraints
 def _deliver(result: "Result", output: str | None, as_json: bool, seed: int) -> None:
     from ringfence.files.plan_file import write_plan
 
-    if output is not None:
-        write_plan(result, output)
+    try:
+        if output is not None:
+            write_plan(result, output)
+    finally:  # A long search is not thrown away because the disk is full.
+        _show(result, as_json, seed)
+    if not as_json:
+        say("Add -o plan.json to keep this plan." if output is None else f"Wrote {output}.")
+    warn_of_unassigned(result)
+
+
+def _show(result: "Result", as_json: bool, seed: int) -> None:
     if as_json:
         from ringfence.report.documents import plan_document
 
@@ -172,5 +181,3 @@ def _deliver(result: "Result", output: str | None, as_json: bool, seed: int) -> 
         from ringfence.report.terminal import show
 
         show(summary(result, () if result.origin.interrupted else compare(result, seed=seed)))
-        say("Add -o plan.json to keep this plan." if output is None else f"Wrote {output}.")
-    warn_of_unassigned(result)

@@ -60,7 +60,7 @@ def own_listener(text: str) -> Endpoint | None:
 def sources(text: str) -> list[Source]:
     """Where an access point connects from: IP addresses or CIDR blocks, separated by spaces. Ports are dropped."""
     found: list[Source] = []
-    for part in text.split():
+    for part in text.replace(",", " ").split():
         host = endpoint(part).host if _WITH_PORT.fullmatch(part) else part.removeprefix("[").removesuffix("]")
         try:
             block = ipaddress.ip_network(host if "%" not in host else "")

@@ -1,6 +1,8 @@
 """``export``: the files that deploy a plan."""
 
+import hashlib
 import re
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +16,13 @@ from ringfence.deploy.names import comment, file_stems, label
 from ringfence.deploy.proxy import Edge, Router, Server, Shard
 from ringfence.files.csv_text import table_text
 from ringfence.files.folder import replace_files
-from ringfence.files.source import FilePath
+from ringfence.files.source import FilePath, warn
 from ringfence.model.errors import InputError, listed, quoted, refuse_given, unknown_choice
 from ringfence.model.results import Plan
 
 DEFAULT_LISTEN, DEFAULT_HEADER = "8080", "X-Tenant"
 _LONGEST_TENANT = 512
-_LINKS_HEADER = ("access_point", "target")
+_LINKS_DIGEST, _LINKS_MARK = ".links.csv.ringfence", "# Ringfence wrote links.csv with the SHA-256 "
 
 
 class _Proxy(NamedTuple):
@@ -64,10 +66,7 @@ def export(
     """Write a plan's configuration into ``folder``, and remove what an earlier export in this format left."""
     _check_options(format, layout, listen, header, open_other_ports)
     if format == "csv":
-        rows = ((name, target) for name, shard in plan.assignment.to_dict().items() for target in shard or [""])
-        return Export(
-            {"": "links.csv"}, replace_files(folder, {"links.csv": table_text(_LINKS_HEADER, rows)}, _is_own_links)
-        )
+        return _export_links(plan, folder)
 
     if format not in _PROXIES:
         texts = _firewalls(plan, format, open_other_ports)
@@ -108,9 +107,13 @@ def _check_options(format: str, layout: str, listen: str | None, header: str | N
 
 
 def _target_endpoints(plan: Plan, needed: list[int]) -> dict[int, Endpoint]:
-    return addresses.parsed(
-        plan.network.targets, needed, addresses.endpoint, "10.0.0.5:8080, [fd00::5]:8080 or app.internal:8080"
-    )
+    targets = plan.network.targets
+    found = addresses.parsed(targets, needed, addresses.endpoint, "10.0.0.5:8080, [fd00::5]:8080 or app.internal:8080")
+    for address, count in Counter(found.values()).most_common(1):
+        if count > 1:
+            names = listed([targets.names[target] for target in found if found[target] == address])
+            warn(f"The targets {names} have the same address, so they are not really apart, as the plan assumes.")
+    return found
 
 
 def _shards(plan: Plan) -> dict[str, Shard]:
@@ -151,6 +154,7 @@ def _firewalls(plan: Plan, format: str, open_other_ports: bool) -> dict[str, str
         addresses.sources,
         "192.0.2.1, 192.0.2.0/28 or 2001:db8::1",
     )
+    _warn_of_overlaps(plan, sources)
     admitted: list[dict[addresses.Source, None]] = [{} for _ in endpoints]
     for owner, target in zip(assignment.owners.tolist(), assignment.members.tolist(), strict=True):
         admitted[target] |= dict.fromkeys(sources[owner])
@@ -163,12 +167,34 @@ def _firewalls(plan: Plan, format: str, open_other_ports: bool) -> dict[str, str
     return {name: firewalls.network_policy(*ring, open_other_ports) for name, ring in rings.items()}
 
 
-def _is_own_links(path: Path) -> bool:
-    """A table cannot carry a mark, but a person's own would hardly have our exact header and our mode."""
-    return (
-        path.name == "links.csv"
-        and path.stat().st_mode & 0o077 == 0
-        and _starts_with(path, table_text(_LINKS_HEADER, []))
+def _warn_of_overlaps(plan: Plan, sources: dict[int, list[addresses.Source]]) -> None:
+    """A firewall cannot tell apart access points whose addresses overlap."""
+    names = plan.network.access_points.names
+    widest: tuple[addresses.Source, int] | None = None
+    for _, block, row in sorted((block.version, block, row) for row, blocks in sources.items() for block in blocks):
+        if widest is None or block.network_address not in widest[0]:
+            widest = block, row
+        elif plan.assignment[names[row]] != plan.assignment[names[widest[1]]]:
+            pair = listed([names[widest[1]], names[row]])
+            warn(f"The addresses of {pair} overlap, so a target that admits one may admit the other.")
+            return
+
+
+def _export_links(plan: Plan, folder: FilePath) -> Export:
+    """A table cannot carry a mark, so a hidden file beside it holds its digest."""
+
+    def mark(table: bytes) -> str:
+        return f"{_LINKS_MARK}{hashlib.sha256(table).hexdigest()}\n"
+
+    def is_ours(path: Path) -> bool:
+        if path.name == "links.csv":
+            return _starts_with(path.with_name(_LINKS_DIGEST), mark(path.read_bytes()))
+        return path.name == _LINKS_DIGEST and _starts_with(path, _LINKS_MARK)
+
+    rows = ((name, target) for name, shard in plan.assignment.to_dict().items() for target in shard or [""])
+    table = table_text(("access_point", "target"), rows)
+    return Export(
+        {"": "links.csv"}, replace_files(folder, {"links.csv": table, _LINKS_DIGEST: mark(table.encode())}, is_ours)
     )
 
 

@@ -70,7 +70,7 @@ http {{
 {tables}    server {{
         listen {listen};
         proxy_http_version 1.1;
-        proxy_set_header Host $host;
+        proxy_set_header Host $http_host;
         proxy_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
         proxy_connect_timeout {CONNECT_SECONDS}s;
         proxy_read_timeout {RESPONSE_SECONDS}s;

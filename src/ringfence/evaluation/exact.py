@@ -4,6 +4,7 @@ import numpy as np
 
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
 from ringfence.evaluation.hazards import Hazards, hazards_of
+from ringfence.evaluation.pair_index import cut_off_by_pairs, pair_index
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -11,6 +12,7 @@ from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
 _STEPS_FOR_LARGE_SHARDS = 2e8
+_STEPS_WORTH_AN_INDEX = 3e7
 _STEPS_PER_TASK = 3e6  # About 10 ms: short enough for Ctrl-C, long enough to hide the call.
 
 
@@ -21,10 +23,16 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
     cut_off = np.zeros(len(network.access_points))
     workspace = per_thread(lambda: Workspace.fitting(hazards, cohorts))
 
-    def run(chosen: Ints) -> None:
-        cut_off_cohorts(hazards, cohorts, chosen, workspace(), cut_off)
+    steps = cohort_steps(hazards, cohorts)[~is_large]
+    index = pair_index(hazards) if steps.sum() > _STEPS_WORTH_AN_INDEX else None
 
-    on_threads(run, batches(np.flatnonzero(~is_large), cohort_steps(hazards, cohorts)[~is_large]), threads)
+    def run(chosen: Ints) -> None:
+        if index is None:
+            cut_off_cohorts(hazards, cohorts, chosen, workspace(), cut_off)
+        else:
+            cut_off_by_pairs(hazards, cohorts, chosen, workspace(), cut_off, index)
+
+    on_threads(run, batches(np.flatnonzero(~is_large), steps), threads)
     if not is_large.any():
         return Evaluation.from_cut_off(network, assignment, np.minimum(cut_off, 1.0), method="exact")
 

@@ -21,6 +21,7 @@ from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 
 PAPER_ORDER = 4
+_TRIAL_SECONDS = 3
 _STEPS_PER_CALL = 1 << 22
 
 
@@ -53,7 +54,12 @@ def expand_truncated(network: Network, assignment: Assignment, order: int | None
         if error is not None and reached:
             if high - low <= error:
                 break
-            _require_affordable("--method truncated", network, assignment, reached + 1, instead)
+            # The order needed is not known beforehand. Long work is begun only if its end is sure to be in reach.
+            if sum(_log2_cost(network, assignment, reached + 1)) > math.log2(_TRIAL_SECONDS):
+                option = (
+                    f"At order {reached} the bounds are still {high - low:.2g} apart; to the end, --method truncated"
+                )
+                _require_affordable(option, network, assignment, largest, instead)
         before = cut_off
     is_whole = reached == largest
     note = f"No shard has over {reached} targets, so nothing is left out"
@@ -69,13 +75,19 @@ def expand_truncated(network: Network, assignment: Assignment, order: int | None
 
 
 def _require_affordable(option: str, network: Network, assignment: Assignment, order: int, instead: str) -> None:
+    log2_terms, log2_seconds = _log2_cost(network, assignment, order)
+    require_affordable(option, log2_terms, "terms", 2**log2_seconds, instead)
+
+
+def _log2_cost(network: Network, assignment: Assignment, order: int) -> tuple[float, float]:
+    """The number of terms up to ``order``, and the seconds that each takes."""
     sizes = Counter(assignment.sizes.tolist())
     terms = sum(
         count * ((1 << size) if order >= size else sum(math.comb(size, part) for part in range(min(order, 64) + 1)))
         for size, count in sizes.items()
     )
     degree = 1 + len(assignment.members) / len(network.targets)
-    require_affordable(option, math.log2(terms), "terms", 4e-9 * degree * max(order / 2, 1), instead)
+    return math.log2(terms), math.log2(4e-9 * degree * max(order / 2, 1))
 
 
 def _partial_sums(network: Network, assignment: Assignment, last: int) -> Iterator[tuple[int, Floats]]:

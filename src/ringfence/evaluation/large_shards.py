@@ -28,8 +28,8 @@ from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
 _BLOCK_STEPS = 3e8
-_SAMPLING_STEPS = 5e7
-_FEWEST_SAMPLES, _MOST_SAMPLES = 30, 200_000
+_USUAL_SAMPLING_STEPS, _MOST_SAMPLING_STEPS = 5e7, 5e8
+_FEWEST_SAMPLES, _MOST_SAMPLES = 10, 200_000
 _CHANCE_OF_MISS = 1e-6
 _ROUNDING = 1e-12
 
@@ -87,10 +87,10 @@ def with_large_shards(
     count = sum(len(each.members) for each in still_open)
     note = f"{counted(count, 'shard')} with more than {LARGEST_EXACT_SHARD} targets"
     steps = sum(len(each.members) * (degree[each.shard].sum() + len(hazards.cause_risk)) for each in still_open)
-    samples = int(min(_SAMPLING_STEPS / steps, _MOST_SAMPLES))
+    samples = int(min(max(_USUAL_SAMPLING_STEPS / steps, _FEWEST_SAMPLES), _MOST_SAMPLES))
     if bounds[1] < bounds[0] * 1.001:  # The total is known well enough already.
-        samples = min(samples, 10 * _FEWEST_SAMPLES)
-    if samples < _FEWEST_SAMPLES:
+        samples = min(samples, 30 * _FEWEST_SAMPLES)
+    if samples * steps > _MOST_SAMPLING_STEPS:
         note += " count at their upper bound; the interval is certain"
         return Evaluation.from_cut_off(network, assignment, high, method="bounds", bounds=bounds, note=note)
 

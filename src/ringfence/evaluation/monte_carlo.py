@@ -58,7 +58,7 @@ def simulate(network: Network, assignment: Assignment, samples: int, confidence:
     on_threads(run, range(0, samples, stride))
     _, unavoidable, collateral = counts.sum(axis=1).tolist()
     arrivals = np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
-    guarantee = 1 / math.sqrt(4 * samples * (1 - confidence))
+    guarantee = min(1 / math.sqrt(4 * samples * (1 - confidence)), 1)
     return Evaluation(
         blocking=(unavoidable + collateral) / samples,
         unavoidable=unavoidable / samples,

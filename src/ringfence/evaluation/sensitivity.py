@@ -29,6 +29,7 @@ class Slopes(NamedTuple):
     blocking: float
     importance: Floats
     harm: Floats
+    cut_off: Floats
 
 
 class _Victims(NamedTuple):
@@ -50,8 +51,13 @@ class Sensitivity:
         self._shards = assignment if self.exact else _safest_parts(network, assignment, down_chances(hazards))
         steps = 2 * row_steps(hazards, self._shards.offsets, self._shards.members)
         self.steps, self._tasks = float(steps.sum()), batches(np.arange(len(rows)), steps, most=64)
-        cohorts = cohorts_of(network, assignment)
+        cohorts, self._weight = cohorts_of(network, assignment), rows.share * rows.healthy
         self._workspace = per_thread(lambda: (Workspace.fitting(hazards, cohorts), np.zeros(len(rows), np.int64)))
+
+    def calibrate(self, collateral: Floats) -> None:
+        """Part of a large shard is lost more often than all of it, so scale each to its true ``collateral``."""
+        cut_off = self.slopes().cut_off
+        self._weight = np.divide(self._rows.share * collateral, cut_off, out=self._weight.copy(), where=cut_off > 0)
 
     def slopes(self, forced: Sequence[int] = ()) -> Slopes:
         """With the access points in ``forced`` compromised for certain. Those get no derivative."""
@@ -62,9 +68,7 @@ class Sensitivity:
             rates=np.where(is_forced[hazards.listed] & (hazards.rates >= 0), np.inf, hazards.rates),
         )
         is_forced = is_forced[: len(rows)]
-        victims = _Victims(
-            self._shards.offsets, self._shards.members, rows.group_index, rows.share * rows.healthy * ~is_forced
-        )
+        victims = _Victims(self._shards.offsets, self._shards.members, rows.group_index, self._weight * ~is_forced)
         cut_off = np.zeros(len(rows))
 
         def run(chosen: Ints) -> Floats:
@@ -78,7 +82,7 @@ class Sensitivity:
         harm = np.maximum(np.sum(on_threads(run, self._tasks), axis=0), 0) * ~is_forced
         own = rows.share * (1 - rows.dos) * (1 - rows.group_compromise) * (1 - np.minimum(cut_off, 1)) * ~is_forced
         blocking = rows.share @ np.where(is_forced, 1.0, rows.unavoidable) + victims.weight @ cut_off
-        return Slopes(float(blocking), own + harm, harm)
+        return Slopes(float(blocking), own + harm, harm, cut_off)
 
 
 def _safest_parts(network: Network, assignment: Assignment, risk: Floats) -> Assignment:

@@ -25,14 +25,14 @@ class Episodes:
             self._flush()
 
     def counts(self, since: float | None = None, until: float | None = None) -> Ints:
-        """The episodes of each counter that begin in that period."""
+        """The episodes of each counter that reach into that period."""
         self._flush()
         counts = np.zeros(self._counters, np.int64)
         for part in range(_PARTS):  # A part at a time, so that sorting needs little memory.
             spans = self._merge(
                 np.concatenate([each[(each["key"] ^ each["key"] >> 32) % _PARTS == part] for each in self._merged])
             )
-            inside = (spans["start"] >= int(since or 0)) & (spans["start"] <= (np.inf if until is None else until))
+            inside = (spans["end"] >= int(since or 0)) & (spans["start"] <= (np.inf if until is None else until))
             counts += np.bincount(spans["key"][inside] >> 32, minlength=self._counters)
         return counts
 

@@ -23,6 +23,7 @@ from ringfence.model.network import require_count, require_probability
 
 DEFAULT_SUCCESS, DEFAULT_KEV_FLOOR, DEFAULT_SEVERITY = 0.01, 0.9, 2
 DEFAULT_RECOVERY, DEFAULT_EPISODE_GAP = "24h", "30m"
+_SCAN_GROUP = "scanned as "
 
 
 @dataclass(frozen=True)
@@ -44,7 +45,7 @@ def write_estimate(estimate: Estimate, path: FilePath) -> None:
 def check_table_output(path: FilePath, inputs: Sequence[FilePath]) -> None:
     if Path(path).suffix.lower() in (".xlsx", ".xls", ".ods"):
         raise InputError("The table is written as CSV; give a name that ends in .csv.")
-    check_output(path, inputs)
+    check_output(path, inputs, is_table=True)
 
 
 def estimate(
@@ -156,6 +157,9 @@ class _Table:
         fleet, rate = self._fleet, scans.rate.scaled(self.success)
         self.extra["unscored"] = list(scans.unscored)
         self.notes += scans.notes
+        for row, group in enumerate(fleet.columns.get("group", ())):
+            if str(group).startswith(_SCAN_GROUP) and "group_compromise" in fleet.columns:  # From an earlier estimate.
+                fleet.columns["group"][row] = fleet.columns["group_compromise"][row] = None
         if scans.sharing and shared_risk is None:
             names = listed([fleet.names[row] for row in scans.sharing[0]])
             others = f" (and so do {len(scans.sharing) - 1:,} more sets)" * (len(scans.sharing) > 1)
@@ -178,7 +182,7 @@ class _Table:
                 if groups[row]:
                     problem = f"{quoted(fleet.names[row])} is in a group already; clear it, or leave --shared-risk out"
                     raise fleet.table.error(row, "group", problem)
-                groups[row], risks[row], kept[row] = f"scan {scans[rows[0]]}", float(together[row]), 1 - share
+                groups[row], risks[row], kept[row] = _SCAN_GROUP + scans[rows[0]], float(together[row]), 1 - share
         self.extra |= {"group": groups, "group_compromise": risks}
         self.notes.append(f"Of a shared scan's rate, {share:.0%} strikes all who share it at once, as a group.")
         return rate.scaled(kept)
@@ -187,7 +191,7 @@ class _Table:
         self.tallies[source] = history.tally
         self.notes += history.notes
         if not history.watched.any():
-            warn(f"--{source} adds no evidence; give the inventory a sensor or address column that matches the log.")
+            warn(f"--{source} adds no evidence; nothing in it matches the inventory's names, sensors or addresses.")
             return
         for kind, counts in history.counts.items():
             self.sources[kind].append(
@@ -215,7 +219,9 @@ class _Table:
                 "is rτ/(1 + rτ)."
             )
             self.notes.append(f"Intervals are {rates.CREDIBILITY:.0%} credible, if all of these assumptions hold.")
-        if safe := [name for name, risk in zip(fleet.names, made.get(COMPROMISE, ()), strict=False) if risk == 0]:
+        in_groups = self.extra.get("group_compromise", [None] * len(fleet.names))
+        risks = zip(fleet.names, made.get(COMPROMISE, ()), in_groups, strict=False)
+        if safe := [name for name, own, shared in risks if not own and not shared]:
             warn(
                 f"The evidence shows no risk at all for {listed(safe)}, and a plan will trust that. Add history, or "
                 "set a floor by hand."

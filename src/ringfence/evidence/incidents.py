@@ -48,7 +48,7 @@ def read_incidents(
         else:
             seen.add(kind)
             episodes.add(KINDS.index(kind) * count + position[name], "", start, end)
-            tally["used" if window.holds(start) else "outside_the_period"] += 1
+            tally["used" if window.meets(start, end) else "outside_the_period"] += 1
     tally |= {"unmatched": strangers.total(), "of_unknown_kind": odd_kinds.total()}
 
     advice = f"say what they are, as in --incident-kinds {quoted(f'{next(iter(odd_kinds), _ANY)}=dos')}"
@@ -65,6 +65,11 @@ def read_incidents(
             f"{listed(list(strangers))}."
         )
 
+    if unused := [
+        each for each in kinds if each != _ANY and each.casefold() not in map(str.casefold, table.texts(title["kind"]))
+    ]:
+        warn(f"{table.label} has no incident of the kinds {listed(unused)}; check --incident-kinds.")
+
     seconds, period = window.period(table.label, min(starts, default=math.nan), max(ends, default=math.nan))
     counts = dict(zip(KINDS, episodes.counts(*window).reshape(len(KINDS), count), strict=True))
     lengths = [end - start for start, end in zip(starts, ends, strict=True) if end > start]
@@ -75,7 +80,7 @@ def read_incidents(
     # A table that never mentions a kind is no evidence that it is rare.
     return History(
         {kind: counts[kind] for kind in KINDS if kind in (seen or [COMPROMISE])},
-        np.ones(count, np.bool_),
+        np.full(count, bool(seen) or not strangers),
         seconds,
         "incident",
         tally,
@@ -93,9 +98,12 @@ def _read(path: FilePath, columns: Mapping[str, str], kinds: Mapping[str, str]) 
     title = {field: columns.get(field, field) for field in _FIELDS}
     optional = [title[field] for field in ("end", "kind")[: 1 + (_ANY in kinds)] if field not in columns]
     aliases = {} if "name" in columns else {"name": ["tenant", "access_point"]}
-    return read_table(
-        path, Columns([each for each in title.values() if each not in optional], optional, aliases)
-    ), title
+    wanted = Columns([each for each in title.values() if each not in optional], optional, aliases)
+    try:
+        return read_table(path, wanted), title
+    except InputError as error:
+        advice = " Or name its columns, as in --incident-columns name=host." * ("there is no column" in str(error))
+        raise InputError(f"{error}{advice}") from None
 
 
 def _moments(table: Table, start: str, end: str) -> tuple[list[float], list[float]]:

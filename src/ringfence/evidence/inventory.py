@@ -4,13 +4,13 @@ import ipaddress
 import math
 import os
 from collections import defaultdict
-from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
 
 from ringfence.files.network_tables import ACCESS_POINT_COLUMNS
-from ringfence.files.source import STANDARD_INPUT, FilePath
+from ringfence.files.source import STANDARD_INPUT, FilePath, warn
 from ringfence.files.table import Columns, read_table
+from ringfence.model.errors import quoted
 from ringfence.model.network import MAX_ACCESS_POINTS, AccessPoints
 
 Cell = str | float | None
@@ -46,13 +46,17 @@ class Inventory:
         self.sensors, self.addresses = table.texts("sensor"), table.texts("address")
         self._blocks: defaultdict[tuple[int, int], dict[int, list[int]]] = defaultdict(dict)
         for row, text in enumerate(self.addresses):
-            for host in map(without_port, text.split()):
-                with suppress(ValueError):  # A host name matches no logged address.
+            for host in map(without_port, text.replace(",", " ").split()):
+                try:
                     block = ipaddress.ip_network(host, strict=False)
-                    host_bits = block.max_prefixlen - block.prefixlen
-                    self._blocks[block.version, host_bits].setdefault(
-                        int(block.network_address) >> host_bits, []
-                    ).append(row)
+                except ValueError:  # A host name matches no logged address.
+                    if not host.rpartition(".")[2][:1].isalpha() and not host.endswith("."):
+                        warn(f"{table.place(row, 'address')}: {quoted(host)} is no IP address, and matches nothing.")
+                    continue
+                host_bits = block.max_prefixlen - block.prefixlen
+                self._blocks[block.version, host_bits].setdefault(int(block.network_address) >> host_bits, []).append(
+                    row
+                )
         self.rows_at = lru_cache(maxsize=100_000)(self._rows_at)
 
     def free_title(self, title: str) -> str:

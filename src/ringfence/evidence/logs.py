@@ -11,7 +11,7 @@ import numpy as np
 from ringfence.evidence.episodes import Episodes
 from ringfence.evidence.history import COMPROMISE, DOS, KINDS, History, tally_words
 from ringfence.evidence.inventory import Inventory
-from ringfence.evidence.times import Window, iso_moment
+from ringfence.evidence.times import DAY, Window, iso_moment, spelt
 from ringfence.files.source import FilePath, name_of, warn
 from ringfence.files.streams import lines_of
 from ringfence.model.errors import InputError, counted, listed
@@ -54,23 +54,23 @@ class _Log:
     def events(self, shape: Any) -> Iterator[tuple[Any, float]]:
         decode = msgspec.json.Decoder(shape).decode
         for path in self._paths:
-            good = bad = 0
+            good, bad, reason = 0, 0, ""
             for line in lines_of(path):
                 try:
                     event = decode(line or b"")
                     when = iso_moment(event.timestamp)
-                except (ValueError, msgspec.DecodeError, RecursionError):
-                    bad += 1
+                except (ValueError, msgspec.DecodeError, RecursionError) as error:
+                    bad, reason = bad + 1, reason or str(error)
                     if not good and bad > _MOST_UNREADABLE_AT_START:
                         break
                     continue
                 good, self._first, self._last = good + 1, min(self._first, when), max(self._last, when)
-                if self._window.holds(when):
+                if self._window.meets(when, when):
                     yield event, when
                 else:
                     self.tally["outside_the_period"] += 1
             if bad and not good:
-                raise InputError(f"{name_of(path)} is not a {self._tool} log; it must have one JSON event per line.")
+                raise InputError(f"{name_of(path)} is not a {self._tool} log with one JSON event per line ({reason}).")
             if bad:
                 warn(
                     f"{name_of(path)}: {counted(bad, 'line')} could not be read (cut off or damaged), and did not "
@@ -85,7 +85,7 @@ class _Log:
         for row in rows:
             self._episodes.add(KINDS.index(kind) * self._rows + row, source, when, when)
 
-    def history(self, kinds: Sequence[str], watched: set[int], unit: str) -> History:
+    def history(self, watched: set[int], unit: str) -> History:
         label = ", ".join(map(name_of, self._paths))
         if self.tally["unmatched"]:
             warn(
@@ -94,11 +94,21 @@ class _Log:
             )
         counts = dict(zip(KINDS, self._episodes.counts().reshape(len(KINDS), -1), strict=True))
         is_watched = np.isin(np.arange(self._rows), list(watched)) | (sum(counts.values()) > 0)
-        seconds, period = self._window.period(label, self._first, self._last)
-        note = f"{self._tool} over {period}: of its lines, {tally_words(self.tally)}."
-        return History(
-            {kind: counts[kind] for kind in kinds}, is_watched, seconds, f"{self._tool} episode", self.tally, [note]
-        )
+        is_quiet, span = not self.tally["used"], max(self._last - self._first, 0)
+        if self.tally["outside_the_period"] and not self._window.meets(self._first, self._last):
+            raise InputError(f"All of {label} lies outside the period of --since and --until; correct them.")
+        # Silence in a short log says little, and the prior alone over a few minutes would be a huge rate.
+        seconds, period = self._window.period(label, self._first, self._last, DAY if is_quiet else 60)
+        if any(self._window) and span < seconds / 2:
+            warn(
+                f"{label} spans only {spelt(span)} of the {spelt(seconds)} stated. If it was not running throughout, "
+                "its rates come out too low."
+            )
+        notes = [f"{self._tool} over {period}: of its lines, {tally_words(self.tally)}."]
+        if unseen := int((~is_watched).sum()):
+            notes.append(f"It cannot see {counted(unseen, 'access point')}; those get the fleet's mean.")
+        seen = {kind: counts[kind] for kind in KINDS if kind == COMPROMISE or counts[kind].any()}
+        return History(seen, is_watched, seconds, f"{self._tool} episode", self.tally, notes)
 
 
 def read_cowrie(paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> History:
@@ -106,24 +116,29 @@ def read_cowrie(paths: Sequence[FilePath], inventory: Inventory, window: Window,
     log, by_sensor = _Log("Cowrie", paths, inventory, window, gap), defaultdict(list)
     for row, (sensor, name) in enumerate(zip(inventory.sensors, inventory.names, strict=True)):
         by_sensor[sensor or name].append(row)
+    is_matched_by_name = is_matched_by_address = False
     for event, when in log.events(_CowrieEvent):
         if event.eventid == "cowrie.session.connect":  # One for each session.
-            rows = by_sensor.get(event.sensor) or inventory.rows_at(event.dst_ip or "")
+            rows: Sequence[int] | None = by_sensor.get(event.sensor)
+            if rows:
+                is_matched_by_name |= not inventory.sensors[rows[0]]
+            else:
+                rows = inventory.rows_at(event.dst_ip or "")
+                is_matched_by_address |= bool(rows)
             log.count(COMPROMISE, rows, event.src_ip or event.session or "", when, event.sensor or event.dst_ip or "")
         else:
             log.tally["ignored"] += 1
-    return log.history([COMPROMISE], {row for row, sensor in enumerate(inventory.sensors) if sensor}, "session")
+    # A row with no session was quiet, and not unseen, if others like it did match.
+    watched = {row for row, sensor in enumerate(inventory.sensors) if sensor or is_matched_by_name}
+    return log.history(watched | (inventory.rows_with_ip() if is_matched_by_address else set()), "session")
 
 
 def read_suricata(
     paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float, severity: int
 ) -> History:
     """Alerts match by where they were going. A row with no IP address takes all the alerts of its ``sensor``."""
-    log, with_ip, by_sensor = (
-        _Log("Suricata", paths, inventory, window, gap),
-        inventory.rows_with_ip(),
-        defaultdict(list),
-    )
+    log = _Log("Suricata", paths, inventory, window, gap)
+    with_ip, by_sensor, senders = inventory.rows_with_ip(), defaultdict(list), dict[str, None]()
     for row, sensor in enumerate(inventory.sensors):
         if sensor and row not in with_ip:
             by_sensor[sensor].append(row)
@@ -134,9 +149,16 @@ def read_suricata(
             log.tally["ignored"] += 1
             continue
         rows = inventory.rows_at(event.dest_ip or "") or by_sensor.get(event.host, ())
+        if not rows:
+            senders |= {inventory.names[row]: None for row in inventory.rows_at(event.src_ip or "")}
         # A flood from many sources is still one episode.
         log.count(DOS if is_dos else COMPROMISE, rows, "" if is_dos else event.src_ip or "", when, event.dest_ip or "")
-    found = log.history(KINDS, with_ip.union(*by_sensor.values()), "alert")
+    if senders:
+        warn(
+            f"Suricata has alerts on traffic from {listed(list(senders))}. Those are no attempts on them, and did "
+            "not count; if they show a compromise, list it in --incidents."
+        )
+    found = log.history(with_ip.union(*by_sensor.values()), "alert")
     found.notes.append(
         f"Denial-of-service alerts count toward dos, and others of severity {severity} or graver toward compromise."
     )

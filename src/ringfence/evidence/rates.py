@@ -58,6 +58,7 @@ def pooled(counts: Ints, is_watched: Flags, seconds: float, noun: str, random: n
 
     cases = [*((int(value), 1) for value in values), (0, 0)]
     expected = np.array([weight @ ((shape + seen) / (shape / mean + periods)) for seen, periods in cases])
+    expected[-1] = (total + 0.5) / watched  # The tail is too heavy for its own mean to be of use.
     drawn = random.choice(len(weight), DRAWS, p=weight)
     draws = np.array(
         [random.gamma(shape[drawn] + seen) / (shape[drawn] / mean[drawn] + periods) for seen, periods in cases]

@@ -7,10 +7,10 @@ from msgspec import UNSET, Struct, UnsetType, field
 
 from ringfence.evidence.documents import decoded
 from ringfence.files.json_text import is_json_object
-from ringfence.files.source import FilePath
+from ringfence.files.source import FilePath, warn
 from ringfence.files.streams import read_unzipped
 from ringfence.files.table import Columns, read_table
-from ringfence.model.errors import InputError
+from ringfence.model.errors import InputError, listed
 
 
 class Findings(NamedTuple):
@@ -33,6 +33,7 @@ class _TrivyResult(Struct, rename="pascal"):
 
 class _TrivyResource(Struct, rename="pascal"):
     results: list[_TrivyResult] | None = None
+    error: str | None = None
 
 
 class _Score(Struct):
@@ -59,6 +60,8 @@ class _Report(Struct, rename="pascal"):
     matches: list[_GrypeMatch] | UnsetType | None = field(name="matches", default=UNSET)
     results: list[_TrivyResult] | UnsetType | None = UNSET
     resources: list[_TrivyResource] | UnsetType | None = UNSET
+    findings: list[_TrivyResource] | None = None
+    vulnerabilities: list[_TrivyResource] | None = None
     schema_version: int | UnsetType = UNSET
     cluster_name: str | UnsetType = UNSET
 
@@ -82,9 +85,11 @@ def read_scan(path: FilePath) -> Findings:
         return _grype(report.matches or [], source.label)
     if report == _Report():
         raise InputError(f"{source.label} is not {what}: it has no 'matches', 'Results' or 'SchemaVersion'.")
-    return _trivy(
-        [*(report.results or ()), *(result for resource in report.resources or () for result in resource.results or ())]
-    )
+    # Kubernetes reports have had their resources under three names.
+    resources = [*(report.resources or ()), *(report.findings or ()), *(report.vulnerabilities or ())]
+    if errors := [resource.error for resource in resources if resource.error]:
+        warn(f"{source.label} is incomplete, since the scan failed for some resources: {listed(errors, 2)}.")
+    return _trivy([*(report.results or ()), *(result for resource in resources for result in resource.results or ())])
 
 
 def _trivy(results: list[_TrivyResult]) -> Findings:
@@ -123,8 +128,7 @@ def read_epss(path: FilePath) -> tuple[dict[str, float], str]:
     """Scores by CVE, and their date if the file gives one."""
     source = read_unzipped(path)
     table = read_table(source, Columns(["cve", "epss"]))
-    if not len(table):
-        raise InputError(f"{source.label} has no scores; fetch it again.")
+    _require_cves(table.texts("cve"), source.label)
     date = re.search(rb"score_date:(\d{4}-\d\d-\d\d)", source.data[:300])
     scores = dict(zip(map(str.upper, table.texts("cve")), table.probabilities("epss").tolist(), strict=True))
     return scores, date[1].decode() if date else ""
@@ -133,5 +137,13 @@ def read_epss(path: FilePath) -> tuple[dict[str, float], str]:
 def read_kev(path: FilePath) -> set[str]:
     source = read_unzipped(path)
     if is_json_object(source.data):
-        return {entry.cve.upper() for entry in decoded(source, _Catalogue, "the KEV catalogue").vulnerabilities}
-    return set(map(str.upper, read_table(source, Columns(["cveID"])).texts("cveID")))
+        names = [entry.cve for entry in decoded(source, _Catalogue, "the KEV catalogue").vulnerabilities]
+    else:
+        names = read_table(source, Columns(["cveID"])).texts("cveID")
+    _require_cves(names, source.label)
+    return set(map(str.upper, names))
+
+
+def _require_cves(names: list[str], label: str) -> None:
+    if not any(name.upper().startswith("CVE-") for name in names):
+        raise InputError(f"{label} lists no CVE; fetch it again.")

@@ -20,7 +20,7 @@ _SHAPE = 2.0
 
 
 class ScanEvidence(NamedTuple):
-    """``rate`` counts attempts, before --success. ``sharing`` has the rows of each scan that several use."""
+    """``rate`` counts attempts, before --success. ``sharing`` has each set of rows with the same findings."""
 
     rate: Rate
     sharing: list[list[int]]
@@ -32,6 +32,7 @@ class _Scored(NamedTuple):
     rate: float
     unscored: set[str]
     words: str
+    fingerprint: int
 
 
 def scan_evidence(
@@ -82,7 +83,10 @@ def scan_evidence(
         f"scores at least {kev_floor:g}.",
         "A scan's rate is taken to be uncertain, from 0.18 to 2.4 times its value.",
     ]
-    sharing = [rows for rows in rows_of.values() if len(rows) > 1 and by_row[rows[0]].rate > 0]
+    alike = defaultdict(list)
+    for row, each in sorted(by_row.items()):
+        alike[each.fingerprint, each.rate].append(row)
+    sharing = [rows for (_, risk), rows in alike.items() if len(rows) > 1 and risk > 0]
     return ScanEvidence(rate, sharing, [len(each.unscored) if each else None for each in found], notes)
 
 
@@ -97,7 +101,12 @@ def _scored(findings: Findings, scores: dict[str, float], exploited: set[str], k
         findings.flaws - chances.keys(),
     )
     if not chances:
-        return _Scored(0.0, unscored, "no scored finding" if unscored else "a clean scan")
+        return _Scored(0.0, unscored, "no scored finding" if unscored else "a clean scan", 0)
     worst = max(chances, key=chances.__getitem__)
     others = f" and {len(chances) - 1:,} more" if len(chances) > 1 else ""
-    return _Scored(rate, unscored, f"{worst} ({'KEV, ' * (worst in known)}score {chances[worst]:.3g}){others}")
+    return _Scored(
+        rate,
+        unscored,
+        f"{worst} ({'KEV, ' * (worst in known)}score {chances[worst]:.3g}){others}",
+        hash(frozenset(chances)),
+    )

@@ -28,7 +28,7 @@ def duration(option: str, text: str) -> float:
 
 def spelt(seconds: float) -> str:
     unit = next((unit for unit in "dhm" if seconds >= 2 * _UNITS[unit]), "s")
-    return f"{seconds / _UNITS[unit]:.4g} {_PLURALS[unit]}"
+    return f"{round(seconds / _UNITS[unit], 1):,g} {_PLURALS[unit]}"
 
 
 def iso_moment(text: str) -> float:
@@ -74,23 +74,21 @@ class Window(NamedTuple):
     since: float | None
     until: float | None
 
-    def holds(self, when: float) -> bool:
-        return (self.since is None or self.since <= when) and (self.until is None or when <= self.until)
+    def meets(self, start: float, end: float) -> bool:
+        return (self.since is None or self.since <= end) and (self.until is None or start <= self.until)
 
-    def period(self, label: str, first: float, last: float) -> tuple[float, str]:
+    def period(self, label: str, first: float, last: float, shortest: float = 60.0) -> tuple[float, str]:
         """Its length for a file whose events run from ``first`` to ``last``, and that in words."""
         start, end = first if self.since is None else self.since, last if self.until is None else self.until
+        dates = f"{_day(start)} to {_day(end)}" if end > start else ""
         if None not in self:
-            return end - start, f"{spelt(end - start)}, {_day(start)} to {_day(end)}"
+            return end - start, f"{spelt(end - start)}, {dates}"
         advice = "State the observation period with --since and --until."
-        if not end - start >= 60:
-            warn(f"{label} spans no time, so it is taken to cover one day. {advice}")
+        if not end - start >= shortest:
+            warn(f"{label} spans too little time to give a rate, so it is taken to cover one day. {advice}")
             return DAY, "an assumed 24 hours"
-        warn(
-            f"{label} is taken to cover only the {spelt(end - start)} that its events span, which overstates rates. "
-            f"{advice}"
-        )
-        return end - start, f"the {spelt(end - start)} that its events span, {_day(start)} to {_day(end)}"
+        warn(f"{label} is taken to cover just the {spelt(end - start)} that its events span, {dates}. {advice}")
+        return end - start, f"the {spelt(end - start)} that its events span, {dates}"
 
 
 def window(since: str | None, until: str | None) -> Window:

@@ -2,7 +2,9 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Callable
 from itertools import pairwise
+from statistics import median_low
 
 from msgspec import Struct
 
@@ -13,6 +15,7 @@ from ringfence.files.streams import read_unzipped
 from ringfence.model.errors import InputError, counted, listed, quoted
 
 _COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
+_FEWEST_RISING = 8
 _WHAT = "a Prometheus vector or matrix"
 
 Samples = list[tuple[float, float]]
@@ -45,23 +48,19 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> tuple[list
             if labels
             else f"{file} has no series with labels; check the query."
         )
-    row_of = {
-        host: row
-        for row, text in enumerate(inventory.addresses)
-        for part in text.split()
-        for host in (part, without_port(part))
-    }
-    row_of |= {name: row for row, name in enumerate(inventory.names)}
-    by_row, strangers, dropped = defaultdict[int, list[tuple[bool, Samples]]](list), dict[str, None](), 0
+    row_of, moments = _matcher(inventory, file), [when for each in series for when, _ in each.values]
+    span = max(moments) - min(moments) if moments else 0.0
+    step = min(filter(None, map(_step, series)), default=0.0)
+    by_row, strangers, dropped = defaultdict[int, float](float), dict[str, None](), 0
     for each in series:
         value, (samples, unusable) = each.metric.get(label, ""), _samples(each, file)
-        row, dropped = row_of.get(value, row_of.get(without_port(value))), dropped + unusable
+        row, dropped = row_of(value), dropped + unusable
         if row is None:
             strangers[value] = None
         elif samples:
-            by_row[row].append((each.value is None and _is_counter(each), samples))
+            by_row[row] += _mean(each, samples, span, _step(each) or step)
 
-    traffic = [_mean_total(by_row[row]) if row in by_row else 0.0 for row in range(len(inventory.names))]
+    traffic = [by_row.get(row, 0.0) for row in range(len(inventory.names))]
     if not any(traffic) or not math.isfinite(sum(traffic)):
         found = f"; its values of {quoted(label)} are {listed(list(strangers))}" if strangers else ""
         raise InputError(
@@ -75,12 +74,35 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> tuple[list
         warn(f"{file}: {counted(dropped, 'sample')} with no finite value did not count.")
     if any(each.value and _is_counter(each) for each in series):
         warn(f"{file} holds raw counters, which count from each process's start; query their rate() instead.")
-    how = (
-        "counters become rates, allowing for resets"
-        if any(map(_is_counter, series)) and not series[0].value
-        else "a range is averaged over time"
-    )
-    return traffic, [f"Traffic is the sum of the series with each value of {quoted(label)}; {how}."]
+    if rising := sum(map(_only_rises, series)):
+        warn(
+            f"{file}: {rising:,} of its series only rise, like counters, but were averaged as they are; if they are "
+            "counters, query their rate()."
+        )
+    notes = [f"Traffic is the sum of the series with each value of {quoted(label)}."]
+    notes += ["A range is averaged, and a series counts as 0 while it is absent."] * bool(moments)
+    notes += ["Counters become rates, allowing for resets."] * any(each.values and _is_counter(each) for each in series)
+    return traffic, notes
+
+
+def _matcher(inventory: Inventory, file: str) -> Callable[[str], int | None]:
+    by_name, by_address = {name: row for row, name in enumerate(inventory.names)}, defaultdict[str, set[int]](set)
+    for row, text in enumerate(inventory.addresses):
+        for part in text.replace(",", " ").split():
+            by_address[part].add(row)
+            by_address[without_port(part)].add(row)
+
+    def row_of(value: str) -> int | None:
+        host = without_port(value)
+        if value in by_name or (host in by_name and value not in by_address):
+            return by_name.get(value, by_name.get(host))
+        rows = sorted(by_address.get(value) or by_address.get(host) or inventory.rows_at(host))
+        if len(rows) > 1:
+            names = listed([inventory.names[row] for row in rows])
+            raise InputError(f"{file}: {quoted(value)} could be any of {names}; use a label that holds their names.")
+        return rows[0] if rows else None
+
+    return row_of
 
 
 def _read_series(path: FilePath) -> tuple[str, list[_Series]]:
@@ -113,20 +135,21 @@ def _samples(series: _Series, file: str) -> tuple[Samples, int]:
     return finite, len(samples) - len(finite)
 
 
-def _mean_total(series: list[tuple[bool, Samples]]) -> float:
-    """A series that lasts for only part of the time, as when pods are replaced, counts for only that part."""
-    moments = [[when for when, _ in samples] for _, samples in series]
-    span = max(each[-1] for each in moments) - min(each[0] for each in moments)
-    step = min(
-        (later - earlier for each in moments for earlier, later in pairwise(each) if later > earlier), default=0.0
-    )
-    total = 0.0
-    for (is_counter, samples), own in zip(series, moments, strict=True):
-        values = [value for _, value in samples]
-        if is_counter:
-            total += sum(later - earlier if later >= earlier else later for earlier, later in pairwise(values)) / (
-                span or 1
-            )
-        else:
-            total += sum(values) / len(values) * ((own[-1] - own[0] + step) / (span + step) if step else 1)
-    return total
+def _step(series: _Series) -> float:
+    gaps = [later[0] - earlier[0] for earlier, later in pairwise(series.values) if later[0] > earlier[0]]
+    return median_low(gaps) if gaps else 0.0
+
+
+def _only_rises(series: _Series) -> bool:
+    """An aggregation drops the name, so a counter may not be known as one."""
+    values = [float(value) for _, value in series.values]
+    return not _is_counter(series) and len(values) >= _FEWEST_RISING and all(a < b for a, b in pairwise(values))
+
+
+def _mean(series: _Series, samples: Samples, span: float, step: float) -> float:
+    """Over the whole file's ``span``, so that a pod and its replacement add up to one."""
+    values = [value for _, value in samples]
+    if series.values and _is_counter(series):
+        return sum(later - earlier if later >= earlier else later for earlier, later in pairwise(values)) / (span or 1)
+    presence = min(len(series.values) * step / (span + step), 1) if series.values and step else 1
+    return sum(values) / len(values) * presence

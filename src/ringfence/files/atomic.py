@@ -11,6 +11,8 @@ from pathlib import Path
 from ringfence.files.source import STANDARD_INPUT, FilePath, label_of
 from ringfence.model.errors import InputError
 
+_TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
+
 
 def write_private(path: FilePath, data: bytes | str) -> None:
     """Replace ``path`` in one step with a file that only its owner can read. Text is written as UTF-8."""
@@ -27,8 +29,11 @@ def write_private(path: FilePath, data: bytes | str) -> None:
         raise unwritable(label, error.strerror or str(error)) from None
 
 
-def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
-    """Refuse, before any long work, a path that cannot be written or that is one of ``inputs``."""
+def check_output(path: FilePath, inputs: Iterable[FilePath] = (), *, is_table: bool = False) -> None:
+    """Refuse, before any long work, a path that cannot be written or that is one of ``inputs``.
+
+    Unless the output ``is_table``, it may not replace any table at all.
+    """
     label = label_of(path)
     if os.fspath(path) in ("", STANDARD_INPUT):
         raise unwritable(label, "the output needs a file name")
@@ -40,6 +45,8 @@ def check_output(path: FilePath, inputs: Iterable[FilePath] = ()) -> None:
             return
         if status and any(_is_same_file(status, source) for source in inputs):
             raise unwritable(label, "it is also an input, which would be overwritten")
+        if status and status.st_size and not is_table and Path(path).suffix.lower() in _TABLE_SUFFIXES:
+            raise unwritable(label, "it is a table, which would be overwritten")
         folder = Path(os.path.realpath(path)).parent
         if not folder.is_dir():
             raise unwritable(label, "its folder does not exist")

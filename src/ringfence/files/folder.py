@@ -3,8 +3,8 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Callable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ringfence.files.atomic import make_folder, unwritable, write_new
@@ -19,17 +19,8 @@ def replace_files(path: FilePath, contents: Mapping[str, str], is_ours: Callable
     was_there = Path(path).exists()
     folder = make_folder(path)
     try:
-        ours = {entry.name for entry in folder.iterdir() if _is_ours(entry, is_ours)}
-        if taken := [name for name in contents if name not in ours and os.path.lexists(folder / name)]:
-            raise InputError(
-                f"{label_of(path)} has {listed(taken)}, which this export did not write; move them, or choose "
-                "another folder."
-            )
-        stale = tuple(sorted(ours - contents.keys()))
-        with tempfile.TemporaryDirectory(prefix=_STAGE_PREFIX, dir=folder) as stage:
-            _swap(folder, Path(stage), contents, ours, stale)
-        for left_by_a_kill in folder.glob(f"{_STAGE_PREFIX}*"):
-            shutil.rmtree(left_by_a_kill, ignore_errors=True)
+        with _locked(folder):
+            return _replace(folder, contents, is_ours)
     except BaseException as error:
         if not was_there:
             with suppress(OSError):
@@ -37,6 +28,33 @@ def replace_files(path: FilePath, contents: Mapping[str, str], is_ours: Callable
         if isinstance(error, OSError):
             raise unwritable(label_of(path), error.strerror or str(error)) from None
         raise
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """One writer at a time, where the system has such locks."""
+    with ExitStack() as stack:
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            fcntl.flock(handle, fcntl.LOCK_EX)
+        yield
+
+
+def _replace(folder: Path, contents: Mapping[str, str], is_ours: Callable[[Path], bool]) -> tuple[str, ...]:
+    ours = {entry.name for entry in folder.iterdir() if _is_ours(entry, is_ours)}
+    if taken := [name for name in contents if name not in ours and os.path.lexists(folder / name)]:
+        raise InputError(
+            f"{label_of(folder)} has {listed(taken)}, which this export did not write; move them, or choose "
+            "another folder."
+        )
+    stale = tuple(sorted(ours - contents.keys()))
+    with tempfile.TemporaryDirectory(prefix=_STAGE_PREFIX, dir=folder) as stage:
+        _swap(folder, Path(stage), contents, ours, stale)
+    for left_by_a_kill in folder.glob(f"{_STAGE_PREFIX}*"):
+        shutil.rmtree(left_by_a_kill, ignore_errors=True)
     return stale
 
 

@@ -9,6 +9,7 @@ from ringfence.files.csv_text import unguarded
 from ringfence.files.delimited import read_delimited
 from ringfence.files.grid import MAX_ROWS, Grid
 from ringfence.files.header import Columns
+from ringfence.files.json_text import is_json_object
 from ringfence.files.numbers import decimal_marks, first_ambiguous, parse_numbers
 from ringfence.files.source import FilePath, Source, bulk_reading, read_source, warn
 from ringfence.model.arrays import Flags, Floats
@@ -28,6 +29,8 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 def read_table(file: FilePath | Source, columns: Columns, *, most_rows: int = MAX_ROWS) -> "Table":
     """Read a file, standard input (``-``) or bytes already read. The content tells the format."""
     source = file if isinstance(file, Source) else read_source(file)
+    if is_json_object(source.data):
+        raise InputError(f"{source.label} is JSON, such as a plan file; a table (CSV or xlsx) is needed here.")
     for signature, description in _OTHER_FORMATS.items():
         if source.data.startswith(signature):
             raise InputError(f"{source.label} is {description}; save the table as plain xlsx or CSV.")

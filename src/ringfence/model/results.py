@@ -55,6 +55,8 @@ class Evaluation:
         rows = network.access_points
         unavoidable = min(float(np.sum(rows.share * rows.unavoidable)), 1.0)
         collateral = min(float(np.sum(rows.share * rows.healthy * cut_off)), 1.0)
+        if (cut_off == 1).all():  # The sum would only be near 1.
+            collateral = 1.0 - unavoidable
         ends = (collateral, *(bounds or ()))
         return cls(
             blocking=min(unavoidable + collateral, 1.0),
@@ -114,7 +116,13 @@ class Result(Plan):
 
     @classmethod
     def of(cls, plan: Plan, evaluation: Evaluation) -> Self:
-        return cls(**{part.name: getattr(plan, part.name) for part in fields(Plan)}, evaluation=evaluation)
+        """Claims that the figures contradict are dropped: they were made for inputs that have since been edited."""
+        parts = {part.name: getattr(plan, part.name) for part in fields(Plan)}
+        low, high = evaluation.interval[0] * (1 - 1e-9), evaluation.interval[1] * (1 + 1e-9)
+        bound = plan.lower_bound
+        if bound is not None and evaluation.exact and (bound > high or (plan.optimal and bound < low)):
+            parts |= {"lower_bound": None, "optimal": False}
+        return cls(**parts, evaluation=evaluation)
 
 
 class Interrupted(KeyboardInterrupt):

@@ -64,6 +64,7 @@ def explanation_document(plan: Plan, found: "Explanation") -> Document:
     )
     return totals_document(figures) | {
         "exact": figures.exact and found.exact,
+        "groups": found.groups,
         "removals": [asdict(each) for each in found.removals],
         "idle": found.idle,
         "overloaded": [asdict(each) | {"loaders": dict(each.loaders)} for each in found.overloaded],

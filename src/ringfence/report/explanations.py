@@ -30,7 +30,9 @@ def overview(plan: Plan, found: Explanation, robustness: Sequence[Robustness]) -
             percent(found.harm[row]),
         ]
         for row in _largest(found.hardening)
+        if found.hardening[row] > 0
     ]
+    groups = [[name, percent(saved)] for name, saved in found.groups.items()]
     weightiest = some_of([f"{rows.names[row]} ({found.importance[row]:.3g})" for row in _largest(found.importance)[:4]])
     removals = [
         [each.name, percent(each.others_before), percent(1 - each.others_after / each.others_before)]
@@ -54,7 +56,10 @@ def overview(plan: Plan, found: Explanation, robustness: Sequence[Robustness]) -
             line(f"Importance is the blocking added per unit of compromise. It is highest for {weightiest}."),
             None if found.exact else line("These are approximate, since some shards have over 16 targets."),
         ),
-        table(["Removal helps the others most", "their blocking", "falls by"], removals, "lrr") if removals else None,
+        table(["Groups to break up", "blocking saved"], groups, "lr") if groups else None,
+        table(["Removal helps the others most", "their blocking", "part of it saved"], removals, "lrr")
+        if removals
+        else None,
         table(["Targets most often down", "down", "load"], down, "lrr"),
         _strain(found),
         _robustness(robustness),
@@ -73,7 +78,7 @@ def _strain(found: Explanation) -> RenderableType:
     return together(
         line(
             f"Idle targets: {some_of(found.idle)}. Targets with a load over {found.load_limit:g}: "
-            f"{len(found.overloaded) or 'none'}."
+            f"{some_of([each.target for each in found.overloaded])}."
         ),
         table(["Overloaded", "load", "mostly from"], rows, "lrl") if rows else None,
     )

@@ -43,7 +43,7 @@ def scenario_listing(plan: Plan, scenario: Scenario) -> list[RenderableType | No
     proof = {
         None: None,
         True: "Proven: no other choice blocks more.",
-        False: "Found by a search: a worse choice may exist.",
+        False: "Not proven: this is the worst that a search found.",
     }[scenario.proven]
     return [
         table(["", "blocked", "unavoidable", "collateral", ""], totals, "lrrrl"),

@@ -1,6 +1,7 @@
 """A plan at a glance."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,10 +15,15 @@ from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, t
 if TYPE_CHECKING:
     from ringfence.analysis.baselines import Baseline
 
+ROUGH_METHODS = ("truncated", "monte-carlo")
+"""Their estimates are too rough to rank access points by, or to set beside exact figures."""
+
 _WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8
 
 
 def summary(result: Result, baselines: Sequence["Baseline"]) -> list[RenderableType | None]:
+    if result.evaluation.method in ROUGH_METHODS and not result.evaluation.exact:
+        return [_headline(replace(result, lower_bound=None, optimal=False)), _footer(result)]
     return [_headline(result), _comparison(result, baselines), _access_points(result), _footer(result)]
 
 
@@ -75,10 +81,9 @@ def _access_points(result: Result) -> RenderableType:
 def _footer(result: Result) -> RenderableType:
     names, loads, sizes = result.network.targets.names, result.evaluation.loads, result.assignment.sizes
     idle = int((np.bincount(result.assignment.members, minlength=len(names)) == 0).sum())
-    load = (
-        f"Load on {counted(len(names), 'target')} (1 is fair): {loads.min():.2f} on {names[loads.argmin()]} "
-        f"to {loads.max():.2f} on {names[loads.argmax()]}{f'; {idle:,} idle' if idle else ''}."
-    )
+    extremes = f"{loads.min():.2f} on {names[loads.argmin()]} to {loads.max():.2f} on {names[loads.argmax()]}"
+    spread = extremes if np.ptp(loads) >= 0.005 else f"{loads.max():.2f} on each"
+    load = f"Load on {counted(len(names), 'target')} (1 is fair): {spread}{f'; {idle:,} idle' if idle else ''}."
     span = f"{sizes.min()} to " if sizes.min() < sizes.max() else ""
     moves = "" if result.moves is None else f"; {counted(result.moves, 'move')} from the previous plan"
     return together(

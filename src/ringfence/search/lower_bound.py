@@ -21,6 +21,7 @@ from ringfence.search.rules import Rules
 _PRIVATE = 0.25  # A target whose other hazards have under this much of one's own rate counts as private.
 _HIGHEST_ODDS = 10.0
 _LARGEST_DISTINCT = 13  # Larger shards borrow this size's value for a pair, which is no higher than theirs.
+_SIZES_PRICED_ALONE = 16
 _MOST_CLASSES = 32
 _GOLDEN = (3 - math.sqrt(5)) / 2
 _SECONDS_PER_TERM = 4e-10
@@ -92,6 +93,8 @@ def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
         counts += np.bincount(node, part, len(counts))
     # Node 0 of each axis is zero, which costs nothing.
     by_node = counts.reshape(len(limits), len(rates), len(weights))[:, 1:, 1:]
+    if (by_node * weights[1:]).sum() < 1e-100:
+        return None
     return _Nodes(rates[1:], weights[1:], by_node, limits, float(rate.sum()), len(rules.zone))
 
 
@@ -108,12 +111,15 @@ def _best_over_prices(nodes: _Nodes, pair_price: float, step: float) -> float:
     """The best bound over the price of a target, with a pair at ``pair_price`` times that."""
     sizes = _sizes_of(nodes)
     slopes = np.array([_slopes_for(rate, _slope_count(step)) for rate in nodes.rates])
-    values = np.array(
+    # Past the distinct sizes a value is linear in the size, so a run's least is at one of its ends.
+    both_ends = np.concatenate([sizes[:-1], sizes[1:] - 1])
+    at_ends = np.array(
         [
-            _shard_values(nodes, rate, own, sizes, pair_price, step)
+            _shard_values(nodes, rate, own, both_ends, pair_price, step)
             for rate, own in zip(nodes.rates, slopes, strict=True)
         ]
     )
+    values = np.minimum(*np.split(at_ends, 2, axis=1))
     supply = nodes.width + pair_price * nodes.width * (nodes.width - 1) / 2
 
     def bound(log_price: float) -> float:
@@ -129,7 +135,13 @@ def _best_over_prices(nodes: _Nodes, pair_price: float, step: float) -> float:
 
 
 def _sizes_of(nodes: _Nodes) -> Ints:
-    return np.arange(min(nodes.limits[:, 0].min(), nodes.limits[:, 1].max()), nodes.limits[:, 1].max() + 1).clip(1)
+    """The first size of each run of sizes that are priced together, and then the end of the last run."""
+    end = max(int(nodes.limits[:, 1].max()), 1) + 1
+    first = min(max(int(nodes.limits[:, 0].min()), 1), end - 1)
+    sizes = [first]
+    while sizes[-1] < end:
+        sizes.append(min(sizes[-1] + 1 + sizes[-1] // _SIZES_PRICED_ALONE, end))
+    return np.array(sizes)
 
 
 def _slope_count(step: float) -> int:
@@ -225,8 +237,8 @@ def _total_cost(nodes: _Nodes, weights: Floats, slopes: Floats, sizes: Ints, val
                     continue
                 cheapest = min(1 / (1 + _PRIVATE), weight if may_be_empty else np.inf)
                 height = 1.0 + math.log(weight) - log_slopes_from
-                for index, size in enumerate(sizes):
-                    if least <= size <= most:
+                for index in range(len(sizes) - 1):
+                    if least < sizes[index + 1] and sizes[index] <= most:
                         cost = 0.0
                         for which in range(slopes.shape[1]):
                             cost = max(

@@ -29,7 +29,7 @@ def experiment(
     """Run the paper's section V, writing ``results.csv`` in ``folder``. Trials that are there already are kept."""
     require_count("--seed", seed, most=2**40)
     trials, path = trials_of(QUICK if quick else FULL, seed), make_folder(folder) / RESULTS
-    check_output(path)
+    check_output(path, is_table=True)
     done = _read(path, trials) if path.exists() else {}
     with executor_for(scheduler) as executor:
         for trial, outcome in executor.run(run_trial, [trial for trial in trials if trial not in done]):

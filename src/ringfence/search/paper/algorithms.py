@@ -71,7 +71,7 @@ def run_rewire(job: Job) -> None:
 def run_random_greedy(job: Job) -> None:
     add, delete = job.options.add_probability, job.options.delete_probability
     add = heuristics.ADD_PROBABILITY if add is None else add
-    delete = heuristics.DELETE_PROBABILITY if delete is None else delete
+    delete = min(heuristics.DELETE_PROBABILITY, max(1 - add, 0)) if delete is None else delete
     require_probability("--add-probability", add)
     require_probability("--delete-probability", delete)
     if add == 0 or add + delete > 1 + 1e-12:
