@@ -13,7 +13,7 @@ from ringfence.search import baselines
 from ringfence.search.first_plan import allowed_sizes
 
 _STEPS = 5e8
-_MOST_DRAWS = 30
+_MOST_DRAWS, _ROW_DRAWS = 30, 40_000
 _LARGEST_MESH = 1_000_000
 
 
@@ -54,7 +54,7 @@ def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
     sizes = np.where(plan.assignment.sizes > 0, allowed_sizes(rules, plan.assignment.sizes.copy()), 0).clip(0)
     first = baselines.shuffle(plan.network, rules, sizes, seed)
     affordable = _STEPS / steps_to_evaluate(plan.network, first)
-    draws = min(max(int(affordable), 3 if affordable > 0.3 else 1), _MOST_DRAWS)
+    draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), 3 if affordable > 0.3 else 1), _MOST_DRAWS)
     return [first, *(baselines.shuffle(plan.network, rules, sizes, seed, draw) for draw in range(1, draws))]
 
 

@@ -8,10 +8,11 @@ from ringfence.analysis.baselines import Baseline, compare
 from ringfence.analysis.distribution import blocked_shares
 from ringfence.analysis.explain import Explanation, explain
 from ringfence.analysis.robustness import Robustness, robustness
-from ringfence.model.arrays import Flags, Floats, Ints
+from ringfence.analysis.what_if import Certainties, certainties_of
+from ringfence.model.arrays import Floats, Ints
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError
-from ringfence.model.network import Network, require_count
+from ringfence.model.network import require_count
 from ringfence.model.results import Plan, Result
 from ringfence.search.lower_bound import collateral_bound
 from ringfence.search.rules import rules_of
@@ -49,16 +50,6 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Certainties:
-    """What ``what_if`` takes as certain, for a page that must reach the same answer by itself."""
-
-    has_fallen: Flags
-    is_lost: Flags
-    takes_shard: Flags
-    is_down: Flags
-
-
-@dataclass(frozen=True, eq=False)
 class Dossier:
     """``harden`` and ``busiest`` are rows of the access points and of the targets, in falling order."""
 
@@ -86,7 +77,7 @@ def dossier(plan: Plan, *, seed: int = 0) -> Dossier:
         robustness=robustness(plan, seed=seed),
         spread=spread_of(blocked_shares(plan, seed=seed)),
         layout=layout_of(plan, found.down),
-        certainties=_certainties(plan.network),
+        certainties=certainties_of(plan.network),
         harden=tuple(int(row) for row in _falling(found.hardening)[:_MOST_TO_HARDEN] if found.hardening[row] > 0),
         busiest=tuple(_falling(plan.assignment.loads).tolist()),
         unassigned_share=min(float(plan.network.access_points.share[plan.assignment.sizes == 0].sum()), 1.0),
@@ -145,13 +136,6 @@ def _require_reportable(plan: Plan) -> None:
             raise InputError(
                 f"A report holds up to {most:,} {noun}, and this plan has {count:,}; use explain and what-if instead."
             )
-
-
-def _certainties(network: Network) -> Certainties:
-    rows, targets = network.access_points, network.targets
-    has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
-    is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
-    return Certainties(has_fallen, has_fallen | (rows.dos == 1), rows.exposure == 1, is_down)
 
 
 def _falling(values: Floats) -> Ints:

@@ -12,7 +12,6 @@ from ringfence.model.network import Network, require_count
 from ringfence.model.results import Plan
 
 _FACTORS = (2, 10)
-_ROW_DRAWS = 60_000
 
 
 @dataclass(frozen=True)
@@ -39,16 +38,14 @@ def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
     require_count("--seed", seed)
     shuffles, random = shuffles_like(plan, seed), np.random.default_rng(seed)
     own = evaluate_exactly(plan.network, plan.assignment).collateral
-    theirs = [evaluate_exactly(plan.network, each).collateral for each in shuffles]
-    # A large fleet averages over its rows, and needs fewer draws.
-    draws = min(len(shuffles), max(3, _ROW_DRAWS // len(plan.assignment)))
-    at_first = _saving(own, fmean(theirs[:draws]))
+    theirs = fmean(evaluate_exactly(plan.network, each).collateral for each in shuffles)
+    at_first, draws = _saving(own, theirs), len(shuffles)
     has_saving = at_first > 0.01
-    found = [Robustness(1, own, fmean(theirs), 1.0 if has_saving else None, len(shuffles))]
+    found = [Robustness(1, own, theirs, 1.0 if has_saving else None, draws)]
     for factor in _FACTORS:
         networks = [_misjudged(plan.network, factor, random) for _ in range(draws)]
         own = fmean(evaluate_exactly(each, plan.assignment).collateral for each in networks)
-        other = fmean(evaluate_exactly(*pair).collateral for pair in zip(networks, shuffles, strict=False))
+        other = fmean(evaluate_exactly(*pair).collateral for pair in zip(networks, shuffles, strict=True))
         found.append(Robustness(factor, own, other, _saving(own, other) / at_first if has_saving else None, draws))
     return tuple(found)
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,22 @@ class Scenario:
     blocked: tuple[str, ...]
     cut_off: tuple[str, ...]
     proven: bool | None = None
+
+
+class Certainties(NamedTuple):
+    """What holds for sure in a network, whatever its assignment. The report's page works from these too."""
+
+    has_fallen: Flags
+    is_lost: Flags
+    takes_shard: Flags
+    is_down: Flags
+
+
+def certainties_of(network: Network) -> Certainties:
+    rows, targets = network.access_points, network.targets
+    has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
+    is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
+    return Certainties(has_fallen, has_fallen | (rows.dos == 1), rows.exposure == 1, is_down)
 
 
 def what_if(
@@ -66,7 +83,7 @@ def what_if(
         is_forced[picked] = True
     rows = network.access_points
     network = replace(network, access_points=replace(rows, compromise=np.where(is_forced, 1.0, rows.compromise)))
-    is_lost, is_cut_off = _certainties(network, assignment)
+    is_lost, is_cut_off = _surely_blocked(network, assignment)
 
     def named(chosen: Flags) -> tuple[str, ...]:
         return tuple(rows.names[row] for row in np.flatnonzero(chosen))
@@ -109,11 +126,9 @@ def _without(network: Network, assignment: Assignment, is_removed: Flags) -> tup
     )
 
 
-def _certainties(network: Network, assignment: Assignment) -> tuple[Flags, Flags]:
+def _surely_blocked(network: Network, assignment: Assignment) -> tuple[Flags, Flags]:
     """Who is lost for certain, and who has no target left. By logic, since a sum may only round to 1."""
-    rows, targets = network.access_points, network.targets
-    has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
-    is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
-    is_down[assignment.members[(has_fallen & (rows.exposure == 1))[assignment.owners]]] = True
-    live = np.bincount(assignment.owners[~is_down[assignment.members]], minlength=len(rows))
-    return has_fallen | (rows.dos == 1), live == 0
+    has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
+    is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
+    live = np.bincount(assignment.owners[~is_down[assignment.members]], minlength=len(is_lost))
+    return is_lost, live == 0

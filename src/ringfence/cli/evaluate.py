@@ -26,7 +26,9 @@ def evaluate(
         float | None, Option(metavar="E", help="Run truncated or monte-carlo to this error in blocking.")
     ] = None,
     confidence: Annotated[float | None, Option(metavar="P", help="For monte-carlo. [default: 0.99]")] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="For monte-carlo. [default: 0]")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="For monte-carlo, or the comparison with shuffle. [default: 0]")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Compute how much traffic an assignment blocks."""
@@ -36,8 +38,10 @@ def evaluate(
     from ringfence.files.plan_file import looks_like_plan, read_plan, write_plan
     from ringfence.model.assignment import Assignment
     from ringfence.model.checker import violations
-    from ringfence.model.results import Plan, Result
+    from ringfence.model.network import require_count
+    from ringfence.model.results import ROUGH_METHODS, Plan, Result
 
+    require_count("--seed", seed or 0)
     if output is not None:
         check_output(output, filter(None, [source, targets, links]))
     if looks_like_plan(source) or (targets is None and links is None):
@@ -70,7 +74,7 @@ def evaluate(
             samples=samples,
             error=error,
             confidence=confidence,
-            seed=seed,
+            seed=seed if method in ROUGH_METHODS else None,
         )
         result = Result.of(plan, evaluation)
         if output is not None:
@@ -81,8 +85,12 @@ def evaluate(
             print_json(evaluation_document(result))
         else:
             from ringfence.analysis.baselines import compare
-            from ringfence.report.summary import ROUGH_METHODS, summary
+            from ringfence.report.summary import summary
             from ringfence.report.terminal import show
 
-            show(summary(result, () if method in ROUGH_METHODS and not evaluation.exact else compare(plan)))
+            show(
+                summary(
+                    result, () if method in ROUGH_METHODS and not evaluation.exact else compare(plan, seed=seed or 0)
+                )
+            )
     warn_of_unassigned(plan)

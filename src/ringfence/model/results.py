@@ -14,6 +14,9 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.version import VERSION
 
+ROUGH_METHODS = ("truncated", "monte-carlo")
+"""Their estimates are too rough to rank access points by, or to set beside exact figures."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Evaluation:

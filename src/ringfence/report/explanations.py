@@ -52,7 +52,9 @@ def overview(plan: Plan, found: Explanation, robustness: Sequence[Robustness]) -
         together(
             table(
                 ["Harden first", "compromise", "importance", "blocking saved", "of it, at others"], hardening, "lrrrr"
-            ),
+            )
+            if hardening
+            else None,
             line(f"Importance is the blocking added per unit of compromise. It is highest for {weightiest}."),
             None if found.exact else line("These are approximate, since some shards have over 16 targets."),
         ),

@@ -8,15 +8,12 @@ import numpy as np
 from rich.console import RenderableType
 
 from ringfence.model.errors import counted
-from ringfence.model.results import Result
+from ringfence.model.results import ROUGH_METHODS, Result
 from ringfence.report.terminal import line, table, together
 from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, times, verdict
 
 if TYPE_CHECKING:
     from ringfence.analysis.baselines import Baseline
-
-ROUGH_METHODS = ("truncated", "monte-carlo")
-"""Their estimates are too rough to rank access points by, or to set beside exact figures."""
 
 _WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8
 

@@ -65,11 +65,12 @@ def _rounds_for(network: Network, start: Assignment, collateral: float, budget: 
     engine = FewTargetsChain if has_few_targets else ManyTargetsChain
     if has_few_targets or steps_per_row > 10 * _STEPS_PER_ROW:
         # Among a handful of rows, one shard's change can multiply the collateral, so barriers are far higher.
-        hot = 0.7 * max(1, 30 / rows) ** 2
+        hot = 0.55 * max(1, 30 / rows) ** 2
         return [
-            Round(engine, 0.55, Schedule(hot, 0.001, 0.1), 256),
-            Round(engine, 0.3, Schedule(hot / 7, 0.0005, 0.1), 16),
-            Round(engine, 0.15, Schedule(0.01, 0.0001, 0.02), 1),
+            Round(engine, 0.35, Schedule(hot, 0.005, 0.1), 256),
+            Round(engine, 0.3, Schedule(hot / 4, 0.003, 0.1), 8),
+            Round(engine, 0.2, Schedule(0.06, 0.002, 0.1), 4),
+            Round(engine, 0.15, Schedule(0.015, 0.0002, 0.02), 1),
         ], steps_per_row
     if steps_per_row > _STEPS_PER_ROW or neighbours < 300 or width > huge_fleets.MOST_TARGETS:
         return [
@@ -78,8 +79,8 @@ def _rounds_for(network: Network, start: Assignment, collateral: float, budget: 
         ], steps_per_row
     if steps_per_row > 20:
         return [
-            Round(HugeFleetChain, 0.3, Schedule(0.5, 0.01, 0.1), 1),
-            Round(engine, 0.7, Schedule(0.1, 0.005, 0.05), 1),
+            Round(HugeFleetChain, 0.4, Schedule(1, 0.01, 0.1), 1),
+            Round(engine, 0.6, Schedule(0.04, 0.003, 0.03), 1),
         ], steps_per_row
     return [
         Round(HugeFleetChain, 0.1, Schedule(0.3, 0.03, 0.1), 1),

@@ -1,4 +1,4 @@
-"""What the two annealing engines share: the running totals, and the interface that drives them."""
+"""What the annealing engines share: the running totals, and the interface that drives them."""
 
 from typing import Any, NamedTuple, Protocol
 

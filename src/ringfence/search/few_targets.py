@@ -25,7 +25,7 @@ from ringfence.search.chain import (
 from ringfence.search.rules import Rules
 from ringfence.search.subset_sums import SubsetSums, gain_of_shift, masks_of, rebuild, resum, shift
 
-_MOVES_PER_STEP = 64  # So that a step takes about as long as one of the other engine's.
+_MOVES_PER_STEP = 64  # So that a step takes about as long as one of the other engines'.
 
 
 class _State(NamedTuple):

@@ -91,8 +91,8 @@ def _check_options(algorithm: str, options: Options, time_limit: float | None, s
     if algorithm not in _ALGORITHMS:
         raise InputError(unknown_choice("--algorithm", algorithm, _ALGORITHMS))
     others = {name: value for name, value in asdict(options).items() if name not in _ALGORITHMS[algorithm].options}
-    if others.get("method") == "auto":  # It is what every algorithm uses anyway.
-        del others["method"]
+    # Every algorithm works as these two defaults say, so spelling them out asks for nothing.
+    others = {name: value for name, value in others.items() if (name, value) not in (("method", "auto"), ("buffer", 1))}
     refuse_given(f"to --algorithm {algorithm}", **others)
     require_count("--seed", seed)
     if threads is not None:
