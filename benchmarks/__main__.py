@@ -12,6 +12,7 @@ SUITES = {
     "fleets": search.fleets,
     "heuristics": paper.heuristics,
     "methods": paper.exhaustive_and_sampled,
+    "experiment": paper.experiment,
     "proofs": proofs.known_optima,
     "largest-proofs": proofs.largest,
     "bounds": proofs.bounds,

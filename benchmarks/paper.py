@@ -1,10 +1,11 @@
 """The paper's algorithms and methods."""
 
 from collections.abc import Iterator
+from tempfile import TemporaryDirectory
 
 import ringfence
 from benchmarks.instances import Instance, named
-from benchmarks.measure import Row, timed
+from benchmarks.measure import Row, command, timed
 
 SAMPLES = 20_000_000
 
@@ -35,3 +36,11 @@ def exhaustive_and_sampled(instances: list[Instance]) -> Iterator[Row]:
             "instance": instance.name,
             "measured": f"{SAMPLES / seconds / 1e6:.1f} million samples/s",
         }
+
+
+def experiment(_: list[Instance]) -> Iterator[Row]:
+    for flags in (["--quick"], []):
+        with TemporaryDirectory() as folder:
+            yield {"command": f"`{' '.join(['experiment', *flags])}`"} | command(
+                "experiment", "-o", folder, *flags
+            ).cells()

@@ -12,7 +12,7 @@ from ringfence.cli.console import announcing_compilation, print_json, progress_b
 if TYPE_CHECKING:
     from ringfence.model.constraints import Constraints
     from ringfence.model.network import Network
-    from ringfence.model.results import Result
+    from ringfence.model.results import Plan, Result
 
 _START_UP_SECONDS = 0.25
 
@@ -71,13 +71,14 @@ def plan(
     """Find the assignment that blocks the least traffic."""
     from ringfence.files.atomic import check_output
     from ringfence.files.network_tables import read_links, read_network
-    from ringfence.files.plan_file import read_previous
+    from ringfence.files.plan_file import looks_like_plan, read_plan, read_previous
     from ringfence.model.constraints import Constraints
     from ringfence.model.results import Interrupted
 
-    if output is not None:
-        check_output(output, filter(None, [access_points, targets, pin, forbid, _unless_plan(previous)]))
     started = time.monotonic()
+    old = read_plan(previous) if previous is not None and looks_like_plan(previous) else None
+    if output is not None:  # A new plan may replace the plan that it starts from, but not a table.
+        check_output(output, filter(None, [access_points, targets, pin, forbid, None if old else previous]))
     network = read_network(
         access_points,
         options.count_or_table(targets),
@@ -91,11 +92,12 @@ def plan(
         allow_unassigned=allow_unassigned,
         pin={} if pin is None else read_links(pin, network),
         forbid={} if forbid is None else read_links(forbid, network),
-        previous=None if previous is None else read_previous(previous),
+        previous=old.assignment if old else None if previous is None else read_previous(previous),
         max_moves=max_moves,
         grow_only=grow_only,
     )
-    _warn_of_dropped_rules(previous, network, constraints)
+    if old and (flags := _dropped_flags(old, network, constraints)):
+        say(f"Warning: {previous} was made with {flags}. Only its links carry over; repeat what should still hold.")
     reading = time.monotonic() - started
 
     from ringfence.search import planner
@@ -137,24 +139,12 @@ def plan(
         _deliver(result, output, as_json, seed)
 
 
-def _unless_plan(path: str | None) -> str | None:
-    """A new plan may replace the plan that it starts from, but not a table."""
-    from ringfence.files.plan_file import looks_like_plan
-
-    return None if path is None or looks_like_plan(path) else path
-
-
-def _warn_of_dropped_rules(previous: str | None, network: "Network", constraints: "Constraints") -> None:
-    from ringfence.files.plan_file import looks_like_plan, read_plan
-
-    if previous is not None and looks_like_plan(previous):
-        old = read_plan(previous)
-        rules = ("shard_size", "max_load", "spread_zones", "pin", "forbid")
-        dropped = [name for name in rules if getattr(old.constraints, name) and not getattr(constraints, name)]
-        dropped += ["zone_failure"] * (old.network.zone_failure > 0 == network.zone_failure)
-        if dropped:
-            flags = ", ".join(f"--{name.replace('_', '-')}" for name in dropped)
-            say(f"Warning: {previous} was made with {flags}. Only its links carry over; repeat what should still hold.")
+def _dropped_flags(old: "Plan", network: "Network", constraints: "Constraints") -> str:
+    rules = ("shard_size", "max_load", "spread_zones", "pin", "forbid")
+    dropped = [name for name in rules if getattr(old.constraints, name) and not getattr(constraints, name)]
+    if old.network.zone_failure and not network.zone_failure:
+        dropped.append("zone_failure")
+    return ", ".join(f"--{name.replace('_', '-')}" for name in dropped)
 
 
 def _deliver(result: "Result", output: str | None, as_json: bool, seed: int) -> None:
