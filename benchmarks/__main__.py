@@ -10,6 +10,7 @@ SUITES = {
     "search": search.gaps,
     "unassigned": search.against_the_paper,
     "fleets": search.fleets,
+    "traffic-only": search.traffic_only,
     "heuristics": paper.heuristics,
     "methods": paper.exhaustive_and_sampled,
     "experiment": paper.experiment,

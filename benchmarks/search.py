@@ -1,6 +1,7 @@
 """How close the default search comes to the best plans known."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import ringfence
 from benchmarks.instances import Instance, named
@@ -46,3 +47,13 @@ def fleets(instances: list[Instance]) -> Iterator[Row]:
             "gap to best known": gap(collateral, instance.known["best_collateral"]),
             "shuffle's is": f"{instance.known['shuffle_collateral'] / collateral:.2f}×",
         }
+
+
+def traffic_only(instances: list[Instance]) -> Iterator[Row]:
+    """Planned as if all risks were the mean, and scored on the true ones."""
+    for instance in named(instances, "fleet-1000", "fleet-5000", "tor"):
+        network = instance.network()
+        rows = replace(network.access_points, compromise=network.access_points.compromise.mean())
+        result = ringfence.plan(replace(network, access_points=rows), instance.constraints(), time_limit=20)
+        collateral = ringfence.evaluate(network, result.assignment).collateral
+        yield {"instance": instance.name, "shuffle's is": f"{instance.known['shuffle_collateral'] / collateral:.2f}×"}
