@@ -55,7 +55,7 @@ def estimate(
     ] = None,
     as_json: options.AsJson = False,
 ) -> None:
-    """Make the access points table from scans, incidents, logs and metrics."""
+    """Estimate risks from scans, incidents, logs and metrics."""
     from ringfence.evidence import estimate as evidence
     from ringfence.report.estimates import estimate_listing
     from ringfence.report.terminal import show

@@ -50,7 +50,7 @@ def verdict(result: Result) -> str:
     # Rounded down, so that the sentence stays true.
     unit = 10 ** (math.floor(math.log10(result.lower_bound)) - 2) if result.lower_bound > 1e-300 else 1
     bound = percent(math.floor(result.lower_bound / unit) * unit)
-    return f"No plan can do better than {bound}, so this one is within {math.ceil(100 * room)}% of the best possible."
+    return f"No plan can do better than {bound}, which is at most {math.ceil(100 * room)}% less."
 
 
 def printable(text: str) -> str:
