@@ -181,3 +181,13 @@ def test_no_name_reaches_the_terminal_as_a_control_code(run, arguments):
 
 def test_a_terminal_that_shows_only_ascii():
     assert "Blocked traffic" in process("evaluate plan.json", environment={"PYTHONIOENCODING": "ascii"}).stdout
+
+
+def test_a_ctrl_c_that_lands_in_a_callback_is_not_lost():
+    interrupt_in_callback = """
+import ctypes, signal, time, ringfence.files.plan_file as files
+signal.signal(signal.SIGINT, signal.default_int_handler)
+callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))
+files.read_plan = lambda _: [callback(), *(time.sleep(0.01) for _ in range(1000))]
+"""
+    assert process("evaluate plan.json", interrupt_in_callback).returncode == 130

@@ -1,9 +1,11 @@
 """The command line. Each command imports what it needs when it runs, so that --help is instant."""
 
+import _thread
 import gc
 import io
 import os
 import sys
+import threading
 import warnings
 from typing import Annotated, NoReturn
 
@@ -80,9 +82,18 @@ def run(arguments: list[str]) -> int:
     return BAD_INPUT
 
 
+def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
+    """Python drops a Ctrl-C that lands in one of the compiler's callbacks, so it is sent again."""
+    if lost.exc_type is KeyboardInterrupt:
+        threading.Timer(0.001, _thread.interrupt_main).start()
+    else:
+        sys.__unraisablehook__(lost)
+
+
 def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    sys.unraisablehook = _repeat_lost_interrupt
     gc.set_threshold(200_000)  # Importing Numba and reading tables make many objects and little garbage.
     status = run(sys.argv[1:])
     # Output that could not be written would be tried again on the way out, and fail with a traceback.
