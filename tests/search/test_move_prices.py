@@ -16,6 +16,7 @@ from ringfence.search.first_plan import IMPOSSIBLE, draw_shards, sizes_to_start_
 from ringfence.search.huge_fleets import HugeFleetChain
 from ringfence.search.link_prices import price_collateral
 from ringfence.search.many_targets import ManyTargetsChain
+from ringfence.search.masks import assignment_of, masks_of
 from ringfence.search.rules import rules_of
 from ringfence.search.slots import assignment_in, draw_by_price
 from tests import twins
@@ -55,7 +56,7 @@ def test_subset_sums_price_a_new_shard_and_a_swap(seed, width, swaps):
     network = separable(twins.random_network(seed, 6, width, risk=0.2, extended=True), keep_groups=False)
     before, rows = twins.random_assignment(seed, network, 0, width), network.access_points
     safe, weight = 1 - rows.compromise, rows.share * (1 - rows.dos)
-    sums, masks = subset_sums.new_sums(network), subset_sums.masks_of(before.offsets, before.members)
+    sums, masks = subset_sums.new_sums(network), masks_of(before.offsets, before.members)
     subset_sums.rebuild(sums, masks, safe, weight)
     move = (
         (masks[0], masks[1], safe[0] / safe[1], weight[0] - weight[1])
@@ -127,7 +128,7 @@ def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
         chain.tally["temperature"] = 0.01
         chain.advance(300)
         if engine is FewTargetsChain:
-            now = subset_sums.assignment_of(network, chain._state.shards)
+            now = assignment_of(network, chain._state.shards)
         else:
             now = assignment_in(network, chain._slots if engine is HugeFleetChain else chain._fleet.slots)
         assert violations(network, now, without_load) == violations(network, chain.best(), without_load) == []

@@ -39,7 +39,7 @@ def evaluate(
     from ringfence.model.assignment import Assignment
     from ringfence.model.checker import violations
     from ringfence.model.network import require_count
-    from ringfence.model.results import ROUGH_METHODS, Plan, Result
+    from ringfence.model.results import ROUGH_METHODS, Plan, Result, is_rough
 
     require_count("--seed", seed or 0)
     if output is not None:
@@ -88,9 +88,5 @@ def evaluate(
             from ringfence.report.summary import summary
             from ringfence.report.terminal import show
 
-            show(
-                summary(
-                    result, () if method in ROUGH_METHODS and not evaluation.exact else compare(plan, seed=seed or 0)
-                )
-            )
+            show(summary(result, () if is_rough(evaluation) else compare(plan, seed=seed or 0)))
     warn_of_unassigned(plan)

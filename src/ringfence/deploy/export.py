@@ -16,8 +16,8 @@ from ringfence.deploy.names import comment, file_stems, label
 from ringfence.deploy.proxy import Edge, Router, Server, Shard
 from ringfence.files.csv_text import table_text
 from ringfence.files.folder import replace_files
-from ringfence.files.source import FilePath, warn
-from ringfence.model.errors import InputError, listed, quoted, refuse_given, unknown_choice
+from ringfence.files.source import FilePath
+from ringfence.model.errors import InputError, listed, quoted, refuse_given, unknown_choice, warn
 from ringfence.model.results import Plan
 
 DEFAULT_LISTEN, DEFAULT_HEADER = "8080", "X-Tenant"

@@ -62,7 +62,7 @@ class Workspace(NamedTuple):
     survivors: Floats
 
     @classmethod
-    def fitting(cls, hazards: Hazards, cohorts: Cohorts) -> Self:
+    def fitting(cls, hazards: Hazards, largest_cohort: int) -> Self:
         count, size = len(hazards.probability), 1 << LARGEST_EXACT_SHARD
         return cls(
             np.zeros(count, np.uint16),
@@ -73,7 +73,7 @@ class Workspace(NamedTuple):
             np.empty(count, np.int32),
             np.empty(count, np.int32),
             np.full(len(hazards.cause_risk), -1, np.int32),
-            np.empty((np.diff(cohorts.starts).max() + 1, LARGEST_EXACT_SHARD + 1)),
+            np.empty((largest_cohort + 1, LARGEST_EXACT_SHARD + 1)),
             np.empty((LARGEST_EXACT_SHARD + 1, LARGEST_EXACT_SHARD + 1)),
         )
 

@@ -21,7 +21,7 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
     hazards, cohorts = hazards_of(network, assignment), cohorts_of(network, assignment)
     is_large = assignment.sizes[cohorts.members[cohorts.starts[:-1]]] > LARGEST_EXACT_SHARD
     cut_off = np.zeros(len(network.access_points))
-    workspace = per_thread(lambda: Workspace.fitting(hazards, cohorts))
+    workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
 
     steps = cohort_steps(hazards, cohorts)[~is_large]
     index = pair_index(hazards) if steps.sum() > _STEPS_WORTH_AN_INDEX else None

@@ -33,13 +33,19 @@ class Hazards(NamedTuple):
     rates: Floats
 
 
+def hazard_chances(network: Network) -> Floats:
+    """Each hazard's chance of firing, in the order of ``Hazards``."""
+    rows, targets = network.access_points, network.targets
+    zone_risk = np.full(len(targets.zones), network.zone_failure)
+    return np.concatenate([rows.compromise, rows.group_risk, targets.failure, zone_risk])
+
+
 def hazards_of(network: Network, assignment: Assignment) -> Hazards:
     rows, targets = network.access_points, network.targets
     width, groups = len(targets), len(rows.group_risk)
     first_group, first_failure, first_zone = len(rows), len(rows) + groups, len(rows) + groups + width
 
-    zone_risk = np.full(len(targets.zones), network.zone_failure)
-    probability = np.concatenate([rows.compromise, rows.group_risk, targets.failure, zone_risk])
+    probability = hazard_chances(network)
     exposure = np.ones(len(probability))
     exposure[: len(rows)] = rows.exposure
 

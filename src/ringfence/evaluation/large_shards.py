@@ -64,7 +64,7 @@ def with_large_shards(
     degree, risk = np.diff(hazards.starts), down_chances(hazards)
     links = int(assignment.sizes[cohorts.members[cohorts.starts[large]]].sum())
     block = next((size for size in range(16, 4, -2) if links * degree.mean() * 2**size / 8 < _BLOCK_STEPS), 4)
-    workspace = per_thread(lambda: Workspace.fitting(hazards, cohorts))
+    workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
     scratch = np.empty(len(cut_off))
 
     def bracket(cohort: int) -> _Bracket:

@@ -7,7 +7,7 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, uniform
-from ringfence.evaluation.hazards import rate_of
+from ringfence.evaluation.hazards import hazard_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -55,14 +55,11 @@ class Events(NamedTuple):
 
 def events_of(network: Network, assignment: Assignment) -> Events:
     rows, targets = network.access_points, network.targets
-    chance = np.concatenate(
-        [rows.compromise, rows.group_risk, targets.failure, np.full(len(targets.zones), network.zone_failure)]
-    )
     sizes, affected = [assignment.sizes], [assignment.members]
     for label in (rows.group_index, np.arange(len(targets)), targets.zone_index):
         sizes.append(np.bincount(label[label >= 0]))
         affected.append(np.argsort(label, kind="stable")[(label < 0).sum() :].astype(np.int32))
-    rates = ruler_of(np.minimum(rate_of(chance), _CERTAIN_RATE))
+    rates = ruler_of(np.minimum(rate_of(hazard_chances(network)), _CERTAIN_RATE))
     return Events(
         rates,
         offsets_of(np.concatenate(sizes)),

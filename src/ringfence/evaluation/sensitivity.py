@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.compiled import as_int, kernel
-from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Workspace, cohorts_of, fill_down_table
+from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Workspace, fill_down_table
 from ringfence.evaluation.down_table import add_partial_hazard
 from ringfence.evaluation.exact import batches, row_steps
 from ringfence.evaluation.hazards import Hazards, down_chances, hazards_of
@@ -51,8 +51,8 @@ class Sensitivity:
         self._shards = assignment if self.exact else _safest_parts(network, assignment, down_chances(hazards))
         steps = 2 * row_steps(hazards, self._shards.offsets, self._shards.members)
         self.steps, self._tasks = float(steps.sum()), batches(np.arange(len(rows)), steps, most=64)
-        cohorts, self._weight = cohorts_of(network, assignment), rows.share * rows.healthy
-        self._workspace = per_thread(lambda: (Workspace.fitting(hazards, cohorts), np.zeros(len(rows), np.int64)))
+        self._weight = rows.share * rows.healthy
+        self._workspace = per_thread(lambda: (Workspace.fitting(hazards, 1), np.zeros(len(rows), np.int64)))
 
     def calibrate(self, collateral: Floats) -> None:
         """Part of a large shard is lost more often than all of it, so scale each to its true ``collateral``."""

@@ -17,8 +17,8 @@ from ringfence.evidence.scans import ScanEvidence, scan_evidence
 from ringfence.evidence.traffic import read_traffic
 from ringfence.files.atomic import check_output, write_private
 from ringfence.files.csv_text import table_text
-from ringfence.files.source import FilePath, warn
-from ringfence.model.errors import InputError, listed, quoted, refuse_given
+from ringfence.files.source import FilePath
+from ringfence.model.errors import InputError, listed, quoted, refuse_given, warn
 from ringfence.model.network import require_count, require_probability
 
 DEFAULT_SUCCESS, DEFAULT_KEV_FLOOR, DEFAULT_SEVERITY = 0.01, 0.9, 2

@@ -11,9 +11,9 @@ from ringfence.evidence import times
 from ringfence.evidence.episodes import Episodes
 from ringfence.evidence.history import COMPROMISE, DOS, KINDS, History, tally_words
 from ringfence.evidence.inventory import Inventory
-from ringfence.files.source import FilePath, warn
+from ringfence.files.source import FilePath
 from ringfence.files.table import Columns, Table, read_table
-from ringfence.model.errors import InputError, counted, listed, quoted, unknown_choice
+from ringfence.model.errors import InputError, counted, listed, quoted, unknown_choice, warn
 
 _FIELDS = ("name", "kind", "start", "end")
 _IGNORE, _ANY = "ignore", "*"

@@ -8,9 +8,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from ringfence.files.network_tables import ACCESS_POINT_COLUMNS
-from ringfence.files.source import STANDARD_INPUT, FilePath, warn
+from ringfence.files.source import STANDARD_INPUT, FilePath
 from ringfence.files.table import Columns, read_table
-from ringfence.model.errors import quoted
+from ringfence.model.errors import quoted, warn
 from ringfence.model.network import MAX_ACCESS_POINTS, AccessPoints
 
 Cell = str | float | None

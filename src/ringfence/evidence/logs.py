@@ -12,9 +12,9 @@ from ringfence.evidence.episodes import Episodes
 from ringfence.evidence.history import COMPROMISE, DOS, KINDS, History, tally_words
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.times import DAY, Window, iso_moment, spelt
-from ringfence.files.source import FilePath, name_of, warn
+from ringfence.files.source import FilePath, name_of
 from ringfence.files.streams import lines_of
-from ringfence.model.errors import InputError, counted, listed
+from ringfence.model.errors import InputError, counted, listed, warn
 
 _MOST_UNREADABLE_AT_START = 1000
 

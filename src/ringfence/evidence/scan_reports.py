@@ -7,10 +7,10 @@ from msgspec import UNSET, Struct, UnsetType, field
 
 from ringfence.evidence.documents import decoded
 from ringfence.files.json_text import is_json_object
-from ringfence.files.source import FilePath, warn
+from ringfence.files.source import FilePath
 from ringfence.files.streams import read_unzipped
 from ringfence.files.table import Columns, read_table
-from ringfence.model.errors import InputError, listed
+from ringfence.model.errors import InputError, listed, warn
 
 
 class Findings(NamedTuple):

@@ -11,8 +11,8 @@ from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.rates import DRAWS, Rate
 from ringfence.evidence.scan_reports import Findings, read_epss, read_kev, read_scan
 from ringfence.evidence.times import DAY
-from ringfence.files.source import FilePath, warn
-from ringfence.model.errors import InputError, counted, listed
+from ringfence.files.source import FilePath
+from ringfence.model.errors import InputError, counted, listed, warn
 
 EPSS_HORIZON = 30 * DAY
 _HIGHEST_SCORE = 0.99999  # EPSS has five decimals, and a score of 1 would be an infinite rate.

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from ringfence.files.source import warn
-from ringfence.model.errors import InputError, quoted
+from ringfence.model.errors import InputError, quoted, warn
 
 DAY = 86400.0
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0}

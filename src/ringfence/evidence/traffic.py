@@ -10,9 +10,9 @@ from msgspec import Struct
 
 from ringfence.evidence.documents import decoded
 from ringfence.evidence.inventory import Inventory, without_port
-from ringfence.files.source import FilePath, warn
+from ringfence.files.source import FilePath
 from ringfence.files.streams import read_unzipped
-from ringfence.model.errors import InputError, counted, listed, quoted
+from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
 _COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
 _FEWEST_RISING = 8

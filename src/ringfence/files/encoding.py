@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from ringfence.files.source import Source, warn
-from ringfence.model.errors import InputError, quoted
+from ringfence.files.source import Source
+from ringfence.model.errors import InputError, quoted, warn
 
 # UTF-32 comes first, because its little-endian mark starts like UTF-16's.
 _MARKS = {

@@ -8,8 +8,7 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import NamedTuple
 
-from ringfence.files.source import warn
-from ringfence.model.errors import InputError, listed, quoted
+from ringfence.model.errors import InputError, listed, quoted, warn
 
 HEADER_ROWS = 100
 """The header is looked for in this many rows."""

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ringfence.files.source import FilePath, Source, bulk_reading, warn
+from ringfence.files.source import FilePath, Source, bulk_reading
 from ringfence.files.table import Columns, Table, read_table
 from ringfence.model.arrays import Floats
-from ringfence.model.errors import listed, quoted, unknown_name
+from ringfence.model.errors import listed, quoted, unknown_name, warn
 from ringfence.model.network import (
     MAX_ACCESS_POINTS,
     UNSET,

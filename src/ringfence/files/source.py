@@ -3,14 +3,13 @@
 import gc
 import os
 import sys
-import warnings
 import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from ringfence.model.errors import InputError, RingfenceWarning, quoted
+from ringfence.model.errors import InputError, quoted
 
 FilePath = str | os.PathLike[str]
 
@@ -67,10 +66,6 @@ def label_of(path: FilePath) -> str:
 def require_size(size: int, label: str, state: str = "") -> None:
     if size > MAX_FILE_BYTES:
         raise InputError(f"{label} is over the limit of {MAX_FILE_BYTES // 2**20:,} MiB{state}; use less data.")
-
-
-def warn(message: str) -> None:
-    warnings.warn(message, RingfenceWarning, stacklevel=2)
 
 
 @contextmanager

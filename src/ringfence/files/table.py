@@ -11,9 +11,9 @@ from ringfence.files.grid import MAX_ROWS, Grid
 from ringfence.files.header import Columns
 from ringfence.files.json_text import is_json_object
 from ringfence.files.numbers import decimal_marks, first_ambiguous, parse_numbers
-from ringfence.files.source import FilePath, Source, bulk_reading, read_source, warn
+from ringfence.files.source import FilePath, Source, bulk_reading, read_source
 from ringfence.model.arrays import Flags, Floats
-from ringfence.model.errors import CellError, InputError, quoted
+from ringfence.model.errors import CellError, InputError, quoted, warn
 
 __all__ = ["Columns", "Table", "read_table"]
 

@@ -14,8 +14,8 @@ import numpy as np
 from ringfence.files.grid import Grid, require_extent
 from ringfence.files.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
 from ringfence.files.numbers import StoredNumber
-from ringfence.files.source import Source, require_size, warn
-from ringfence.model.errors import InputError, listed, quoted
+from ringfence.files.source import Source, require_size
+from ringfence.model.errors import InputError, listed, quoted, warn
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet

@@ -1,6 +1,7 @@
 """What can go wrong, in words meant for the user."""
 
 import difflib
+import warnings
 from collections.abc import Iterable, Sequence
 
 
@@ -34,6 +35,10 @@ class InfeasibleError(RingfenceError):
 
 class RingfenceWarning(UserWarning):
     """The work went ahead, on an assumption that the user should know of."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, RingfenceWarning, stacklevel=2)
 
 
 def quoted(text: str, longest: int = 60) -> str:

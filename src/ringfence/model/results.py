@@ -76,6 +76,11 @@ class Evaluation:
         )
 
 
+def is_rough(evaluation: Evaluation) -> bool:
+    """A rough method can still give an exact result, which then counts as one."""
+    return evaluation.method in ROUGH_METHODS and not evaluation.exact
+
+
 @dataclass(frozen=True, kw_only=True)
 class Origin:
     """How an assignment was made. ``settings`` holds the options that it was asked for with."""

@@ -8,7 +8,7 @@ import numpy as np
 from rich.console import RenderableType
 
 from ringfence.model.errors import counted
-from ringfence.model.results import ROUGH_METHODS, Result
+from ringfence.model.results import Result, is_rough
 from ringfence.report.terminal import line, table, together
 from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, times, verdict
 
@@ -19,7 +19,7 @@ _WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8
 
 
 def summary(result: Result, baselines: Sequence["Baseline"]) -> list[RenderableType | None]:
-    if result.evaluation.method in ROUGH_METHODS and not result.evaluation.exact:
+    if is_rough(result.evaluation):
         return [_headline(replace(result, lower_bound=None, optimal=False)), _footer(result)]
     return [_headline(result), _comparison(result, baselines), _access_points(result), _footer(result)]
 

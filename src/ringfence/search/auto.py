@@ -1,7 +1,6 @@
 """``auto`` and ``optimal``: a first plan, then annealing and branch and bound in different proportions."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from ringfence.evaluation.chance import new_stream
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import MAX_LINKS, Assignment
 from ringfence.model.checker import count_moves
-from ringfence.model.errors import InfeasibleError, RingfenceWarning, counted
+from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import Network
 from ringfence.search import baselines
 from ringfence.search.annealing import anneal
@@ -19,6 +18,7 @@ from ringfence.search.feasibility import rounded_up
 from ringfence.search.first_plan import draw_shards, sizes_to_start_from
 from ringfence.search.job import Job
 from ringfence.search.prover import Prover, can_be_searched, load_prover
+from ringfence.search.rules import NO_LIMIT
 from ringfence.search.slots import core_size
 
 PROOF_TIME_LIMIT = 60.0
@@ -30,22 +30,16 @@ def default_time_limit(network: Network) -> float:
     return round(min(max(0.03 * (len(network.access_points) * len(network.targets)) ** (2 / 3), 0.3), 60), 1)
 
 
-def first_plan(job: Job) -> Assignment:
+def _first_plan(job: Job) -> Assignment:
     """An assignment that meets every constraint but, perhaps, the load limit."""
-    network, rules = job.network, job.rules
+    network, rules, previous = job.network, job.rules, job.constraints.previous
     start = draw_shards(network, rules, sizes_to_start_from(network, rules), new_stream(job.budget.seed), balance=True)
-    require_moves(job, start)
-    return start
-
-
-def require_moves(job: Job, fewest: Assignment) -> None:
-    previous, budget = job.constraints.previous, job.constraints.max_moves
-    if previous is not None and budget is not None and (needed := count_moves(job.network, fewest, previous)) > budget:
+    if rules.max_moves != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.max_moves:
         raise InfeasibleError(
-            f"mending the shards that have lost targets, or no longer meet them, takes {counted(needed, 'move')}. "
-            "Raise "
-            f"--max-moves from {budget:,} to {needed}."
+            f"mending the shards that have lost targets, or now break a constraint, takes {counted(needed, 'move')}. "
+            f"Raise --max-moves from {rules.max_moves:,} to {needed}."
         )
+    return start
 
 
 def search(job: Job) -> None:
@@ -66,8 +60,7 @@ def search_to_prove(job: Job) -> None:
     if job.is_proven:
         return
     if not can_be_searched(job.network):
-        message = "This network is too large for branch and bound, so the default search is used instead."
-        warnings.warn(message, RingfenceWarning, stacklevel=2)
+        warn("This network is too large for branch and bound, so the default search is used instead.")
         job.raise_bound()
         _anneal(job, start, collateral, budget)
         return
@@ -82,7 +75,7 @@ def search_to_prove(job: Job) -> None:
 def _begin(job: Job) -> tuple[Assignment, float, Budget]:
     """A plan to start from, its collateral, and the budget less the time to evaluate a result."""
     network, rules, budget = job.network, job.rules, job.budget
-    start = first_plan(job)
+    start = _first_plan(job)
     before = budget.clock()
     evaluation = job.offer(start) or evaluate_exactly(network, start, budget.threads)
     growth = max(1.0, np.minimum(rules.most, core_size(network, rules)).mean() / max(start.sizes.mean(), 1))
@@ -98,8 +91,7 @@ def _anneal(job: Job, start: Assignment, collateral: float, budget: Budget) -> N
     if budget.seconds_left() > 0:
         job.offer(anneal(network, job.rules, start, collateral, budget))
     else:
-        message = "The time limit left no time to search; give a longer one for a better plan."
-        warnings.warn(message, RingfenceWarning, stacklevel=2)
+        warn("The time limit left no time to search; give a longer one for a better plan.")
     if job.best is None and job.rules.most.min() == width and len(start) * width <= MAX_LINKS / 100:
         job.offer(baselines.mesh(network))  # It has the most even load of all, if capacities are equal.
 

@@ -1,14 +1,13 @@
 """Proofs that constraints cannot be met, each with the smallest change that would help."""
 
 import math
-import warnings
 
 import numpy as np
 
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
-from ringfence.model.errors import InfeasibleError, InputError, RingfenceWarning, counted, listed, quoted
+from ringfence.model.errors import InfeasibleError, InputError, counted, listed, quoted, warn
 from ringfence.model.network import Network
 from ringfence.search.first_plan import IMPOSSIBLE, allowed_sizes
 from ringfence.search.rules import LinkSet, Rules, rules_of, size_to_fit
@@ -25,8 +24,7 @@ def checked_rules(network: Network, constraints: Constraints) -> Rules:
         )
     rules = rules_of(network, constraints)
     if constraints.previous and not len(rules.previous.targets):
-        message = "No link in --from joins an access point and a target of these tables; check the names."
-        warnings.warn(message, RingfenceWarning, stacklevel=3)
+        warn("No link in --from joins an access point and a target of these tables; check the names.")
     _check_clashes(network, rules, constraints)
     smallest = allowed_sizes(rules, rules.least)
     for row in np.flatnonzero(smallest == IMPOSSIBLE)[:1]:
@@ -99,9 +97,8 @@ def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row:
     largest = int(np.minimum(available, available.min() + 1).sum())
     lower = f", or lower its size to {largest}" if largest >= max(needs, 1) else ""
     return (
-        f"{name} can use only {counted(available.min(), 'target')} in zone {quoted(zones[available.argmin()])}, too "
-        "few "
-        f"to spread a shard of {max(least, needs)} evenly. Give it another target in that zone{lower}."
+        f"{name} can use only {counted(available.min(), 'target')} in zone {quoted(zones[available.argmin()])}, "
+        f"too few to spread a shard of {max(least, needs)} evenly. Give it another target in that zone{lower}."
     )
 
 

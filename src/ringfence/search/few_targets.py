@@ -22,8 +22,9 @@ from ringfence.search.chain import (
     new_tally,
     penalty_of,
 )
+from ringfence.search.masks import assignment_of, evenly_spread, masks_of
 from ringfence.search.rules import Rules
-from ringfence.search.subset_sums import SubsetSums, gain_of_shift, masks_of, rebuild, resum, shift
+from ringfence.search.subset_sums import SubsetSums, gain_of_shift, rebuild, resum, shift
 
 _MOVES_PER_STEP = 64  # So that a step takes about as long as one of the other engines'.
 
@@ -50,12 +51,6 @@ class FewTargetsChain:
     def __init__(self, network: Network, rules: Rules, stream: Stream) -> None:
         rows, width = network.access_points, len(network.targets)
         sets = np.arange(1 << width)
-        in_zone = np.array(
-            [
-                np.bitwise_count(sets & (1 << np.flatnonzero(rules.zone == zone)).sum())
-                for zone in range(len(rules.zone_sizes))
-            ]
-        )
         safe, weight = 1 - np.minimum(rows.compromise, HIGHEST_RISK), rows.share * (1 - rows.dos)
         self.tally, self.loads = new_tally(), Loads(np.zeros(width), np.zeros(width))
         self._network, self._rules, self._sums = network, rules, subset_sums.new_sums(network)
@@ -69,7 +64,7 @@ class FewTargetsChain:
             forbidden=masks_of(*rules.forbidden),
             novel=np.where(rules.counts_moves, sets[-1] & ~masks_of(*rules.previous), 0),
             size=np.bitwise_count(sets).astype(np.int64),
-            is_spread=np.ptp(in_zone, axis=0) <= 1,
+            is_spread=evenly_spread(rules.zone),
             loads=self.loads,
             lottery=lottery_of(network),
             stream=stream,
@@ -93,7 +88,7 @@ class FewTargetsChain:
         _resync(self._state, self._sums, self._rules, self.tally)
 
     def best(self) -> Assignment:
-        return subset_sums.assignment_of(self._network, self._state.best)
+        return assignment_of(self._network, self._state.best)
 
 
 @kernel

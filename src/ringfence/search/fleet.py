@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from ringfence.compiled import as_int, kernel, view
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.evaluation.down_table import add_partial_hazard, bit_count, fold_rates
-from ringfence.evaluation.hazards import rate_of
+from ringfence.evaluation.hazards import hazard_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -61,9 +61,8 @@ def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loa
     members = np.bincount(group + 1, minlength=groups + 1)[1:]
     group_exposure = np.bincount(group + 1, rows.exposure, groups + 1)[1:] / np.maximum(members, 1)
 
-    zone_risk = np.full(len(targets.zones), network.zone_failure)
-    fires = np.concatenate([rows.compromise, rows.group_risk, targets.failure, zone_risk]).clip(0, HIGHEST_RISK)
-    exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(zone_risk))])
+    fires = hazard_chances(network).clip(0, HIGHEST_RISK)
+    exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(targets.zones))])
 
     failing = np.flatnonzero(targets.failure > 0)
     zoned = np.flatnonzero((targets.zone_index >= 0) & (network.zone_failure > 0))

@@ -41,7 +41,6 @@ class Job:
     best: tuple[Assignment, Evaluation] | None = None
     nearest_miss: Assignment | None = None
     collateral_bound: float = 0.0
-    is_bounded: bool = False
     is_proven: bool = False
 
     def offer(self, assignment: Assignment) -> Evaluation | None:
@@ -56,11 +55,9 @@ class Job:
         return evaluation
 
     def raise_bound(self) -> None:
-        if not self.is_bounded:
-            self.is_bounded = True
-            self.collateral_bound = max(
-                self.collateral_bound, collateral_bound(self.network, self.rules, self.bound_seconds)
-            )
+        self.collateral_bound = max(
+            self.collateral_bound, collateral_bound(self.network, self.rules, self.bound_seconds)
+        )
 
     def _distance(self, miss: Assignment) -> tuple[int, float]:
         """Only a miss that breaks nothing but the load limit shows how far that must be raised."""

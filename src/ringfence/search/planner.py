@@ -109,7 +109,6 @@ def _result_of(job: Job, algorithm: str, time_limit: float | None, seconds: floa
     if job.best is None:
         return None
     assignment, evaluation = job.best
-    is_optimal = job.is_proven
     bound = min(evaluation.unavoidable + job.collateral_bound, evaluation.blocking)
     settings = {"seed": job.budget.seed, "time_limit": time_limit} | asdict(job.options)
     origin = Origin(
@@ -123,8 +122,8 @@ def _result_of(job: Job, algorithm: str, time_limit: float | None, seconds: floa
         assignment,
         job.constraints,
         origin,
-        evaluation.blocking if is_optimal else bound,
-        is_optimal,
+        evaluation.blocking if job.is_proven else bound,
+        job.is_proven,
         evaluation=evaluation,
     )
 

@@ -15,6 +15,7 @@ from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.search.branch_and_bound import Problem, Tree, explore
 from ringfence.search.budget import Budget
+from ringfence.search.masks import bits_of, evenly_spread, every_outcome, outages_of
 from ringfence.search.rules import LinkSet, Rules, rules_of
 
 _MOST_ROWS, _MOST_TABLE_BITS = 200, 14
@@ -76,7 +77,7 @@ class Prover:
         """The best whole assignment that it has met below the ``ceiling``."""
         if self._tree.best_shards[0] < 0:
             return None
-        rows, targets = np.nonzero(self._tree.best_shards[:, None] >> np.arange(len(self._target_order)) & 1)
+        rows, targets = np.nonzero(bits_of(self._tree.best_shards, len(self._target_order)))
         return Assignment(self._network, self._row_order[rows], self._target_order[targets])
 
     def run(self, budget: Budget) -> None:
@@ -98,15 +99,12 @@ class Prover:
 
     def _start(self, first: int) -> None:
         """Begin on the rows from ``first`` on. Only the whole problem has group events and outages."""
-        problem, tree, targets = self._problem, self._tree, self._network.targets
+        problem, tree = self._problem, self._tree
         self._first, self._depth, self._worlds = first, first, 1 if first else problem.fires.shape[1]
         down = np.zeros(tree.down.shape[2])
         down[0] = all_calm = 1.0
         if first == 0:
-            bits, zone = 1 << np.arange(len(targets)), targets.zone_index[self._target_order]
-            outages = [*zip(bits, targets.failure[self._target_order], strict=True)]
-            outages += [(bits[zone == index].sum(), self._network.zone_failure) for index in range(len(targets.zones))]
-            for pattern, chance in outages:
+            for chance, pattern in zip(*outages_of(self._network, self._target_order), strict=True):
                 add_hazard(down, len(down), int(pattern), float(chance))
                 all_calm *= 1 - chance
         tree.down[first], tree.loss[first], tree.carried[first], tree.moves[first] = down, 0.0, 0.0, 0
@@ -136,16 +134,13 @@ def _problem_of(
     shards = np.arange(1 << width)
     size = np.bitwise_count(shards).astype(np.int64)
     pinned, forbidden, previous = (mask[:, None] for mask in masks)
-    zone_masks = np.bincount(rules.zone[target_order], 1 << np.arange(width)).astype(np.int64)
     allowed = (rules.least[order, None] <= size) & (size <= rules.most[order, None])
-    allowed &= (
-        (pinned & ~shards == 0) & (forbidden & shards == 0) & (np.ptp(size[zone_masks[:, None] & shards], axis=0) <= 1)
-    )
+    allowed &= (pinned & ~shards == 0) & (forbidden & shards == 0) & evenly_spread(rules.zone[target_order])
     allowed[:, 0] = rules.may_be_empty[order]
 
     link_load = rules.traffic[order, None] / np.maximum(size, 1)
     load_limit = rules.max_load * (1 + 0.99 * LOAD_TOLERANCE) / rules.load_per_traffic[target_order]
-    allowed &= link_load <= np.where(shards[:, None] >> np.arange(width) & 1, load_limit, np.inf).min(axis=1)
+    allowed &= link_load <= np.where(bits_of(shards, width), load_limit, np.inf).min(axis=1)
     moves = np.where(allowed, size[shards & ~previous] * rules.counts_moves[order, None], -1)
     forced = np.where(allowed, moves, width).min(axis=1)
 
@@ -168,7 +163,6 @@ def _by_world(network: Network) -> tuple[Floats, Floats]:
     """Each row's chance of compromise, and its healthy traffic, in every outcome of the group events."""
     rows = network.access_points
     groups = np.flatnonzero(rows.group_risk > 0)
-    has_fallen = (np.arange(1 << len(groups))[:, None] >> np.arange(len(groups)) & 1).astype(bool)
-    chance = np.where(has_fallen, rows.group_risk[groups], 1 - rows.group_risk[groups]).prod(axis=1)
+    has_fallen, chance = every_outcome(rows.group_risk[groups])
     fires = np.where((rows.group_index[:, None] == groups) @ has_fallen.T, 1.0, rows.compromise[:, None])
     return fires, (rows.share * (1 - rows.dos))[:, None] * (1 - fires) * chance

@@ -9,15 +9,14 @@ contain U, and the sign is + for odd sets. ``served`` holds the sums of those te
 set, and ``reach`` the same without the demand: the chance that the set has a live target.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats, Ints
-from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
+from ringfence.search.masks import outages_of
 
 
 class SubsetSums(NamedTuple):
@@ -43,20 +42,9 @@ def new_sums(network: Network, order: int | None = None) -> SubsetSums:
     sets = np.arange(1 << len(targets))
     background = np.where(np.bitwise_count(sets) % 2, 1.0, -1.0)
     background[(sets == 0) | (np.bitwise_count(sets) > (order or len(targets)))] = 0.0
-    for target, failure in enumerate(targets.failure):
-        background[sets >> target & 1 == 1] *= 1 - failure
-    for zone in range(len(targets.zones)):
-        background[sets & (1 << np.flatnonzero(targets.zone_index == zone)).sum() != 0] *= 1 - network.zone_failure
+    for chance, mask in zip(*outages_of(network), strict=True):
+        background[sets & mask != 0] *= 1 - chance
     return SubsetSums(background, *np.zeros((5, len(sets))))
-
-
-def masks_of(starts: Ints, targets: NDArray[np.integer[Any]]) -> Ints:
-    running = np.concatenate([[0], np.cumsum(1 << targets.astype(np.int64))])
-    return np.diff(running[starts])
-
-
-def assignment_of(network: Network, masks: Ints) -> Assignment:
-    return Assignment(network, *np.nonzero(masks[:, None] >> np.arange(len(network.targets)) & 1))
 
 
 @kernel

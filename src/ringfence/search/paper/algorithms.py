@@ -1,7 +1,6 @@
 """Runs the paper's algorithms for ``plan``. They search the paper's space: any links at all, or none."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import fields, replace
 
@@ -12,15 +11,15 @@ from ringfence.evaluation.expansion import PAPER_ORDER
 from ringfence.evaluation.methods import check_method
 from ringfence.model.arrays import Ints
 from ringfence.model.constraints import Constraints
-from ringfence.model.errors import InputError, RingfenceWarning
+from ringfence.model.errors import InputError, warn
 from ringfence.model.network import UNSET, Network, require_count, require_probability
-from ringfence.search import subset_sums
 from ringfence.search.job import Job, Options
+from ringfence.search.masks import assignment_of, outages_of
 from ringfence.search.paper import brute_force, heuristics
 from ringfence.search.paper.expansion_pricer import ExpansionPricer
 from ringfence.search.paper.heuristics import Finder
 from ringfence.search.paper.moves import NO_LINK, Move, Pricer
-from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenario, fixed_hazards, sampled_scenarios
+from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenario, sampled_scenarios
 
 SEARCH_SAMPLES = 100_000
 _MOST_FOR_SUMS, _MOST_FOR_MASKS, _MOST_TO_ENUMERATE, _MOST_EVENTS = 22, 62, 18, 5e7
@@ -127,7 +126,7 @@ def _with_defaults(options: Options) -> Options:
 def _seconds_to_switch(network: Network, options: Options) -> float:
     """About how long one link takes to price. Refuses what would not fit in memory."""
     rows, width = len(network.access_points), len(network.targets)
-    chances = np.append(network.access_points.compromise, fixed_hazards(network)[0] if width <= _MOST_FOR_MASKS else [])
+    chances = np.append(network.access_points.compromise, outages_of(network)[0] if width <= _MOST_FOR_MASKS else [])
     by_scenario = options.method in ("enumeration", "monte-carlo")
     if width > (most := _MOST_FOR_MASKS if by_scenario else _MOST_FOR_SUMS):
         cost = "" if by_scenario else f", since it keeps all 2^{width} terms"
@@ -159,5 +158,5 @@ def _pricer(network: Network, shards: Ints, options: Options, random: np.random.
 
 def _finish(job: Job, shards: Ints, is_complete: bool) -> None:
     if not is_complete and not job.budget.stop.is_set():
-        warnings.warn("The time limit stopped the algorithm before its end.", RingfenceWarning, stacklevel=2)
-    job.offer(subset_sums.assignment_of(job.network, shards))
+        warn("The time limit stopped the algorithm before its end.")
+    job.offer(assignment_of(job.network, shards))

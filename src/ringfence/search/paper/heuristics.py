@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from ringfence.search.masks import bits_of
 from ringfence.search.paper.moves import NO_LINK, Buffer, Move, Pricer, new_buffer, offer_switches
 
 ADD_PROBABILITY, DELETE_PROBABILITY = 0.7, 0.1
@@ -31,15 +32,15 @@ class Finder:
         return self._link_to_switch(adding=False)
 
     def links_to_rewire(self) -> Move | None:
-        buffer = new_buffer(self._size, 0.0)
-        links = np.flatnonzero(self._pricer.shards[:, None] >> np.arange(self.width) & 1)
+        buffer = new_buffer(self._size)
+        links = np.flatnonzero(bits_of(self._pricer.shards, self.width))
         for first in range(0, len(links), self._links_per_call):
             if not self._is_over():
                 self._pricer.offer_rewires(links[first : first + self._links_per_call], buffer)
         return self._draw(buffer)
 
     def _link_to_switch(self, *, adding: bool) -> Move | None:
-        buffer, pricer = new_buffer(self._size, 0.0), self._pricer
+        buffer, pricer = new_buffer(self._size), self._pricer
         offer_switches(pricer.gains(), pricer.shards, adding, NO_LINK, 0.0, pricer.noise, buffer)
         return self._draw(buffer)
 
@@ -71,16 +72,11 @@ def rewire(find: Finder) -> Iterator[Move]:
 
 def random_greedy(find: Finder, add_probability: float, delete_probability: float) -> Iterator[Move]:
     """From no links, try one kind of move at random, until |A|·|T| tries in a row have failed."""
+    kinds = (find.link_to_add, find.link_to_delete, find.links_to_rewire)
     failures, exhausted = 0, set[Find]()  # A kind that has failed will fail again until the plan changes.
-    while failures < find.rows * find.width and len(exhausted) < 3:
+    while failures < find.rows * find.width and len(exhausted) < len(kinds):
         draw = find.random.random()
-        kind = (
-            find.link_to_add
-            if draw < add_probability
-            else find.link_to_delete
-            if draw < add_probability + delete_probability
-            else find.links_to_rewire
-        )
+        kind = kinds[(draw >= add_probability) + (draw >= add_probability + delete_probability)]
         if kind not in exhausted and (move := kind()):
             failures, exhausted = 0, set()
             yield move

@@ -19,7 +19,7 @@ class Move(NamedTuple):
 
 
 class Buffer(NamedTuple):
-    """The k best moves seen, best first. An unused entry has the gain that a move must beat."""
+    """The k best moves seen, best first. An unused entry has a gain of zero."""
 
     gains: Floats
     deleted: Ints
@@ -30,8 +30,8 @@ class Buffer(NamedTuple):
         return [Move(*entry) for entry in entries if max(entry[1:]) != NO_LINK]
 
 
-def new_buffer(size: int, noise: float) -> Buffer:
-    return Buffer(np.full(size, noise), np.full(size, NO_LINK), np.full(size, NO_LINK))
+def new_buffer(size: int) -> Buffer:
+    return Buffer(np.zeros(size), np.full(size, NO_LINK), np.full(size, NO_LINK))
 
 
 class Pricer(Protocol):

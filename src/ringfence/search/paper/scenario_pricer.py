@@ -11,12 +11,13 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats, Ints, offsets_of
 from ringfence.model.network import Network
+from ringfence.search.masks import every_outcome, outages_of
 from ringfence.search.paper.moves import Buffer, offer_switches
 
 
 class Scenarios(NamedTuple):
     """Scenario ``s`` has the hazards ``fired[starts[s]:starts[s + 1]]``. The second pair lists the scenarios
-    that each access point has a part in."""
+    that each access point has a part in. Failures and zone outages are numbered after the access points."""
 
     weight: Floats
     request: Ints
@@ -26,27 +27,18 @@ class Scenarios(NamedTuple):
     involved: Ints
 
 
-def fixed_hazards(network: Network) -> tuple[Floats, Ints]:
-    """The chance and the mask of each failure and zone outage. They are numbered after the access points."""
-    targets, bits = network.targets, 1 << np.arange(len(network.targets))
-    chance = np.append(targets.failure, np.full(len(targets.zones), network.zone_failure))
-    masks = np.array([*bits, *(bits[targets.zone_index == zone].sum() for zone in range(len(targets.zones)))])
-    return chance[chance > 0], masks[chance > 0]
-
-
 def every_scenario(network: Network) -> Scenarios:
     """States that differ only in DoS are merged, since DoS touches no target."""
     rows = network.access_points
-    chance = np.append(rows.compromise, fixed_hazards(network)[0])
-    has_fired = (np.arange(1 << len(chance))[:, None] >> np.arange(len(chance)) & 1).astype(bool)
+    has_fired, chance = every_outcome(np.append(rows.compromise, outages_of(network)[0]))
     state, request = np.nonzero(~has_fired[:, : len(rows)])
-    weight = np.where(has_fired, chance, 1 - chance).prod(axis=1)[state] * (rows.share * (1 - rows.dos))[request]
+    weight = chance[state] * (rows.share * (1 - rows.dos))[request]
     return _listed(len(rows), weight, request, *np.nonzero(has_fired[state]))
 
 
 def sampled_scenarios(network: Network, samples: int, random: np.random.Generator) -> Scenarios:
     rows = network.access_points
-    chance = np.append(rows.compromise, fixed_hazards(network)[0])
+    chance = np.append(rows.compromise, outages_of(network)[0])
     request = random.choice(len(rows), samples, p=rows.share)
     counts = random.binomial(samples, chance)
     scenario = np.concatenate([random.choice(samples, count, replace=False) for count in counts])
@@ -70,7 +62,7 @@ def _listed(rows: int, weight: Floats, request: Ints, scenario: Ints, fired: Int
 
 class ScenarioPricer:
     def __init__(self, network: Network, shards: Ints, scenarios: Scenarios) -> None:
-        self._scenarios, self._masks = scenarios, np.append(shards, fixed_hazards(network)[1])
+        self._scenarios, self._masks = scenarios, np.append(shards, outages_of(network)[1])
         self._gains, self._trial = np.zeros((2, len(shards), len(network.targets)))
         self.shards, self.noise = self._masks[: len(shards)], 1e-12
         _credit(scenarios, np.arange(len(scenarios.weight)), self._masks, 1.0, self._gains)
