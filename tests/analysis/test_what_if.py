@@ -38,7 +38,7 @@ def test_forced_events(events, blocked, cut_off, blocking):
         ({"zones_down": ["q"]}, "no zone named"),
         ({"remove": list("abcd")}, "leaves no access point"),
         ({"remove": ["a"], "compromised": ["a"]}, "both compromised and removed"),
-        ({"scale_risk": -1}, "--scale-risk must be"),
+        ({"scale_risk": -1}, "`scale_risk` must be"),
         ({"worst": 5}, "at most 4"),
     ],
 )

@@ -86,12 +86,12 @@ def test_an_access_point_with_no_request_has_no_estimate():
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"method": "enumeration"}, r"10\^1204 states, in about 10\^\d+ years. Use --method auto"),
-        ({"method": "expansion"}, r"terms, in about .* years. Use --method truncated"),
-        ({"method": "truncated", "order": 12}, "Use a lower --order"),
-        ({"method": "monte-carlo", "error": 1e-7}, "fewer --samples"),
-        ({"order": 3}, "--order does not apply to --method auto"),
-        ({"method": "truncated", "seed": 1}, "--seed does not apply"),
+        ({"method": "enumeration"}, r"10\^1204 states, in about 10\^\d+ years. Use `method='auto'`"),
+        ({"method": "expansion"}, r"terms, in about .* years. Use `method='truncated'`"),
+        ({"method": "truncated", "order": 12}, "Use a lower `order`"),
+        ({"method": "monte-carlo", "error": 1e-7}, "fewer `samples`"),
+        ({"order": 3}, "`order` does not apply to `method='auto'`"),
+        ({"method": "truncated", "seed": 1}, "`seed` does not apply"),
         ({"method": "truncated", "order": 2, "error": 0.1}, "not both"),
         ({"method": "monte-carlo", "samples": 0}, "1 or more"),
         ({"method": "monte-carlo", "confidence": 95}, "below 1"),

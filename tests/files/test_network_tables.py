@@ -41,8 +41,8 @@ def test_names_alone_are_enough_with_a_compromise(save):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("name\na\n", "column 'compromise': is missing; .*--compromise"),
-        ("name,compromise\na,0\nb,\n", "row 3, column 'compromise': is blank; .*--compromise"),
+        ("name\na\n", "column 'compromise': is missing; .*`compromise`"),
+        ("name,compromise\na,0\nb,\n", "row 3, column 'compromise': is blank; .*`compromise`"),
         ("name,compromise\n", "there are no access points"),
         ("tenant,compromise\na,0\n\na,0\n", r"table.csv, row 4, column 'tenant': 'a' is a duplicate"),
         ("name,compromise\n,0\n", "row 2, column 'name': is empty"),

@@ -108,7 +108,7 @@ def test_the_previous_assignment_is_told_by_content(save, text):
         ('"sizes": [2,0]', '"sizes": [2,1]', "assignment.sizes"),
         ('"targets": [0,2]', '"targets": [0,3]', r"assignment.targets\[1\]: there is no target number 3"),
         ('"targets": [0,2]', '"targets": [2,2]', "same target twice"),
-        ('"shard_size": 2', '"shard_size": 0', "damaged: --shard-size"),
+        ('"shard_size": 2', '"shard_size": 0', "damaged: `shard_size`"),
     ],
 )
 def test_damage_is_placed(save, text, old, new, message):

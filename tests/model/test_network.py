@@ -20,7 +20,7 @@ LINKS = {"a": ["t1", "t2"], "b": ["t4"]}
         (lambda: Targets(0), "1 or more"),
         (lambda: Targets(2, capacity=[1, 0]), "can carry nothing"),
         (lambda: Network(NETWORK.access_points, Targets(2), 0.1), "needs zones"),
-        (lambda: Constraints(max_moves=3), "--from"),
+        (lambda: Constraints(max_moves=3), "`previous`"),
         (lambda: Constraints(pin={"a": "t1"}), "not one string"),
         (lambda: Assignment.of(NETWORK, {"A": ["t1"]}), "did you mean 'a'"),
         (lambda: Assignment.of(NETWORK, {"a": ["t9"]}), "no target named 't9'"),

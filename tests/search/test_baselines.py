@@ -27,7 +27,7 @@ def test_mesh_falls_with_any_compromise():
 
 
 def test_a_baseline_that_breaks_a_constraint_is_refused():
-    with pytest.raises(InfeasibleError, match="with --algorithm mesh, 'a0' has 6 targets"):
+    with pytest.raises(InfeasibleError, match="with `algorithm='mesh'`, 'a0' has 6 targets"):
         plan(equal_network(4, 6), Constraints(shard_size=2), algorithm="mesh")
 
 

@@ -13,7 +13,7 @@ from tests import twins
 
 INSTANCES = instances.read_all()
 SHAPES = [(2, 2), (3, 2), (4, 2), (5, 2), (2, 3), (3, 3), (2, 4), (6, 1), (3, 3), (4, 3)]
-pytestmark = pytest.mark.filterwarnings("ignore:No link in --from")
+pytestmark = pytest.mark.filterwarnings("ignore:No link in `previous`")
 
 
 def small_instance(seed):
@@ -108,7 +108,7 @@ def test_too_many_targets_for_a_proof_is_said():
 
 def test_a_proof_of_impossibility_gives_the_least_load_that_would_do():
     network = Network(AccessPoints(list("abcde"), 0.01, traffic=[3, 3, 2, 2, 3]), Targets(2))
-    with pytest.raises(InfeasibleError, match=r"cannot be met: .*Raise --max-load to 1\.077\."):
+    with pytest.raises(InfeasibleError, match=r"cannot be met: .*Raise `max_load` to 1\.077\."):
         plan(network, Constraints(shard_size=1, max_load=1.05))
 
 

@@ -128,17 +128,17 @@ def test_a_time_limit_stops_brute_force_without_a_proof():
         ((100, 10), {"algorithm": "grow", "method": "enumeration"}, r"4\^100 states"),
         ((100, 40), {"algorithm": "grow"}, "at most 22 targets"),
         ((20_000, 12), {"algorithm": "rewire"}, "trial changes, in about"),
-        ((5, 3), {"algorithm": "grow", "constraints": Constraints(shard_size=2)}, "cannot honour --shard-size"),
-        ((5, 3), {"algorithm": "shrink", "constraints": Constraints(previous={})}, "cannot honour --from"),
-        ((5, 3), {"algorithm": "grow", "add_probability": 0.5}, "does not apply to --algorithm grow"),
-        ((5, 3), {"algorithm": "grow", "samples": 10}, "does not apply to --method auto"),
+        ((5, 3), {"algorithm": "grow", "constraints": Constraints(shard_size=2)}, "cannot honour `shard_size`"),
+        ((5, 3), {"algorithm": "shrink", "constraints": Constraints(previous={})}, "cannot honour `previous`"),
+        ((5, 3), {"algorithm": "grow", "add_probability": 0.5}, "does not apply to `algorithm='grow'`"),
+        ((5, 3), {"algorithm": "grow", "samples": 10}, "does not apply to `method='auto'`"),
         (
             (5, 3),
             {"algorithm": "random-greedy", "add_probability": 0.95, "delete_probability": 0.1},
             "add up to at most 1",
         ),
-        ((5, 3), {"algorithm": "brute-force", "buffer": 2}, "--buffer does not apply"),
-        ((5, 3), {"method": "expansion"}, "--method does not apply to --algorithm auto"),
+        ((5, 3), {"algorithm": "brute-force", "buffer": 2}, "`buffer` does not apply"),
+        ((5, 3), {"method": "expansion"}, "`method` does not apply to `algorithm='auto'`"),
     ],
 )
 def test_refusals(shape, options, message):

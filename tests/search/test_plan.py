@@ -12,7 +12,7 @@ from ringfence.search import auto
 from tests import twins
 
 INSTANCES = {instance.name: instance for instance in instances.read_all()}
-pytestmark = pytest.mark.filterwarnings("ignore:No link in --from")
+pytestmark = pytest.mark.filterwarnings("ignore:No link in `previous`")
 
 
 @pytest.mark.parametrize("name", [name for name in INSTANCES if name.startswith("small")])
@@ -121,15 +121,15 @@ def test_ctrl_c_at_any_moment_keeps_the_best_plan_so_far(delay):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"time_limit": 0}, "--time-limit must be a number above 0"),
-        ({"time_limit": float("nan")}, "--time-limit must be a number above 0"),
-        ({"iterations": 0}, "--iterations must be a whole number"),
+        ({"time_limit": 0}, "`time_limit` must be a number above 0"),
+        ({"time_limit": float("nan")}, "`time_limit` must be a number above 0"),
+        ({"iterations": 0}, "`iterations` must be a whole number"),
         ({"iterations": 5, "time_limit": 1}, "not both"),
-        ({"seed": -1}, "--seed must be"),
-        ({"threads": 0}, "--threads must be"),
+        ({"seed": -1}, "`seed` must be"),
+        ({"threads": 0}, "`threads` must be"),
         ({"algorithm": "magic"}, "choose one of auto"),
-        ({"algorithm": "mesh", "iterations": 5}, "--iterations does not apply"),
-        ({"algorithm": "shuffle"}, "give --shard-size"),
+        ({"algorithm": "mesh", "iterations": 5}, "`iterations` does not apply"),
+        ({"algorithm": "shuffle"}, "give `shard_size`"),
     ],
 )
 def test_bad_options(options, message):

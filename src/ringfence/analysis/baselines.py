@@ -34,7 +34,7 @@ def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
 
     The mesh is left out where exposures below 1 would make it slow to evaluate.
     """
-    require_count("--seed", seed)
+    require_count("`seed`", seed)
     network = plan.network
     pools = baselines.partition(network, min(plan.constraints.shard_size or 1, len(network.targets)))
     found = [

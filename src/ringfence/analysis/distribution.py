@@ -20,8 +20,8 @@ def blocked_shares(plan: Plan, *, samples: int | None = None, seed: int = 0) -> 
     steps = max(len(rows), len(plan.assignment.members) // 4)
     if samples is None:
         samples = min(max(_STEPS // steps, _FEWEST_SAMPLES), _MOST_SAMPLES)
-    require_count("samples", samples, least=1, most=100_000_000)
-    require_count("--seed", seed)
+    require_count("`samples`", samples, least=1, most=100_000_000)
+    require_count("`seed`", seed)
     shares, stride = np.empty(samples), 1 + _STEPS_PER_TASK // steps
 
     def run(first: int) -> None:

@@ -67,7 +67,7 @@ class Dossier:
 
 
 def dossier(plan: Plan, *, seed: int = 0) -> Dossier:
-    require_count("--seed", seed)
+    require_count("`seed`", seed)
     _require_reportable(plan)
     found = explain(plan)
     return Dossier(

@@ -27,7 +27,7 @@ def executor_for(scheduler: str | None) -> Iterator[Executor]:
     try:
         from distributed import Client
     except ImportError:
-        raise InputError("--scheduler needs Dask; install Ringfence with its [dask] extra.") from None
+        raise InputError("`scheduler` needs Dask; install Ringfence with its [dask] extra.") from None
     try:
         if not scheduler.strip():  # Dask would start a cluster of its own.
             raise ValueError("the address is empty")

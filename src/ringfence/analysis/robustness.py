@@ -35,7 +35,7 @@ def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
 
     The factors alone would prove nothing: collateral is linear in each chance, so they cancel in the mean.
     """
-    require_count("--seed", seed)
+    require_count("`seed`", seed)
     shuffles, random = shuffles_like(plan, seed), np.random.default_rng(seed)
     own = evaluate_exactly(plan.network, plan.assignment).collateral
     theirs = fmean(evaluate_exactly(plan.network, each).collateral for each in shuffles)

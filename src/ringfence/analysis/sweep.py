@@ -72,9 +72,9 @@ def sweep(
     if not 0 < len(counts) * len(sizes) <= _MOST_POINTS:
         raise InputError(f"A sweep takes from 1 to {_MOST_POINTS:,} settings, not {len(counts) * len(sizes):,}.")
     for count in counts:
-        require_count("--targets", count, least=1, most=MAX_TARGETS)
+        require_count("`targets`", count, least=1, most=MAX_TARGETS)
     if goal is not None:
-        require_probability("--goal", goal)
+        require_probability("`goal`", goal)
     rules = [Constraints(shard_size=size, max_load=max_load, allow_unassigned=allow_unassigned) for size in sizes]
     work = partial(_plan_at, access_points, time_limit, iterations, seed)
     results: list[Point | Skipped] = []

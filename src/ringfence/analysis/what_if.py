@@ -68,7 +68,7 @@ def what_if(
     for row in np.flatnonzero(is_forced & is_removed)[:1]:
         raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
     if not rows.traffic[~is_removed].any():
-        raise InputError("--remove leaves no access point with traffic; keep at least one.")
+        raise InputError("`remove` leaves no access point with traffic; keep at least one.")
     is_zone_down = np.append(
         _chosen("zone", zones_down, {zone: index for index, zone in enumerate(targets.zones)}), False
     )
@@ -78,7 +78,7 @@ def what_if(
     network, assignment = _without(network, plan.assignment, is_removed)
     is_forced, proven = is_forced[~is_removed], None
     if worst is not None:
-        require_count("--worst", worst, least=1, most=int((~is_forced).sum()))
+        require_count("`worst`", worst, least=1, most=int((~is_forced).sum()))
         picked, proven = worst_compromises(network, assignment, np.flatnonzero(is_forced).tolist(), worst)
         is_forced[picked] = True
     rows = network.access_points
@@ -107,7 +107,7 @@ def _scaled(network: Network, factor: float) -> Network:
     if factor == 1:
         return network
     if factor != 0:
-        require_positive("--scale-risk", factor)
+        require_positive("`scale_risk`", factor)
     rows, targets = network.access_points, network.targets
     risks = {name: np.minimum(factor * getattr(rows, name), 1) for name in ("compromise", "dos", "group_compromise")}
     failure = np.minimum(factor * targets.failure, 1)

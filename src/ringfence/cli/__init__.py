@@ -12,7 +12,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from ringfence.cli import diff, estimate, evaluate, experiment, explain, export, odds, plan, report, sweep, what_if
-from ringfence.cli.console import say
+from ringfence.cli.console import say, with_flags
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
 
@@ -60,7 +60,7 @@ def run(arguments: list[str]) -> int:
     """Run one command, and return its exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", RingfenceWarning)
-        warnings.showwarning = lambda message, *_: say(f"Warning: {message}")
+        warnings.showwarning = lambda message, *_: say(f"Warning: {with_flags(str(message))}")
         try:
             try:
                 app(arguments, prog_name="ringfence")
@@ -71,7 +71,7 @@ def run(arguments: list[str]) -> int:
         except KeyboardInterrupt:
             return INTERRUPTED
         except RingfenceError as error:
-            say(f"Error: {error}")
+            say(f"Error: {with_flags(str(error))}")
             return INFEASIBLE if isinstance(error, InfeasibleError) else BAD_INPUT
         except MemoryError:
             say("Error: There is not enough memory for this job. Use fewer threads, rows or links.")

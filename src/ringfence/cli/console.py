@@ -2,19 +2,35 @@
 
 import json
 import math
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
-from ringfence.model.errors import counted, listed
+from ringfence.model.errors import ARGUMENT, counted, listed
 
 if TYPE_CHECKING:
     from ringfence.model.results import Plan
 
 _CLEAR_LINE = "\r\x1b[K"
 _BAR_WIDTH = 24
+_UNLIKE_THEIR_ARGUMENTS = {"previous": "--from", "zones_down": "--zone-down", "shard_sizes": "--shard-size"}
+
+
+def flag_of(argument: str) -> str:
+    return _UNLIKE_THEIR_ARGUMENTS.get(argument, "--" + argument.replace("_", "-"))
+
+
+def with_flags(message: str) -> str:
+    """One of the library's messages, with its arguments spelt as flags."""
+
+    def spelt(argument: re.Match[str]) -> str:
+        flag, value = flag_of(argument["name"]), argument["value"]
+        return flag if value is None else flag + " " + value.strip("'")
+
+    return ARGUMENT.sub(spelt, message)
 
 
 def say(message: str) -> None:

@@ -1,11 +1,12 @@
 """``ringfence estimate``"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Argument, Option
 
 from ringfence.cli import options
-from ringfence.cli.console import print_json, say
+from ringfence.cli.console import print_json, say, with_flags
 from ringfence.model.errors import InputError, quoted
 
 
@@ -82,6 +83,7 @@ def estimate(
         incident_kinds=_pairs("--incident-kinds", incident_kinds),
     )
     evidence.write_estimate(result, output)
+    result = replace(result, assumptions=tuple(map(with_flags, result.assumptions)))
     if as_json:
         rows = (dict(zip(result.columns, row, strict=True)) for row in zip(*result.columns.values(), strict=True))
         print_json(

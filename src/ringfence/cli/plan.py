@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Exit, Option
 
 from ringfence.cli import options
-from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, flag_of, print_json, progress_bar, say, warn_of_unassigned
 
 if TYPE_CHECKING:
     from ringfence.model.constraints import Constraints
@@ -144,7 +144,7 @@ def _dropped_flags(old: "Plan", network: "Network", constraints: "Constraints") 
     dropped = [name for name in rules if getattr(old.constraints, name) and not getattr(constraints, name)]
     if old.network.zone_failure and not network.zone_failure:
         dropped.append("zone_failure")
-    return ", ".join(f"--{name.replace('_', '-')}" for name in dropped)
+    return ", ".join(map(flag_of, dropped))
 
 
 def _deliver(result: "Result", output: str | None, as_json: bool, seed: int) -> None:

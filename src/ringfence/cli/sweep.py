@@ -1,13 +1,13 @@
 """``ringfence sweep``"""
 
 import re
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Annotated
 
 from typer import Option
 
 from ringfence.cli import options
-from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say
+from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say, with_flags
 from ringfence.model.errors import InfeasibleError, InputError, quoted
 
 
@@ -59,6 +59,7 @@ def sweep(
             scheduler=scheduler,
             progress=progress,
         )
+    result = replace(result, skipped=tuple(replace(each, reason=with_flags(each.reason)) for each in result.skipped))
     if not result.points:
         raise InfeasibleError(f"every setting failed. At the last: {result.skipped[-1].reason}", proven=False)
     if plot is not None:

@@ -46,7 +46,7 @@ def listener(text: str) -> Endpoint:
     except ValueError:
         found = None
     if found is None or not found.is_ip:
-        raise InputError(f"--listen takes a port, or an IP address and a port such as [::]:8080, not {quoted(text)}.")
+        raise InputError(f"`listen` takes a port, or an IP address and a port such as [::]:8080, not {quoted(text)}.")
     return found
 
 
@@ -93,7 +93,7 @@ def parsed(
         more = f"; and {len(problems) - _MOST_LISTED:,} more" if len(problems) > _MOST_LISTED else ""
         raise InputError(
             f"The address column is missing or wrong for {counted(len(problems), kind)}: "
-            f"{'; '.join(problems[:_MOST_LISTED])}{more}. Write addresses like {like}, and plan again with --from "
-            "PLAN --max-moves 0 --grow-only to keep the same links."
+            f"{'; '.join(problems[:_MOST_LISTED])}{more}. Write addresses like {like}, and plan again with "
+            "`previous=PLAN` `max_moves=0` `grow_only` to keep the same links."
         )
     return found

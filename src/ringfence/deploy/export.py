@@ -91,19 +91,21 @@ def export(
 
 def _check_options(format: str, layout: str, listen: str | None, header: str | None, open_other_ports: bool) -> None:
     if format not in _SUFFIXES:
-        raise InputError(unknown_choice("--format", format, _SUFFIXES))
+        raise InputError(unknown_choice("`format`", format, _SUFFIXES))
     if layout not in ("edge", "router"):
-        raise InputError(unknown_choice("--layout", layout, ("edge", "router")))
+        raise InputError(unknown_choice("`layout`", layout, ("edge", "router")))
     if format not in _PROXIES:
-        refuse_given(f"to --format {format}", listen=listen, header=header, layout=None if layout == "edge" else layout)
+        refuse_given(
+            f"to `format='{format}'`", listen=listen, header=header, layout=None if layout == "edge" else layout
+        )
     if format != "network-policy":
-        refuse_given(f"to --format {format}", open_other_ports=open_other_ports or None)
+        refuse_given(f"to `format='{format}'`", open_other_ports=open_other_ports or None)
     if layout == "edge":
-        refuse_given("to --layout edge", header=header)
+        refuse_given("to `layout='edge'`", header=header)
     if header is not None and not re.fullmatch(r"[A-Za-z][A-Za-z0-9-]{0,99}", header):
-        raise InputError(f"--header takes letters, digits and hyphens, such as X-Scope-OrgID, not {quoted(header)}.")
+        raise InputError(f"`header` takes letters, digits and hyphens, such as X-Scope-OrgID, not {quoted(header)}.")
     if header is not None and header.lower() in ("host", "connection", "content-length", "transfer-encoding", "cookie"):
-        raise InputError(f"--header cannot be {header}, which proxies treat in their own ways; choose another.")
+        raise InputError(f"`header` cannot be {header}, which proxies treat in their own ways; choose another.")
 
 
 def _target_endpoints(plan: Plan, needed: list[int]) -> dict[int, Endpoint]:

@@ -36,7 +36,7 @@ def enumerate_states(network: Network, assignment: Assignment) -> Evaluation:
     zones = len(targets.zones) if network.zone_failure else 0
     bits = len(rows) + len(rows.group_risk) + zones
     seconds_each = 5e-10 * len(rows) + 2e-9 * (len(targets) + len(assignment.members)) * 0.5 ** len(rows)
-    require_affordable("--method enumeration", bits + len(rows), "states", seconds_each, "Use --method auto.")
+    require_affordable("`method='enumeration'`", bits + len(rows), "states", seconds_each, "Use `method='auto'`.")
 
     first_group, first_zone = len(rows), len(rows) + len(rows.group_risk)
     group_bit = np.where(rows.group_index >= 0, 1 << (first_group + rows.group_index.astype(np.int64)), 0)

@@ -35,7 +35,7 @@ class _Scratch(NamedTuple):
 
 def expand(network: Network, assignment: Assignment) -> Evaluation:
     largest = int(assignment.sizes.max())
-    _require_affordable("--method expansion", network, assignment, largest, "Use --method truncated, or auto.")
+    _require_affordable("`method='expansion'`", network, assignment, largest, "Use `method='truncated'`, or auto.")
     *_, (_, cut_off) = _partial_sums(network, assignment, largest)
     note = f"The terms cancel, so a collateral below about {2.0**largest * 1e-16:.0e} is rounding"
     return Evaluation.from_cut_off(network, assignment, cut_off, method="expansion", note=note)
@@ -45,8 +45,8 @@ def expand_truncated(network: Network, assignment: Assignment, order: int | None
     """Stop at ``order``, or else when the two Bonferroni bounds are within ``error`` of each other."""
     weight, largest = network.access_points.share * network.access_points.healthy, int(assignment.sizes.max())
     last = min(largest if error is not None else order or PAPER_ORDER, largest)
-    instead = "Use a lower --order, a larger --error, or --method auto."
-    _require_affordable("--method truncated", network, assignment, 1 if error else last, instead)
+    instead = "Use a lower `order`, a larger `error`, or `method='auto'`."
+    _require_affordable("`method='truncated'`", network, assignment, 1 if error else last, instead)
     before = np.ones(len(weight))
     for reached, cut_off in _partial_sums(network, assignment, last):
         other = np.where(assignment.sizes <= reached, cut_off, before)
@@ -57,7 +57,7 @@ def expand_truncated(network: Network, assignment: Assignment, order: int | None
             # The order needed is not known beforehand. Long work is begun only if its end is sure to be in reach.
             if sum(_log2_cost(network, assignment, reached + 1)) > math.log2(_TRIAL_SECONDS):
                 option = (
-                    f"At order {reached} the bounds are still {high - low:.2g} apart; to the end, --method truncated"
+                    f"At order {reached} the bounds are still {high - low:.2g} apart; to the end, `method='truncated'`"
                 )
                 _require_affordable(option, network, assignment, largest, instead)
         before = cut_off

@@ -54,17 +54,17 @@ def evaluate(
 
 def check_method(method: str, **options: float | None) -> None:
     if method not in OPTIONS_OF_METHOD:
-        raise InputError(unknown_choice("--method", method, OPTIONS_OF_METHOD))
+        raise InputError(unknown_choice("`method`", method, OPTIONS_OF_METHOD))
     refuse_given(
-        f"to --method {method}", **{name: options[name] for name in options if name not in OPTIONS_OF_METHOD[method]}
+        f"to `method='{method}'`", **{name: options[name] for name in options if name not in OPTIONS_OF_METHOD[method]}
     )
     given = {name: value for name, value in options.items() if value is not None}
     for name, value in given.items():
         if name in ("order", "samples", "seed"):
-            require_count(f"--{name}", value, least=int(name != "seed"))
+            require_count(f"`{name}`", value, least=int(name != "seed"))
         else:
-            require_positive(f"--{name}", value)
+            require_positive(f"`{name}`", value)
             if value >= 1:
-                raise InputError(f"--{name} must be below 1, not {value}.")
+                raise InputError(f"`{name}` must be below 1, not {value}.")
         if name in ("order", "samples") and "error" in given:
-            raise InputError(f"Give --{name} or --error, not both.")
+            raise InputError(f"Give `{name}` or `error`, not both.")

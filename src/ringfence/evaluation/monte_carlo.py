@@ -42,8 +42,8 @@ def simulate(network: Network, assignment: Assignment, samples: int, confidence:
     """Every figure is a count over ``samples``. An access point that drew no request has NaN."""
     rows, events = network.access_points, events_of(network, assignment)
     seconds_each = 3e-8 + 1e-8 * min(events.rates.ends[-1], len(events.rates.ends)) * (2 + assignment.sizes.mean() / 4)
-    instead = "Ask for fewer --samples or a larger --error, or use --method auto."
-    require_affordable("--method monte-carlo", math.log2(samples), "samples", seconds_each, instead)
+    instead = "Ask for fewer `samples` or a larger `error`, or use `method='auto'`."
+    require_affordable("`method='monte-carlo'`", math.log2(samples), "samples", seconds_each, instead)
     stride, requests = 1 + int(_SECONDS_PER_TASK / seconds_each), ruler_of(rows.share)
     counts, adding = np.zeros((3, len(rows)), np.int64), threading.Lock()
 

@@ -21,11 +21,11 @@ class Odds:
 
 def odds(targets: int, shard_size: int, compromised: int = 1) -> Odds:
     """The odds that ``compromised`` random shards take down every target of another random shard."""
-    require_count("--targets", targets, least=1, most=MAX_TARGETS)
-    require_count("--shard-size", shard_size, least=1, most=_LARGEST_SHARD)
-    require_count("--compromised", compromised)
+    require_count("`targets`", targets, least=1, most=MAX_TARGETS)
+    require_count("`shard_size`", shard_size, least=1, most=_LARGEST_SHARD)
+    require_count("`compromised`", compromised)
     if shard_size > targets:
-        raise InputError(f"--shard-size {shard_size} is more than the {targets} targets; lower it.")
+        raise InputError(f"`shard_size` {shard_size} is more than the {targets} targets; lower it.")
     shards, counts = comb(targets, shard_size), range(shard_size + 1)
     overlap = [comb(shard_size, count) * comb(targets - shard_size, shard_size - count) / shards for count in counts]
     if compromised == 0:

@@ -80,25 +80,25 @@ def estimate(
     )
     _refuse_unless(has_logs or incidents is not None, "incidents or logs", since=since, until=until)
     _refuse_unless(has_logs, "a log", episode_gap=episode_gap)
-    _refuse_unless(bool(suricata), "--suricata", severity=severity)
+    _refuse_unless(bool(suricata), "`suricata`", severity=severity)
     _refuse_unless(
-        incidents is not None, "--incidents", incident_columns=incident_columns, incident_kinds=incident_kinds
+        incidents is not None, "`incidents`", incident_columns=incident_columns, incident_kinds=incident_kinds
     )
     if (traffic is None) != (label is None):
-        raise InputError("--traffic and --label go together: the label's values name the access points.")
+        raise InputError("`traffic` and `label` go together: the label's values name the access points.")
     if not (has_scans or has_logs or incidents is not None or traffic is not None):
         raise InputError(
-            "There is no evidence: give the inventory a scan column, or add --incidents, --cowrie, --suricata or "
-            "--traffic."
+            "There is no evidence: give the inventory a scan column, or add `incidents`, `cowrie`, `suricata` or "
+            "`traffic`."
         )
-    for option, value in (("--success", success), ("--kev-floor", kev_floor), ("--shared-risk", shared_risk)):
+    for option, value in (("`success`", success), ("`kev_floor`", kev_floor), ("`shared_risk`", shared_risk)):
         require_probability(option, 0 if value is None else value)
-    require_count("--severity", DEFAULT_SEVERITY if severity is None else severity, least=1)
+    require_count("`severity`", DEFAULT_SEVERITY if severity is None else severity, least=1)
     window = times.window(since, until)
-    gap = times.duration("--episode-gap", DEFAULT_EPISODE_GAP if episode_gap is None else episode_gap)
+    gap = times.duration("`episode_gap`", DEFAULT_EPISODE_GAP if episode_gap is None else episode_gap)
     table = _Table(
         fleet,
-        times.duration("--recovery", DEFAULT_RECOVERY if recovery is None else recovery),
+        times.duration("`recovery`", DEFAULT_RECOVERY if recovery is None else recovery),
         DEFAULT_SUCCESS if success is None else success,
     )
 
@@ -122,11 +122,11 @@ def estimate(
             f"One source's events at most {times.spelt(gap)} apart are one episode, which is one attempt."
         )
     if has_scans or has_logs:
-        table.notes.append(f"An attempt succeeds with probability {table.success:g} (--success).")
+        table.notes.append(f"An attempt succeeds with probability {table.success:g} (`success`).")
     elif success is not None:
-        warn("--success has no effect: only scans and logs show attempts, and incidents count in full.")
+        warn("`success` has no effect: only scans and logs show attempts, and incidents count in full.")
     if recovery is not None and not table.sources[COMPROMISE] and not table.sources[DOS]:
-        warn("--recovery has no effect, since there is no evidence of risk.")
+        warn("`recovery` has no effect, since there is no evidence of risk.")
     if traffic is not None and label is not None:
         amounts, notes = read_traffic(traffic, label, fleet)
         table.extra["traffic"] = list(amounts)
@@ -165,12 +165,12 @@ class _Table:
             others = f" (and so do {len(scans.sharing) - 1:,} more sets)" * (len(scans.sharing) > 1)
             warn(
                 f"{names} share a scan{others}, so they may fall together. To put half of that risk into a group, "
-                "add --shared-risk 0.5."
+                "add `shared_risk=0.5`."
             )
         elif scans.sharing and shared_risk:
             rate = self._grouped(rate, scans.sharing, shared_risk)
         elif shared_risk:
-            warn("--shared-risk has no effect, since no two access points share a scan that has any risk.")
+            warn("`shared_risk` has no effect, since no two access points share a scan that has any risk.")
         self.sources[COMPROMISE].append(rate)
 
     def _grouped(self, rate: Rate, sharing: list[list[int]], share: float) -> Rate:
@@ -180,7 +180,7 @@ class _Table:
         for rows in sharing:
             for row in rows:
                 if groups[row]:
-                    problem = f"{quoted(fleet.names[row])} is in a group already; clear it, or leave --shared-risk out"
+                    problem = f"{quoted(fleet.names[row])} is in a group already; clear it, or leave `shared_risk` out"
                     raise fleet.table.error(row, "group", problem)
                 groups[row], risks[row], kept[row] = _SCAN_GROUP + scans[rows[0]], float(together[row]), 1 - share
         self.extra |= {"group": groups, "group_compromise": risks}
@@ -191,7 +191,7 @@ class _Table:
         self.tallies[source] = history.tally
         self.notes += history.notes
         if not history.watched.any():
-            warn(f"--{source} adds no evidence; nothing in it matches the inventory's names, sensors or addresses.")
+            warn(f"`{source}` adds no evidence; nothing in it matches the inventory's names, sensors or addresses.")
             return
         for kind, counts in history.counts.items():
             self.sources[kind].append(
@@ -215,7 +215,7 @@ class _Table:
             )
         if any(self.sources.values()):
             self.notes.append(
-                f"Recovery takes {times.spelt(self._recovery)} (--recovery). Rates add, and at rate r a probability "
+                f"Recovery takes {times.spelt(self._recovery)} (`recovery`). Rates add, and at rate r a probability "
                 "is rτ/(1 + rτ)."
             )
             self.notes.append(f"Intervals are {rates.CREDIBILITY:.0%} credible, if all of these assumptions hold.")
@@ -227,7 +227,7 @@ class _Table:
                 "set a floor by hand."
             )
         if COMPROMISE not in made and COMPROMISE not in fleet.columns:
-            warn("There is no evidence of compromise, so the table has no such column; plan with --compromise.")
+            warn("There is no evidence of compromise, so the table has no such column; plan with `compromise`.")
 
         made |= self.extra
         for title, cells in fleet.columns.items():

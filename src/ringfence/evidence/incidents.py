@@ -51,7 +51,7 @@ def read_incidents(
             tally["used" if window.meets(start, end) else "outside_the_period"] += 1
     tally |= {"unmatched": strangers.total(), "of_unknown_kind": odd_kinds.total()}
 
-    advice = f"say what they are, as in --incident-kinds {quoted(f'{next(iter(odd_kinds), _ANY)}=dos')}"
+    advice = f"say what they are, as in `incident_kinds` {quoted(f'{next(iter(odd_kinds), _ANY)}=dos')}"
     if odd_kinds and odd_kinds.total() == len(table):
         raise table.error(None, title["kind"], f"none of {listed(list(odd_kinds))} is compromise or dos; {advice}")
     if odd_kinds:
@@ -68,14 +68,14 @@ def read_incidents(
     if unused := [
         each for each in kinds if each != _ANY and each.casefold() not in map(str.casefold, table.texts(title["kind"]))
     ]:
-        warn(f"{table.label} has no incident of the kinds {listed(unused)}; check --incident-kinds.")
+        warn(f"{table.label} has no incident of the kinds {listed(unused)}; check `incident_kinds`.")
 
     seconds, period = window.period(table.label, min(starts, default=math.nan), max(ends, default=math.nan))
     counts = dict(zip(KINDS, episodes.counts(*window).reshape(len(KINDS), count), strict=True))
     lengths = [end - start for start, end in zip(starts, ends, strict=True) if end > start]
     notes = [f"Incidents over {period}: {tally_words(tally)}. Those that overlap count as one."]
     notes += (
-        [f"Those with an end lasted {times.spelt(fmean(lengths))} on average; compare --recovery."] if lengths else []
+        [f"Those with an end lasted {times.spelt(fmean(lengths))} on average; compare `recovery`."] if lengths else []
     )
     # A table that never mentions a kind is no evidence that it is rare.
     return History(
@@ -91,10 +91,10 @@ def read_incidents(
 def _read(path: FilePath, columns: Mapping[str, str], kinds: Mapping[str, str]) -> tuple[Table, dict[str, str]]:
     for field in columns:
         if field not in _FIELDS:
-            raise InputError(unknown_choice("A field of --incident-columns", field, _FIELDS))
+            raise InputError(unknown_choice("A field of `incident_columns`", field, _FIELDS))
     for kind in kinds.values():
         if kind not in (*KINDS, _IGNORE):
-            raise InputError(unknown_choice("A kind in --incident-kinds", kind, (*KINDS, _IGNORE)))
+            raise InputError(unknown_choice("A kind in `incident_kinds`", kind, (*KINDS, _IGNORE)))
     title = {field: columns.get(field, field) for field in _FIELDS}
     optional = [title[field] for field in ("end", "kind")[: 1 + (_ANY in kinds)] if field not in columns]
     aliases = {} if "name" in columns else {"name": ["tenant", "access_point"]}
@@ -102,7 +102,7 @@ def _read(path: FilePath, columns: Mapping[str, str], kinds: Mapping[str, str]) 
     try:
         return read_table(path, wanted), title
     except InputError as error:
-        advice = " Or name its columns, as in --incident-columns name=host." * ("there is no column" in str(error))
+        advice = " Or name its columns, as in `incident_columns` name=host." * ("there is no column" in str(error))
         raise InputError(f"{error}{advice}") from None
 
 

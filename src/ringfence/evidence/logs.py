@@ -96,7 +96,7 @@ class _Log:
         is_watched = np.isin(np.arange(self._rows), list(watched)) | (sum(counts.values()) > 0)
         is_quiet, span = not self.tally["used"], max(self._last - self._first, 0)
         if self.tally["outside_the_period"] and not self._window.meets(self._first, self._last):
-            raise InputError(f"All of {label} lies outside the period of --since and --until; correct them.")
+            raise InputError(f"All of {label} lies outside the period of `since` and `until`; correct them.")
         # Silence in a short log says little, and the prior alone over a few minutes would be a huge rate.
         seconds, period = self._window.period(label, self._first, self._last, DAY if is_quiet else 60)
         if any(self._window) and span < seconds / 2:
@@ -156,7 +156,7 @@ def read_suricata(
     if senders:
         warn(
             f"Suricata has alerts on traffic from {listed(list(senders))}. Those are no attempts on them, and did "
-            "not count; if they show a compromise, list it in --incidents."
+            "not count; if they show a compromise, list it in `incidents`."
         )
     found = log.history(with_ip.union(*by_sensor.values()), "alert")
     found.notes.append(

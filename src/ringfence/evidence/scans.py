@@ -20,7 +20,7 @@ _SHAPE = 2.0
 
 
 class ScanEvidence(NamedTuple):
-    """``rate`` counts attempts, before --success. ``sharing`` has each set of rows with the same findings."""
+    """``rate`` counts attempts, before ``success``. ``sharing`` has each set of rows with the same findings."""
 
     rate: Rate
     sharing: list[list[int]]
@@ -66,7 +66,7 @@ def scan_evidence(
 
     unscored = set[str]().union(*(each.unscored for each in by_row.values()))
     if unscored:
-        advice = "" if epss is not None else " Give their scores with --epss."
+        advice = "" if epss is not None else " Give their scores with `epss`."
         warn(f"{counted(len(unscored), 'finding')} with no score did not count: {listed(sorted(unscored), 3)}.{advice}")
     if lacking := [name for name, each in zip(inventory.names, found, strict=True) if each is None]:
         warn(f"There is no scan for {listed(lacking)}, so they are given the mean of those that have one.")
@@ -79,7 +79,7 @@ def scan_evidence(
         f"Scans: {counted(len(rows_of), 'report')}, with {source}; {counted(len(unscored), 'unscored finding')} left "
         "out.",
         "Each CVE counts once, and brings attempts at the rate -ln(1 - score) per 30 days.",
-        f"A CVE known to be exploited ({'KEV' if kev is not None else 'as the scans say; no --kev was given'}) "
+        f"A CVE known to be exploited ({'KEV' if kev is not None else 'as the scans say; no `kev` was given'}) "
         f"scores at least {kev_floor:g}.",
         "A scan's rate is taken to be uncertain, from 0.18 to 2.4 times its value.",
     ]

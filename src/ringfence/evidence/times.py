@@ -82,7 +82,7 @@ class Window(NamedTuple):
         dates = f"{_day(start)} to {_day(end)}" if end > start else ""
         if None not in self:
             return end - start, f"{spelt(end - start)}, {dates}"
-        advice = "State the observation period with --since and --until."
+        advice = "State the observation period with `since` and `until`."
         if not end - start >= shortest:
             warn(f"{label} spans too little time to give a rate, so it is taken to cover one day. {advice}")
             return DAY, "an assumed 24 hours"
@@ -92,14 +92,14 @@ class Window(NamedTuple):
 
 def window(since: str | None, until: str | None) -> Window:
     ends = []
-    for option, text in (("--since", since), ("--until", until)):
+    for option, text in (("`since`", since), ("`until`", until)):
         try:
             ends.append(None if text is None else moment(text))
         except ValueError as error:
             raise InputError(f"{option}: {quoted(str(text))} {error}.") from None
     start, end = ends
     if start is not None and end is not None and end <= start:
-        raise InputError("--until must be later than --since.")
+        raise InputError("`until` must be later than `since`.")
     return Window(start, end)
 
 

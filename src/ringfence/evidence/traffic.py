@@ -44,7 +44,7 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> tuple[list
     if not any(label in each.metric for each in series):
         labels = listed(sorted({name for each in series for name in each.metric}), 10)
         raise InputError(
-            f"{file} has no label {quoted(label)}; give --label one of {labels}."
+            f"{file} has no label {quoted(label)}; give `label` one of {labels}."
             if labels
             else f"{file} has no series with labels; check the query."
         )
@@ -64,7 +64,7 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> tuple[list
     if not any(traffic) or not math.isfinite(sum(traffic)):
         found = f"; its values of {quoted(label)} are {listed(list(strangers))}" if strangers else ""
         raise InputError(
-            f"{file} has no usable traffic for anyone in the inventory{found}. Check --label and the query."
+            f"{file} has no usable traffic for anyone in the inventory{found}. Check `label` and the query."
         )
     if strangers:
         warn(f"{file}: the inventory lacks {listed(list(strangers))}, so their traffic did not count.")

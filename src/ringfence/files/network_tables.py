@@ -60,7 +60,7 @@ def read_network(
     ``compromise`` is used wherever that column or one of its cells is missing.
     """
     if compromise is not None:
-        require_probability("--compromise", compromise)
+        require_probability("`compromise`", compromise)
     return Network(
         _read_access_points(access_points, compromise),
         _read_targets(targets) if isinstance(targets, str | os.PathLike) else Targets(targets),
@@ -125,7 +125,7 @@ def _read_targets(path: FilePath) -> Targets:
 
 
 def _compromise(table: Table, default: float | None) -> Floats:
-    advice = "or give a value for all that lack one with --compromise"
+    advice = "or give a value for all that lack one with `compromise`"
     if "compromise" not in table and default is None:
         raise table.error(None, "compromise", f"is missing; add the column, {advice}")
     risks = table.probabilities("compromise", np.nan if default is None else default)

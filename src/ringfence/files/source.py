@@ -56,11 +56,11 @@ def name_of(path: FilePath) -> str:
 
 
 def label_of(path: FilePath) -> str:
-    """A path as typed, in quotes only if it would be invisible or disturb a terminal."""
+    """A path as typed, in quotes only if it would be invisible, disturb a terminal or look like an argument."""
     text = os.fspath(path)
     if "\0" in text:
         raise InputError(f"{quoted(text)} is not a file name; remove its null character.")
-    return text if text.strip() and text.isprintable() else quoted(text, 300)
+    return text if text.strip() and text.isprintable() and "`" not in text else quoted(text, 300)
 
 
 def require_size(size: int, label: str, state: str = "") -> None:

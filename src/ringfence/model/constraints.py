@@ -30,14 +30,14 @@ class Constraints:
 
     def __post_init__(self) -> None:
         if self.shard_size is not None:
-            require_count("--shard-size", self.shard_size, least=1, most=MAX_TARGETS)
+            require_count("`shard_size`", self.shard_size, least=1, most=MAX_TARGETS)
         if self.max_load is not None:
-            require_positive("--max-load", self.max_load)
+            require_positive("`max_load`", self.max_load)
         if self.max_moves is not None:
-            require_count("--max-moves", self.max_moves)
+            require_count("`max_moves`", self.max_moves)
         if self.previous is None and (self.max_moves is not None or self.grow_only):
-            option = "--grow-only" if self.grow_only else "--max-moves"
-            raise InputError(f"{option} needs the assignment in force today: give it with --from.")
+            option = "`grow_only`" if self.grow_only else "`max_moves`"
+            raise InputError(f"{option} needs the assignment in force today: give it with `previous`.")
         for name in ("pin", "forbid", "previous"):
             links = getattr(self, name)
             if links is not None:

@@ -1,8 +1,15 @@
-"""What can go wrong, in words meant for the user."""
+"""What can go wrong, in words meant for the user.
+
+A message names a library argument in backticks, as in `max_load` or `method='auto'`. The command line respells
+those as its flags.
+"""
 
 import difflib
+import re
 import warnings
 from collections.abc import Iterable, Sequence
+
+ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(?:=(?P<value>[^`]+))?`")
 
 
 class RingfenceError(Exception):
@@ -43,7 +50,8 @@ def warn(message: str) -> None:
 
 def quoted(text: str, longest: int = 60) -> str:
     """Users' text for a message: quoted, short, and with control characters spelt out."""
-    return repr(text if len(text) <= longest else text[:longest] + "…")
+    shown = repr(text if len(text) <= longest else text[:longest] + "…")
+    return shown.replace("`", r"\x60")  # So that it is never taken for an argument.
 
 
 def listed(names: Sequence[str], most: int = 5) -> str:
@@ -73,4 +81,4 @@ def refuse_given(reason: str, **options: object) -> None:
     """No option is accepted and then ignored."""
     for name, value in options.items():
         if value is not None:
-            raise InputError(f"--{name.replace('_', '-')} does not apply {reason}; leave it out.")
+            raise InputError(f"`{name}` does not apply {reason}; leave it out.")

@@ -178,9 +178,9 @@ class Network:
     zone_failure: float = 0.0
 
     def __post_init__(self) -> None:
-        require_probability("--zone-failure", self.zone_failure)
+        require_probability("`zone_failure`", self.zone_failure)
         if self.zone_failure > 0 and not self.targets.zones:
-            raise InputError("--zone-failure needs zones: give --targets a table with a zone column.")
+            raise InputError("`zone_failure` needs zones: give `targets` a table with a zone column.")
 
 
 def require_probability(option: str, value: object) -> None:

@@ -37,7 +37,7 @@ def _first_plan(job: Job) -> Assignment:
     if rules.max_moves != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.max_moves:
         raise InfeasibleError(
             f"mending the shards that have lost targets, or now break a constraint, takes {counted(needed, 'move')}. "
-            f"Raise --max-moves from {rules.max_moves:,} to {needed}."
+            f"Raise `max_moves` from {rules.max_moves:,} to {needed}."
         )
     return start
 
@@ -128,4 +128,4 @@ def _remedy(job: Job) -> str:
             enough = float(found.loads.max())
         else:
             too_low = middle
-    return f"Raise --max-load to {rounded_up(enough)}."
+    return f"Raise `max_load` to {rounded_up(enough)}."

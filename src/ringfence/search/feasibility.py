@@ -19,12 +19,12 @@ def checked_rules(network: Network, constraints: Constraints) -> Rules:
     if constraints.spread_zones and (targets.zone_index < 0).any():
         lacking = [name for name, zone in zip(targets.names, targets.zone, strict=True) if not zone]
         raise InputError(
-            f"--spread-zones needs a zone for every target, and {listed(lacking)} have none; give --targets a table "
+            f"`spread_zones` needs a zone for every target, and {listed(lacking)} have none; give `targets` a table "
             "with a zone column."
         )
     rules = rules_of(network, constraints)
     if constraints.previous and not len(rules.previous.targets):
-        warn("No link in --from joins an access point and a target of these tables; check the names.")
+        warn("No link in `previous` joins an access point and a target of these tables; check the names.")
     _check_clashes(network, rules, constraints)
     smallest = allowed_sizes(rules, rules.least)
     for row in np.flatnonzero(smallest == IMPOSSIBLE)[:1]:
@@ -36,7 +36,7 @@ def checked_rules(network: Network, constraints: Constraints) -> Rules:
         for row in np.flatnonzero(allowed_sizes(rules, rules.least) == IMPOSSIBLE)[:1]:
             raise InfeasibleError(
                 f"{quoted(network.access_points.names[row])} needs {counted(rules.least[row], 'target')} to stay "
-                "under --max-load, more than its zones or --forbid allow. Raise --max-load, or open more targets to "
+                "under `max_load`, more than its zones or `forbid` allow. Raise `max_load`, or open more targets to "
                 "it."
             )
     return rules
@@ -52,8 +52,8 @@ def _as_assignment(network: Network, links: LinkSet) -> Assignment:
 
 def _kept_by(constraints: Constraints) -> str:
     if constraints.grow_only:
-        return "--pin and --grow-only" if constraints.pin else "--grow-only"
-    return "--pin"
+        return "`pin` and `grow_only`" if constraints.pin else "`grow_only`"
+    return "`pin`"
 
 
 def _check_clashes(network: Network, rules: Rules, constraints: Constraints) -> None:
@@ -77,7 +77,7 @@ def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row:
     available = rules.zone_sizes - np.bincount(rules.zone[forbidden], minlength=len(rules.zone_sizes))
     if least > available.sum():
         remedy = f"Add {counted(least - available.sum(), 'target')}" + (
-            " or lift as many of its --forbid rows" if len(forbidden) else ""
+            " or lift as many of its `forbid` rows" if len(forbidden) else ""
         )
         lower = f", or lower its size to {available.sum()}" if available.any() else ""
         return f"{name} needs {counted(least, 'target')}, and can use only {available.sum()}. {remedy}{lower}."
@@ -116,7 +116,7 @@ def _check_load(network: Network, rules: Rules, constraints: Constraints) -> Non
     load, cause, remedy = max(proofs, key=lambda proof: round(proof[0], 9))
     if load > rules.max_load * (1 + LOAD_TOLERANCE):
         raise InfeasibleError(
-            f"{cause} for --max-load {rules.max_load:g}. Raise it to at least "
+            f"{cause} for `max_load` {rules.max_load:g}. Raise it to at least "
             f"{rounded_up(load)}{', or ' * bool(remedy)}{remedy}."
         )
 
@@ -145,14 +145,14 @@ def _busiest_pinned_target(network: Network, rules: Rules, constraints: Constrai
 
 
 def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> tuple[float, str, str]:
-    """What --forbid keeps off some targets must go to the others."""
+    """What ``forbid`` keeps off some targets must go to the others."""
     forbidden, per_link = _as_assignment(network, rules.forbidden), traffic / rules.least
     usable = (per_link.sum() - np.bincount(forbidden.members, per_link[forbidden.owners], len(rules.zone))).clip(0)
     order = np.argsort(usable * rules.load_per_traffic, kind="stable")
     other_capacity = np.cumsum(network.targets.share[order][::-1])[::-1]
     loads = (traffic.sum() - np.append(0, np.cumsum(usable[order])[:-1])) / other_capacity
     names = [network.targets.names[target] for target in order[: loads.argmax()]]
-    return loads.max(), f"with --forbid on {listed(names)}, the other targets carry too much", "forbid less"
+    return loads.max(), f"with `forbid` on {listed(names)}, the other targets carry too much", "forbid less"
 
 
 def _busiest_zone(network: Network, rules: Rules, traffic: Floats) -> tuple[float, str, str]:
@@ -162,4 +162,4 @@ def _busiest_zone(network: Network, rules: Rules, traffic: Floats) -> tuple[floa
     size: Ints = np.maximum(np.minimum(rules.most, (rules.least // zones + 1) * zones - 1), 1)
     loads = float(traffic @ (size // zones / size)) / np.bincount(rules.zone, network.targets.share)
     zone = quoted(network.targets.zones[loads.argmax()])
-    return loads.max(), f"with --spread-zones, zone {zone} carries too much", f"add capacity to {zone}"
+    return loads.max(), f"with `spread_zones`, zone {zone} carries too much", f"add capacity to {zone}"

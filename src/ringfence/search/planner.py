@@ -89,20 +89,20 @@ def _load_kernels() -> None:
 
 def _check_options(algorithm: str, options: Options, time_limit: float | None, seed: int, threads: int | None) -> None:
     if algorithm not in _ALGORITHMS:
-        raise InputError(unknown_choice("--algorithm", algorithm, _ALGORITHMS))
+        raise InputError(unknown_choice("`algorithm`", algorithm, _ALGORITHMS))
     others = {name: value for name, value in asdict(options).items() if name not in _ALGORITHMS[algorithm].options}
     # Every algorithm works as these two defaults say, so spelling them out asks for nothing.
     others = {name: value for name, value in others.items() if (name, value) not in (("method", "auto"), ("buffer", 1))}
-    refuse_given(f"to --algorithm {algorithm}", **others)
-    require_count("--seed", seed)
+    refuse_given(f"to `algorithm='{algorithm}'`", **others)
+    require_count("`seed`", seed)
     if threads is not None:
-        require_count("--threads", threads, least=1, most=4096)
+        require_count("`threads`", threads, least=1, most=4096)
     if time_limit is not None:
-        require_positive("--time-limit", time_limit)
+        require_positive("`time_limit`", time_limit)
     if options.iterations is not None:
-        require_count("--iterations", options.iterations, least=1)
+        require_count("`iterations`", options.iterations, least=1)
         if time_limit is not None:
-            raise InputError("Give --time-limit or --iterations, not both.")
+            raise InputError("Give `time_limit` or `iterations`, not both.")
 
 
 def _result_of(job: Job, algorithm: str, time_limit: float | None, seconds: float) -> Result | None:
@@ -130,11 +130,11 @@ def _result_of(job: Job, algorithm: str, time_limit: float | None, seconds: floa
 
 def _why_none(job: Job, algorithm: str) -> str:
     if job.nearest_miss is None:
-        return "the time ran out first. Give a longer --time-limit."
+        return "the time ran out first. Give a longer `time_limit`."
     problem = violations(job.network, job.nearest_miss, job.constraints)[0]
     if algorithm != "auto":
-        return f"with --algorithm {algorithm}, {problem}. Relax that constraint, or use --algorithm auto."
-    remedies = ["Search longer", f"raise --max-load to {rounded_up(job.nearest_miss.loads.max())}"]
+        return f"with `algorithm='{algorithm}'`, {problem}. Relax that constraint, or use `algorithm='auto'`."
+    remedies = ["Search longer", f"raise `max_load` to {rounded_up(job.nearest_miss.loads.max())}"]
     remedies += ["allow more moves"] * (job.constraints.max_moves is not None)
     remedies += ["allow larger shards"] * bool(job.rules.most.min() < len(job.network.targets))
     return f"in the nearest, {problem}. {', or '.join(remedies)}."
@@ -143,7 +143,7 @@ def _why_none(job: Job, algorithm: str) -> str:
 def _shuffle(job: Job) -> None:
     constraints, rows, rules = job.constraints, job.network.access_points, job.rules
     if constraints.shard_size is None and ((rows.min_targets == UNSET) & (rows.max_targets == UNSET)).any():
-        raise InputError("--algorithm shuffle needs to know how many targets to draw; give --shard-size.")
+        raise InputError("`algorithm='shuffle'` needs to know how many targets to draw; give `shard_size`.")
     if constraints.max_moves is None and not constraints.grow_only:
         fresh = baselines.rules_for_fresh_draws(job.network, constraints)
         rules = rules._replace(previous=fresh.previous, counts_moves=fresh.counts_moves)

@@ -27,7 +27,7 @@ def experiment(
     progress: Callable[[float], None] | None = None,
 ) -> Findings:
     """Run the paper's section V, writing ``results.csv`` in ``folder``. Trials that are there already are kept."""
-    require_count("--seed", seed, most=2**40)
+    require_count("`seed`", seed, most=2**40)
     trials, path = trials_of(QUICK if quick else FULL, seed), make_folder(folder) / RESULTS
     check_output(path, is_table=True)
     done = _read(path, trials) if path.exists() else {}
@@ -58,7 +58,7 @@ def _read(path: Path, trials: list[Trial]) -> dict[Trial, Outcome]:
             )
     except (KeyError, ValueError, csv.Error):
         raise InputError(
-            f"{label_of(path)}, row {lines.line_num}: this is not from a run with the same --quick and --seed. "
+            f"{label_of(path)}, row {lines.line_num}: this is not from a run with the same `quick` and `seed`. "
             "Choose another folder, or remove the file to start again."
         ) from None
     return done

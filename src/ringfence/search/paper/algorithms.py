@@ -23,14 +23,14 @@ from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenari
 
 SEARCH_SAMPLES = 100_000
 _MOST_FOR_SUMS, _MOST_FOR_MASKS, _MOST_TO_ENUMERATE, _MOST_EVENTS = 22, 62, 18, 5e7
-_INSTEAD = "Use --algorithm auto."
+_INSTEAD = "Use `algorithm='auto'`."
 
 
 def in_papers_space(algorithm: str, network: Network, constraints: Constraints) -> Constraints:
     """Refuse what the paper has no place for, and allow what it does."""
     rows, free = network.access_points, Constraints(allow_unassigned=constraints.allow_unassigned)
     given = [part.name for part in fields(free) if getattr(constraints, part.name) != getattr(free, part.name)]
-    beyond = [f"--{name.replace('previous', 'from').replace('_', '-')}" for name in given]
+    beyond = [f"`{name}`" for name in given]
     columns = {
         "min_targets": rows.min_targets > 0,
         "max_targets": (rows.max_targets != UNSET) & (rows.max_targets < len(network.targets)),
@@ -39,7 +39,9 @@ def in_papers_space(algorithm: str, network: Network, constraints: Constraints) 
     }
     beyond += [f"the {name} column" for name, is_used in columns.items() if is_used.any()]
     if beyond:
-        raise InputError(f"--algorithm {algorithm} cannot honour {beyond[0]}. Leave it out, or use --algorithm auto.")
+        raise InputError(
+            f"`algorithm='{algorithm}'` cannot honour {beyond[0]}. Leave it out, or use `algorithm='auto'`."
+        )
     return Constraints(allow_unassigned=True)
 
 
@@ -47,9 +49,11 @@ def run_brute_force(job: Job) -> None:
     width = len(job.network.targets)
     bits = len(job.network.access_points) * width
     if job.budget.deadline == math.inf or bits > _MOST_FOR_MASKS:
-        require_affordable("--algorithm brute-force", bits, "assignments", brute_force.SECONDS_PER_ASSIGNMENT, _INSTEAD)
+        require_affordable(
+            "`algorithm='brute-force'`", bits, "assignments", brute_force.SECONDS_PER_ASSIGNMENT, _INSTEAD
+        )
     if width > _MOST_FOR_SUMS:
-        raise InputError(f"--algorithm brute-force takes at most {_MOST_FOR_SUMS} targets. {_INSTEAD}")
+        raise InputError(f"`algorithm='brute-force'` takes at most {_MOST_FOR_SUMS} targets. {_INSTEAD}")
     shards, is_complete = brute_force.best_of_all(job.network, job.budget)
     _finish(job, shards, is_complete)
     job.is_proven |= is_complete
@@ -71,11 +75,11 @@ def run_random_greedy(job: Job) -> None:
     add, delete = job.options.add_probability, job.options.delete_probability
     add = heuristics.ADD_PROBABILITY if add is None else add
     delete = min(heuristics.DELETE_PROBABILITY, max(1 - add, 0)) if delete is None else delete
-    require_probability("--add-probability", add)
-    require_probability("--delete-probability", delete)
+    require_probability("`add_probability`", add)
+    require_probability("`delete_probability`", delete)
     if add == 0 or add + delete > 1 + 1e-12:
         raise InputError(
-            f"--add-probability ({add:g}) must be above 0, and with --delete-probability ({delete:g}) add up to at "
+            f"`add_probability` ({add:g}) must be above 0, and with `delete_probability` ({delete:g}) add up to at "
             "most 1."
         )
     job.options = replace(job.options, add_probability=add, delete_probability=delete)
@@ -90,7 +94,7 @@ def _run(job: Job, name: str, heuristic: Callable[[Finder], Iterator[Move]]) -> 
     rounds = rows * (width if name == "shrink" else min(width, 4))
     if budget.deadline == math.inf:
         switches = rounds * {"rewire": rounds / 2, "random-greedy": rounds / 6}.get(name, 1)
-        require_affordable(f"--algorithm {name}", math.log2(switches), "trial changes", switch_seconds, _INSTEAD)
+        require_affordable(f"`algorithm='{name}'`", math.log2(switches), "trial changes", switch_seconds, _INSTEAD)
 
     random = np.random.default_rng(budget.seed)
     pricer = _pricer(network, np.full(rows, (1 << width) - 1 if name == "shrink" else 0), options, random)
@@ -113,7 +117,7 @@ def _with_defaults(options: Options) -> Options:
     method = options.method or "auto"
     check_method(method, order=options.order, samples=options.samples)
     if options.buffer is not None:
-        require_count("--buffer", options.buffer, least=1, most=100_000)
+        require_count("`buffer`", options.buffer, least=1, most=100_000)
     return replace(
         options,
         method=method,
@@ -130,18 +134,18 @@ def _seconds_to_switch(network: Network, options: Options) -> float:
     by_scenario = options.method in ("enumeration", "monte-carlo")
     if width > (most := _MOST_FOR_MASKS if by_scenario else _MOST_FOR_SUMS):
         cost = "" if by_scenario else f", since it keeps all 2^{width} terms"
-        other = "" if width > _MOST_FOR_MASKS else " With --method monte-carlo it takes more."
+        other = "" if width > _MOST_FOR_MASKS else " With `method='monte-carlo'` it takes more."
         raise InputError(f"With this method, the paper's search takes at most {most} targets{cost}.{other} {_INSTEAD}")
     if options.method == "enumeration":
         if len(chances) > _MOST_TO_ENUMERATE:
             raise InputError(
-                f"--method enumeration would go through 4^{len(chances)} states for each move. Use --method expansion."
+                f"`method='enumeration'` would go through 4^{len(chances)} states for each move. Use `method='expansion'`."
             )
         return float(2e-8 * rows * 2 ** len(chances))
     if options.samples:
         if options.samples * (1 + chances.sum()) > _MOST_EVENTS:
             raise InputError(
-                f"A search keeps its samples in memory; give --samples {int(_MOST_EVENTS / (1 + chances.sum()))} or "
+                f"A search keeps its samples in memory; give `samples` {int(_MOST_EVENTS / (1 + chances.sum()))} or "
                 "fewer."
             )
         return float(4e-8 * options.samples * (1 + chances.sum()) / rows)
