@@ -7,8 +7,8 @@ import ringfence
 from benchmarks.instances import Instance, like_the_papers, named
 from benchmarks.measure import Row, timed
 from ringfence.analysis.experiment.trials import MEAN_RISK
-from ringfence.search.lower_bound import collateral_bound
-from ringfence.search.rules import rules_of
+from ringfence.search.constraints.rules import rules_of
+from ringfence.search.proof.lower_bound import collateral_bound
 
 FIRST_SIZES = {3: 17, 4: 14, 5: 10, 6: 8}
 

@@ -10,15 +10,16 @@ from hypothesis import strategies as st
 from ringfence import Constraints, evaluate, violations
 from ringfence.evaluation.chance import new_stream, uniform
 from ringfence.model.checker import count_moves
-from ringfence.search import fleet, subset_sums
-from ringfence.search.few_targets import FewTargetsChain
+from ringfence.search import subset_sums
+from ringfence.search.annealing import live_tables
+from ringfence.search.annealing.few_targets import FewTargetsChain
+from ringfence.search.annealing.growing_shards import assignment_in, draw_by_price
+from ringfence.search.annealing.huge_fleets import HugeFleetChain
+from ringfence.search.annealing.link_prices import price_collateral
+from ringfence.search.annealing.many_targets import ManyTargetsChain
+from ringfence.search.constraints.rules import rules_of
 from ringfence.search.first_plan import IMPOSSIBLE, draw_shards, sizes_to_start_from
-from ringfence.search.huge_fleets import HugeFleetChain
-from ringfence.search.link_prices import price_collateral
-from ringfence.search.many_targets import ManyTargetsChain
 from ringfence.search.masks import assignment_of, masks_of
-from ringfence.search.rules import rules_of
-from ringfence.search.slots import assignment_in, draw_by_price
 from tests import twins
 
 seeds = st.integers(0, 10**6)
@@ -79,7 +80,7 @@ def test_fleet_follows_a_run_of_changes(seed, width):
     chain = started(ManyTargetsChain, network, assignment)
     for row in random.integers(9, size=6).tolist():
         shard = random.permutation(width)[: random.integers(width + 1)].astype(np.uint32)
-        fleet.reshard(chain._fleet, chain._rules, chain.tally, row, shard)
+        live_tables.reshard(chain._fleet, chain._rules, chain.tally, row, shard)
         assignment = with_shard(network, assignment, {row: shard})
         assert chain.tally["collateral"] == pytest.approx(evaluate(network, assignment).collateral, abs=1e-13)
     harm = chain._fleet.harm.copy()

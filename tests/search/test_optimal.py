@@ -6,9 +6,9 @@ import pytest
 
 from benchmarks import instances
 from ringfence import AccessPoints, Constraints, InfeasibleError, Network, RingfenceWarning, Targets, plan
-from ringfence.search import lower_bound
-from ringfence.search.lower_bound import collateral_bound
-from ringfence.search.rules import rules_of
+from ringfence.search.constraints.rules import rules_of
+from ringfence.search.proof import lower_bound
+from ringfence.search.proof.lower_bound import collateral_bound
 from tests import twins
 
 INSTANCES = instances.read_all()

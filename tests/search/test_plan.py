@@ -8,7 +8,7 @@ import pytest
 import ringfence
 from benchmarks import instances
 from ringfence import AccessPoints, Constraints, InfeasibleError, InputError, Network, Targets, plan, violations
-from ringfence.search import auto
+from ringfence.search import strategies
 from tests import twins
 
 INSTANCES = {instance.name: instance for instance in instances.read_all()}
@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:No link in `previous`")
 
 @pytest.mark.parametrize("name", [name for name in INSTANCES if name.startswith("small")])
 def test_annealing_reaches_the_proven_optimum_of_small_instances(name, monkeypatch):
-    monkeypatch.setattr(auto, "_CHEAP_PROOF_BITS", 0)
+    monkeypatch.setattr(strategies, "_CHEAP_PROOF_BITS", 0)
     result = plan(INSTANCES[name].network(), iterations=20_000)
     assert result.evaluation.blocking == pytest.approx(INSTANCES[name].known["best_blocking"], rel=1e-10)
 
@@ -45,7 +45,7 @@ def test_seed_and_iterations_fix_the_plan(rows, width):
 
 @pytest.mark.parametrize("seed", range(120))
 def test_annealing_under_any_mix_of_constraints_matches_brute_force(seed, monkeypatch):
-    monkeypatch.setattr(auto, "_CHEAP_PROOF_BITS", 0)
+    monkeypatch.setattr(strategies, "_CHEAP_PROOF_BITS", 0)
     network, constraints = twins.random_constraints(seed, twins.random_network(seed, 3, 3, extended=seed % 2))
     optimum = twins.obvious_optimum(network, constraints)
     if optimum is None:

@@ -14,8 +14,8 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError
 from ringfence.model.network import require_count
 from ringfence.model.results import Plan, Result
-from ringfence.search.lower_bound import collateral_bound
-from ringfence.search.rules import rules_of
+from ringfence.search.constraints.rules import rules_of
+from ringfence.search.proof.lower_bound import collateral_bound
 
 MOST_ACCESS_POINTS, MOST_TARGETS, MOST_LINKS = 100_000, 10_000, 5_000_000
 _MOST_TO_HARDEN = 8

@@ -10,8 +10,8 @@ from ringfence.analysis.executors import executor_for
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError
 from ringfence.model.network import MAX_TARGETS, AccessPoints, Network, Targets, require_count, require_probability
-from ringfence.search.auto import default_time_limit
 from ringfence.search.planner import plan
+from ringfence.search.strategies import default_time_limit
 
 _MOST_POINTS = 10_000
 _LONGEST_DEFAULT = 10.0

@@ -9,8 +9,8 @@ from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
+from ringfence.search.constraints.rules import Rules, rules_of
 from ringfence.search.first_plan import draw_shards
-from ringfence.search.rules import Rules, rules_of
 
 
 def shuffle(network: Network, rules: Rules, sizes: Ints, seed: int, draw: int = 0) -> Assignment:

@@ -9,7 +9,7 @@ from ringfence.evaluation.chance import Stream, below
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.network import Network
-from ringfence.search.rules import NO_LIMIT, Rules, contains, links_of, size_to_blend_in, size_to_fit
+from ringfence.search.constraints.rules import NO_LIMIT, Rules, contains, links_of, size_to_blend_in, size_to_fit
 
 IMPOSSIBLE = -1
 _RANDOM_CHOICES = 12

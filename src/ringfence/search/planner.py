@@ -14,11 +14,11 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, refuse_given, unknown_choice
 from ringfence.model.network import UNSET, AccessPoints, Network, Targets, require_count, require_positive
 from ringfence.model.results import Interrupted, Origin, Result
-from ringfence.search import auto, baselines
+from ringfence.search import baselines, strategies
 from ringfence.search.budget import SECONDS_PER_ITERATION, Budget, Progress
-from ringfence.search.feasibility import checked_rules, rounded_up
+from ringfence.search.constraints.feasibility import checked_rules, rounded_up
 from ringfence.search.first_plan import allowed_sizes
-from ringfence.search.job import Job, Options
+from ringfence.search.incumbent import Job, Options
 from ringfence.search.paper import algorithms as paper
 from ringfence.threads import core_count
 
@@ -53,7 +53,7 @@ def plan(
     constraints = constraints or Constraints()
     if _ALGORITHMS[algorithm].is_papers:
         constraints = paper.in_papers_space(algorithm, network, constraints)
-    usual_limit = auto.PROOF_TIME_LIMIT if algorithm == "optimal" else auto.default_time_limit(network)
+    usual_limit = strategies.PROOF_TIME_LIMIT if algorithm == "optimal" else strategies.default_time_limit(network)
     if algorithm in ("auto", "optimal") and time_limit is None and iterations is None:
         time_limit = usual_limit
     bound_seconds = (time_limit or max((iterations or 0) * SECONDS_PER_ITERATION, usual_limit)) / 10
@@ -167,8 +167,8 @@ class _Algorithm(NamedTuple):
 
 _HEURISTIC = ("method", "order", "samples", "buffer")
 _ALGORITHMS = {
-    "auto": _Algorithm(auto.search, ("iterations",)),
-    "optimal": _Algorithm(auto.search_to_prove, ("iterations",)),
+    "auto": _Algorithm(strategies.search, ("iterations",)),
+    "optimal": _Algorithm(strategies.search_to_prove, ("iterations",)),
     "brute-force": _Algorithm(paper.run_brute_force, is_papers=True),
     "grow": _Algorithm(paper.run_grow, _HEURISTIC, is_papers=True),
     "shrink": _Algorithm(paper.run_shrink, _HEURISTIC, is_papers=True),

@@ -13,7 +13,7 @@ from ringfence.model.arrays import Ints
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError, warn
 from ringfence.model.network import UNSET, Network, require_count, require_probability
-from ringfence.search.job import Job, Options
+from ringfence.search.incumbent import Job, Options
 from ringfence.search.masks import assignment_of, outages_of
 from ringfence.search.paper import brute_force, heuristics
 from ringfence.search.paper.expansion_pricer import ExpansionPricer

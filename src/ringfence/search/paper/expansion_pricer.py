@@ -8,7 +8,7 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.network import Network
-from ringfence.search.chain import HIGHEST_RISK
+from ringfence.search.annealing.engine import HIGHEST_RISK
 from ringfence.search.paper.moves import Buffer, offer_switches
 from ringfence.search.subset_sums import SubsetSums, gain_of_shift, new_sums, rebuild, resum, shift
 

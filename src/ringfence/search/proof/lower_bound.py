@@ -15,8 +15,8 @@ from ringfence.compiled import kernel
 from ringfence.evaluation.hazards import rate_of
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.network import Network
-from ringfence.search.chain import HIGHEST_RISK
-from ringfence.search.rules import Rules
+from ringfence.search.annealing.engine import HIGHEST_RISK
+from ringfence.search.constraints.rules import Rules
 
 _PRIVATE = 0.25  # A target whose other hazards have under this much of one's own rate counts as private.
 _HIGHEST_ODDS = 10.0

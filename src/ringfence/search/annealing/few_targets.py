@@ -11,7 +11,7 @@ from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.search import subset_sums
-from ringfence.search.chain import (
+from ringfence.search.annealing.engine import (
     HIGHEST_RISK,
     Loads,
     Tally,
@@ -22,8 +22,8 @@ from ringfence.search.chain import (
     new_tally,
     penalty_of,
 )
+from ringfence.search.constraints.rules import Rules
 from ringfence.search.masks import assignment_of, evenly_spread, masks_of
-from ringfence.search.rules import Rules
 from ringfence.search.subset_sums import SubsetSums, gain_of_shift, rebuild, resum, shift
 
 _MOVES_PER_STEP = 64  # So that a step takes about as long as one of the other engines'.

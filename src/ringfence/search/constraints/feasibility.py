@@ -9,8 +9,8 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.errors import InfeasibleError, InputError, counted, listed, quoted, warn
 from ringfence.model.network import Network
+from ringfence.search.constraints.rules import LinkSet, Rules, rules_of, size_to_fit
 from ringfence.search.first_plan import IMPOSSIBLE, allowed_sizes
-from ringfence.search.rules import LinkSet, Rules, rules_of, size_to_fit
 
 
 def checked_rules(network: Network, constraints: Constraints) -> Rules:

@@ -13,10 +13,10 @@ from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
-from ringfence.search.branch_and_bound import Problem, Tree, explore
 from ringfence.search.budget import Budget
+from ringfence.search.constraints.rules import LinkSet, Rules, rules_of
 from ringfence.search.masks import bits_of, evenly_spread, every_outcome, outages_of
-from ringfence.search.rules import LinkSet, Rules, rules_of
+from ringfence.search.proof.branch_and_bound import Problem, Tree, explore
 
 _MOST_ROWS, _MOST_TABLE_BITS = 200, 14
 _TERMS_PER_SLICE = 1 << 23

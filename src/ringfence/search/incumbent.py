@@ -9,8 +9,8 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.search.budget import Budget
-from ringfence.search.lower_bound import collateral_bound
-from ringfence.search.rules import Rules
+from ringfence.search.constraints.rules import Rules
+from ringfence.search.proof.lower_bound import collateral_bound
 
 _TIE = 1e-12
 

@@ -10,8 +10,8 @@ from ringfence.evaluation.chance import Stream, uniform
 from ringfence.model.arrays import Floats, Ints, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.chain import Loads, Tally, add_load, penalty_of
-from ringfence.search.rules import (
+from ringfence.search.annealing.engine import Loads, Tally, add_load, penalty_of
+from ringfence.search.constraints.rules import (
     Numbers,
     Rules,
     contains,

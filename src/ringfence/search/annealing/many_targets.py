@@ -10,11 +10,8 @@ from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.chain import Loads, Tally, energy_of, heat_of, is_new_best, lottery_of, new_tally
-from ringfence.search.fleet import Fleet, has_room, new_fleet, refresh, reshard, resync
-from ringfence.search.link_prices import price_collateral
-from ringfence.search.rules import Numbers, Rules, contains, is_allowed, links_of, moves_of
-from ringfence.search.slots import (
+from ringfence.search.annealing.engine import Loads, Tally, energy_of, heat_of, is_new_best, lottery_of, new_tally
+from ringfence.search.annealing.growing_shards import (
     Slots,
     assignment_in,
     copy_shard,
@@ -24,6 +21,9 @@ from ringfence.search.slots import (
     refill,
     shard_of,
 )
+from ringfence.search.annealing.link_prices import price_collateral
+from ringfence.search.annealing.live_tables import Fleet, has_room, new_fleet, refresh, reshard, resync
+from ringfence.search.constraints.rules import Numbers, Rules, contains, is_allowed, links_of, moves_of
 
 _STEPS_PER_REFRESH = 32
 

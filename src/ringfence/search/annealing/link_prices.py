@@ -7,8 +7,8 @@ import math
 
 from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats
-from ringfence.search.fleet import Fleet, core_of, hazards_on
-from ringfence.search.slots import shard_of
+from ringfence.search.annealing.growing_shards import shard_of
+from ringfence.search.annealing.live_tables import Fleet, core_of, hazards_on
 
 _SEEN = 1 << 15
 

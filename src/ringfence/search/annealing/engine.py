@@ -9,7 +9,7 @@ from ringfence.model.arrays import Floats, Indices
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.model.network import Network
-from ringfence.search.rules import Rules
+from ringfence.search.constraints.rules import Rules
 
 HIGHEST_RISK = 0.999
 """Taking a hazard out again divides by 1 - risk, so the search sees nothing as quite certain."""

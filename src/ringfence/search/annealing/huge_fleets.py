@@ -20,7 +20,7 @@ from ringfence.evaluation.hazards import rate_of
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.chain import (
+from ringfence.search.annealing.engine import (
     HIGHEST_RISK,
     Loads,
     Tally,
@@ -30,8 +30,7 @@ from ringfence.search.chain import (
     lottery_of,
     new_tally,
 )
-from ringfence.search.rules import Numbers, Rules, contains, links_of
-from ringfence.search.slots import (
+from ringfence.search.annealing.growing_shards import (
     Slots,
     assignment_in,
     core_size,
@@ -44,6 +43,7 @@ from ringfence.search.slots import (
     room_for,
     shard_of,
 )
+from ringfence.search.constraints.rules import Numbers, Rules, contains, links_of
 
 MOST_TARGETS = 4096
 """The sums over pairs take memory in the square of this."""

@@ -20,9 +20,9 @@ from ringfence.evaluation.hazards import hazard_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.chain import HIGHEST_RISK, Loads, Tally, clear_totals
-from ringfence.search.rules import Numbers, Rules, contains
-from ringfence.search.slots import Slots, core_size, count_links, new_slots, room_for, shard_of
+from ringfence.search.annealing.engine import HIGHEST_RISK, Loads, Tally, clear_totals
+from ringfence.search.annealing.growing_shards import Slots, core_size, count_links, new_slots, room_for, shard_of
+from ringfence.search.constraints.rules import Numbers, Rules, contains
 
 
 class Fleet(NamedTuple):

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.model.constraints import LOAD_TOLERANCE
+from ringfence.search.annealing.engine import Chain
 from ringfence.search.budget import Budget
-from ringfence.search.chain import Chain
-from ringfence.search.rules import NO_LIMIT, Rules
+from ringfence.search.constraints.rules import NO_LIMIT, Rules
 
 _STAGES = 200
 _SLICE_SECONDS = 0.02

@@ -12,14 +12,14 @@ from ringfence.model.checker import count_moves
 from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import Network
 from ringfence.search import baselines
-from ringfence.search.annealing import anneal
+from ringfence.search.annealing.growing_shards import core_size
+from ringfence.search.annealing.rounds import anneal
 from ringfence.search.budget import Budget
-from ringfence.search.feasibility import rounded_up
+from ringfence.search.constraints.feasibility import rounded_up
+from ringfence.search.constraints.rules import NO_LIMIT
 from ringfence.search.first_plan import draw_shards, sizes_to_start_from
-from ringfence.search.job import Job
-from ringfence.search.prover import Prover, can_be_searched, load_prover
-from ringfence.search.rules import NO_LIMIT
-from ringfence.search.slots import core_size
+from ringfence.search.incumbent import Job
+from ringfence.search.proof.prover import Prover, can_be_searched, load_prover
 
 PROOF_TIME_LIMIT = 60.0
 _CHEAP_PROOF_BITS = 64

@@ -9,14 +9,15 @@ import numpy as np
 from ringfence.evaluation.chance import Stream, new_stream
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search import huge_fleets, subset_sums
+from ringfence.search import subset_sums
+from ringfence.search.annealing import huge_fleets
+from ringfence.search.annealing.cooling import Run, Schedule
+from ringfence.search.annealing.engine import Chain
+from ringfence.search.annealing.few_targets import FewTargetsChain
+from ringfence.search.annealing.huge_fleets import HugeFleetChain
+from ringfence.search.annealing.many_targets import ManyTargetsChain
 from ringfence.search.budget import Budget
-from ringfence.search.chain import Chain
-from ringfence.search.cooling import Run, Schedule
-from ringfence.search.few_targets import FewTargetsChain
-from ringfence.search.huge_fleets import HugeFleetChain
-from ringfence.search.many_targets import ManyTargetsChain
-from ringfence.search.rules import Rules
+from ringfence.search.constraints.rules import Rules
 from ringfence.threads import Workers
 
 _FEW_TARGETS = 12

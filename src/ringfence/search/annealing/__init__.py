@@ -1,0 +1,1 @@
+"""Simulated annealing: one driver, and an engine for each size of problem."""

@@ -1,0 +1,1 @@
+"""The constraints as the search sees them: one module for each, and ``rules`` to put them together."""
