@@ -18,6 +18,18 @@ def frozen(array: _Array) -> _Array:
     return array
 
 
+class ReadOnlyArrays:
+    """A base for immutable classes that hold arrays, which ``pickle`` and ``deepcopy`` would hand back writable."""
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        for name, value in state.items():
+            vars(self)[name] = frozen(value) if isinstance(value, np.ndarray) else value
+
+
+def first_true(flags: Flags) -> int | None:
+    return int(flags.argmax()) if flags.any() else None
+
+
 def offsets_of(sizes: NDArray[np.integer[Any]]) -> Ints:
     """Where each row starts, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int64)

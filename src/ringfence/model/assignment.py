@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringfence.model.arrays import Flags, Floats, Indices, Ints, frozen, offsets_of, sorted_distinct
+from ringfence.model.arrays import Flags, Floats, Indices, Ints, ReadOnlyArrays, frozen, offsets_of, sorted_distinct
 from ringfence.model.errors import InputError, quoted, unknown_name
 from ringfence.model.network import Network
 
@@ -17,7 +17,7 @@ Links = Mapping[str, Iterable[str]]
 """Target names by access point name."""
 
 
-class Assignment(Mapping[str, tuple[str, ...]]):
+class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
     """A read-only mapping from every access point's name to its shard, in the tables' order.
 
     Access point ``i`` has the targets ``members[offsets[i]:offsets[i + 1]]``.

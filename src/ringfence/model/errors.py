@@ -15,6 +15,14 @@ ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(?:=(?P<value>[^`]+))?`")
 class RingfenceError(Exception):
     """Base of every error that Ringfence raises on purpose."""
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # By default a copy is made by calling the class with the finished message, which subclasses do not take.
+        return _with_message, (type(self), *self.args), vars(self)
+
+
+def _with_message(kind: type[RingfenceError], *args: object) -> RingfenceError:
+    return kind.__new__(kind, *args)
+
 
 class InputError(RingfenceError, ValueError):
     """A file, value or option is wrong. The message says where, and what to do."""

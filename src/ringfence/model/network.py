@@ -8,7 +8,7 @@ from numbers import Integral, Real
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringfence.model.arrays import Flags, Floats, Indices, Ints, frozen, shares_of
+from ringfence.model.arrays import Flags, Floats, Indices, Ints, ReadOnlyArrays, frozen, shares_of
 from ringfence.model.errors import CellError, InputError, quoted
 
 MAX_ACCESS_POINTS = 10_000_000
@@ -18,7 +18,7 @@ UNSET = -1
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class AccessPoints:
+class AccessPoints(ReadOnlyArrays):
     """The access points (tenants). Each column takes one value for all rows, or one per name."""
 
     names: tuple[str, ...]
@@ -110,7 +110,7 @@ class AccessPoints:
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
-class Targets:
+class Targets(ReadOnlyArrays):
     """The targets (workers). A count in place of names stands for ``t1`` … ``tN``."""
 
     names: tuple[str, ...]

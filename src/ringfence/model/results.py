@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from ringfence.model.arrays import Floats, frozen
+from ringfence.model.arrays import Floats, ReadOnlyArrays, frozen
 from ringfence.model.assignment import Assignment
 from ringfence.model.checker import count_moves
 from ringfence.model.constraints import Constraints
@@ -19,7 +19,7 @@ ROUGH_METHODS = ("truncated", "monte-carlo")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Evaluation:
+class Evaluation(ReadOnlyArrays):
     """Shares of traffic that are blocked: ``blocking = unavoidable + collateral``.
 
     The ``access_point_*`` arrays hold the same for a request at each access point, in the table's order.
@@ -139,3 +139,6 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Result | None) -> None:
         super().__init__()
         self.result = result
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return type(self), (self.result,), vars(self)
