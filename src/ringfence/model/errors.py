@@ -6,10 +6,16 @@ those as its flags.
 
 import difflib
 import re
+import sys
+import threading
 import warnings
 from collections.abc import Iterable, Sequence
+from types import FrameType
 
 ARGUMENT = re.compile(r"`(?P<name>[a-z_]+)(?:=(?P<value>[^`]+))?`")
+
+# Ringfence, and the standard modules that come between its own frames or start its threads.
+_NOT_CALLERS = frozenset({"ringfence", "contextlib", "functools", "dataclasses", "threading", "concurrent"})
 
 
 class RingfenceError(Exception):
@@ -53,7 +59,24 @@ class RingfenceWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, RingfenceWarning, stacklevel=2)
+    """Warn at the line that called Ringfence, so that the user can find it and filter by their own module."""
+    here = sys._getframe()
+    # A worker thread's stack holds no caller. The main thread's shows the call that is waiting for it.
+    caller = _caller_of(here) or _caller_of(sys._current_frames().get(threading.main_thread().ident or 0)) or here
+    warnings.warn_explicit(
+        message,
+        RingfenceWarning,
+        caller.f_code.co_filename,
+        caller.f_lineno or 0,
+        module=caller.f_globals.get("__name__", "<string>"),
+        registry=caller.f_globals.setdefault("__warningregistry__", {}),
+    )
+
+
+def _caller_of(frame: FrameType | None) -> FrameType | None:
+    while frame is not None and frame.f_globals.get("__name__", "").partition(".")[0] in _NOT_CALLERS:
+        frame = frame.f_back
+    return frame
 
 
 def quoted(text: str, longest: int = 60) -> str:
