@@ -5,6 +5,7 @@ from typing import Any
 
 from ringfence.evaluation.methods import evaluate
 from ringfence.model.checker import count_moves
+from ringfence.model.columns import values_of
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Evaluation, Plan
 
@@ -55,4 +56,5 @@ def _in_between(old: Network, new: Network) -> Network:
 
 def _with_departed(new: AccessPoints | Targets, old: AccessPoints | Targets) -> dict[str, list[Any]]:
     departed = [row for row, name in enumerate(old.names) if name not in new.position]
-    return {name: [*getattr(new, name), *(getattr(old, name)[row] for row in departed)] for name in new.__match_args__}
+    before = values_of(old)
+    return {name: [*column, *(before[name][row] for row in departed)] for name, column in values_of(new).items()}

@@ -10,6 +10,7 @@ from ringfence.analysis.worst_case import worst_compromises
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arrays import Flags
 from ringfence.model.assignment import Assignment
+from ringfence.model.columns import values_of
 from ringfence.model.errors import InputError, quoted, unknown_name
 from ringfence.model.network import AccessPoints, Network, require_count, require_positive
 from ringfence.model.results import Evaluation, Plan
@@ -118,7 +119,7 @@ def _without(network: Network, assignment: Assignment, is_removed: Flags) -> tup
     if not is_removed.any():
         return network, assignment
     rows, kept = network.access_points, np.flatnonzero(~is_removed).tolist()
-    columns = {name: getattr(rows, name) for name in rows.__match_args__}
+    columns = values_of(rows)
     smaller = AccessPoints(**{name: [column[row] for row in kept] for name, column in columns.items()})
     network, stays = replace(network, access_points=smaller), ~is_removed[assignment.owners]
     return network, Assignment(

@@ -7,19 +7,19 @@ from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
 
-from ringfence.files.network_tables import ACCESS_POINT_COLUMNS
+from ringfence.files.network_tables import ACCESS_POINT_COLUMNS, in_reading_order
 from ringfence.files.source import STANDARD_INPUT, FilePath
-from ringfence.files.table import Columns, read_table
+from ringfence.files.table import Columns, Table, read_table
+from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind
 from ringfence.model.errors import quoted, warn
-from ringfence.model.network import MAX_ACCESS_POINTS, AccessPoints
+from ringfence.model.network import AccessPoints
 
 Cell = str | float | None
 
-_PROBABILITIES = ("compromise", "dos", "exposure", "group_compromise")
-_NUMBERS = ("traffic", "min_targets", "max_targets")
+_OWN_COLUMNS = ("scan", "sensor")
 _COLUMNS = Columns(
     ["name"],
-    ["scan", "sensor", *ACCESS_POINT_COLUMNS.optional],
+    [*_OWN_COLUMNS, *ACCESS_POINT_COLUMNS.optional],
     ACCESS_POINT_COLUMNS.aliases,
     ACCESS_POINT_COLUMNS.any_unit,
 )
@@ -33,11 +33,11 @@ class Inventory:
         with table.placing_errors():
             self.names = AccessPoints(table.texts("name"), 0).names
         self.columns: dict[str, list[Cell]] = {}
-        for column in filter(table.__contains__, (*_PROBABILITIES, *_NUMBERS)):
-            numbers = (table.probabilities if column in _PROBABILITIES else table.numbers)(column, math.nan)
-            self.columns[column] = [None if math.isnan(number) else number for number in numbers.tolist()]
-        for column in filter(table.__contains__, ("address", "group", "scan", "sensor")):
-            self.columns[column] = list(table.texts(column))
+        for column in in_reading_order(AccessPoints):
+            if column.kind is not Kind.NAME and column.title in table:
+                self.columns[column.title] = _cells(table, column)
+        for title in filter(table.__contains__, _OWN_COLUMNS):
+            self.columns[title] = list(table.texts(title))
         for title, texts in table.others():
             self.columns[self.free_title(title)] = list(texts)
 
@@ -79,6 +79,18 @@ class Inventory:
             if version == address.version
         )
         return tuple({row: None for rows in found for row in rows})
+
+
+def _cells(table: Table, column: Column) -> list[Cell]:
+    """Blanks stay blank, for the estimate to fill."""
+    match column.kind:
+        case Kind.NAME | Kind.TEXT | Kind.LABEL:
+            return list(table.texts(column.title))
+        case Kind.PROBABILITY:
+            numbers = table.probabilities(column.title, math.nan)
+        case Kind.AMOUNT | Kind.LIMIT:
+            numbers = table.numbers(column.title, math.nan)
+    return [None if math.isnan(number) else number for number in numbers.tolist()]
 
 
 def without_port(address: str) -> str:

@@ -4,44 +4,32 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Mapping
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from ringfence.files.source import FilePath, Source, bulk_reading
 from ringfence.files.table import Columns, Table, read_table
-from ringfence.model.arrays import Floats
+from ringfence.model.arguments import require_probability
+from ringfence.model.arrays import Floats, first_true
+from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind, columns_of
 from ringfence.model.errors import listed, quoted, unknown_name, warn
-from ringfence.model.network import (
-    MAX_ACCESS_POINTS,
-    UNSET,
-    AccessPoints,
-    Network,
-    Targets,
-    require_probability,
-)
+from ringfence.model.network import AccessPoints, Network, Targets
 
-ACCESS_POINT_COLUMNS = Columns(
-    required=["name"],
-    optional=[
-        "compromise",
-        "dos",
-        "traffic",
-        "address",
-        "min_targets",
-        "max_targets",
-        "exposure",
-        "group",
-        "group_compromise",
-    ],
-    aliases={"name": ["tenant", "access_point"]},
-    any_unit=["traffic"],
-)
-TARGET_COLUMNS = Columns(
-    required=["name"],
-    optional=["address", "zone", "capacity", "failure"],
-    aliases={"name": ["worker", "target"]},
-    any_unit=["capacity"],
-)
+_Rows = TypeVar("_Rows", AccessPoints, Targets)
+
+
+def _wanted(columns: tuple[Column, ...]) -> Columns:
+    return Columns(
+        required=[column.title for column in columns if column.kind is Kind.NAME],
+        optional=[column.title for column in columns if column.kind is not Kind.NAME],
+        aliases={column.title: column.aliases for column in columns},
+        any_unit=[column.title for column in columns if column.kind is Kind.AMOUNT],
+    )
+
+
+ACCESS_POINT_COLUMNS = _wanted(columns_of(AccessPoints))
+TARGET_COLUMNS = _wanted(columns_of(Targets))
 LINK_COLUMNS = Columns(required=["access_point", "target"], aliases={"access_point": ["tenant"], "target": ["worker"]})
 
 _TOTALS = ("total", "totals", "grand total", "sum")
@@ -95,33 +83,44 @@ def _require_known(table: Table, column: str, used: Mapping[str, object], known:
             raise table.error(table.texts(column).index(name), column, problem)
 
 
+def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
+    return sorted(columns_of(rows), key=lambda column: column.kind)
+
+
 def _read_access_points(path: FilePath, compromise: float | None) -> AccessPoints:
     table = read_table(path, ACCESS_POINT_COLUMNS, most_rows=MAX_ACCESS_POINTS)
     with table.placing_errors():
-        return AccessPoints(
-            table.texts("name"),
-            _compromise(table, compromise),
-            dos=table.probabilities("dos", 0.0),
-            exposure=table.probabilities("exposure", 1.0),
-            group=_labels(table, "group"),
-            group_compromise=_group_compromise(table),
-            traffic=_amounts(table, "traffic"),
-            min_targets=_limits(table, "min_targets"),
-            max_targets=_limits(table, "max_targets"),
-            address=table.texts("address"),
-        )
+        risks = {"compromise": _compromise(table, compromise), "group_compromise": _group_compromise(table)}
+        return _rows_of(AccessPoints, table, risks)
 
 
 def _read_targets(path: FilePath) -> Targets:
     table = read_table(path, TARGET_COLUMNS, most_rows=_SHEET_ROWS)
     with table.placing_errors():
-        return Targets(
-            table.texts("name"),
-            failure=table.probabilities("failure", 0.0),
-            capacity=_amounts(table, "capacity"),
-            zone=_labels(table, "zone"),
-            address=table.texts("address"),
-        )
+        return _rows_of(Targets, table, {})
+
+
+def _rows_of(rows: type[_Rows], table: Table, already_read: Mapping[str, Floats]) -> _Rows:
+    """``already_read`` has the columns whose blanks take more than a fixed default."""
+    values: dict[str, Any] = dict(already_read)
+    for column in in_reading_order(rows):
+        if column.field not in values:
+            values[column.field] = _read_column(table, column)
+    return rows(**values)
+
+
+def _read_column(table: Table, column: Column) -> Floats | list[str]:
+    match column.kind:
+        case Kind.NAME | Kind.TEXT:
+            return table.texts(column.title)
+        case Kind.LABEL:
+            return _labels(table, column.title)
+        case Kind.PROBABILITY:
+            return table.probabilities(column.title, cast(float, column.default))
+        case Kind.AMOUNT:
+            return _amounts(table, column.title, cast(float, column.default))
+        case Kind.LIMIT:
+            return _limits(table, column.title, cast(float, column.default))
 
 
 def _compromise(table: Table, default: float | None) -> Floats:
@@ -129,7 +128,7 @@ def _compromise(table: Table, default: float | None) -> Floats:
     if "compromise" not in table and default is None:
         raise table.error(None, "compromise", f"is missing; add the column, {advice}")
     risks = table.probabilities("compromise", np.nan if default is None else default)
-    for index in np.flatnonzero(np.isnan(risks))[:1].tolist():
+    if (index := first_true(np.isnan(risks))) is not None:
         raise table.error(index, "compromise", f"is blank; give a probability, {advice}")
     return risks
 
@@ -148,16 +147,16 @@ def _labels(table: Table, column: str) -> list[str]:
     return labels
 
 
-def _amounts(table: Table, column: str) -> Floats:
+def _amounts(table: Table, column: str, default: float) -> Floats:
     """Traffic or capacity. It has no fixed unit, so no default suits one blank among filled cells."""
     amounts = table.numbers(column, np.nan)
     blank = np.isnan(amounts)
     if blank.all():
         if column in table and len(table):
             warn(f"{table.place(None, column)}: every cell is blank, so all rows count as equal.")
-        return np.ones(len(table))
-    if blank.any():
-        raise table.error(int(blank.argmax()), column, "is blank; fill in every row, or leave the column out")
+        return np.full(len(table), default)
+    if (index := first_true(blank)) is not None:
+        raise table.error(index, column, "is blank; fill in every row, or leave the column out")
     name = table.texts("name")[-1]
     if name.casefold().rstrip(":") in _TOTALS and _ends_with_sum(amounts):
         raise table.error(len(table) - 1, "name", f"{quoted(name)} adds up the rows above it; remove the row")
@@ -169,10 +168,10 @@ def _ends_with_sum(amounts: Floats) -> bool:
     return math.isclose(sum(parts), last, rel_tol=0.01)
 
 
-def _limits(table: Table, column: str) -> Floats:
+def _limits(table: Table, column: str, default: float) -> Floats:
     limits = table.numbers(column, np.nan)
     table.refuse(column, limits < 0, "is negative; give 0 or more, or leave the cell blank for no limit")
-    return np.where(np.isnan(limits), UNSET, limits)
+    return np.where(np.isnan(limits), default, limits)
 
 
 def _group_compromise(table: Table) -> Floats:

@@ -12,7 +12,7 @@ from ringfence.files.header import Columns
 from ringfence.files.json_text import is_json_object
 from ringfence.files.numbers import decimal_marks, first_ambiguous, parse_numbers
 from ringfence.files.source import FilePath, Source, bulk_reading, read_source
-from ringfence.model.arrays import Flags, Floats
+from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import CellError, InputError, quoted, warn
 
 __all__ = ["Columns", "Table", "read_table"]
@@ -98,8 +98,7 @@ class Table:
 
     def refuse(self, column: str, wrong: Flags, problem: str) -> None:
         """Raise for the first cell that is ``wrong``, quoting it before ``problem``."""
-        if wrong.any():
-            index = int(wrong.argmax())
+        if (index := first_true(wrong)) is not None:
             raise self.error(index, column, f"{quoted(self._cells(column)[index])} {problem}")
 
     @contextmanager
