@@ -1,6 +1,7 @@
+import numpy as np
 import pytest
 
-from ringfence import AccessPoints, Assignment, Constraints, InputError, Network, Targets, violations
+from ringfence import AccessPoints, Assignment, Constraints, InputError, Network, Origin, Plan, Targets, violations
 
 NETWORK = Network(AccessPoints(["a", "b"], 0.1, traffic=[3, 1]), Targets(4, zone=list("xxyy"), capacity=[1, 1, 1, 2]))
 LINKS = {"a": ["t1", "t2"], "b": ["t4"]}
@@ -24,11 +25,59 @@ LINKS = {"a": ["t1", "t2"], "b": ["t4"]}
         (lambda: Constraints(pin={"a": "t1"}), "not one string"),
         (lambda: Assignment.of(NETWORK, {"A": ["t1"]}), "did you mean 'a'"),
         (lambda: Assignment.of(NETWORK, {"a": ["t9"]}), "no target named 't9'"),
+        (lambda: Network(["a"], 2), "`access_points` must be of type AccessPoints, not a value of type list"),
+        (lambda: Network(NETWORK.access_points, "4"), "`targets` must be a Targets or a count, not '4'"),
+        (lambda: Network(NETWORK.access_points, 4, 10**400), "`zone_failure` must be a probability"),
+        (lambda: Constraints(shard_size="3"), "whole number, 1 or more, not '3'"),
+        (lambda: Constraints(spread_zones="no"), "`spread_zones` must be True or False, not 'no'"),
+        (lambda: Constraints(allow_unassigned=2), "True or False, not 2"),
+        (lambda: Constraints(previous="plan.json"), "`previous` must be a plan, or a mapping"),
+        (lambda: Constraints(pin=[("a", "t1")]), "`pin` must be a plan, or a mapping"),
+        (lambda: Constraints(pin={"a": None}), "list of names, not None"),
+        (lambda: Constraints(forbid={"a": [["t1"]]}), "names in `forbid` must be strings"),
+        (lambda: Constraints(forbid={1.5: []}), "names in `forbid` must be strings, not 1.5"),
+        (lambda: Assignment(NETWORK, [2], [0]), "`owners` must be .* from 0 to 1"),
+        (lambda: Assignment(NETWORK, [0], [4]), "`members` must be .* from 0 to 3"),
+        (lambda: Assignment(NETWORK, [1], [-1]), "`members` must be"),
+        (lambda: Assignment(NETWORK, ["a"], ["t1"]), "`owners` must be"),
+        (lambda: Assignment(NETWORK, [0, 1], [0, 1, 2]), "one of each per link"),
+        (lambda: Plan(LINKS, NETWORK), "`network` must be of type Network"),
+        (lambda: Plan(NETWORK, None), "`assignment` must be a plan, or a mapping"),
+        (lambda: Plan(NETWORK, LINKS, {"shard_size": 2}), "`constraints` must be of type Constraints"),
+        (lambda: Plan(NETWORK, LINKS, origin="me"), "`origin` must be of type Origin"),
+        (lambda: Plan(NETWORK, LINKS, lower_bound=np.nan), "`lower_bound` must be a finite number"),
+        (lambda: Origin(algorithm=None), "`algorithm` must be of type str"),
+        (lambda: Origin(version=1), "`version` must be of type str"),
+        (lambda: Origin(seconds=np.inf), "`seconds` must be a finite number"),
+        (lambda: Origin(settings={1: 2}), "keys are strings"),
+        (lambda: Origin(settings={"sizes": [2]}), "'sizes' in `settings` must be a number or a string"),
+        (lambda: violations(NETWORK, LINKS, {}), "`constraints` must be"),
+        (
+            lambda: violations(Network(NETWORK.access_points, 4), LINKS, Constraints(spread_zones=True)),
+            "`spread_zones` needs a zone for every target, and 't1', ",
+        ),
     ],
 )
 def test_bad_values_are_named(make, message):
     with pytest.raises(InputError, match=message):
         make()
+
+
+def test_a_count_stands_for_targets():
+    assert Network(NETWORK.access_points, np.int64(2)).targets.names == ("t1", "t2")
+
+
+def test_a_plan_stands_for_its_assignment():
+    plan = Plan(NETWORK, LINKS)
+    constraints = Constraints(previous=plan, pin=plan)
+    assert constraints.previous == constraints.pin == {"a": ("t1", "t2"), "b": ("t4",)}
+    assert Plan(NETWORK, plan).assignment is plan.assignment
+    assert violations(NETWORK, plan, constraints) == []
+
+
+def test_whole_numbers_in_links_are_names():
+    network = Network(AccessPoints(["101"], 0.1), Targets(["7"]))
+    assert Assignment.of(network, {101: np.array([7])}) == {"101": ("7",)}
 
 
 def test_columns_cannot_be_changed():

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+from ringfence.model.arguments import described
 from ringfence.model.errors import InputError, quoted
 
 FilePath = str | os.PathLike[str]
@@ -52,11 +53,14 @@ def opened(path: FilePath) -> Iterator[BinaryIO]:
 
 def name_of(path: FilePath) -> str:
     """What messages call an input."""
-    return "standard input" if os.fspath(path) == STANDARD_INPUT else label_of(path)
+    label = label_of(path)
+    return "standard input" if os.fspath(path) == STANDARD_INPUT else label
 
 
 def label_of(path: FilePath) -> str:
     """A path as typed, in quotes only if it would be invisible, disturb a terminal or look like an argument."""
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(f"A file must be given by its path, not {described(path)}.")
     text = os.fspath(path)
     if "\0" in text:
         raise InputError(f"{quoted(text)} is not a file name; remove its null character.")

@@ -1,12 +1,16 @@
 """Which targets each access point has."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
-from typing import Self
+from itertools import chain
+from numbers import Integral
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ringfence.model.arguments import described, is_data_frame, is_list_like, require_type
 from ringfence.model.arrays import Flags, Floats, Indices, Ints, ReadOnlyArrays, frozen, offsets_of, sorted_distinct
 from ringfence.model.errors import InputError, quoted, unknown_name
 from ringfence.model.network import Network
@@ -17,6 +21,13 @@ Links = Mapping[str, Iterable[str]]
 """Target names by access point name."""
 
 
+class HasAssignment(Protocol):
+    """A plan, which stands for its assignment wherever links are taken."""
+
+    @property
+    def assignment(self) -> "Assignment": ...
+
+
 class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
     """A read-only mapping from every access point's name to its shard, in the tables' order.
 
@@ -25,35 +36,44 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
 
     def __init__(self, network: Network, owners: ArrayLike, members: ArrayLike) -> None:
         """Link row ``owners[k]`` of the access points to row ``members[k]`` of the targets."""
+        require_type("`network`", network, Network)
         self._access_points = network.access_points
         self._targets = network.targets
         width = len(network.targets)
-        self._keys = sorted_distinct(np.asarray(owners, np.int64) * width + np.asarray(members, np.int64))
+        owners = _row_numbers("`owners`", owners, len(network.access_points))
+        members = _row_numbers("`members`", members, width)
+        if len(owners) != len(members) and 1 not in (len(owners), len(members)):
+            raise InputError(
+                f"`owners` has {len(owners):,} rows and `members` {len(members):,}; give one of each per link."
+            )
+        self._keys = frozen(sorted_distinct(owners * width + members))
         self.owners: Indices = frozen((self._keys // width).astype(np.int32))
         self.members: Indices = frozen((self._keys % width).astype(np.int32))
         self.sizes: Ints = frozen(np.bincount(self.owners, minlength=len(network.access_points)))
         self.offsets: Ints = frozen(offsets_of(self.sizes))
 
     @classmethod
-    def of(cls, network: Network, links: Links, *, skip_unknown: bool = False) -> Self:
+    def of(cls, network: Network, links: Links | HasAssignment, *, skip_unknown: bool = False) -> Self:
         """Look ``links`` up by name. An access point that they leave out has no target."""
+        require_type("`network`", network, Network)
         access_points, targets = network.access_points, network.targets
+        links = _without_plan(links)
         if isinstance(links, cls) and links._access_points is access_points and links._targets is targets:
             return links
         owners: list[int] = []
         members: list[int] = []
-        for name, shard in links.items():
+        for name, shard in checked_links("`assignment`", links).items():
             owner = access_points.position.get(name)
             if owner is None:
                 if skip_unknown:
                     continue
-                raise InputError(unknown_name("access point", str(name), access_points.names))
-            for target in shard_of(name, shard):
+                raise InputError(unknown_name("access point", name, access_points.names))
+            for target in shard:
                 if target in targets.position:
                     owners.append(owner)
                     members.append(targets.position[target])
                 elif not skip_unknown:
-                    raise InputError(unknown_name("target", str(target), targets.names))
+                    raise InputError(unknown_name("target", target, targets.names))
         return cls(network, owners, members)
 
     def __getitem__(self, name: str) -> tuple[str, ...]:
@@ -94,11 +114,58 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
         return tuple(self._access_points.names[index] for index in np.flatnonzero(self.sizes == 0))
 
 
-def shard_of(name: str, targets: Iterable[str]) -> tuple[str, ...]:
-    """A caller's shard as a tuple. A bare string would otherwise be read letter by letter."""
-    if isinstance(targets, str):
-        raise InputError(f"The targets of {quoted(name)} must be a list of names, not one string.")
-    return tuple(targets)
+def checked_links(option: str, links: object) -> Links:
+    """What a caller gave as links, with every name a string. It may be the very same object."""
+    links = _without_plan(links)
+    if isinstance(links, Assignment):
+        return links.to_dict()
+    if is_data_frame(links):
+        raise InputError(f"{option} is a table; turn it into links with read_links first.")
+    if not hasattr(links, "items"):
+        raise InputError(
+            f"{option} must be a plan, or a mapping from each access point's name to its targets' names, "
+            f"not {described(links)}."
+        )
+    if isinstance(links, dict) and _is_plain(links):
+        return links
+    checked: dict[str, list[str]] = {}
+    for owner, shard in links.items():
+        name = _name_in(option, owner)
+        if not is_list_like(shard):
+            found = "one string" if isinstance(shard, str) else described(shard)
+            raise InputError(f"The targets of {quoted(name)} must be a list of names, not {found}.")
+        checked.setdefault(name, []).extend(_name_in(option, target) for target in shard)
+    return checked
+
+
+def _without_plan(links: Any) -> Any:
+    # Plans are built on this module, so one is told by what it holds.
+    assignment = getattr(links, "assignment", None)
+    return assignment if isinstance(assignment, Assignment) else links
+
+
+def _is_plain(links: dict[Any, Any]) -> bool:
+    """Lists of strings by string, told without a Python loop over a million rows."""
+    if not set(map(type, links.values())) <= {list, tuple}:
+        return False
+    return set(map(type, chain(links, chain.from_iterable(links.values())))) <= {str}
+
+
+def _name_in(option: str, name: object) -> str:
+    """A whole number stands for its digits, as it does in a table."""
+    if isinstance(name, str):
+        return name
+    if isinstance(name, Integral) and not isinstance(name, bool):
+        return str(name)
+    raise InputError(f"The names in {option} must be strings, not {described(name)}.")
+
+
+def _row_numbers(option: str, values: ArrayLike, count: int) -> Ints:
+    with suppress(TypeError, ValueError, OverflowError):
+        rows = np.atleast_1d(np.asarray(values, np.int64))
+        if rows.ndim == 1 and rows.min(initial=0) >= 0 and rows.max(initial=0) < count:
+            return rows
+    raise InputError(f"{option} must be a list of row numbers from 0 to {count - 1:,}.")
 
 
 def require_link_count(count: int) -> None:

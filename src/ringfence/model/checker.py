@@ -5,15 +5,17 @@ from collections.abc import Iterator
 import numpy as np
 
 from ringfence.model.arrays import Flags
-from ringfence.model.assignment import Assignment, Links
-from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, size_limits
+from ringfence.model.assignment import Assignment, HasAssignment, Links
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, checked_constraints, require_zones, size_limits
 from ringfence.model.errors import counted, quoted
 from ringfence.model.network import Network
 
 
-def violations(network: Network, assignment: Links, constraints: Constraints) -> list[str]:
+def violations(network: Network, assignment: Links | HasAssignment, constraints: Constraints) -> list[str]:
     """One sentence for each kind of constraint that ``assignment`` breaks; empty if it breaks none."""
-    return list(_violations(network, Assignment.of(network, assignment), constraints))
+    links, constraints = Assignment.of(network, assignment), checked_constraints(constraints)
+    require_zones(network, constraints)
+    return list(_violations(network, links, constraints))
 
 
 def count_moves(network: Network, assignment: Assignment, previous: Links) -> int:

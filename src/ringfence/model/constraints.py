@@ -1,14 +1,16 @@
 """What a plan must respect."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.model.arguments import require_count, require_flag, require_positive, require_type
 from ringfence.model.arrays import Flags, Ints
-from ringfence.model.assignment import Assignment, Links, shard_of
-from ringfence.model.errors import InputError
-from ringfence.model.network import MAX_TARGETS, UNSET, Network, require_count, require_positive
+from ringfence.model.assignment import Links, checked_links
+from ringfence.model.columns import MAX_TARGETS, UNSET
+from ringfence.model.errors import InputError, listed
+from ringfence.model.network import Network
 
 LOAD_TOLERANCE = 1e-9
 """A load may pass its limit by this fraction, so that rounding does not refuse an exact fit."""
@@ -29,20 +31,39 @@ class Constraints:
     grow_only: bool = False
 
     def __post_init__(self) -> None:
+        values = vars(self)
         if self.shard_size is not None:
-            require_count("`shard_size`", self.shard_size, least=1, most=MAX_TARGETS)
+            values["shard_size"] = require_count("`shard_size`", self.shard_size, least=1, most=MAX_TARGETS)
         if self.max_load is not None:
-            require_positive("`max_load`", self.max_load)
+            values["max_load"] = require_positive("`max_load`", self.max_load)
         if self.max_moves is not None:
-            require_count("`max_moves`", self.max_moves)
+            values["max_moves"] = require_count("`max_moves`", self.max_moves)
+        for rule in fields(self):
+            option, value = f"`{rule.name}`", values[rule.name]
+            if rule.type is bool:
+                values[rule.name] = require_flag(option, value)
+            elif rule.type == Links and value is None:
+                values[rule.name] = {}
+            elif rule.type in (Links, Links | None) and value is not None:
+                values[rule.name] = {owner: tuple(shard) for owner, shard in checked_links(option, value).items()}
         if self.previous is None and (self.max_moves is not None or self.grow_only):
             option = "`grow_only`" if self.grow_only else "`max_moves`"
             raise InputError(f"{option} needs the assignment in force today: give it with `previous`.")
-        for name in ("pin", "forbid", "previous"):
-            links = getattr(self, name)
-            if links is not None:
-                pairs = (links.to_dict() if isinstance(links, Assignment) else links).items()
-                vars(self)[name] = {owner: shard_of(owner, shard) for owner, shard in pairs}
+
+
+def checked_constraints(constraints: object) -> Constraints:
+    """None stands for no constraints."""
+    return Constraints() if constraints is None else require_type("`constraints`", constraints, Constraints)
+
+
+def require_zones(network: Network, constraints: Constraints) -> None:
+    targets = network.targets
+    if constraints.spread_zones and not all(targets.zone):
+        lacking = [name for name, zone in zip(targets.names, targets.zone, strict=True) if not zone]
+        raise InputError(
+            f"`spread_zones` needs a zone for every target, and {listed(lacking)} have none; give `targets` a table "
+            "with a zone column."
+        )
 
 
 class SizeLimits(NamedTuple):

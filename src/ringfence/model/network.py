@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringfence.model.arguments import require_count, require_positive, require_probability
+from ringfence.model.arguments import described, require_count, require_positive, require_probability, require_type
 from ringfence.model.arrays import Floats, Indices, ReadOnlyArrays, frozen, shares_of
 from ringfence.model.columns import (
     MAX_ACCESS_POINTS,
@@ -177,16 +177,22 @@ class Targets(ReadOnlyArrays):
         return _numbered(self.zone)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, init=False, eq=False)
 class Network:
-    """Access points, targets, and the probability that any one zone is out."""
+    """Access points, targets or their count, and the probability that any one zone is out."""
 
     access_points: AccessPoints
     targets: Targets
     zone_failure: float = 0.0
 
-    def __post_init__(self) -> None:
-        require_probability("`zone_failure`", self.zone_failure)
+    def __init__(self, access_points: AccessPoints, targets: Targets | int, zone_failure: float = 0.0) -> None:
+        if not isinstance(targets, Targets | int | np.integer):
+            raise InputError(f"`targets` must be a Targets or a count, not {described(targets)}.")
+        vars(self).update(
+            access_points=require_type("`access_points`", access_points, AccessPoints),
+            targets=targets if isinstance(targets, Targets) else Targets(targets),
+            zone_failure=require_probability("`zone_failure`", zone_failure),
+        )
         if self.zone_failure > 0 and not self.targets.zones:
             raise InputError("`zone_failure` needs zones: give `targets` a table with a zone column.")
 

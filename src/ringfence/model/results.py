@@ -3,14 +3,17 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from numbers import Integral, Real
 from typing import Self
 
 import numpy as np
 
+from ringfence.model.arguments import described, require_finite, require_flag, require_type
 from ringfence.model.arrays import Floats, ReadOnlyArrays, frozen
 from ringfence.model.assignment import Assignment
 from ringfence.model.checker import count_moves
-from ringfence.model.constraints import Constraints
+from ringfence.model.constraints import Constraints, checked_constraints
+from ringfence.model.errors import InputError, quoted
 from ringfence.model.network import Network
 from ringfence.version import VERSION
 
@@ -91,6 +94,29 @@ class Origin:
     interrupted: bool = False
     version: str = VERSION
 
+    def __post_init__(self) -> None:
+        require_type("`algorithm`", self.algorithm, str)
+        require_type("`version`", self.version, str)
+        if not isinstance(self.settings, Mapping) or not all(isinstance(name, str) for name in self.settings):
+            raise InputError("`settings` must be a mapping whose keys are strings.")
+        vars(self).update(
+            settings={name: _plain_setting(name, value) for name, value in self.settings.items()},
+            seconds=require_finite("`seconds`", self.seconds),
+            interrupted=require_flag("`interrupted`", self.interrupted),
+        )
+
+
+def _plain_setting(name: str, value: object) -> object:
+    if value is None or isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return bool(value)
+    if isinstance(value, Integral):
+        return int(value)
+    if isinstance(value, Real):
+        return float(value)
+    raise InputError(f"{quoted(name)} in `settings` must be a number or a string, not {described(value)}.")
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -107,7 +133,13 @@ class Plan:
     optimal: bool = False
 
     def __post_init__(self) -> None:
-        vars(self)["assignment"] = Assignment.of(self.network, self.assignment)
+        vars(self).update(
+            assignment=Assignment.of(self.network, self.assignment),
+            constraints=checked_constraints(self.constraints),
+            origin=Origin() if self.origin is None else require_type("`origin`", self.origin, Origin),
+            lower_bound=None if self.lower_bound is None else require_finite("`lower_bound`", self.lower_bound),
+            optimal=require_flag("`optimal`", self.optimal),
+        )
 
     @cached_property
     def moves(self) -> int | None:
