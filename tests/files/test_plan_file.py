@@ -1,5 +1,6 @@
 import json
-from dataclasses import fields
+from dataclasses import fields, replace
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -85,6 +86,38 @@ def test_settings_that_json_lacks_are_kept(save):
     assert read_plan(path).origin.settings == {"seed": 3, "time_limit": "inf"}
 
 
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"constraints": Constraints(allow_unassigned=1, spread_zones=np.True_, grow_only=None, pin=None)},
+        {"constraints": Constraints(shard_size=True, max_load=Fraction(5, 4), max_moves=np.uint8(3), previous=PLAN)},
+        {"constraints": Constraints(max_load=True, pin={101: [np.int64(7)]}, forbid={np.str_("a"): {"t1"}})},
+        {"constraints": None, "origin": None},
+        {"network": replace(PLAN.network, zone_failure=True)},
+        {"network": replace(PLAN.network, zone_failure=np.longdouble(0.5))},
+        {"origin": Origin(seconds=np.float32(2), interrupted=0, settings={"a": Fraction(1, 2), "b": np.True_})},
+        {"lower_bound": False, "optimal": 1},
+    ],
+)
+def test_whatever_is_accepted_reads_back(save, changes):
+    plan, path = replace(PLAN, **changes), save("")
+    write_plan(plan, path)
+    assert contents(read_plan(path)) == contents(plan)
+
+
+def test_flags_written_as_numbers_open(save, text):
+    plan = read_plan(save(text.replace("true", "1").replace('"grow_only": 1', '"grow_only": 0')))
+    assert plan.optimal is plan.origin.interrupted is plan.constraints.allow_unassigned is True
+    assert plan.constraints.grow_only is False
+
+
+def test_swapped_arguments_are_named(save):
+    with pytest.raises(InputError, match="`plan` must be of type Plan"):
+        write_plan(save(""), PLAN)
+    with pytest.raises(InputError, match="by its path, not a value of type Plan"):
+        read_plan(PLAN)
+
+
 def test_the_previous_assignment_is_told_by_content(save, text):
     assert read_previous(save(text, "plan.csv")) == dict(PLAN.assignment)
     assert read_previous(save("{draft}\ntenant,worker\na,t1\n", "links.json")) == {"a": ("t1",)}
@@ -109,6 +142,15 @@ def test_the_previous_assignment_is_told_by_content(save, text):
         ('"targets": [0,2]', '"targets": [0,3]', r"assignment.targets\[1\]: there is no target number 3"),
         ('"targets": [0,2]', '"targets": [2,2]', "same target twice"),
         ('"shard_size": 2', '"shard_size": 0', "damaged: `shard_size`"),
+        ('"shard_size": 2', '"shard_size": 2.0', "constraints.shard_size: should be a whole number"),
+        ('"grow_only": true', '"grow_only": 2', "constraints.grow_only: should be true or false"),
+        ('"gone":["t9"]', '"gone":["t9",9]', r"constraints.previous.gone\[1\]: should be a string"),
+        ('"Café":[]', '"a b":"t1"', r"constraints.previous\['a b'\]: should be a list"),
+        ('"limit":1.0', '"limit":Infinity', "origin.settings.limit: should be a finite"),
+        ('"seconds": 1.5', '"seconds": 1e999', "origin.seconds: should be a finite"),
+        ('"exposure": 0.5', '"exposure": true', "access_points.exposure: should be a valid number, or a list"),
+        ('"exposure": 0.5,', "", "access_points.exposure: is missing"),
+        ('"targets": [0,2]', '"targets": [0,-1]', r"assignment.targets\[1\]: should be a whole number from 0"),
     ],
 )
 def test_damage_is_placed(save, text, old, new, message):

@@ -1,25 +1,26 @@
 """The plan file: an assignment with everything that it was made from."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import fields
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from ringfence.files.atomic import write_private
+from ringfence.files.json_shape import fitted
 from ringfence.files.json_text import is_json_object, json_text, parse_json
 from ringfence.files.network_tables import read_links
+from ringfence.files.plan_schema import plan_shape
 from ringfence.files.source import FilePath, Source, bulk_reading, label_of, read_source, require_size
+from ringfence.model.arguments import require_type
+from ringfence.model.arrays import first_true
 from ringfence.model.assignment import Assignment, require_link_count
+from ringfence.model.columns import is_all
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, quoted
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Origin, Plan
-
-if TYPE_CHECKING:
-    from ringfence.files.plan_schema import AssignmentSection, PlanDocument
 
 FORMAT = "ringfence-plan"
 FORMAT_VERSION = 1
@@ -29,16 +30,18 @@ _Rows = TypeVar("_Rows", AccessPoints, Targets)
 
 def write_plan(plan: Plan, path: FilePath) -> None:
     """Write atomically, for the owner's eyes only: a plan reveals which targets each access point knows."""
+    require_type("`plan`", plan, Plan)
+    shape = plan_shape()
     document = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
-        "origin": _fields_of(plan.origin) | {"settings": _finite(plan.origin.settings)},
+        "origin": _fields_of(plan.origin, shape["origin"]) | {"settings": _finite(plan.origin.settings)},
         "lower_bound": plan.lower_bound,
         "optimal": plan.optimal,
         "zone_failure": plan.network.zone_failure,
-        "constraints": _fields_of(plan.constraints),
-        "targets": _columns_of(plan.network.targets),
-        "access_points": _columns_of(plan.network.access_points),
+        "constraints": _fields_of(plan.constraints, shape["constraints"]),
+        "targets": _columns_of(plan.network.targets, shape["targets"]),
+        "access_points": _columns_of(plan.network.access_points, shape["access_points"]),
         "assignment": {"sizes": plan.assignment.sizes.tolist(), "targets": plan.assignment.members.tolist()},
     }
     text = json_text(document) + "\n"
@@ -70,8 +73,8 @@ def read_previous(path: FilePath) -> dict[str, tuple[str, ...]]:
         return {name: tuple(shard) for name, shard in _parse_plan(source).assignment.to_dict().items()}
 
 
-def _fields_of(record: Any) -> dict[str, Any]:
-    return {field.name: getattr(record, field.name) for field in fields(record)}
+def _fields_of(record: object, names: Iterable[str]) -> dict[str, Any]:
+    return {name: getattr(record, name) for name in names}
 
 
 def _finite(settings: Mapping[str, object]) -> dict[str, object]:
@@ -82,25 +85,23 @@ def _finite(settings: Mapping[str, object]) -> dict[str, object]:
     }
 
 
-def _columns_of(rows: AccessPoints | Targets) -> dict[str, Any]:
+def _columns_of(rows: AccessPoints | Targets, names: Iterable[str]) -> dict[str, Any]:
     """A column whose rows are all alike is kept as that one value."""
     columns = {}
-    for name, column in _fields_of(rows).items():
-        values = column.tolist() if isinstance(column, np.ndarray) else column
-        is_constant = name != "names" and values.count(values[0]) == len(values)
-        columns[name] = values[0] if is_constant else values
+    for name, column in _fields_of(rows, names).items():
+        if name != "names" and is_all(column, column[0]):
+            columns[name] = column[0]
+        else:
+            columns[name] = column.tolist() if isinstance(column, np.ndarray) else column
     return columns
 
 
 def _parse_plan(source: Source) -> Plan:
-    # Pydantic is slow to import, and only reading a plan needs it.
-    from ringfence.files.plan_schema import validated
-
     with bulk_reading(source.label):
         content = parse_json(source) if is_json_object(source.data) else {}
         _require_format(content, source)
         try:
-            return _plan_of(validated(content))
+            return _plan_of(fitted(content, plan_shape()))
         except InputError as error:
             problem = str(error).removesuffix(".")
             raise InputError(f"{source.label} is damaged: {problem}. Restore it, or make it again.") from None
@@ -122,19 +123,19 @@ def _require_format(content: dict[str, Any], source: Source) -> None:
         )
 
 
-def _plan_of(document: "PlanDocument") -> Plan:
+def _plan_of(document: dict[str, Any]) -> Plan:
     network = Network(
-        _rows_of(AccessPoints, "access_points", dict(document.access_points)),
-        _rows_of(Targets, "targets", dict(document.targets)),
-        document.zone_failure,
+        _rows_of(AccessPoints, "access_points", document["access_points"]),
+        _rows_of(Targets, "targets", document["targets"]),
+        document["zone_failure"],
     )
     return Plan(
         network,
-        _assignment_of(network, document.assignment),
-        Constraints(**dict(document.constraints)),
-        Origin(**dict(document.origin)),
-        document.lower_bound,
-        document.optimal,
+        _assignment_of(network, document["assignment"]),
+        Constraints(**document["constraints"]),
+        Origin(**document["origin"]),
+        document["lower_bound"],
+        document["optimal"],
     )
 
 
@@ -151,12 +152,12 @@ def _rows_of(kind: type[_Rows], section: str, columns: dict[str, Any]) -> _Rows:
         raise InputError(f"{section}.{column}{index}: {error.problem}") from None
 
 
-def _assignment_of(network: Network, section: "AssignmentSection") -> Assignment:
-    sizes, members = np.array(section.sizes, np.int64), np.array(section.targets, np.int64)
+def _assignment_of(network: Network, section: dict[str, list[int]]) -> Assignment:
+    sizes, members = np.array(section["sizes"], np.int64), np.array(section["targets"], np.int64)
     require_link_count(len(members))
     if len(sizes) != len(network.access_points) or sizes.sum() != len(members):
         raise InputError("assignment.sizes: needs one size per access point, adding up to the targets listed")
-    for index in np.flatnonzero(members >= len(network.targets))[:1]:
+    if (index := first_true(members >= len(network.targets))) is not None:
         raise InputError(f"assignment.targets[{index}]: there is no target number {members[index]}")
     assignment = Assignment(network, np.repeat(np.arange(len(sizes)), sizes), members)
     if len(assignment.members) < len(members):
