@@ -1,8 +1,10 @@
-"""What the readers of text and of workbooks both return: cells under a header."""
+"""What the readers of text, workbooks and frames all return: cells under a header."""
 
+import datetime
 from typing import NamedTuple
 
 from ringfence.files.header import HEADER_ROWS, Header
+from ringfence.files.numbers import StoredNumber
 from ringfence.model.arrays import Ints
 from ringfence.model.errors import InputError
 
@@ -19,7 +21,23 @@ class Grid(NamedTuple):
     cells: list[list[str]]
     rows: Ints
     delimiter: str = ""
-    """Empty for a workbook."""
+    """Empty for a workbook or a frame."""
+    numbering: str = ""
+    """Follows a row's number in messages, where that is not as a spreadsheet has it."""
+
+    def place_of_row(self, index: int) -> str:
+        return f"{self.label}, row {self.rows[index]}{self.numbering}"
+
+
+def cell_text(value: object) -> str:
+    """A stored value as a cell. A float keeps every digit."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, bool):
+        return str(value).upper()
+    if isinstance(value, int | float):
+        return StoredNumber(repr(value).removesuffix(".0"))
+    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else str(value)
 
 
 def require_extent(label: str, rows: int, cells: int, most_rows: int = MAX_ROWS, most_cells: int = MAX_CELLS) -> None:

@@ -13,6 +13,8 @@ from ringfence.model.errors import InputError, listed, quoted, warn
 HEADER_ROWS = 100
 """The header is looked for in this many rows."""
 MAX_COLUMNS = 16_384
+NO_ROW = 0
+"""The row of a header that is on none, as a data frame's titles are."""
 
 _LONGEST_TITLE = 200
 _SPACING = re.compile(r"[\s_.\-\u200b\ufeff]+")
@@ -67,7 +69,7 @@ def find_header(rows: Sequence[Sequence[str]], columns: Columns) -> Header:
         for number, row in enumerate(rows[:HEADER_ROWS], 1)
         if any(map(str.strip, row))
     ]
-    return max(candidates, key=lambda header: len(header.found), default=Header(0, [], frozenset()))
+    return max(candidates, key=lambda header: len(header.found), default=Header(NO_ROW, [], frozenset()))
 
 
 def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, int]:
@@ -75,7 +77,7 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
     needed = f"a header row with {listed(columns.required)}"
     if not header.titles:
         raise InputError(f"{label} is empty; it needs {needed}.")
-    place = f"{label}, row {header.row}"
+    place = label if header.row == NO_ROW else f"{label}, row {header.row}"
     if len(header.titles) > MAX_COLUMNS:
         raise InputError(f"{place}: there are more than the limit of {MAX_COLUMNS:,} columns; remove some.")
 

@@ -4,13 +4,14 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, TypeVar, cast
+from typing import Any, TypeGuard, TypeVar, cast
 
 import numpy as np
 
+from ringfence.files.frames import Frame
 from ringfence.files.source import FilePath, Source, bulk_reading
-from ringfence.files.table import Columns, Table, read_table
-from ringfence.model.arguments import require_probability
+from ringfence.files.table import Columns, Table, table_of
+from ringfence.model.arguments import is_data_frame, is_list_like, require_probability, require_type
 from ringfence.model.arrays import Floats, first_true
 from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind, columns_of
 from ringfence.model.errors import listed, quoted, unknown_name, warn
@@ -37,31 +38,34 @@ _SHEET_ROWS = 2**20  # Far above the limit on targets, because a saved sheet may
 
 
 def read_network(
-    access_points: FilePath,
-    targets: int | FilePath,
+    access_points: FilePath | Frame,
+    targets: int | FilePath | Frame,
     *,
     compromise: float | None = None,
     zone_failure: float = 0.0,
 ) -> Network:
-    """Read the two tables; ``-`` is standard input, and a count of targets stands for ``t1`` … ``tN``.
+    """Read the two tables, each from a file (``-`` is standard input), a data frame or a mapping of columns.
 
+    A count of targets stands for ``t1`` … ``tN``.
     ``compromise`` is used wherever that column or one of its cells is missing.
     """
     if compromise is not None:
-        require_probability("`compromise`", compromise)
+        compromise = require_probability("`compromise`", compromise)
     return Network(
         _read_access_points(access_points, compromise),
-        _read_targets(targets) if isinstance(targets, str | os.PathLike) else Targets(targets),
+        _read_targets(targets) if _is_table(targets) else Targets(cast(int, targets)),
         zone_failure,
     )
 
 
-def read_links(path: FilePath | Source, network: Network | None = None) -> dict[str, tuple[str, ...]]:
+def read_links(path: FilePath | Source | Frame, network: Network | None = None) -> dict[str, tuple[str, ...]]:
     """Target names by access point. A row with a blank target lists an access point that has none.
 
     With a ``network``, every name must be in it.
     """
-    table = read_table(path, LINK_COLUMNS)
+    if network is not None:
+        require_type("`network`", network, Network)
+    table = table_of(path, LINK_COLUMNS, "The table of links")
     with bulk_reading(table.label):
         owners, members = table.texts("access_point"), table.texts("target")
         if not all(owners):
@@ -87,15 +91,22 @@ def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
     return sorted(columns_of(rows), key=lambda column: column.kind)
 
 
-def _read_access_points(path: FilePath, compromise: float | None) -> AccessPoints:
-    table = read_table(path, ACCESS_POINT_COLUMNS, most_rows=MAX_ACCESS_POINTS)
+def _read_access_points(given: FilePath | Frame, compromise: float | None) -> AccessPoints:
+    table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
     with table.placing_errors():
         risks = {"compromise": _compromise(table, compromise), "group_compromise": _group_compromise(table)}
         return _rows_of(AccessPoints, table, risks)
 
 
-def _read_targets(path: FilePath) -> Targets:
-    table = read_table(path, TARGET_COLUMNS, most_rows=_SHEET_ROWS)
+def _is_table(targets: object) -> TypeGuard[FilePath | Frame]:
+    """Anything else is a count, or names. Those may be the keys of a mapping that holds no column."""
+    if isinstance(targets, Mapping):
+        return any(map(is_list_like, targets.values()))
+    return isinstance(targets, str | os.PathLike) or is_data_frame(targets)
+
+
+def _read_targets(given: FilePath | Frame) -> Targets:
+    table = table_of(given, TARGET_COLUMNS, "`targets`", most_rows=_SHEET_ROWS)
     with table.placing_errors():
         return _rows_of(Targets, table, {})
 

@@ -71,7 +71,7 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 def _plain_numbers(cells: Sequence[str]) -> Floats | None:
     """The fast path: a whole column of digits, points and exponents, with NaN for blanks. Otherwise None."""
     # The alphabet keeps out what only Python takes for a number: nan, inf, 1_0.
-    if not "".join(cells).encode().translate(None, _PLAIN_CHARACTERS):
+    if not "".join(cells).encode(errors="replace").translate(None, _PLAIN_CHARACTERS):
         with suppress(ValueError):
             return np.array([float(cell or "nan") for cell in cells], np.float64)
     return None

@@ -1,5 +1,6 @@
-"""The one reader of tables: text or xlsx in, named columns out, and errors that say where."""
+"""The one reader of tables: text, xlsx or a data frame in, named columns out, and errors that say where."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from ringfence.files.csv_text import unguarded
 from ringfence.files.delimited import read_delimited
+from ringfence.files.frames import Frame, frame_grid
 from ringfence.files.grid import MAX_ROWS, Grid
 from ringfence.files.header import Columns
 from ringfence.files.json_text import is_json_object
@@ -15,7 +17,7 @@ from ringfence.files.source import FilePath, Source, bulk_reading, read_source
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import CellError, InputError, quoted, warn
 
-__all__ = ["Columns", "Table", "read_table"]
+__all__ = ["Columns", "Table", "read_table", "table_of"]
 
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
@@ -41,6 +43,18 @@ def read_table(file: FilePath | Source, columns: Columns, *, most_rows: int = MA
             grid = read_workbook(source, columns)
         else:
             grid = read_delimited(source, columns, most_rows)
+    _warn_of_strays(grid)
+    return Table(grid)
+
+
+def table_of(
+    given: FilePath | Source | Frame, columns: Columns, argument: str, *, most_rows: int = MAX_ROWS
+) -> "Table":
+    """Like ``read_table``, and also takes a data frame or a mapping of columns, which messages call ``argument``."""
+    if isinstance(given, str | os.PathLike | Source):
+        return read_table(given, columns, most_rows=most_rows)
+    with bulk_reading(argument):
+        grid = frame_grid(given, columns, argument, most_rows)
     _warn_of_strays(grid)
     return Table(grid)
 
@@ -90,8 +104,7 @@ class Table:
         """The file, the row as a spreadsheet numbers it, and the column as the file titles it."""
         grid = self._grid
         title = grid.header.titles[grid.positions[column]] if column in self else column
-        row = "" if index is None else f", row {grid.rows[index]}"
-        return f"{self.label}{row}, column {quoted(title)}"
+        return f"{self.label if index is None else grid.place_of_row(index)}, column {quoted(title)}"
 
     def error(self, index: int | None, column: str, problem: str) -> InputError:
         return InputError(f"{self.place(index, column)}: {problem}{'' if problem.endswith(('.', '?')) else '.'}")
@@ -177,4 +190,4 @@ def _warn_of_strays(grid: Grid) -> None:
     with suppress(ValueError):
         index = grid.cells[first].index(titles[first])
         if [column[index] for column in grid.cells] == titles:
-            warn(f"{grid.label}, row {grid.rows[index]}: this repeats the header, but is read as data.")
+            warn(f"{grid.place_of_row(index)}: this repeats the header, but is read as data.")

@@ -1,6 +1,5 @@
 """Cells from an xlsx workbook."""
 
-import datetime
 import io
 import re
 import zipfile
@@ -11,9 +10,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ringfence.files.grid import Grid, require_extent
+from ringfence.files.grid import Grid, cell_text, require_extent
 from ringfence.files.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
-from ringfence.files.numbers import StoredNumber
 from ringfence.files.source import Source, require_size
 from ringfence.model.errors import InputError, listed, quoted, warn
 
@@ -33,7 +31,7 @@ def read_workbook(source: Source, columns: Columns) -> Grid:
         positions = locate_columns(header, columns, label)
         values = sheet.to_python(skip_empty_area=False)[header.row :]
         merged = sheet.merged_cell_ranges or []
-    cells = [[_text(row[position]) for row in values] for position in range(len(header.titles))]
+    cells = [[cell_text(row[position]) for row in values] for position in range(len(header.titles))]
     filled = list(map(any, zip(*cells, strict=True)))
     # A cell merged downwards, such as one zone beside four targets, is stored in its top row only.
     for (top, left), (bottom, _) in merged:
@@ -54,7 +52,7 @@ def _choose_sheet(source: Source, columns: Columns) -> tuple["CalamineSheet", He
         if entry.typ == SheetTypeEnum.WorkSheet and entry.visible == SheetVisibleEnum.Visible:
             sheet = book.get_sheet_by_name(entry.name)
             top = sheet.to_python(skip_empty_area=False, nrows=HEADER_ROWS)
-            candidates.append((sheet, find_header([list(map(_text, row)) for row in top], columns)))
+            candidates.append((sheet, find_header([list(map(cell_text, row)) for row in top], columns)))
     if not candidates:
         raise InputError(f"{source.label} has no visible sheet; unhide the one with the table.")
     usable = [(sheet, header) for sheet, header in candidates if header.found.issuperset(columns.required)]
@@ -97,16 +95,6 @@ def _require_span(sheet: bytes, label: str) -> None:
 
 def _column_number(letters: bytes) -> int:
     return sum((letter - ord("A") + 1) * 26**place for place, letter in enumerate(letters.upper()[:-9:-1]))
-
-
-def _text(value: object) -> str:
-    if isinstance(value, str):
-        return value.strip()
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float):
-        return StoredNumber(repr(value).removesuffix(".0"))
-    return value.isoformat() if isinstance(value, datetime.date | datetime.time) else str(value)
 
 
 @contextmanager
