@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
 from ringfence.model.checker import violations
-from ringfence.model.constraints import Constraints, size_limits
-from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import UNSET, AccessPoints, Network, Targets
 
 DATA = Path(__file__).parent / "data"
 REFERENCE_CASES = json.loads((DATA / "evaluation.json").read_text())
@@ -184,6 +184,22 @@ def obvious_optimum(network, constraints):
     return min((evaluate_exactly(network, each).collateral for each in allowed), default=None)
 
 
+def is_size_allowed(size, min_targets, max_targets, constraints):
+    """Whether a row with these limits of its own may have ``size`` targets."""
+    if min_targets != UNSET and size < min_targets:
+        return False
+    if max_targets != UNSET and size > max_targets:
+        return False
+    if size == 0:
+        return min_targets == 0 or max_targets == 0 or constraints.allow_unassigned
+    if constraints.shard_size is None or size == constraints.shard_size:
+        return True
+    # Another size needs leave from the row: a limit on that side, or the opposite limit forcing it.
+    if size < constraints.shard_size:
+        return min_targets != UNSET or size == max_targets
+    return max_targets != UNSET or size == min_targets
+
+
 def every_collateral(network, constraints):
     """The same for all assignments at once, fast enough for thousands of instances: infinite where not allowed.
 
@@ -196,8 +212,14 @@ def every_collateral(network, constraints):
     def matrix(links):
         return np.array([[target in (links or {}).get(name, ()) for target in targets.names] for name in rows.names])
 
-    size, (least, most, may_be_empty) = has.sum(axis=2), size_limits(network, constraints)
-    allowed = np.where(size == 0, may_be_empty, (least <= size) & (size <= most)).all(axis=1)
+    size = has.sum(axis=2)
+    allowed_sizes = np.array(
+        [
+            [is_size_allowed(each, least, most, constraints) for each in range(width + 1)]
+            for least, most in zip(rows.min_targets, rows.max_targets, strict=True)
+        ]
+    )
+    allowed = allowed_sizes[np.arange(count), size].all(axis=1)
     kept = matrix(constraints.pin) | (matrix(constraints.previous) & constraints.grow_only)
     allowed &= ~(kept & ~has | matrix(constraints.forbid) & has).any(axis=(1, 2))
     if constraints.spread_zones:

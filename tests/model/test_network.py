@@ -1,7 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 
 from ringfence import AccessPoints, Assignment, Constraints, InputError, Network, Origin, Plan, Targets, violations
+from ringfence.model.columns import UNSET
+from tests import twins
 
 NETWORK = Network(AccessPoints(["a", "b"], 0.1, traffic=[3, 1]), Targets(4, zone=list("xxyy"), capacity=[1, 1, 1, 2]))
 LINKS = {"a": ["t1", "t2"], "b": ["t4"]}
@@ -109,3 +113,14 @@ def test_row_limits_override_the_shard_size():
     rows = AccessPoints(["a", "b"], 0.1, min_targets=[2, -1], max_targets=[-1, 3])
     assert violations(Network(rows, Targets(4)), LINKS, Constraints(shard_size=1)) == []
     assert violations(Network(rows, Targets(4)), {"b": ["t1"]}, Constraints(allow_unassigned=True)) != []
+
+
+@pytest.mark.parametrize("allow_unassigned", [False, True])
+@pytest.mark.parametrize("shard_size", [None, 1, 2, 3, 5])
+def test_the_checker_reads_sizes_as_its_twin_does(shard_size, allow_unassigned):
+    constraints = Constraints(shard_size=shard_size, allow_unassigned=allow_unassigned)
+    for least, most, size in itertools.product(range(UNSET, 6), range(UNSET, 6), range(5)):
+        if most == UNSET or least <= most:
+            network = Network(AccessPoints(["a"], 0.1, min_targets=least, max_targets=most), 4)
+            is_passed = not violations(network, {"a": network.targets.names[:size]}, constraints)
+            assert is_passed == twins.is_size_allowed(size, least, most, constraints), (least, most, size)

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ringfence.model.arrays import Flags
+from ringfence.model.arrays import Flags, first_true
 from ringfence.model.assignment import Assignment, HasAssignment, Links
-from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, checked_constraints, require_zones, size_limits
+from ringfence.model.columns import UNSET
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, checked_constraints, require_zones
 from ringfence.model.errors import counted, quoted
 from ringfence.model.network import Network
 
@@ -29,24 +30,19 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
     names, targets = network.access_points.names, network.targets
 
     def first_link(links: Assignment, wrong: Flags, problem: str) -> Iterator[str]:
-        for link in np.flatnonzero(wrong)[:1]:
+        if (link := first_true(wrong)) is not None:
             owner, target = names[links.owners[link]], targets.names[links.members[link]]
             yield f"the link from {quoted(owner)} to {quoted(target)} {problem}"
 
-    least, most, may_be_empty = size_limits(network, constraints)
-    sizes = assignment.sizes
-    for row in np.flatnonzero(np.where(sizes == 0, ~may_be_empty, (sizes < least) | (sizes > most)))[:1]:
-        wanted = f"{least[row]} to {most[row]}" if least[row] < most[row] else most[row]
-        yield f"{quoted(names[row])} has {counted(sizes[row], 'target')}, not {wanted}"
+    yield from _wrong_size(network, assignment, constraints)
 
     pinned = Assignment.of(network, constraints.pin)
     yield from first_link(pinned, ~pinned.shared_with(assignment), "is pinned, but missing")
     forbidden = Assignment.of(network, constraints.forbid)
     yield from first_link(forbidden, forbidden.shared_with(assignment), "is forbidden")
 
-    if constraints.spread_zones:
-        for row in np.flatnonzero(_unevenly_spread(network, assignment))[:1]:
-            yield f"the targets of {quoted(names[row])} are not spread evenly over the zones"
+    if constraints.spread_zones and (row := first_true(_unevenly_spread(network, assignment))) is not None:
+        yield f"the targets of {quoted(names[row])} are not spread evenly over the zones"
 
     if constraints.max_load is not None:
         busiest = int(assignment.loads.argmax())
@@ -60,6 +56,25 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
         moves = count_moves(network, assignment, constraints.previous)
         if moves > constraints.max_moves:
             yield f"it takes {counted(moves, 'move')}, and the budget is {constraints.max_moves:,}"
+
+
+def _wrong_size(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[str]:
+    """A row's own limits always hold. An end that it leaves open is the usual one, unless that passes its other."""
+    rows, sizes = network.access_points, assignment.sizes
+    usual_least, usual_most = 1, len(network.targets)
+    if constraints.shard_size is not None:
+        usual_least = usual_most = constraints.shard_size
+    has_min, has_max = rows.min_targets != UNSET, rows.max_targets != UNSET
+    least = np.select([has_min, has_max], [rows.min_targets, np.minimum(usual_least, rows.max_targets)], usual_least)
+    most = np.select([has_max, has_min], [rows.max_targets, np.maximum(usual_most, rows.min_targets)], usual_most)
+
+    wrong = (sizes < least) | (sizes > most)
+    if constraints.allow_unassigned:
+        wrong &= (sizes > 0) | has_min
+    if (row := first_true(wrong)) is not None:
+        smallest = max(least[row], 1)
+        wanted = f"{smallest} to {most[row]}" if smallest < most[row] else most[row]
+        yield f"{quoted(rows.names[row])} has {counted(sizes[row], 'target')}, not {wanted}"
 
 
 def _unevenly_spread(network: Network, assignment: Assignment) -> Flags:

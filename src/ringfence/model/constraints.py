@@ -1,14 +1,10 @@
 """What a plan must respect."""
 
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
-
-import numpy as np
 
 from ringfence.model.arguments import require_count, require_flag, require_positive, require_type
-from ringfence.model.arrays import Flags, Ints
 from ringfence.model.assignment import Links, checked_links
-from ringfence.model.columns import MAX_TARGETS, UNSET
+from ringfence.model.columns import MAX_TARGETS
 from ringfence.model.errors import InputError, listed
 from ringfence.model.network import Network
 
@@ -64,22 +60,3 @@ def require_zones(network: Network, constraints: Constraints) -> None:
             f"`spread_zones` needs a zone for every target, and {listed(lacking)} have none; give `targets` a table "
             "with a zone column."
         )
-
-
-class SizeLimits(NamedTuple):
-    """A shard has from ``least`` to ``most`` targets, or none at all where ``may_be_empty``."""
-
-    least: Ints
-    most: Ints
-    may_be_empty: Flags
-
-
-def size_limits(network: Network, constraints: Constraints) -> SizeLimits:
-    """Each row's own limits; ``shard_size`` fills those that it leaves out, and yields where they clash."""
-    row_least, row_most = network.access_points.min_targets, network.access_points.max_targets
-    has_least, has_most = row_least != UNSET, row_most != UNSET
-    least = np.where(has_least, row_least, constraints.shard_size or 1)
-    most = np.where(has_most, row_most, np.maximum(least, constraints.shard_size or len(network.targets)))
-    least = np.minimum(least, most)
-    may_be_empty = (least == 0) | (constraints.allow_unassigned & ~has_least)
-    return SizeLimits(np.maximum(least, 1), most, may_be_empty)
