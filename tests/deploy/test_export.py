@@ -1,12 +1,15 @@
 import errno
 import stat
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from pathlib import Path
 
 import pytest
+import typer.main
 
 import ringfence
-from ringfence import AccessPoints, InputError, Network, Plan, Targets, export
+from ringfence import AccessPoints, InputError, Network, Plan, Targets, cli, export
+from ringfence.deploy import formats
+from ringfence.deploy.options import Options, check_options
 from ringfence.threads import on_threads
 from tests.deploy import servers
 
@@ -161,6 +164,34 @@ def test_options_that_do_not_apply(run, options, message):
     outcome = run("export plan.json -o out", options)
     assert (outcome.status, Path("out").exists()) == (2, False)
     assert message in outcome.err
+
+
+@pytest.mark.parametrize("format", formats.FORMATS)
+def test_a_new_option_is_refused_until_a_format_declares_it(format):
+    @dataclass(frozen=True)
+    class Later(Options):
+        retries: int = 0
+
+    with pytest.raises(InputError, match=f"`retries` does not apply to `format='{format}'`"):
+        check_options(Later(retries=1), format, formats.FORMATS[format].options)
+
+
+def test_the_formats_declare_every_option_and_no_other():
+    declared = {option for format in formats.FORMATS.values() for option in format.options}
+    assert declared == {field.name for field in fields(Options)}
+
+
+def test_the_help_and_these_tests_list_every_format():
+    """The help cannot read the table of formats, which imports NumPy."""
+    parameters = {each.name: each for each in typer.main.get_command(cli.app).commands["export"].params}
+    in_help = parameters["format"].help.removesuffix(".").replace(" or ", ", ").split(", ")
+    assert in_help == FORMATS == list(formats.FORMATS)
+
+
+def test_only_closed_ports_get_a_note(run):
+    ringfence.write_plan(simple(["web"]), "plan.json")
+    assert "see --open-other-ports" in run("export plan.json -o out --format network-policy").err
+    assert run("export plan.json -o out --format network-policy --open-other-ports").err == ""
 
 
 def test_the_command(run):

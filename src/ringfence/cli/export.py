@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ringfence.cli import options
-from ringfence.cli.console import print_json, say, warn_of_unassigned
+from ringfence.cli.console import print_json, say, warn_of_unassigned, with_flags
 from ringfence.model.errors import counted
 
 
@@ -30,13 +30,14 @@ def export(
 ) -> None:
     """Write proxy or firewall configuration for a plan."""
     from ringfence.deploy import export as deploy
+    from ringfence.deploy.formats import FORMATS
+    from ringfence.deploy.options import Options
     from ringfence.files.plan_file import read_plan
     from ringfence.report.words import printable, some_of
 
     plan = read_plan(plan_file)
-    result = deploy.export(
-        plan, format, output, layout=layout, listen=listen, header=header, open_other_ports=open_other_ports
-    )
+    given = Options(layout=layout, listen=listen, header=header, open_other_ports=open_other_ports)
+    result = deploy.export(plan, format, output, **asdict(given))
     if as_json:
         print_json(asdict(result))
     else:
@@ -47,8 +48,6 @@ def export(
         )
         if result.removed:
             print(printable(f"Removed {counted(len(result.removed), 'stale file')}: {some_of(result.removed, 4)}."))
-    if layout == "router":
-        say(f"Note: {header or deploy.DEFAULT_HEADER} must be set by a trusted hop that has authenticated the tenant.")
-    if format == "network-policy" and not open_other_ports:
-        say("Note: Kubernetes closes a selected pod's other ports unless a policy allows them; see --open-other-ports.")
+    if note := FORMATS[format].note(given):
+        say(f"Note: {with_flags(note)}")
     warn_of_unassigned(plan)

@@ -2,18 +2,21 @@
 
 import ipaddress
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
 
-from ringfence.model.errors import InputError, counted, quoted
+from ringfence.model.errors import InputError, counted, listed, quoted, warn
 from ringfence.model.network import AccessPoints, Targets
 
 Source = ipaddress.IPv4Network | ipaddress.IPv6Network
+HIGHEST_PORT = 65535
 
 _Parsed = TypeVar("_Parsed")
 _WITH_PORT = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*)\]|(?P<host>[\w.-]*)):(?P<port>\d{1,5})", re.ASCII)
 _HOST_NAME = re.compile(r"(?=.{1,253}$)(\w[\w-]{0,62}\.)*[A-Za-z][\w-]{0,62}\.?", re.ASCII)
-_MOST_LISTED = 20
+_MOST_LISTED = 20  # Enough to mend a table in one go, without flooding the terminal.
+_MAPPED_PREFIX_BITS = 96  # What comes before the IPv4 address in ::ffff:192.0.2.1.
 
 
 class Endpoint(NamedTuple):
@@ -28,7 +31,7 @@ class Endpoint(NamedTuple):
 def endpoint(text: str) -> Endpoint:
     """``host:port``, where the host is IPv4, IPv6 in brackets, or a name."""
     match = _WITH_PORT.fullmatch(text)
-    if not match or not 0 < int(match["port"]) < 2**16:
+    if not match or not 0 < int(match["port"]) <= HIGHEST_PORT:
         raise ValueError("is not host:port")
     host, port = match["v6"] or match["host"], int(match["port"])
     if _HOST_NAME.fullmatch(host) and host.lower() != "unix":  # To nginx, unix: starts a path.
@@ -53,8 +56,10 @@ def listener(text: str) -> Endpoint:
 def own_listener(text: str) -> Endpoint | None:
     """An access point's address says where to listen only if it starts with an IP address and a port."""
     first = next(iter(text.split()), "")
-    found = endpoint(first) if _WITH_PORT.fullmatch(first) else None
-    return found and (found if found.is_ip else Endpoint("0.0.0.0", found.port, True))
+    if not _WITH_PORT.fullmatch(first):
+        return None
+    found = endpoint(first)
+    return found if found.is_ip else Endpoint("0.0.0.0", found.port, True)
 
 
 def sources(text: str) -> list[Source]:
@@ -71,7 +76,17 @@ def sources(text: str) -> list[Source]:
             ) from None
         # Such a client arrives as IPv4.
         mapped = block.network_address.ipv4_mapped if isinstance(block, ipaddress.IPv6Network) else None
-        found.append(ipaddress.IPv4Network((mapped, block.prefixlen - 96)) if mapped else block)
+        found.append(ipaddress.IPv4Network((mapped, block.prefixlen - _MAPPED_PREFIX_BITS)) if mapped else block)
+    return found
+
+
+def target_endpoints(targets: Targets, needed: Iterable[int]) -> dict[int, Endpoint]:
+    found = parsed(targets, needed, endpoint, "10.0.0.5:8080, [fd00::5]:8080 or app.internal:8080")
+    uses = Counter(found.values())
+    if len(uses) < len(found):
+        commonest = max(uses, key=uses.__getitem__)
+        names = listed([targets.names[target] for target in found if found[target] == commonest])
+        warn(f"The targets {names} have the same address, so they are not really apart, as the plan assumes.")
     return found
 
 

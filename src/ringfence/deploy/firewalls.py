@@ -1,13 +1,15 @@
 """The inner ring: each target admits only its own access points."""
 
-from ringfence.deploy.addresses import Source
+from ringfence.deploy.addresses import HIGHEST_PORT
+from ringfence.deploy.allow_lists import AllowList
 from ringfence.deploy.yaml_text import yaml_text
 
 TARGET_LABEL = "ringfence/target"
 
 
-def nftables(label: str, port: int, sources: list[Source]) -> str:
+def nftables(allowed: AllowList) -> str:
     """No rule lets established connections through, so a revoked access point is shut out at once."""
+    label, port, sources = allowed
     sets, rules = [], []
     for version, family in ((4, "ip"), (6, "ip6")):
         if blocks := [str(block) for block in sources if block.version == version]:
@@ -31,8 +33,9 @@ table inet ringfence-{label} {{
 """
 
 
-def network_policy(label: str, port: int, sources: list[Source], open_other_ports: bool) -> str:
+def network_policy(allowed: AllowList, open_other_ports: bool) -> str:
     """A rule with an empty ``from`` would admit everyone, so a target with no access points gets no rule."""
+    label, port, sources = allowed
     rules: list[dict[str, object]] = []
     if sources:
         peers = [{"ipBlock": {"cidr": str(block)}} for block in sources]
@@ -40,7 +43,7 @@ def network_policy(label: str, port: int, sources: list[Source], open_other_port
     if open_other_ports:
         ranges = [
             {"protocol": "TCP", "port": low, "endPort": high}
-            for low, high in ((1, port - 1), (port + 1, 65535))
+            for low, high in ((1, port - 1), (port + 1, HIGHEST_PORT))
             if low <= high
         ]
         rules.append({"ports": [*ranges, {"protocol": "UDP"}, {"protocol": "SCTP"}]})
