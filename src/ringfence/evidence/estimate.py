@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from ringfence.evidence import rates, times
-from ringfence.evidence.history import COMPROMISE, DOS, KINDS, History
+from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts
 from ringfence.evidence.incidents import read_incidents
 from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.logs import read_cowrie, read_suricata
@@ -187,7 +187,7 @@ class _Table:
         self.notes.append(f"Of a shared scan's rate, {share:.0%} strikes all who share it at once, as a group.")
         return rate.scaled(kept)
 
-    def add_history(self, source: str, history: History, success: float) -> None:
+    def add_history(self, source: str, history: EventCounts, success: float) -> None:
         self.tallies[source] = history.tally
         self.notes += history.notes
         if not history.watched.any():

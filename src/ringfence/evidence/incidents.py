@@ -9,7 +9,7 @@ import numpy as np
 
 from ringfence.evidence import times
 from ringfence.evidence.episodes import Episodes
-from ringfence.evidence.history import COMPROMISE, DOS, KINDS, History, tally_words
+from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, tally_words
 from ringfence.evidence.inventory import Inventory
 from ringfence.files.source import FilePath
 from ringfence.files.table import Columns, Table, read_table
@@ -24,7 +24,7 @@ _USUAL_KINDS = dict.fromkeys(["compromise", "compromised", "breach", "intrusion"
 
 def read_incidents(
     path: FilePath, inventory: Inventory, window: times.Window, columns: Mapping[str, str], kinds: Mapping[str, str]
-) -> History:
+) -> EventCounts:
     """``columns`` has the table's title for each of our fields, and ``kinds`` our kind for each of its own."""
     table, title = _read(path, columns, kinds)
     meaning = _USUAL_KINDS | {theirs.casefold(): ours for theirs, ours in kinds.items()}
@@ -78,7 +78,7 @@ def read_incidents(
         [f"Those with an end lasted {times.spelt(fmean(lengths))} on average; compare `recovery`."] if lengths else []
     )
     # A table that never mentions a kind is no evidence that it is rare.
-    return History(
+    return EventCounts(
         {kind: counts[kind] for kind in KINDS if kind in (seen or [COMPROMISE])},
         np.full(count, bool(seen) or not strangers),
         seconds,

@@ -9,7 +9,7 @@ import msgspec
 import numpy as np
 
 from ringfence.evidence.episodes import Episodes
-from ringfence.evidence.history import COMPROMISE, DOS, KINDS, History, tally_words
+from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, tally_words
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.times import DAY, Window, iso_moment, spelt
 from ringfence.files.source import FilePath, name_of
@@ -85,7 +85,7 @@ class _Log:
         for row in rows:
             self._episodes.add(KINDS.index(kind) * self._rows + row, source, when, when)
 
-    def history(self, watched: set[int], unit: str) -> History:
+    def event_counts(self, watched: set[int], unit: str) -> EventCounts:
         label = ", ".join(map(name_of, self._paths))
         if self.tally["unmatched"]:
             warn(
@@ -108,10 +108,10 @@ class _Log:
         if unseen := int((~is_watched).sum()):
             notes.append(f"It cannot see {counted(unseen, 'access point')}; those get the fleet's mean.")
         seen = {kind: counts[kind] for kind in KINDS if kind == COMPROMISE or counts[kind].any()}
-        return History(seen, is_watched, seconds, f"{self._tool} episode", self.tally, notes)
+        return EventCounts(seen, is_watched, seconds, f"{self._tool} episode", self.tally, notes)
 
 
-def read_cowrie(paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> History:
+def read_cowrie(paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> EventCounts:
     """Sessions match by ``sensor`` (or else the row's name), or by address. Even a login is only to the decoy."""
     log, by_sensor = _Log("Cowrie", paths, inventory, window, gap), defaultdict(list)
     for row, (sensor, name) in enumerate(zip(inventory.sensors, inventory.names, strict=True)):
@@ -130,12 +130,12 @@ def read_cowrie(paths: Sequence[FilePath], inventory: Inventory, window: Window,
             log.tally["ignored"] += 1
     # A row with no session was quiet, and not unseen, if others like it did match.
     watched = {row for row, sensor in enumerate(inventory.sensors) if sensor or is_matched_by_name}
-    return log.history(watched | (inventory.rows_with_ip() if is_matched_by_address else set()), "session")
+    return log.event_counts(watched | (inventory.rows_with_ip() if is_matched_by_address else set()), "session")
 
 
 def read_suricata(
     paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float, severity: int
-) -> History:
+) -> EventCounts:
     """Alerts match by where they were going. A row with no IP address takes all the alerts of its ``sensor``."""
     log = _Log("Suricata", paths, inventory, window, gap)
     with_ip, by_sensor, senders = inventory.rows_with_ip(), defaultdict(list), dict[str, None]()
@@ -158,7 +158,7 @@ def read_suricata(
             f"Suricata has alerts on traffic from {listed(list(senders))}. Those are no attempts on them, and did "
             "not count; if they show a compromise, list it in `incidents`."
         )
-    found = log.history(with_ip.union(*by_sensor.values()), "alert")
+    found = log.event_counts(with_ip.union(*by_sensor.values()), "alert")
     found.notes.append(
         f"Denial-of-service alerts count toward dos, and others of severity {severity} or graver toward compromise."
     )

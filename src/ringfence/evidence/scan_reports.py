@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from msgspec import UNSET, Struct, UnsetType, field
 
-from ringfence.evidence.documents import decoded
+from ringfence.evidence.tool_json import decoded
 from ringfence.files.json_text import is_json_object
 from ringfence.files.source import FilePath
 from ringfence.files.streams import read_unzipped

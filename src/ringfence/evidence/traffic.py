@@ -8,8 +8,8 @@ from statistics import median_low
 
 from msgspec import Struct
 
-from ringfence.evidence.documents import decoded
 from ringfence.evidence.inventory import Inventory, without_port
+from ringfence.evidence.tool_json import decoded
 from ringfence.files.source import FilePath
 from ringfence.files.streams import read_unzipped
 from ringfence.model.errors import InputError, counted, listed, quoted, warn

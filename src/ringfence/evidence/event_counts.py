@@ -1,4 +1,4 @@
-"""What an incident table or a log says happened."""
+"""The events that an incident table or a log shows, counted by kind and access point."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ from ringfence.model.arrays import Flags, Ints
 COMPROMISE, DOS = KINDS = ("compromise", "dos")
 
 
-class History(NamedTuple):
+class EventCounts(NamedTuple):
     """``counts`` of ``noun`` by kind and row, over ``seconds``. The source could have seen the ``watched`` rows.
 
     ``tally`` says what became of the file's lines, and ``notes`` what was assumed.
