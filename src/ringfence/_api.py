@@ -13,7 +13,8 @@ from ringfence.analysis.what_if import Scenario, what_if
 from ringfence.deploy.export import Export, export
 from ringfence.evaluation.methods import evaluate
 from ringfence.evaluation.odds import Odds, odds
-from ringfence.evidence.estimate import Estimate, estimate, write_estimate
+from ringfence.evidence.estimate import Estimate, estimate
+from ringfence.evidence.output import write_estimate
 from ringfence.files.network_tables import read_links, read_network
 from ringfence.files.plan_file import read_plan, write_plan
 from ringfence.model.assignment import Assignment

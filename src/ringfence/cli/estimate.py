@@ -58,10 +58,11 @@ def estimate(
 ) -> None:
     """Estimate risks from scans, incidents, logs and metrics."""
     from ringfence.evidence import estimate as evidence
+    from ringfence.evidence.output import check_table_output, write_estimate
     from ringfence.report.estimates import estimate_listing
     from ringfence.report.terminal import show
 
-    evidence.check_table_output(output, [inventory])
+    check_table_output(output, [inventory])
     result = evidence.estimate(
         inventory,
         epss=epss,
@@ -82,7 +83,7 @@ def estimate(
         incident_columns=_pairs("--incident-columns", incident_columns),
         incident_kinds=_pairs("--incident-kinds", incident_kinds),
     )
-    evidence.write_estimate(result, output)
+    write_estimate(result, output)
     result = replace(result, assumptions=tuple(map(with_flags, result.assumptions)))
     if as_json:
         rows = (dict(zip(result.columns, row, strict=True)) for row in zip(*result.columns.values(), strict=True))

@@ -25,6 +25,14 @@ class Rate(NamedTuple):
         return self._replace(mean=self.mean * factor)
 
 
+class Risk(NamedTuple):
+    """Probabilities by row, and the ends of their credible intervals."""
+
+    mean: Floats
+    low: Floats
+    high: Floats
+
+
 def probability_of(rate: Floats, recovery: float) -> Floats:
     """The share of time spent in a state that is entered at ``rate``, and left after ``recovery`` on average."""
     return rate * recovery / (1 + rate * recovery)
@@ -71,7 +79,7 @@ def pooled(counts: Ints, is_watched: Flags, seconds: float, noun: str, random: n
     return Rate(expected[kind] / seconds, kind, draws / expected[:, None], [words[each] for each in kind])
 
 
-def summed(rates: Sequence[Rate], recovery: float) -> tuple[Floats, Floats, Floats]:
+def summed(rates: Sequence[Rate], recovery: float) -> Risk:
     """The probability at the total mean rate, and the ends of its credible interval."""
     means, kinds = np.array([rate.mean for rate in rates]).T, np.array([rate.kind for rate in rates]).T
     _, alike, case = np.unique(np.hstack([means, kinds]), axis=0, return_index=True, return_inverse=True)
@@ -81,7 +89,7 @@ def summed(rates: Sequence[Rate], recovery: float) -> tuple[Floats, Floats, Floa
         totals = sum(rate.mean[rows, None] * rate.draws[rate.kind[rows]] for rate in rates)
         ends[:, first : first + 200] = np.quantile(totals, [tail, 1 - tail], axis=1)
     mean, (low, high) = means.sum(axis=1), ends[:, case.ravel()]
-    return (
+    return Risk(
         probability_of(mean, recovery),
         probability_of(np.minimum(low, mean), recovery),
         probability_of(np.maximum(high, mean), recovery),

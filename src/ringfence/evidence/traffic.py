@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from itertools import pairwise
 from statistics import median_low
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -38,7 +39,12 @@ class _Response(Struct):
     warnings: list[str] = []
 
 
-def read_traffic(path: FilePath, label: str, inventory: Inventory) -> tuple[list[float], list[str]]:
+class Traffic(NamedTuple):
+    amounts: list[float]
+    notes: list[str]
+
+
+def read_traffic(path: FilePath, label: str, inventory: Inventory) -> Traffic:
     """Each row's traffic, and notes. A series belongs to the row whose name, or else address, its ``label`` has."""
     file, series = _read_series(path)
     if not any(label in each.metric for each in series):
@@ -82,7 +88,7 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> tuple[list
     notes = [f"Traffic is the sum of the series with each value of {quoted(label)}."]
     notes += ["A range is averaged, and a series counts as 0 while it is absent."] * bool(moments)
     notes += ["Counters become rates, allowing for resets."] * any(each.values and _is_counter(each) for each in series)
-    return traffic, notes
+    return Traffic(traffic, notes)
 
 
 def _matcher(inventory: Inventory, file: str) -> Callable[[str], int | None]:

@@ -1,0 +1,115 @@
+"""The sources of evidence. All that sets one apart from the others is in its entry."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from ringfence.evidence.event_counts import COMPROMISE
+from ringfence.evidence.gathered import Gathered
+from ringfence.evidence.incidents import read_incidents
+from ringfence.evidence.inventory import Inventory
+from ringfence.evidence.logs import read_cowrie, read_suricata
+from ringfence.evidence.options import Options
+from ringfence.evidence.scan_groups import clear_scan_groups, move_shared_risk
+from ringfence.evidence.scans import scan_evidence
+from ringfence.evidence.traffic import read_traffic
+from ringfence.files.source import FilePath
+
+
+@dataclass(frozen=True)
+class EvidenceSource:
+    """``title`` names it in messages. An option is refused unless a source that is present has it in ``options``.
+
+    ``needs`` has those that it cannot do without, each with the reason. The output may replace none of ``files``.
+    """
+
+    title: str
+    is_present: Callable[[Inventory, Options], bool]
+    options: tuple[str, ...]
+    files: Callable[[Inventory, Options], Iterable[FilePath | None]]
+    add: Callable[[Gathered], None]
+    needs: Mapping[str, str] = field(default_factory=dict)
+    shows_risk: bool = True
+
+
+def _add_scans(gathered: Gathered) -> None:
+    inventory, options, settings = gathered.inventory, gathered.options, gathered.settings
+    scans = scan_evidence(inventory, options.epss, options.kev, settings.kev_floor, gathered.random)
+    gathered.columns["unscored"] = list(scans.unscored)
+    gathered.notes += scans.notes
+    clear_scan_groups(inventory)
+    own_rate = move_shared_risk(gathered, scans.rate.scaled(settings.success), scans.sharing)
+    gathered.rates[COMPROMISE].append(own_rate)
+
+
+def _add_incidents(gathered: Gathered) -> None:
+    options = gathered.options
+    assert options.incidents is not None
+    columns, kinds = options.incident_columns or {}, options.incident_kinds or {}
+    events = read_incidents(options.incidents, gathered.inventory, gathered.settings.window, columns, kinds)
+    gathered.add_events("incidents", events, success=1.0)  # An incident is an attempt that did succeed.
+
+
+def _add_cowrie(gathered: Gathered) -> None:
+    settings = gathered.settings
+    events = read_cowrie(gathered.options.cowrie, gathered.inventory, settings.window, settings.episode_gap)
+    gathered.add_events("cowrie", events, success=settings.success)
+
+
+def _add_suricata(gathered: Gathered) -> None:
+    paths, settings = gathered.options.suricata, gathered.settings
+    events = read_suricata(paths, gathered.inventory, settings.window, settings.episode_gap, settings.severity)
+    gathered.add_events("suricata", events, success=settings.success)
+
+
+def _add_traffic(gathered: Gathered) -> None:
+    options = gathered.options
+    assert options.traffic is not None and options.label is not None
+    traffic = read_traffic(options.traffic, options.label, gathered.inventory)
+    gathered.columns["traffic"] = list(traffic.amounts)
+    gathered.notes += traffic.notes
+
+
+# They draw from one random stream in this order. Add to the end, so that the others' intervals stay as they are.
+SOURCES = (
+    EvidenceSource(
+        title="a scan in the inventory",
+        is_present=lambda inventory, _: any(inventory.scans),
+        options=("epss", "kev", "kev_floor", "shared_risk", "success", "recovery"),
+        files=lambda inventory, options: (options.epss, options.kev, *dict.fromkeys(inventory.scans)),
+        add=_add_scans,
+    ),
+    EvidenceSource(
+        title="`incidents`",
+        is_present=lambda _, options: options.incidents is not None,
+        options=("incidents", "incident_columns", "incident_kinds", "since", "until", "recovery"),
+        files=lambda _, options: [options.incidents],
+        add=_add_incidents,
+    ),
+    EvidenceSource(
+        title="`cowrie`",
+        is_present=lambda _, options: bool(options.cowrie),
+        options=("cowrie", "since", "until", "episode_gap", "success", "recovery"),
+        files=lambda _, options: options.cowrie,
+        add=_add_cowrie,
+    ),
+    EvidenceSource(
+        title="`suricata`",
+        is_present=lambda _, options: bool(options.suricata),
+        options=("suricata", "severity", "since", "until", "episode_gap", "success", "recovery"),
+        files=lambda _, options: options.suricata,
+        add=_add_suricata,
+    ),
+    EvidenceSource(
+        title="`traffic`",
+        is_present=lambda _, options: options.traffic is not None,
+        options=("traffic", "label"),
+        files=lambda _, options: [options.traffic],
+        add=_add_traffic,
+        needs={"label": "the label's values name the access points"},
+        shows_risk=False,
+    ),
+)
+
+
+def is_taken(option: str, sources: Iterable[EvidenceSource]) -> bool:
+    return any(option in source.options for source in sources)
