@@ -6,7 +6,7 @@ import pytest
 
 import ringfence
 from ringfence import AccessPoints, Network, Plan, Targets
-from ringfence.analysis.dossier import MOST_ACCESS_POINTS, layout_of, spread_of
+from ringfence.analysis.report_figures import MOST_ACCESS_POINTS, layout_of, spread_of
 from ringfence.report.page.payload import labels
 from ringfence.report.words import percent
 

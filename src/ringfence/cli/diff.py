@@ -16,15 +16,15 @@ def diff(
     """List the changes between two plans, in a safe order."""
     from ringfence.analysis import changes
     from ringfence.files.plan_file import read_plan
-    from ringfence.report.documents import diff_document
-    from ringfence.report.listings import diff_listing
-    from ringfence.report.terminal import show
+    from ringfence.report.json_output import diff_json
+    from ringfence.report.terminal.diff import diff_sections
+    from ringfence.report.terminal.layout import show
 
     old_plan, new_plan = read_plan(old), read_plan(new)
     with announcing_compilation():
         result = changes.diff(old_plan, new_plan)
     if as_json:
-        print_json(diff_document(result))
+        print_json(diff_json(result))
     else:
-        show(diff_listing(result))
+        show(diff_sections(result))
     warn_of_unassigned(new_plan)

@@ -59,8 +59,9 @@ def estimate(
     """Estimate risks from scans, incidents, logs and metrics."""
     from ringfence.evidence import estimate as evidence
     from ringfence.evidence.output import check_table_output, write_estimate
-    from ringfence.report.estimates import estimate_listing
-    from ringfence.report.terminal import show
+    from ringfence.report.json_output import estimate_json
+    from ringfence.report.terminal.estimate import estimate_sections
+    from ringfence.report.terminal.layout import show
 
     check_table_output(output, [inventory])
     result = evidence.estimate(
@@ -86,16 +87,9 @@ def estimate(
     write_estimate(result, output)
     result = replace(result, assumptions=tuple(map(with_flags, result.assumptions)))
     if as_json:
-        rows = (dict(zip(result.columns, row, strict=True)) for row in zip(*result.columns.values(), strict=True))
-        print_json(
-            {
-                "assumptions": result.assumptions,
-                "tallies": result.tallies,
-                "access_points": {row.pop("name"): row for row in rows},
-            }
-        )
+        print_json(estimate_json(result))
     else:
-        show(estimate_listing(result))
+        show(estimate_sections(result))
         say(f"Wrote {output}.")
 
 

@@ -80,13 +80,13 @@ def evaluate(
         if output is not None:
             write_plan(plan, output)
         if as_json:
-            from ringfence.report.documents import evaluation_document
+            from ringfence.report.json_output import evaluation_json
 
-            print_json(evaluation_document(result))
+            print_json(evaluation_json(result))
         else:
             from ringfence.analysis.baselines import compare
-            from ringfence.report.summary import summary
-            from ringfence.report.terminal import show
+            from ringfence.report.terminal.layout import show
+            from ringfence.report.terminal.plan import plan_sections
 
-            show(summary(result, () if is_rough(evaluation) else compare(plan, seed=seed or 0)))
+            show(plan_sections(result, () if is_rough(evaluation) else compare(plan, seed=seed or 0)))
     warn_of_unassigned(plan)

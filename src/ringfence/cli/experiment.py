@@ -18,9 +18,9 @@ def experiment(
 ) -> None:
     """Run the paper's experiments again. A stopped run resumes."""
     from ringfence.analysis.experiment import runner
-    from ringfence.report.listings import findings_listing
     from ringfence.report.plots import write_plots
-    from ringfence.report.terminal import show
+    from ringfence.report.terminal.experiment import experiment_sections
+    from ringfence.report.terminal.layout import show
 
     try:
         with announcing_compilation(), progress_bar("Running trials") as progress:
@@ -32,5 +32,5 @@ def experiment(
     if as_json:
         print_json(asdict(findings))
     else:
-        show(findings_listing(findings))
+        show(experiment_sections(findings))
     say(f"Wrote {runner.RESULTS} and {len(findings.figures)} plots in {output}.")

@@ -1,6 +1,5 @@
 """``ringfence explain``"""
 
-from dataclasses import asdict
 from typing import Annotated
 
 from typer import Argument, Option
@@ -23,9 +22,9 @@ def explain(
     from ringfence.analysis.neighbours import explain_access_point, explain_target
     from ringfence.analysis.robustness import robustness
     from ringfence.files.plan_file import read_plan
-    from ringfence.report import explanations
-    from ringfence.report.documents import explanation_document
-    from ringfence.report.terminal import show
+    from ringfence.report.json_output import close_up_json, overview_json
+    from ringfence.report.terminal.explain import close_up_sections, overview_sections
+    from ringfence.report.terminal.layout import show
 
     plan = read_plan(plan_file)
     access_points, targets = plan.network.access_points.position, plan.network.targets.position
@@ -36,21 +35,17 @@ def explain(
 
     with announcing_compilation():
         found = analysis.explain(plan)
-        document, sections = explanation_document(plan, found), []
         if name is None:
             results = robustness(plan, seed=seed or 0)
-            document["robustness"] = [asdict(each) for each in results]
-            sections += explanations.overview(plan, found, results)
-        if name is not None and name in access_points:
-            shard = explain_access_point(plan, name)
-            document["access_point"] = {"name": name} | asdict(shard)
-            sections += explanations.access_point(plan, found, name, shard)
-        if name is not None and name in targets:
-            target = explain_target(plan, name)
-            document["target"] = {"name": name} | asdict(target)
-            sections += explanations.target(plan, found, name, target)
-    if as_json:
-        print_json(document)
-    else:
-        show(sections)
+            if as_json:
+                print_json(overview_json(plan, found, results))
+            else:
+                show(overview_sections(plan, found, results))
+        else:  # An access point and a target may have the same name.
+            shard = explain_access_point(plan, name) if name in access_points else None
+            target = explain_target(plan, name) if name in targets else None
+            if as_json:
+                print_json(close_up_json(plan, found, name, shard, target))
+            else:
+                show(close_up_sections(plan, found, name, shard, target))
     warn_of_unassigned(plan)

@@ -7,7 +7,6 @@ from typer import Option
 
 from ringfence.cli import options
 from ringfence.cli.console import print_json, say, warn_of_unassigned, with_flags
-from ringfence.model.errors import counted
 
 
 def export(
@@ -33,7 +32,7 @@ def export(
     from ringfence.deploy.formats import FORMATS
     from ringfence.deploy.options import Options
     from ringfence.files.plan_file import read_plan
-    from ringfence.report.words import printable, some_of
+    from ringfence.report.terminal.export import export_text
 
     plan = read_plan(plan_file)
     given = Options(layout=layout, listen=listen, header=header, open_other_ports=open_other_ports)
@@ -41,13 +40,7 @@ def export(
     if as_json:
         print_json(asdict(result))
     else:
-        print(
-            printable(
-                f"Wrote {counted(len(result.files), 'file')} in {output}: {some_of(list(result.files.values()), 4)}."
-            )
-        )
-        if result.removed:
-            print(printable(f"Removed {counted(len(result.removed), 'stale file')}: {some_of(result.removed, 4)}."))
+        print(export_text(result, output))
     if note := FORMATS[format].note(given):
         say(f"Note: {with_flags(note)}")
     warn_of_unassigned(plan)

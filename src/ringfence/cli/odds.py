@@ -17,11 +17,11 @@ def odds(
 ) -> None:
     """Give the classic odds of random shuffle sharding."""
     from ringfence.evaluation import odds as classic
-    from ringfence.report.listings import odds_listing
-    from ringfence.report.terminal import show
+    from ringfence.report.terminal.layout import show
+    from ringfence.report.terminal.odds import odds_sections
 
     result = classic.odds(targets, shard_size, compromised)
     if as_json:
         print_json(asdict(result))
     else:
-        show(odds_listing(result, targets, compromised))
+        show(odds_sections(result, targets, compromised))

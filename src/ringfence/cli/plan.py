@@ -162,12 +162,12 @@ def _deliver(result: "Result", output: str | None, as_json: bool, seed: int) -> 
 
 def _show(result: "Result", as_json: bool, seed: int) -> None:
     if as_json:
-        from ringfence.report.documents import plan_document
+        from ringfence.report.json_output import plan_json
 
-        print_json(plan_document(result))
+        print_json(plan_json(result))
     else:
         from ringfence.analysis.baselines import compare
-        from ringfence.report.summary import summary
-        from ringfence.report.terminal import show
+        from ringfence.report.terminal.layout import show
+        from ringfence.report.terminal.plan import plan_sections
 
-        show(summary(result, () if result.origin.interrupted else compare(result, seed=seed)))
+        show(plan_sections(result, () if result.origin.interrupted else compare(result, seed=seed)))

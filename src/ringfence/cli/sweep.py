@@ -36,8 +36,8 @@ def sweep(
     from ringfence.files.atomic import check_output
     from ringfence.files.network_tables import read_network
     from ringfence.report.plots import write_sweep_plot
-    from ringfence.report.scenarios import sweep_listing
-    from ringfence.report.terminal import show
+    from ringfence.report.terminal.layout import show
+    from ringfence.report.terminal.sweep import sweep_sections
 
     counts, sizes = _counts("--targets", targets), [] if shard_size is None else _counts("--shard-size", shard_size)
     if plot is not None:
@@ -69,7 +69,7 @@ def sweep(
         if any(point.unassigned for point in result.points):
             say("WARNING: some of these plans leave access points with NO TARGET.")
     else:
-        show(sweep_listing(result))
+        show(sweep_sections(result))
 
 
 def _counts(option: str, text: str) -> list[int]:

@@ -22,9 +22,9 @@ def what_if(
     """Force some events, and see who is cut off."""
     from ringfence.analysis import what_if as analysis
     from ringfence.files.plan_file import read_plan
-    from ringfence.report.documents import scenario_document
-    from ringfence.report.scenarios import scenario_listing
-    from ringfence.report.terminal import show
+    from ringfence.report.json_output import scenario_json
+    from ringfence.report.terminal.layout import show
+    from ringfence.report.terminal.what_if import what_if_sections
 
     plan = read_plan(plan_file)
     rows, targets = plan.network.access_points, plan.network.targets
@@ -39,9 +39,9 @@ def what_if(
             worst=worst,
         )
     if as_json:
-        print_json(scenario_document(scenario))
+        print_json(scenario_json(scenario))
     else:
-        show(scenario_listing(plan, scenario))
+        show(what_if_sections(plan, scenario))
     warn_of_unassigned(plan)
 
 

@@ -1,6 +1,6 @@
 """The HTML report: one file that works offline."""
 
-from ringfence.analysis.dossier import dossier
+from ringfence.analysis.report_figures import report_figures
 from ringfence.files.atomic import check_output, write_private
 from ringfence.files.source import FilePath
 from ringfence.model.results import Plan
@@ -10,4 +10,4 @@ from ringfence.report.page.render import render
 def write_report(plan: Plan, path: FilePath, *, seed: int = 0) -> None:
     """Write a page about ``plan`` that only its owner can read. It holds names and risks, but no addresses."""
     check_output(path)
-    write_private(path, render(dossier(plan, seed=seed)))
+    write_private(path, render(report_figures(plan, seed=seed)))

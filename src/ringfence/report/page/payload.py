@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.dossier import Dossier
+from ringfence.analysis.report_figures import ReportFigures
 from ringfence.model.arrays import Indices
 from ringfence.report.words import printable
 
@@ -28,16 +28,16 @@ def labels(names: Sequence[str], most_bytes: int) -> Labels:
     return Labels(texts, sum(len(text) > longest for text in whole))
 
 
-def payload(dossier: Dossier, names: list[str], target_names: list[str]) -> str:
-    result, certain = dossier.result, dossier.certainties
+def payload(figures: ReportFigures, names: list[str], target_names: list[str]) -> str:
+    result, certain = figures.result, figures.certainties
     shards: dict[bytes, int] = {}
     shard_of = [shards.setdefault(result.assignment.shard(row).tobytes(), len(shards)) for row in range(len(names))]
-    figures = {
+    columns = {
         "share": result.network.access_points.share,
-        "risk": dossier.layout.risk,
+        "risk": figures.layout.risk,
         "blocking": result.evaluation.access_point_blocking,
         "collateral": result.evaluation.access_point_collateral,
-        "hardening": dossier.explanation.hardening,
+        "hardening": figures.explanation.hardening,
     }
     flags = {
         "hasFallen": certain.has_fallen,
@@ -51,7 +51,7 @@ def payload(dossier: Dossier, names: list[str], target_names: list[str]) -> str:
             "targets": target_names,
             "shards": [_packed(np.frombuffer(shard, np.int32), len(target_names)) for shard in shards],
             "shardOf": shard_of,
-            "figures": {key: values.tolist() for key, values in figures.items()},
+            "figures": {key: values.tolist() for key, values in columns.items()},
             **{key: values.astype(int).tolist() for key, values in flags.items()},
         }
     )

@@ -4,7 +4,7 @@ from base64 import b64encode
 from hashlib import sha256
 from importlib.resources import files
 
-from ringfence.analysis.dossier import Dossier
+from ringfence.analysis.report_figures import ReportFigures
 from ringfence.model.errors import counted
 from ringfence.report import words
 from ringfence.report.page import charts
@@ -16,25 +16,25 @@ _SCRIPTS = ("fleet.js", "text.js", "table.js", "scenario.js")
 _BYTES_FOR_ACCESS_POINT_NAMES, _BYTES_FOR_TARGET_NAMES = 2_500_000, 300_000
 
 
-def render(dossier: Dossier) -> str:
+def render(figures: ReportFigures) -> str:
     from jinja2 import Environment, FunctionLoader, StrictUndefined
 
     environment = Environment(
         loader=FunctionLoader(_source), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     environment.filters.update(percent=words.percent, counted=counted, thousands="{:,}".format)
-    network = dossier.result.network
+    network = figures.result.network
     names = labels(network.access_points.names, _BYTES_FOR_ACCESS_POINT_NAMES)
     target_names = labels(network.targets.names, _BYTES_FOR_TARGET_NAMES)
     style, script = ("\n".join(map(_source, parts)) for parts in (_STYLES, _SCRIPTS))
     return environment.get_template("page.html").render(
-        vars(dossier),
+        vars(figures),
         rows=network.access_points,
-        own=dossier.result.evaluation,
+        own=figures.result.evaluation,
         names=names.texts,
         target_names=target_names.texts,
         names_shortened=names.shortened + target_names.shortened,
-        payload=payload(dossier, names.texts, target_names.texts),
+        payload=payload(figures, names.texts, target_names.texts),
         style=style,
         script=script,
         policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; base-uri 'none'; "

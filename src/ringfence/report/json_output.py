@@ -1,6 +1,7 @@
 """What ``--json`` prints. Scripts rely on these keys: add to them, but never rename or drop one."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -10,19 +11,22 @@ from ringfence.model.results import Evaluation, Plan, Result
 if TYPE_CHECKING:
     from ringfence.analysis.changes import Diff
     from ringfence.analysis.explain import Explanation
+    from ringfence.analysis.neighbours import ShardDetail, TargetDetail
+    from ringfence.analysis.robustness import Robustness
     from ringfence.analysis.what_if import Scenario
+    from ringfence.evidence.estimate import Estimate
 
-Document = dict[str, Any]
+JsonObject = dict[str, Any]
 
 
-def totals_document(evaluation: Evaluation) -> Document:
+def totals_json(evaluation: Evaluation) -> JsonObject:
     keys = ("blocking", "unavoidable", "collateral", "exact", "interval", "method", "note", "max_load")
     return {key: value for key in (*keys, "order", "samples") if (value := getattr(evaluation, key)) is not None}
 
 
-def evaluation_document(result: Result) -> Document:
+def evaluation_json(result: Result) -> JsonObject:
     evaluation, network = result.evaluation, result.network
-    return totals_document(evaluation) | {
+    return totals_json(evaluation) | {
         "unassigned": result.assignment.unassigned,
         "loads": dict(zip(network.targets.names, evaluation.loads.tolist(), strict=True)),
         "assignment": result.assignment.to_dict(),
@@ -34,25 +38,40 @@ def evaluation_document(result: Result) -> Document:
     }
 
 
-def plan_document(result: Result) -> Document:
+def plan_json(result: Result) -> JsonObject:
     origin = result.origin
     return (
         {"algorithm": origin.algorithm, "seconds": origin.seconds, "interrupted": origin.interrupted}
         | {"lower_bound": result.lower_bound, "optimal": result.optimal}
         | ({} if result.moves is None else {"moves": result.moves})
-        | evaluation_document(result)
+        | evaluation_json(result)
     )
 
 
-def diff_document(diff: "Diff") -> Document:
-    def links(pairs: tuple[tuple[str, str], ...]) -> list[Document]:
+def diff_json(diff: "Diff") -> JsonObject:
+    def links(pairs: tuple[tuple[str, str], ...]) -> list[JsonObject]:
         return [{"access_point": name, "target": target} for name, target in pairs]
 
-    states = {name: totals_document(getattr(diff, name)) for name in ("before", "during", "after")}
+    states = {name: totals_json(getattr(diff, name)) for name in ("before", "during", "after")}
     return {"add": links(diff.add), "remove": links(diff.remove), "moves": diff.moves} | states
 
 
-def explanation_document(plan: Plan, found: "Explanation") -> Document:
+def overview_json(plan: Plan, found: "Explanation", robustness: Sequence["Robustness"]) -> JsonObject:
+    return _explanation_json(plan, found) | {"robustness": [asdict(each) for each in robustness]}
+
+
+def close_up_json(
+    plan: Plan, found: "Explanation", name: str, shard: "ShardDetail | None", target: "TargetDetail | None"
+) -> JsonObject:
+    result = _explanation_json(plan, found)
+    if shard is not None:
+        result["access_point"] = {"name": name} | asdict(shard)
+    if target is not None:
+        result["target"] = {"name": name} | asdict(target)
+    return result
+
+
+def _explanation_json(plan: Plan, found: "Explanation") -> JsonObject:
     figures = found.evaluation
     rows = _by_name(
         plan.network.access_points.names,
@@ -62,7 +81,7 @@ def explanation_document(plan: Plan, found: "Explanation") -> Document:
         blocking=figures.access_point_blocking,
         collateral=figures.access_point_collateral,
     )
-    return totals_document(figures) | {
+    return totals_json(figures) | {
         "exact": figures.exact and found.exact,
         "groups": found.groups,
         "removals": [asdict(each) for each in found.removals],
@@ -73,11 +92,11 @@ def explanation_document(plan: Plan, found: "Explanation") -> Document:
     }
 
 
-def scenario_document(scenario: "Scenario") -> Document:
+def scenario_json(scenario: "Scenario") -> JsonObject:
     after = scenario.after
     return (
-        totals_document(after)
-        | {"before": totals_document(scenario.before)}
+        totals_json(after)
+        | {"before": totals_json(scenario.before)}
         | {"compromised": scenario.compromised, "blocked": scenario.blocked, "cut_off": scenario.cut_off}
         | ({} if scenario.proven is None else {"proven": scenario.proven})
         | {
@@ -90,7 +109,17 @@ def scenario_document(scenario: "Scenario") -> Document:
     )
 
 
-def _by_name(names: tuple[str, ...], **columns: Floats) -> Document:
+def estimate_json(estimate: "Estimate") -> JsonObject:
+    columns = estimate.columns
+    rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
+    return {
+        "assumptions": estimate.assumptions,
+        "tallies": estimate.tallies,
+        "access_points": {row.pop("name"): row for row in rows},
+    }
+
+
+def _by_name(names: tuple[str, ...], **columns: Floats) -> JsonObject:
     rows = zip(*map(_with_nulls, columns.values()), strict=True)
     return {name: dict(zip(columns, row, strict=True)) for name, row in zip(names, rows, strict=True)}
 

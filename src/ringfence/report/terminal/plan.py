@@ -1,4 +1,4 @@
-"""A plan at a glance."""
+"""A plan at a glance, as ``plan`` and ``evaluate`` show it."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +9,7 @@ from rich.console import RenderableType
 
 from ringfence.model.errors import counted
 from ringfence.model.results import Result, is_rough
-from ringfence.report.terminal import line, table, together
+from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, times, verdict
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8
 
 
-def summary(result: Result, baselines: Sequence["Baseline"]) -> list[RenderableType | None]:
+def plan_sections(result: Result, baselines: Sequence["Baseline"]) -> list[RenderableType | None]:
     if is_rough(result.evaluation):
         return [_headline(replace(result, lower_bound=None, optimal=False)), _footer(result)]
     return [_headline(result), _comparison(result, baselines), _access_points(result), _footer(result)]

@@ -3,13 +3,13 @@
 from rich.console import RenderableType
 
 from ringfence.evidence.estimate import Estimate
-from ringfence.report.terminal import line, table, together
+from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import percent
 
 _ROWS = 10
 
 
-def estimate_listing(estimate: Estimate) -> list[RenderableType | None]:
+def estimate_sections(estimate: Estimate) -> list[RenderableType | None]:
     assumptions = table(["", ""], [("-", assumption) for assumption in estimate.assumptions], "ll")
     return [
         _riskiest(estimate, "compromise", "evidence"),

@@ -50,7 +50,7 @@ class Layout:
 
 
 @dataclass(frozen=True, eq=False)
-class Dossier:
+class ReportFigures:
     """``harden`` and ``busiest`` are rows of the access points and of the targets, in falling order."""
 
     result: Result
@@ -66,11 +66,11 @@ class Dossier:
     seed: int
 
 
-def dossier(plan: Plan, *, seed: int = 0) -> Dossier:
+def report_figures(plan: Plan, *, seed: int = 0) -> ReportFigures:
     require_count("`seed`", seed)
     _require_reportable(plan)
     found = explain(plan)
-    return Dossier(
+    return ReportFigures(
         result=_with_bound(Result.of(plan, found.evaluation)),
         explanation=found,
         baselines=compare(plan, seed=seed),

@@ -12,14 +12,14 @@ from ringfence.analysis.robustness import Robustness
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import counted
 from ringfence.model.results import Plan
-from ringfence.report.terminal import line, table, together
+from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import accuracy, percent, some_of, times
 
 _ROWS = 8
 _EVENTS = {"compromise": "{}", "group": "group {}", "failure": "{} fails", "zone": "zone {} is out"}
 
 
-def overview(plan: Plan, found: Explanation, robustness: Sequence[Robustness]) -> list[RenderableType | None]:
+def overview_sections(plan: Plan, found: Explanation, robustness: Sequence[Robustness]) -> list[RenderableType | None]:
     rows, targets, figures = plan.network.access_points, plan.network.targets, found.evaluation
     hardening = [
         [
@@ -101,7 +101,18 @@ def _robustness(results: Sequence[Robustness]) -> RenderableType:
     return table([title, "collateral", "shuffle's", "ratio", "saving kept"], rows, "lrrrr")
 
 
-def access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail) -> list[RenderableType | None]:
+def close_up_sections(
+    plan: Plan, found: Explanation, name: str, shard: ShardDetail | None, target: TargetDetail | None
+) -> list[RenderableType | None]:
+    sections = []
+    if shard is not None:
+        sections += _access_point(plan, found, name, shard)
+    if target is not None:
+        sections += _target(plan, found, name, target)
+    return sections
+
+
+def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail) -> list[RenderableType | None]:
     rows, figures = plan.network.access_points, found.evaluation
     row = rows.position[name]
     by_size = ", ".join(
@@ -157,7 +168,7 @@ def access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail)
     ]
 
 
-def target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> list[RenderableType | None]:
+def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> list[RenderableType | None]:
     users = [
         [user, f"{load:.3f}", str(len(plan.assignment[user]) - 1)]
         for user, load in list(detail.dependants.items())[: 2 * _ROWS]

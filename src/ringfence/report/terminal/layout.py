@@ -1,4 +1,4 @@
-"""Text for the terminal. Every cell goes through here, so that users' text is never read as markup."""
+"""Lines and tables. Every cell goes through here, so that users' text is never read as markup."""
 
 import sys
 from collections.abc import Iterable, Sequence

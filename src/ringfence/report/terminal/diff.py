@@ -1,0 +1,29 @@
+"""The result of ``diff``, for the terminal."""
+
+from rich.console import RenderableType
+from rich.text import Text
+
+from ringfence.analysis.changes import Diff
+from ringfence.model.errors import counted
+from ringfence.report.terminal.layout import line, table, together
+from ringfence.report.words import accuracy, percent, printable
+
+
+def diff_sections(diff: Diff) -> list[RenderableType]:
+    states = {"before": diff.before, "during (all added, none removed)": diff.during, "after": diff.after}
+    rows = [
+        (name, percent(state.blocking), percent(state.collateral), accuracy(state)) for name, state in states.items()
+    ]
+    figures = table(["", "blocked", "collateral", ""], rows, "lrrl")
+    if not diff.add and not diff.remove:
+        return [line("The two plans have the same links.", "bold"), figures]
+    return [
+        _step(f"1. Add {counted(len(diff.add), 'link')} ({counted(diff.moves, 'move')})", "+", diff.add),
+        _step(f"2. Then remove {counted(len(diff.remove), 'link')}", "-", diff.remove),
+        figures,
+    ]
+
+
+def _step(title: str, sign: str, links: tuple[tuple[str, str], ...]) -> RenderableType:
+    text = "\n".join(printable(f"  {sign} {name} -> {target}") for name, target in links)
+    return together(line(title, "bold"), Text(text, overflow="fold") if links else None)

@@ -1,0 +1,51 @@
+"""The result of ``sweep``, for the terminal."""
+
+import math
+
+from rich.console import RenderableType
+
+from ringfence.analysis.sweep import Sweep
+from ringfence.model.errors import counted
+from ringfence.report.terminal.layout import line, table, together
+from ringfence.report.words import percent
+
+_BAR_WIDTH = 30
+
+
+def sweep_sections(sweep: Sweep) -> list[RenderableType | None]:
+    values = [point.collateral for point in sweep.points if point.collateral > 0] or [1.0]
+    floor, span = min(values) / 2, math.log(2 * max(values) / min(values))
+    rows = [
+        [
+            str(point.targets),
+            str(point.shard_size or "chosen"),
+            ("" if point.exact else "~") + percent(point.blocking),
+            percent(point.collateral),
+            "#" * round(_BAR_WIDTH * math.log(max(point.collateral / floor, 1)) / span)
+            + (f" {point.unassigned:,} WITH NO TARGET" if point.unassigned else ""),
+        ]
+        for point in sweep.points
+    ]
+    skipped = [
+        line(f"Skipped {counted(each.targets, 'target')}, shard size {each.shard_size or 'chosen'}. {each.reason}")
+        for each in sweep.skipped[:5]
+    ]
+    return [
+        table(["Targets", "shard size", "blocked", "collateral", "(log scale)"], rows, "rrrrl"),
+        together(*skipped, line(f"{len(sweep.skipped) - 5:,} more were skipped.") if len(sweep.skipped) > 5 else None)
+        if skipped
+        else None,
+        together(line(f"{percent(sweep.unavoidable)} is unavoidable with any number of targets."), _goal(sweep)),
+    ]
+
+
+def _goal(sweep: Sweep) -> RenderableType | None:
+    if sweep.goal is None:
+        return None
+    if sweep.fewest is None:
+        advice = "only less risk can" if sweep.goal < sweep.unavoidable else "try more targets"
+        return line(f"No setting meets the goal of {percent(sweep.goal)}; {advice}.", "bold")
+    size = f", in shards of {sweep.fewest.shard_size}" if sweep.fewest.shard_size else ""
+    return line(
+        f"The fewest targets found to meet the goal of {percent(sweep.goal)}: {sweep.fewest.targets}{size}.", "bold"
+    )

@@ -1,0 +1,50 @@
+"""The result of ``what-if``, for the terminal."""
+
+import numpy as np
+from rich.console import RenderableType
+
+from ringfence.analysis.what_if import Scenario
+from ringfence.model.results import Plan
+from ringfence.report.terminal.layout import line, table, together
+from ringfence.report.words import accuracy, percent, some_of
+
+
+def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | None]:
+    rows = scenario.network.access_points
+    totals = [
+        [name, percent(state.blocking), percent(state.unavoidable), percent(state.collateral), accuracy(state)]
+        for name, state in (("before", scenario.before), ("after", scenario.after))
+    ]
+
+    def group(title: str, names: tuple[str, ...]) -> RenderableType:
+        share = sum(rows.share[rows.position[name]] for name in names)
+        return line(
+            f"{title} ({len(names):,}, with {percent(min(share, 1))} of the traffic): {some_of(names, 20)}"
+            if names
+            else f"{title}: none"
+        )
+
+    before = scenario.before.access_point_blocking[[plan.network.access_points.position[name] for name in rows.names]]
+    after = scenario.after.access_point_blocking
+    rise = np.where(
+        np.isin(np.arange(len(rows)), [rows.position[name] for name in scenario.blocked]), 0, after - before
+    )
+    at_risk = [
+        [rows.names[row], percent(before[row]), percent(after[row])]
+        for row in np.argsort(-rise, kind="stable")[:5]
+        if rise[row] > 1e-15
+    ]
+    proof = {
+        None: None,
+        True: "Proven: no other choice blocks more.",
+        False: "Not proven: this is the worst that a search found.",
+    }[scenario.proven]
+    return [
+        table(["", "blocked", "unavoidable", "collateral", ""], totals, "lrrrl"),
+        together(
+            group("Compromised", scenario.compromised) if scenario.compromised else None,
+            line(proof) if proof else None,
+            group("Cut off for certain", scenario.cut_off),
+        ),
+        table(["Others hit hardest", "blocked before", "after"], at_risk, "lrr") if at_risk else None,
+    ]
