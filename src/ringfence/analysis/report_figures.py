@@ -1,6 +1,7 @@
 """Every figure that the HTML report shows."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +18,35 @@ from ringfence.model.results import Plan, Result
 from ringfence.search.constraints.rules import rules_of
 from ringfence.search.proof.lower_bound import collateral_bound
 
+# The page holds the whole plan, and a browser has to open it.
 MOST_ACCESS_POINTS, MOST_TARGETS, MOST_LINKS = 100_000, 10_000, 5_000_000
-_MOST_TO_HARDEN = 8
-_MOST_BANDS, _MOST_COLUMNS = 40, 128
+_MOST_TO_HARDEN = 8  # A list short enough to act on.
+_BOUND_SECONDS = 0.3  # A report should not wait for a tighter bound.
+_MOST_BANDS, _MOST_COLUMNS = 40, 128  # With more, the picture's cells are too small to see.
 _ROUND_SHARES = np.array([0, 1e-4, 2e-4, 5e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
+# Round ranges would hide the shape of a spread whose worst is between these multiples of its least.
+_NARROW_FROM, _NARROW_TO = 1.05, 5
+_NARROW_RANGES = 8
+_EDGE_MARGIN = 1e-12  # Keeps a sum such as 0.1 + 0.1 + 0.3 from rounding into the next range.
+_TAIL_LEVELS = (2, 10, 100, 1000)
+_FEWEST_BEYOND = 10  # A level needs some samples beyond it to mean anything.
+
+
+class ShareRange(NamedTuple):
+    above: float
+    up_to: float
+    often: float
 
 
 @dataclass(frozen=True)
 class Spread:
     """The blocked share of traffic over ``samples`` random moments.
 
-    Each of ``ranges`` is (above, up to, share of the moments). ``tail`` maps n to the share passed 1 moment in n.
+    Each of ``ranges`` has its share of the moments. ``tail`` maps n to the share passed 1 moment in n.
     """
 
     samples: int
-    ranges: tuple[tuple[float, float, float], ...]
+    ranges: tuple[ShareRange, ...]
     tail: dict[int, float]
     worst: float
 
@@ -92,25 +107,28 @@ def _with_bound(result: Result) -> Result:
     network, evaluation = result.network, result.evaluation
     rules = rules_of(network, Constraints(allow_unassigned=bool(result.assignment.unassigned)))
     return replace(
-        result, lower_bound=min(evaluation.unavoidable + collateral_bound(network, rules, 0.3), evaluation.blocking)
+        result,
+        lower_bound=min(evaluation.unavoidable + collateral_bound(network, rules, _BOUND_SECONDS), evaluation.blocking),
     )
 
 
 def spread_of(shares: Floats) -> Spread:
     """Summarise samples that are in rising order."""
     least, worst = float(shares[0]), float(shares[-1])
-    is_narrow = 1.05 * least < worst < 5 * least  # Round ranges would hide its shape.
-    edges = np.linspace(least, worst, 9) if is_narrow else np.concatenate([[0.0], _ROUND_SHARES])
-    # The margin keeps a sum such as 0.1 + 0.1 + 0.3 from rounding into the next range.
-    counts = np.diff(np.searchsorted(shares, edges[1:] * (1 + 1e-12), side="right"), prepend=0)
+    if _NARROW_FROM * least < worst < _NARROW_TO * least:
+        edges = np.linspace(least, worst, _NARROW_RANGES + 1)
+    else:
+        edges = np.concatenate([[0.0], _ROUND_SHARES])
+    counts = np.diff(np.searchsorted(shares, edges[1:] * (1 + _EDGE_MARGIN), side="right"), prepend=0)
     seen = np.flatnonzero(counts[1:]) + 1
     # Empty ranges are kept only between others, and the first one, "none", does not count as a neighbour.
-    kept = [0] * bool(counts[0]) + (list(range(seen[0], seen[-1] + 1)) if len(seen) else [])
+    kept = [0] if counts[0] else []
+    if len(seen):
+        kept += range(seen[0], seen[-1] + 1)
     return Spread(
         samples=len(shares),
-        ranges=tuple((float(edges[at]), float(edges[at + 1]), int(counts[at]) / len(shares)) for at in kept),
-        # A level needs some ten samples beyond it to mean anything.
-        tail={n: float(shares[-1 - len(shares) // n]) for n in (2, 10, 100, 1000) if len(shares) >= 10 * n},
+        ranges=tuple(ShareRange(float(edges[at]), float(edges[at + 1]), int(counts[at]) / len(shares)) for at in kept),
+        tail={n: float(shares[-1 - len(shares) // n]) for n in _TAIL_LEVELS if len(shares) >= _FEWEST_BEYOND * n},
         worst=worst,
     )
 

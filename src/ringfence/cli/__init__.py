@@ -13,10 +13,12 @@ import typer
 
 from ringfence.cli import diff, estimate, evaluate, experiment, explain, export, odds, plan, report, sweep, what_if
 from ringfence.cli.console import say, with_flags
+from ringfence.cli.statuses import BAD_INPUT, BROKEN_PIPE, INFEASIBLE, INTERRUPTED
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
 
-BAD_INPUT, INFEASIBLE, INTERRUPTED = 2, 3, 130
+_RESEND_SECONDS = 0.001  # Time for the compiler's callback to return.
+_OBJECTS_PER_COLLECTION = 200_000  # Importing Numba and reading tables make many objects and little garbage.
 
 app = typer.Typer(
     add_completion=False,
@@ -76,7 +78,7 @@ def run(arguments: list[str]) -> int:
         except MemoryError:
             say("Error: There is not enough memory for this job. Use fewer threads, rows or links.")
         except BrokenPipeError:
-            return 1
+            return BROKEN_PIPE
         except OSError as error:
             say(f"Error: {error.filename or 'Cannot write the output'}: {error.strerror or error}.")
     return BAD_INPUT
@@ -85,7 +87,7 @@ def run(arguments: list[str]) -> int:
 def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
     """Python drops a Ctrl-C that lands in one of the compiler's callbacks, so it is sent again."""
     if lost.exc_type is KeyboardInterrupt:
-        threading.Timer(0.001, _thread.interrupt_main).start()
+        threading.Timer(_RESEND_SECONDS, _thread.interrupt_main).start()
     else:
         sys.__unraisablehook__(lost)
 
@@ -94,7 +96,7 @@ def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.unraisablehook = _repeat_lost_interrupt
-    gc.set_threshold(200_000)  # Importing Numba and reading tables make many objects and little garbage.
+    gc.set_threshold(_OBJECTS_PER_COLLECTION)
     status = run(sys.argv[1:])
     # Output that could not be written would be tried again on the way out, and fail with a traceback.
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)

@@ -37,7 +37,13 @@ def say(message: str) -> None:
     from ringfence.report.words import printable
 
     with suppress(OSError):
-        print(_CLEAR_LINE * sys.stderr.isatty() + printable(message), file=sys.stderr, flush=True)
+        _clear_progress()
+        print(printable(message), file=sys.stderr, flush=True)
+
+
+def _clear_progress() -> None:
+    if sys.stderr.isatty():
+        sys.stderr.write(_CLEAR_LINE)
 
 
 def print_json(document: Mapping[str, object]) -> None:
@@ -73,7 +79,7 @@ def progress_bar(title: str) -> Iterator[Callable[..., None]]:
     try:
         yield update
     finally:
-        sys.stderr.write(_CLEAR_LINE * sys.stderr.isatty())
+        _clear_progress()
 
 
 def warn_of_unassigned(plan: "Plan") -> None:

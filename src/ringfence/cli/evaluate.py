@@ -53,10 +53,9 @@ def evaluate(
             compromise=compromise,
             zone_failure=zone_failure,
         )
-        for problem in (
-            violations(plan.network, plan.assignment, plan.constraints) if plan.origin.algorithm != "given" else ()
-        ):
-            say(f"Warning: This plan breaks its own constraints: {problem}.")
+        if plan.origin.algorithm != "given":
+            for problem in violations(plan.network, plan.assignment, plan.constraints):
+                say(f"Warning: This plan breaks its own constraints: {problem}.")
     elif targets is None or links is None:
         raise InputError("A table of access points needs both --targets and --links.")
     else:

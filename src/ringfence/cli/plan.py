@@ -8,13 +8,17 @@ from typer import Exit, Option
 
 from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, flag_of, print_json, progress_bar, say, warn_of_unassigned
+from ringfence.cli.statuses import INTERRUPTED
 
 if TYPE_CHECKING:
     from ringfence.model.constraints import Constraints
     from ringfence.model.network import Network
     from ringfence.model.results import Plan, Result
 
-_START_UP_SECONDS = 0.25
+# The time limit is for the whole command, so the search gets what the other steps leave.
+_START_UP_SECONDS = 0.25  # Spent before the clock here starts.
+_JSON_PER_READING, _SUMMARY_PER_READING = 2, 7  # Writing and comparing take time in proportion to reading.
+_LEAST_SEARCH_SHARE = 0.5  # However slow those steps, the search is not starved.
 
 
 def plan(
@@ -104,9 +108,9 @@ def plan(
 
     search_limit = time_limit
     if time_limit is not None and time_limit > 0:
-        # The limit is for the whole command. Writing and comparing take time in proportion to reading.
-        overhead = _START_UP_SECONDS + time.monotonic() - started + reading * (2 if as_json else 7)
-        search_limit = max(time_limit - overhead, time_limit / 2)
+        delivering = reading * (_JSON_PER_READING if as_json else _SUMMARY_PER_READING)
+        overhead = _START_UP_SECONDS + time.monotonic() - started + delivering
+        search_limit = max(time_limit - overhead, _LEAST_SEARCH_SHARE * time_limit)
     with announcing_compilation():
         try:
             with progress_bar("Searching") as progress:
@@ -130,7 +134,7 @@ def plan(
             say("Interrupted: " + ("this is the best plan so far." if interrupted.result else "no plan was found yet."))
             if interrupted.result:
                 _deliver(interrupted.result, output, as_json, seed)
-            raise Exit(130) from None
+            raise Exit(INTERRUPTED) from None
         if time_limit is not None:
             result = replace(
                 result,

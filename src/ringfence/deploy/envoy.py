@@ -8,6 +8,9 @@ from ringfence.deploy.yaml_text import yaml_text
 
 Section = dict[str, Any]
 
+# By default Envoy retries once, and may pick the same host again.
+_RETRIES_PER_TARGET, _PICKS_PER_TARGET = 2, 10
+
 
 def edge(proxy: Edge) -> str:
     clusters = {proxy.shard: "shard"} if proxy.shard else {}
@@ -37,13 +40,12 @@ def _route(cluster: str | None, status: int = NO_TARGET) -> Section:
 
 
 def _file(listen: Endpoint, routing: Section, clusters: dict[Shard, str]) -> str:
-    # By default Envoy retries once, and may pick the same host again.
     largest = max(map(len, clusters), default=1)
     retries = {
         "retry_on": "connect-failure",
-        "num_retries": 2 * largest,
+        "num_retries": _RETRIES_PER_TARGET * largest,
         "retry_back_off": {"base_interval": "0.005s"},
-        "host_selection_retry_max_attempts": 10 * largest,
+        "host_selection_retry_max_attempts": _PICKS_PER_TARGET * largest,
         "retry_host_predicate": [
             _extension(
                 "envoy.retry_host_predicates.previous_hosts",

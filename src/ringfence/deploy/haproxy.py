@@ -3,6 +3,9 @@
 from ringfence.deploy.names import comment
 from ringfence.deploy.proxy import CONNECT_SECONDS, RESPONSE_SECONDS, UNKNOWN_TENANT, Edge, Router, Shard
 
+# A retry avoids only the server that just failed, so under load it may take more than one round.
+_RETRY_ROUNDS = 3
+
 # "init-addr … none" starts a server whose name does not resolve as down, instead of refusing the whole file.
 _DEFAULTS = f"""\
 defaults
@@ -57,5 +60,4 @@ backend health
 
 
 def _retries(shard: Shard) -> int:
-    """A retry avoids only the server that just failed, so under load it may take more than one round."""
-    return 3 * len(shard)
+    return _RETRY_ROUNDS * len(shard)

@@ -7,7 +7,11 @@ from collections import Counter
 from collections.abc import Sequence
 from urllib.parse import quote
 
-_LONGEST_STEM = 200
+_LONGEST_STEM = 200  # With a digest and a suffix, it fits in a file name's 255 bytes.
+_LONGEST_LABEL = 50  # With the prefix "ringfence-", it fits in a DNS label's 63.
+_DIGEST_LENGTH = 12  # 48 bits, which makes a clash unlikely among a million names.
+_LONGEST_HINT = _LONGEST_LABEL - len("--") - _DIGEST_LENGTH
+_LONGEST_COMMENT = 100  # Enough to recognise a name.
 
 
 def file_stems(names: Sequence[str]) -> list[str]:
@@ -22,16 +26,17 @@ def file_stems(names: Sequence[str]) -> list[str]:
 
 def label(name: str) -> str:
     """A DNS label, which every format takes as an identifier. It depends on this name alone."""
-    if re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", name) and len(name) <= 50:
+    if re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", name) and len(name) <= _LONGEST_LABEL:
         return name
+    hint = re.sub("[^a-z0-9]+", "-", name.lower())[:_LONGEST_HINT].strip("-") or "x"
     # No plain name has two hyphens in a row, so this cannot clash with one.
-    return f"{re.sub('[^a-z0-9]+', '-', name.lower())[:36].strip('-') or 'x'}--{_digest(name)}"
+    return f"{hint}--{_digest(name)}"
 
 
 def comment(name: str) -> str:
     """On one line, in ASCII, and short."""
-    return json.dumps(name[:100])
+    return json.dumps(name[:_LONGEST_COMMENT])
 
 
 def _digest(name: str) -> str:
-    return hashlib.sha256(name.encode()).hexdigest()[:12]
+    return hashlib.sha256(name.encode()).hexdigest()[:_DIGEST_LENGTH]

@@ -6,7 +6,9 @@ from collections import Counter
 from ringfence.deploy.addresses import Endpoint
 from ringfence.deploy.proxy import CONNECT_SECONDS, NO_TARGET, RESPONSE_SECONDS, UNKNOWN_TENANT, Edge, Router, Shard
 
-_LONGEST_KEY = 100
+_LONGEST_KEY = 100  # Longer names are matched by a pattern, so that several keys fit in a bucket of the hash.
+_LEAST_HASH_SIZE = 2048  # nginx's own default.
+_HASH_SLOTS_PER_KEY = 4  # nginx warns if it cannot spread the keys within the size.
 
 
 def edge(proxy: Edge) -> str:
@@ -30,7 +32,7 @@ def router(proxy: Router) -> str:
         spellings.append(f"        {key} {spelling};\n")
     tables = f"""\
     map_hash_bucket_size 1024;
-    map_hash_max_size {max(2048, 4 * len(shards))};
+    map_hash_max_size {max(_LEAST_HASH_SIZE, _HASH_SLOTS_PER_KEY * len(shards))};
 
     map $host $claimed {{
         default "t:{header}";

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from ringfence.deploy.addresses import Endpoint
 
-CONNECT_SECONDS, RESPONSE_SECONDS = 2, 60
+CONNECT_SECONDS = 2  # Short, so that a dead target is soon passed over, yet enough to resend one lost SYN.
+RESPONSE_SECONDS = 60  # nginx's own default, so that the three proxies agree.
 UNKNOWN_TENANT, NO_TARGET = 403, 503
 
 

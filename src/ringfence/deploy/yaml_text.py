@@ -5,6 +5,7 @@ from typing import Any
 
 import yaml
 
+_NEVER_WRAP = 10**6
 _Base: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
@@ -23,4 +24,4 @@ _Dumper.add_representer(str, _represent_text)
 
 
 def yaml_text(document: object) -> str:
-    return str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=10**6))
+    return str(yaml.dump(document, Dumper=_Dumper, sort_keys=False, width=_NEVER_WRAP))

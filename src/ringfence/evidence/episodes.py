@@ -9,7 +9,11 @@ from numpy.typing import NDArray
 from ringfence.model.arrays import Ints
 
 _SPAN = np.dtype([("key", np.int64), ("start", np.uint32), ("end", np.uint32)])
-_BUFFERED, _PARTS = 100_000, 16
+_FIELDS = 3  # Of a span, which the buffer holds one after another.
+_BUFFERED = 100_000  # Spans that wait to be merged: enough to spread the cost of a sort, in 2.4 MB.
+_PARTS = 16  # Spans are counted a part at a time, so that sorting needs little memory.
+_SOURCE_BITS = 32  # A key is the counter, and then the CRC-32 of the source.
+_ERA_BITS = 33  # More than any moment has.
 
 
 class Episodes:
@@ -20,25 +24,27 @@ class Episodes:
         self._buffer, self._merged = array("q"), list[NDArray[np.void]]()
 
     def add(self, counter: int, source: str, start: float, end: float) -> None:
-        self._buffer.extend((counter << 32 | zlib.crc32(source.encode()), int(start), int(end)))
-        if len(self._buffer) >= 3 * _BUFFERED:
+        self._buffer.extend((counter << _SOURCE_BITS | zlib.crc32(source.encode()), int(start), int(end)))
+        if len(self._buffer) >= _FIELDS * _BUFFERED:
             self._flush()
 
     def counts(self, since: float | None = None, until: float | None = None) -> Ints:
         """The episodes of each counter that reach into that period."""
         self._flush()
         counts = np.zeros(self._counters, np.int64)
-        for part in range(_PARTS):  # A part at a time, so that sorting needs little memory.
+        for part in range(_PARTS):
             spans = self._merge(
-                np.concatenate([each[(each["key"] ^ each["key"] >> 32) % _PARTS == part] for each in self._merged])
+                np.concatenate(
+                    [each[(each["key"] ^ each["key"] >> _SOURCE_BITS) % _PARTS == part] for each in self._merged]
+                )
             )
             inside = (spans["end"] >= int(since or 0)) & (spans["start"] <= (np.inf if until is None else until))
-            counts += np.bincount(spans["key"][inside] >> 32, minlength=self._counters)
+            counts += np.bincount(spans["key"][inside] >> _SOURCE_BITS, minlength=self._counters)
         return counts
 
     def _flush(self) -> None:
-        spans = np.empty(len(self._buffer) // 3, _SPAN)
-        spans["key"], spans["start"], spans["end"] = np.array(self._buffer, np.int64).reshape(-1, 3).T
+        spans = np.empty(len(self._buffer) // _FIELDS, _SPAN)
+        spans["key"], spans["start"], spans["end"] = np.array(self._buffer, np.int64).reshape(-1, _FIELDS).T
         self._merged.append(self._merge(spans))
         del self._buffer[:]
 
@@ -48,7 +54,7 @@ class Episodes:
         spans = spans[np.lexsort((spans["start"], spans["key"]))]
         # Each key is moved to an era of its own, so that one running maximum serves them all.
         is_new_key = np.append(True, np.diff(spans["key"]) != 0)
-        era = np.cumsum(is_new_key) << 33
+        era = np.cumsum(is_new_key) << _ERA_BITS
         reached = np.maximum.accumulate(era + spans["end"]) - era
         first = np.flatnonzero(is_new_key | np.append(True, spans["start"][1:] > reached[:-1] + self._gap))
         merged = spans[first]

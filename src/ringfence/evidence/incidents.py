@@ -74,9 +74,8 @@ def read_incidents(
     counts = dict(zip(KINDS, episodes.counts(*window).reshape(len(KINDS), count), strict=True))
     lengths = [end - start for start, end in zip(starts, ends, strict=True) if end > start]
     notes = [f"Incidents over {period}: {tally_words(tally)}. Those that overlap count as one."]
-    notes += (
-        [f"Those with an end lasted {times.spelt(fmean(lengths))} on average; compare `recovery`."] if lengths else []
-    )
+    if lengths:
+        notes.append(f"Those with an end lasted {times.spelt(fmean(lengths))} on average; compare `recovery`.")
     # A table that never mentions a kind is no evidence that it is rare.
     return EventCounts(
         {kind: counts[kind] for kind in KINDS if kind in (seen or [COMPROMISE])},
@@ -96,14 +95,16 @@ def _read(path: FilePath, columns: Mapping[str, str], kinds: Mapping[str, str]) 
         if kind not in (*KINDS, _IGNORE):
             raise InputError(unknown_choice("A kind in `incident_kinds`", kind, (*KINDS, _IGNORE)))
     title = {field: columns.get(field, field) for field in _FIELDS}
-    optional = [title[field] for field in ("end", "kind")[: 1 + (_ANY in kinds)] if field not in columns]
+    may_lack = ("end", "kind") if _ANY in kinds else ("end",)
+    optional = [title[field] for field in may_lack if field not in columns]
     aliases = {} if "name" in columns else {"name": ["tenant", "access_point"]}
     wanted = Columns([each for each in title.values() if each not in optional], optional, aliases)
     try:
         return read_table(path, wanted), title
     except InputError as error:
-        advice = " Or name its columns, as in `incident_columns` name=host." * ("there is no column" in str(error))
-        raise InputError(f"{error}{advice}") from None
+        if "there is no column" in str(error):
+            raise InputError(f"{error} Or name its columns, as in `incident_columns` name=host.") from None
+        raise
 
 
 def _moments(table: Table, start: str, end: str) -> tuple[list[float], list[float]]:

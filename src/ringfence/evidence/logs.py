@@ -11,12 +11,14 @@ import numpy as np
 from ringfence.evidence.episodes import Episodes
 from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, tally_words
 from ringfence.evidence.inventory import Inventory
-from ringfence.evidence.times import DAY, Window, iso_moment, spelt
+from ringfence.evidence.times import DAY, SHORTEST_PERIOD, Window, iso_moment, spelt
 from ringfence.files.source import FilePath, name_of
 from ringfence.files.streams import lines_of
 from ringfence.model.errors import InputError, counted, listed, warn
 
-_MOST_UNREADABLE_AT_START = 1000
+_MOST_UNREADABLE_AT_START = 1000  # Then it is some other kind of file, and not worth reading to its end.
+_MOST_STRANGERS = 4  # They serve only as examples in a warning.
+_LEAST_COVERAGE = 0.5  # A log that spans less of the stated period may not have been running throughout.
 
 
 class _CowrieEvent(msgspec.Struct):
@@ -80,7 +82,7 @@ class _Log:
 
     def count(self, kind: str, rows: Sequence[int], source: str, when: float, where: str) -> None:
         self.tally["used" if rows else "unmatched"] += 1
-        if not rows and len(self._strangers) < 4:
+        if not rows and len(self._strangers) < _MOST_STRANGERS:
             self._strangers[where] = None
         for row in rows:
             self._episodes.add(KINDS.index(kind) * self._rows + row, source, when, when)
@@ -98,8 +100,8 @@ class _Log:
         if self.tally["outside_the_period"] and not self._window.meets(self._first, self._last):
             raise InputError(f"All of {label} lies outside the period of `since` and `until`; correct them.")
         # Silence in a short log says little, and the prior alone over a few minutes would be a huge rate.
-        seconds, period = self._window.period(label, self._first, self._last, DAY if is_quiet else 60)
-        if any(self._window) and span < seconds / 2:
+        seconds, period = self._window.period(label, self._first, self._last, DAY if is_quiet else SHORTEST_PERIOD)
+        if any(self._window) and span < _LEAST_COVERAGE * seconds:
             warn(
                 f"{label} spans only {spelt(span)} of the {spelt(seconds)} stated. If it was not running throughout, "
                 "its rates come out too low."

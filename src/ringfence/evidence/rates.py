@@ -9,8 +9,15 @@ from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.errors import counted
 
 CREDIBILITY = 0.9
-DRAWS = 8000
+DRAWS = 8000  # Leaves 400 beyond each end of an interval.
+_ROWS_AT_ONCE = 200  # Their draws take 13 MB.
+_JEFFREYS_EVENTS = 0.5  # What Jeffreys's prior adds to a count, so that none seen is not a rate of zero.
+
+# The grid of Gamma distributions. Shapes run from a fleet where a few rows have all events to one of rows alike.
 _SHAPES = np.geomspace(0.1, 100, 40)
+_MEANS = 201
+_STANDARD_ERRORS = 6  # The means reach this far from the observed one, beyond which no weight is left.
+_MOST_LOG_BELOW, _MOST_LOG_ABOVE = 9, 4  # With few events that reach is vast, and would leave the grid too coarse.
 
 
 class Rate(NamedTuple):
@@ -33,6 +40,14 @@ class Risk(NamedTuple):
     high: Floats
 
 
+class _Case(NamedTuple):
+    seen: int
+    periods: int
+
+
+_NOT_WATCHED = _Case(seen=0, periods=0)
+
+
 def probability_of(rate: Floats, recovery: float) -> Floats:
     """The share of time spent in a state that is entered at ``rate``, and left after ``recovery`` on average."""
     return rate * recovery / (1 + rate * recovery)
@@ -48,8 +63,9 @@ def pooled(counts: Ints, is_watched: Flags, seconds: float, noun: str, random: n
 
     values, frequency = np.unique(counts[is_watched], return_counts=True)
     total, watched = int(values @ frequency), int(frequency.sum())
-    reach = min(6 * np.sqrt(1 / (total + 0.5) + 1 / (watched * _SHAPES[0])), 9)
-    means = (total + 0.5) / watched * np.exp(np.linspace(-reach, min(reach, 4), 201))
+    events = total + _JEFFREYS_EVENTS
+    reach = _STANDARD_ERRORS * np.sqrt(1 / events + 1 / (watched * _SHAPES[0]))
+    means = events / watched * np.exp(np.linspace(-min(reach, _MOST_LOG_BELOW), min(reach, _MOST_LOG_ABOVE), _MEANS))
     shape, mean = (axis.ravel() for axis in np.meshgrid(_SHAPES, means))
 
     # The negative binomial likelihood, with Jeffreys's prior on the mean and a flat one on the fleet's relative
@@ -64,9 +80,9 @@ def pooled(counts: Ints, is_watched: Flags, seconds: float, noun: str, random: n
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
 
-    cases = [*((int(value), 1) for value in values), (0, 0)]
+    cases = [*(_Case(int(value), periods=1) for value in values), _NOT_WATCHED]
     expected = np.array([weight @ ((shape + seen) / (shape / mean + periods)) for seen, periods in cases])
-    expected[-1] = (total + 0.5) / watched  # The tail is too heavy for its own mean to be of use.
+    expected[-1] = events / watched  # The tail is too heavy for its own mean to be of use.
     drawn = random.choice(len(weight), DRAWS, p=weight)
     draws = np.array(
         [random.gamma(shape[drawn] + seen) / (shape[drawn] / mean[drawn] + periods) for seen, periods in cases]
@@ -84,10 +100,10 @@ def summed(rates: Sequence[Rate], recovery: float) -> Risk:
     means, kinds = np.array([rate.mean for rate in rates]).T, np.array([rate.kind for rate in rates]).T
     _, alike, case = np.unique(np.hstack([means, kinds]), axis=0, return_index=True, return_inverse=True)
     ends, tail = np.empty((2, len(alike))), (1 - CREDIBILITY) / 2
-    for first in range(0, len(alike), 200):
-        rows = alike[first : first + 200]
+    for first in range(0, len(alike), _ROWS_AT_ONCE):
+        rows = alike[first : first + _ROWS_AT_ONCE]
         totals = sum(rate.mean[rows, None] * rate.draws[rate.kind[rows]] for rate in rates)
-        ends[:, first : first + 200] = np.quantile(totals, [tail, 1 - tail], axis=1)
+        ends[:, first : first + _ROWS_AT_ONCE] = np.quantile(totals, [tail, 1 - tail], axis=1)
     mean, (low, high) = means.sum(axis=1), ends[:, case.ravel()]
     return Risk(
         probability_of(mean, recovery),

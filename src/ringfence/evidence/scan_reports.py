@@ -12,6 +12,9 @@ from ringfence.files.streams import read_unzipped
 from ringfence.files.table import Columns, read_table
 from ringfence.model.errors import InputError, listed, warn
 
+_EPSS_COMMENT_BYTES = 300  # The date is in a comment on the first line.
+_MOST_ERRORS_SHOWN = 2  # They are long, and much alike.
+
 
 class Findings(NamedTuple):
     """``flaws`` has each once, by its CVE where that is known. The rest is what the scanner itself embedded."""
@@ -88,7 +91,8 @@ def read_scan(path: FilePath) -> Findings:
     # Kubernetes reports have had their resources under three names.
     resources = [*(report.resources or ()), *(report.findings or ()), *(report.vulnerabilities or ())]
     if errors := [resource.error for resource in resources if resource.error]:
-        warn(f"{source.label} is incomplete, since the scan failed for some resources: {listed(errors, 2)}.")
+        examples = listed(errors, _MOST_ERRORS_SHOWN)
+        warn(f"{source.label} is incomplete, since the scan failed for some resources: {examples}.")
     return _trivy([*(report.results or ()), *(result for resource in resources for result in resource.results or ())])
 
 
@@ -129,7 +133,7 @@ def read_epss(path: FilePath) -> tuple[dict[str, float], str]:
     source = read_unzipped(path)
     table = read_table(source, Columns(["cve", "epss"]))
     _require_cves(table.texts("cve"), source.label)
-    date = re.search(rb"score_date:(\d{4}-\d\d-\d\d)", source.data[:300])
+    date = re.search(rb"score_date:(\d{4}-\d\d-\d\d)", source.data[:_EPSS_COMMENT_BYTES])
     scores = dict(zip(map(str.upper, table.texts("cve")), table.probabilities("epss").tolist(), strict=True))
     return scores, date[1].decode() if date else ""
 

@@ -16,7 +16,8 @@ from ringfence.model.errors import InputError, counted, listed, warn
 
 EPSS_HORIZON = 30 * DAY
 _HIGHEST_SCORE = 0.99999  # EPSS has five decimals, and a score of 1 would be an infinite rate.
-_SHAPE = 2.0
+_SHAPE = 2.0  # Of the Gamma distribution of a rate's error. It is wide, since a score is not about this host.
+_MOST_UNSCORED_SHOWN = 3  # They serve only as examples in a warning.
 
 
 class ScanEvidence(NamedTuple):
@@ -67,14 +68,16 @@ def scan_evidence(
     unscored = set[str]().union(*(each.unscored for each in by_row.values()))
     if unscored:
         advice = "" if epss is not None else " Give their scores with `epss`."
-        warn(f"{counted(len(unscored), 'finding')} with no score did not count: {listed(sorted(unscored), 3)}.{advice}")
+        examples = listed(sorted(unscored), _MOST_UNSCORED_SHOWN)
+        warn(f"{counted(len(unscored), 'finding')} with no score did not count: {examples}.{advice}")
     if lacking := [name for name, each in zip(inventory.names, found, strict=True) if each is None]:
         warn(f"There is no scan for {listed(lacking)}, so they are given the mean of those that have one.")
-    source = (
-        "the scans' own EPSS scores"
-        if epss is None
-        else f"EPSS scores{f' of {date}' * bool(date)}, or else the scans' own"
-    )
+    if epss is None:
+        source = "the scans' own EPSS scores"
+    elif date:
+        source = f"EPSS scores of {date}, or else the scans' own"
+    else:
+        source = "EPSS scores, or else the scans' own"
     notes = [
         f"Scans: {counted(len(rows_of), 'report')}, with {source}; {counted(len(unscored), 'unscored finding')} left "
         "out.",
@@ -94,19 +97,16 @@ def _scored(findings: Findings, scores: dict[str, float], exploited: set[str], k
     chances, known = {}, findings.flaws & exploited | findings.flaws & findings.exploited
     for flaw in sorted(findings.flaws):
         score = scores.get(flaw, findings.scores.get(flaw))
-        if score is not None or flaw in known:
-            chances[flaw] = min(max(score or 0.0, kev_floor * (flaw in known)), _HIGHEST_SCORE)
-    rate, unscored = (
-        math.fsum(-math.log1p(-chance) for chance in chances.values()) / EPSS_HORIZON,
-        findings.flaws - chances.keys(),
-    )
+        if flaw in known:
+            score = max(score or 0.0, kev_floor)
+        if score is not None:
+            chances[flaw] = min(score or 0.0, _HIGHEST_SCORE)
+    unscored = findings.flaws - chances.keys()
     if not chances:
-        return _Scored(0.0, unscored, "no scored finding" if unscored else "a clean scan", 0)
+        return _Scored(0.0, unscored, "no scored finding" if unscored else "a clean scan", fingerprint=0)
+    rate = math.fsum(-math.log1p(-chance) for chance in chances.values()) / EPSS_HORIZON
     worst = max(chances, key=chances.__getitem__)
+    kev_mark = "KEV, " if worst in known else ""
     others = f" and {len(chances) - 1:,} more" if len(chances) > 1 else ""
-    return _Scored(
-        rate,
-        unscored,
-        f"{worst} ({'KEV, ' * (worst in known)}score {chances[worst]:.3g}){others}",
-        hash(frozenset(chances)),
-    )
+    words = f"{worst} ({kev_mark}score {chances[worst]:.3g}){others}"
+    return _Scored(rate, unscored, words, fingerprint=hash(frozenset(chances)))

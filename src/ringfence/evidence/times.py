@@ -8,10 +8,11 @@ from typing import NamedTuple
 from ringfence.model.errors import InputError, quoted, warn
 
 DAY = 86400.0
+SHORTEST_PERIOD = 60.0  # Events closer together than this are one burst, and give no rate.
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0}
 _PLURALS = {"d": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 _LOCAL_DATE = re.compile(r"(\d{1,4})([./])(\d{1,2})\2(\d{1,4})(?:,? +(\d{1,2}):(\d\d)(?::(\d\d))? *([AaPp][Mm])?)?")
-_LATEST = 2**32 - 1
+_LATEST = 2**32 - 1  # Episodes keep a moment in 32 bits.
 
 
 def duration(option: str, text: str) -> float:
@@ -54,15 +55,15 @@ def moment(text: str, day_first: bool | None = None) -> float:
         if not match:
             return iso_moment(text.removesuffix(" UTC"))
         first, middle, last, hour, minute, second = (int(match[index] or 0) for index in (1, 3, 4, 5, 6, 7))
-        date = (
-            (first, middle, last)
-            if len(match[1]) > 2
-            else (last, middle, first)
-            if day_first or match[2] == "."
-            else (last, first, middle)
-        )
-        hour = hour % 12 + 12 * (match[8].lower() == "pm") if match[8] else hour
-        return iso_moment(datetime(*date, hour, minute, second).isoformat())
+        if len(match[1]) > 2:
+            year, month, day = first, middle, last
+        elif day_first or match[2] == ".":
+            day, month, year = first, middle, last
+        else:
+            month, day, year = first, middle, last
+        if match[8]:
+            hour = hour % 12 + (12 if match[8].lower() == "pm" else 0)
+        return iso_moment(datetime(year, month, day, hour, minute, second).isoformat())
     except ValueError:
         raise ValueError("is not a date from 1970 to 2105; write it like 2026-01-31 or 2026-01-31T14:00:00Z") from None
 
@@ -76,7 +77,7 @@ class Window(NamedTuple):
     def meets(self, start: float, end: float) -> bool:
         return (self.since is None or self.since <= end) and (self.until is None or start <= self.until)
 
-    def period(self, label: str, first: float, last: float, shortest: float = 60.0) -> tuple[float, str]:
+    def period(self, label: str, first: float, last: float, shortest: float = SHORTEST_PERIOD) -> tuple[float, str]:
         """Its length for a file whose events run from ``first`` to ``last``, and that in words."""
         start, end = first if self.since is None else self.since, last if self.until is None else self.until
         dates = f"{_day(start)} to {_day(end)}" if end > start else ""

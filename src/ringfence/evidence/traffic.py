@@ -16,7 +16,9 @@ from ringfence.files.streams import read_unzipped
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
 _COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
-_FEWEST_RISING = 8
+_FEWEST_RISING = 8  # Fewer samples may well all rise by chance.
+_MOST_LABELS_SHOWN = 10  # The user picks one, so more are shown than in other lists.
+_LONGEST_QUOTE = 200  # Prometheus's messages and label sets are longer than names.
 _WHAT = "a Prometheus vector or matrix"
 
 Samples = list[tuple[float, float]]
@@ -48,7 +50,7 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> Traffic:
     """Each row's traffic, and notes. A series belongs to the row whose name, or else address, its ``label`` has."""
     file, series = _read_series(path)
     if not any(label in each.metric for each in series):
-        labels = listed(sorted({name for each in series for name in each.metric}), 10)
+        labels = listed(sorted({name for each in series for name in each.metric}), _MOST_LABELS_SHOWN)
         raise InputError(
             f"{file} has no label {quoted(label)}; give `label` one of {labels}."
             if labels
@@ -86,8 +88,10 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> Traffic:
             "counters, query their rate()."
         )
     notes = [f"Traffic is the sum of the series with each value of {quoted(label)}."]
-    notes += ["A range is averaged, and a series counts as 0 while it is absent."] * bool(moments)
-    notes += ["Counters become rates, allowing for resets."] * any(each.values and _is_counter(each) for each in series)
+    if moments:
+        notes.append("A range is averaged, and a series counts as 0 while it is absent.")
+    if any(each.values and _is_counter(each) for each in series):
+        notes.append("Counters become rates, allowing for resets.")
     return Traffic(traffic, notes)
 
 
@@ -115,11 +119,10 @@ def _read_series(path: FilePath) -> tuple[str, list[_Series]]:
     source = read_unzipped(path)
     response: _Response = decoded(source, _Response, _WHAT)
     if response.status != "success" or response.data is None:
-        raise InputError(
-            f"{source.label} holds a failed query ({quoted(response.error or response.status, 200)}); run it again."
-        )
+        reason = quoted(response.error or response.status, _LONGEST_QUOTE)
+        raise InputError(f"{source.label} holds a failed query ({reason}); run it again.")
     for warning in response.warnings:
-        warn(f"{source.label} may be partial; Prometheus warned: {quoted(warning, 200)}.")
+        warn(f"{source.label} may be partial; Prometheus warned: {quoted(warning, _LONGEST_QUOTE)}.")
     return source.label, response.data.result
 
 
@@ -135,9 +138,8 @@ def _samples(series: _Series, file: str) -> tuple[Samples, int]:
         raise InputError(f"{file} is not {_WHAT}: {error}.") from None
     finite = sorted(sample for sample in samples if math.isfinite(sample[1]))
     if any(value < 0 for _, value in finite):
-        raise InputError(
-            f"{file}: the series {quoted(str(series.metric), 200)} is negative, so it is not traffic; check the query."
-        )
+        labels = quoted(str(series.metric), _LONGEST_QUOTE)
+        raise InputError(f"{file}: the series {labels} is negative, so it is not traffic; check the query.")
     return finite, len(samples) - len(finite)
 
 

@@ -21,6 +21,7 @@ _LABELS = {
     "auto": "Ringfence\n(auto, exact)",
 }
 _PAPER_COLOUR, _OWN_COLOUR = "#c9d3de", "#5aa9e6"
+_WIDEST_LINEAR_RATIO = 10  # Over a wider range, a linear axis flattens the low values.
 
 
 def write_plots(findings: Findings, folder: FilePath) -> None:
@@ -42,7 +43,7 @@ def write_sweep_plot(sweep: Sweep, path: FilePath) -> None:
     for label, curve in curves.items():
         axes.plot(*zip(*curve, strict=True), marker="o", markersize=4, label=label)
     values = [point.collateral for point in sweep.points]
-    if max(values) > 10 * min(values) > 0:
+    if max(values) > _WIDEST_LINEAR_RATIO * min(values) > 0:
         axes.set_yscale("log")
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.yaxis.set_minor_formatter(NullFormatter())

@@ -6,15 +6,20 @@ from collections.abc import Sequence
 from ringfence.model.results import Evaluation, Result
 
 BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
+_LEAST_PLAIN_SHARE = 1e-8  # Below this, zeros are too many to count, and an exponent is used.
+_MOST_PLAIN_RATIO = 1e6  # Likewise for a ratio, or its inverse.
+_LARGE_RATIO = 10  # From here on, decimals add nothing.
+_DIGITS, _MOST_DIGITS = 3, 8  # More than the usual are shown only to tell an interval's ends apart.
+_LEAST_ROUNDABLE = 1e-300  # The last digit of a smaller bound could underflow.
 
 
-def percent(share: float, digits: int = 3) -> str:
+def percent(share: float, digits: int = _DIGITS) -> str:
     """Significant digits, so that tiny risks can still be compared. Only certainty reads as 100%."""
     if math.isnan(share):
         return "unknown"
     if share == 0 or share == 1:
         return f"{share:.0%}"
-    if abs(share) < 1e-8:
+    if abs(share) < _LEAST_PLAIN_SHARE:
         return f"{100 * share:.{digits - 1}e}%"
     rounded = f"{100 * share:.{digits - 1}e}"
     if float(rounded) >= 100:
@@ -26,16 +31,20 @@ def times(value: float, reference: float) -> str:
     if reference == 0:
         return "same" if value == 0 else ""
     ratio = value / reference
-    if 0 < ratio < 0.1:
-        return f"1/{1 / ratio:,.0f}×" if ratio > 1e-6 else f"{ratio:.0e}×"
-    return f"{ratio:.2f}×" if ratio < 10 else f"{ratio:,.0f}×" if ratio < 1e6 else f"{ratio:.0e}×"
+    if 0 < ratio < 1 / _LARGE_RATIO:
+        return f"1/{1 / ratio:,.0f}×" if ratio > 1 / _MOST_PLAIN_RATIO else f"{ratio:.0e}×"
+    if ratio < _LARGE_RATIO:
+        return f"{ratio:.2f}×"
+    return f"{ratio:,.0f}×" if ratio < _MOST_PLAIN_RATIO else f"{ratio:.0e}×"
 
 
 def accuracy(evaluation: Evaluation) -> str:
     if evaluation.exact:
         return "exact" if evaluation.method == "exact" else f"exact, by {evaluation.method}"
     low, high = evaluation.interval
-    digits = next((count for count in range(3, 9) if percent(low, count) != percent(high, count)), 3)
+    digits = next(
+        (count for count in range(_DIGITS, _MOST_DIGITS + 1) if percent(low, count) != percent(high, count)), _DIGITS
+    )
     return f"not exact: from {percent(low, digits)} to {percent(high, digits)}"
 
 
@@ -48,7 +57,9 @@ def verdict(result: Result) -> str:
     blocking = result.evaluation.blocking
     room = max(1 - result.lower_bound / blocking, 0) if blocking else 0
     # Rounded down, so that the sentence stays true.
-    unit = 10 ** (math.floor(math.log10(result.lower_bound)) - 2) if result.lower_bound > 1e-300 else 1
+    unit = (
+        10 ** (math.floor(math.log10(result.lower_bound)) - _DIGITS + 1) if result.lower_bound > _LEAST_ROUNDABLE else 1
+    )
     bound = percent(math.floor(result.lower_bound / unit) * unit)
     return f"No plan can do better than {bound}, which is at most {math.ceil(100 * room)}% less."
 

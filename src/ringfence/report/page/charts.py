@@ -7,10 +7,12 @@ from ringfence.model.arrays import Floats
 SHADES = {"up to ½×": 0.0, "about even": 0.5, "over 1½×": 1.5, "over 3×": 3.0, "over 6×": 6.0}
 """The density above which each shade starts."""
 
+_SHORTEST_PERCENT = 0.5  # Of the full length: still a visible sliver.
+
 
 def length(value: float, full: float) -> str:
     """As an SVG length. A value above zero always shows."""
-    return f"{max(100 * value / full, 0.5):.2f}%" if value > 0 else "0"
+    return f"{max(100 * value / full, _SHORTEST_PERCENT):.2f}%" if value > 0 else "0"
 
 
 def shaded_cells(density: Floats) -> list[str]:

@@ -10,7 +10,8 @@ from ringfence.analysis.report_figures import ReportFigures
 from ringfence.model.arrays import Indices
 from ringfence.report.words import printable
 
-_NAME_LENGTHS = (1000, 400, 200, 100, 50, 24)
+_NAME_LENGTHS = (1000, 400, 200, 100, 50, 24)  # Tried in turn, until the names fit.
+_TARGETS_PER_NUMBER = 16  # A number and its comma take about four characters, which in a mask hold this many targets.
 
 
 class Labels(NamedTuple):
@@ -64,7 +65,7 @@ def _shortened(text: str, longest: int, row: int) -> str:
 
 def _packed(shard: Indices, targets: int) -> list[int] | str:
     """A list of targets or, where that is shorter, a hexadecimal mask with the first target leftmost."""
-    if 16 * len(shard) < targets:
+    if _TARGETS_PER_NUMBER * len(shard) < targets:
         return [int(target) for target in shard]
     return np.packbits(np.bincount(shard, minlength=targets)).tobytes().hex()
 

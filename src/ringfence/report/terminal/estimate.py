@@ -2,18 +2,18 @@
 
 from rich.console import RenderableType
 
+from ringfence.evidence.columns import EVIDENCE_TITLES
 from ringfence.evidence.estimate import Estimate
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import percent
 
-_ROWS = 10
+_ROWS = 10  # The file has them all.
 
 
 def estimate_sections(estimate: Estimate) -> list[RenderableType | None]:
     assumptions = table(["", ""], [("-", assumption) for assumption in estimate.assumptions], "ll")
     return [
-        _riskiest(estimate, "compromise", "evidence"),
-        _riskiest(estimate, "dos", "dos_evidence"),
+        *(_riskiest(estimate, kind, evidence) for kind, evidence in EVIDENCE_TITLES.items()),
         together(line("Assumptions", "bold"), assumptions),
     ]
 

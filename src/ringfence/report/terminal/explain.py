@@ -9,13 +9,16 @@ from rich.console import RenderableType
 from ringfence.analysis.explain import Explanation
 from ringfence.analysis.neighbours import LARGEST_CUT_SET, ShardDetail, TargetDetail
 from ringfence.analysis.robustness import Robustness
+from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import counted
 from ringfence.model.results import Plan
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import accuracy, percent, some_of, times
 
-_ROWS = 8
+# So that each view fits on a screen; the JSON has everything.
+_ROWS, _TARGET_ROWS, _USER_ROWS = 8, 5, 16
+_MOST_WEIGHTIEST, _MOST_OF_SHARD = 4, 32
 _EVENTS = {"compromise": "{}", "group": "group {}", "failure": "{} fails", "zone": "zone {} is out"}
 
 
@@ -33,7 +36,9 @@ def overview_sections(plan: Plan, found: Explanation, robustness: Sequence[Robus
         if found.hardening[row] > 0
     ]
     groups = [[name, percent(saved)] for name, saved in found.groups.items()]
-    weightiest = some_of([f"{rows.names[row]} ({found.importance[row]:.3g})" for row in _largest(found.importance)[:4]])
+    weightiest = some_of(
+        [f"{rows.names[row]} ({found.importance[row]:.3g})" for row in _largest(found.importance)[:_MOST_WEIGHTIEST]]
+    )
     removals = [
         [each.name, percent(each.others_before), percent(1 - each.others_after / each.others_before)]
         for each in found.removals
@@ -41,7 +46,7 @@ def overview_sections(plan: Plan, found: Explanation, robustness: Sequence[Robus
     ]
     down = [
         [targets.names[target], percent(found.down[target]), f"{figures.loads[target]:.2f}"]
-        for target in _largest(found.down)[:5]
+        for target in _largest(found.down)[:_TARGET_ROWS]
     ]
     return [
         line(
@@ -56,7 +61,7 @@ def overview_sections(plan: Plan, found: Explanation, robustness: Sequence[Robus
             if hardening
             else None,
             line(f"Importance is the blocking added per unit of compromise. It is highest for {weightiest}."),
-            None if found.exact else line("These are approximate, since some shards have over 16 targets."),
+            _caveat(found),
         ),
         table(["Groups to break up", "blocking saved"], groups, "lr") if groups else None,
         table(["Removal helps the others most", "their blocking", "part of it saved"], removals, "lrr")
@@ -68,6 +73,12 @@ def overview_sections(plan: Plan, found: Explanation, robustness: Sequence[Robus
     ]
 
 
+def _caveat(found: Explanation) -> RenderableType | None:
+    if found.exact:
+        return None
+    return line(f"These are approximate, since some shards have over {LARGEST_EXACT_SHARD} targets.")
+
+
 def _largest(values: Floats) -> list[int]:
     return [int(index) for index in np.argsort(-values, kind="stable")[:_ROWS]]
 
@@ -75,7 +86,7 @@ def _largest(values: Floats) -> list[int]:
 def _strain(found: Explanation) -> RenderableType:
     rows = [
         [each.target, f"{each.load:.2f}", ", ".join(f"{name} ({load:.2f})" for name, load in each.loaders)]
-        for each in found.overloaded[:5]
+        for each in found.overloaded[:_TARGET_ROWS]
     ]
     return together(
         line(
@@ -115,9 +126,11 @@ def close_up_sections(
 def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail) -> list[RenderableType | None]:
     rows, figures = plan.network.access_points, found.evaluation
     row = rows.position[name]
+    shard = some_of(detail.shard, _MOST_OF_SHARD)
     by_size = ", ".join(
         f"{count:,} on {counted(shared, 'target')}" for shared, count in Counter(detail.overlaps.values()).items()
     )
+    breakdown = f": {by_size}" if by_size else ""
     overlaps = [
         [
             other,
@@ -126,21 +139,9 @@ def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail
         ]
         for other in list(detail.overlaps)[:_ROWS]
     ]
-    cuts = [
-        [" + ".join(_EVENTS[kind].format(who) for kind, who in cut.events), percent(cut.chance)]
-        for cut in detail.cut_sets
-    ]
-    no_cut = (
-        f"No {LARGEST_CUT_SET} or fewer events can cut it off."
-        if detail.shard
-        else "It has no target, and is always blocked."
-    )
     return [
         together(
-            line(
-                f"Access point {name}: {percent(rows.share[row])} of the traffic, on {some_of(detail.shard, 32)}",
-                "bold",
-            ),
+            line(f"Access point {name}: {percent(rows.share[row])} of the traffic, on {shard}", "bold"),
             line(
                 f"Blocked {percent(figures.access_point_blocking[row])} of the time, of which collateral "
                 f"{percent(figures.access_point_collateral[row])}."
@@ -149,29 +150,35 @@ def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail
                 f"Importance {found.importance[row]:.3g}: hardening it fully saves {percent(found.hardening[row])} "
                 "of all traffic."
             ),
-            None if found.exact else line("These are approximate, since some shards have over 16 targets."),
+            _caveat(found),
         ),
         together(
-            line(f"It overlaps {counted(len(detail.overlaps), 'access point')}{f': {by_size}' * bool(by_size)}."),
+            line(f"It overlaps {counted(len(detail.overlaps), 'access point')}{breakdown}."),
             table(["Overlaps most", "compromise", "shared targets"], overlaps, "lrl") if overlaps else None,
         ),
-        together(
-            table(["Likeliest ways to be cut off", "chance"], cuts, "lr")
-            if cuts
-            else line(no_cut)
-            if detail.complete
-            else None,
-            None
-            if detail.complete
-            else line("The search for ways to cut it off was cut short; likelier ones may exist."),
-        ),
+        _cut_sets(detail),
     ]
+
+
+def _cut_sets(detail: ShardDetail) -> RenderableType:
+    rows = [
+        [" + ".join(_EVENTS[kind].format(who) for kind, who in cut.events), percent(cut.chance)]
+        for cut in detail.cut_sets
+    ]
+    likeliest = table(["Likeliest ways to be cut off", "chance"], rows, "lr") if rows else None
+    if not detail.complete:
+        return together(likeliest, line("The search for ways to cut it off was cut short; likelier ones may exist."))
+    if likeliest is not None:
+        return likeliest
+    if detail.shard:
+        return line(f"No {LARGEST_CUT_SET} or fewer events can cut it off.")
+    return line("It has no target, and is always blocked.")
 
 
 def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> list[RenderableType | None]:
     users = [
         [user, f"{load:.3f}", str(len(plan.assignment[user]) - 1)]
-        for user, load in list(detail.dependants.items())[: 2 * _ROWS]
+        for user, load in list(detail.dependants.items())[:_USER_ROWS]
     ]
     return [
         together(

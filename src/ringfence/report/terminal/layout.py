@@ -9,7 +9,7 @@ from rich.text import Text
 
 from ringfence.report.words import printable
 
-_PIPE_WIDTH = 110
+_PIPE_WIDTH = 110  # Off a terminal, Rich would wrap the tables at 80.
 
 
 def line(text: str, style: str = "") -> Text:

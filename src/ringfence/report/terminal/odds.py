@@ -7,16 +7,19 @@ from ringfence.model.errors import counted
 from ringfence.report.terminal.layout import line, table
 from ringfence.report.words import percent
 
+_DIGITS = 5  # These odds are exact, and get compared with published tables.
+_RAREST_ONE_IN, _COMMONEST_ONE_IN = 1e-18, 0.1  # Outside these, "1 in N" is too long, or rounds too much.
+
 
 def odds_sections(odds: Odds, targets: int, compromised: int) -> list[RenderableType]:
     size = len(odds.overlap) - 1
-    rows = [(str(count), percent(chance, 5)) for count, chance in enumerate(odds.overlap)]
-    one_in = f" (1 in {1 / odds.blocked:,.0f})" if 1e-18 < odds.blocked < 0.1 else ""
+    rows = [(str(count), percent(chance, _DIGITS)) for count, chance in enumerate(odds.overlap)]
+    one_in = f" (1 in {1 / odds.blocked:,.0f})" if _RAREST_ONE_IN < odds.blocked < _COMMONEST_ONE_IN else ""
     return [
         line(f"{size} of {counted(targets, 'target')}: {counted(odds.shards, 'possible shard')}", "bold"),
         table(["Targets shared by two shards", "chance"], rows, "rr"),
         line(
             f"With {counted(compromised, 'other')} compromised, an access point is cut off with chance "
-            f"{percent(odds.blocked, 5)}{one_in}."
+            f"{percent(odds.blocked, _DIGITS)}{one_in}."
         ),
     ]

@@ -15,7 +15,9 @@ from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, t
 if TYPE_CHECKING:
     from ringfence.analysis.baselines import Baseline
 
-_WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8
+_WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8  # A plan that fits on a screen is shown whole.
+_CLEARLY_LESS = 0.8  # A baseline is pointed out only if its lead is more than the noise of its draws.
+_LEAST_VISIBLE_LOAD = 0.005  # Loads are shown to two decimals.
 
 
 def plan_sections(result: Result, baselines: Sequence["Baseline"]) -> list[RenderableType | None]:
@@ -48,7 +50,7 @@ def _comparison(result: Result, baselines: Sequence["Baseline"]) -> RenderableTy
             ("" if baseline.exact else "~") + percent(value) for value in (baseline.blocking, baseline.collateral)
         ]
         rows.append([name, *figures, times(baseline.collateral, own.collateral), f"{baseline.max_load:.2f}"])
-    better = [BASELINE_NAMES[each.name] for each in baselines if each.collateral < 0.8 * own.collateral]
+    better = [BASELINE_NAMES[each.name] for each in baselines if each.collateral < _CLEARLY_LESS * own.collateral]
     return together(
         table(["Compared with", "blocked", "collateral", "ratio", "top load"], rows, "lrrrr"),
         line(f"This plan has more collateral than {better[0]}, which need not meet its constraints.")
@@ -79,7 +81,7 @@ def _footer(result: Result) -> RenderableType:
     names, loads, sizes = result.network.targets.names, result.evaluation.loads, result.assignment.sizes
     idle = int((np.bincount(result.assignment.members, minlength=len(names)) == 0).sum())
     extremes = f"{loads.min():.2f} on {names[loads.argmin()]} to {loads.max():.2f} on {names[loads.argmax()]}"
-    spread = extremes if np.ptp(loads) >= 0.005 else f"{loads.max():.2f} on each"
+    spread = extremes if np.ptp(loads) >= _LEAST_VISIBLE_LOAD else f"{loads.max():.2f} on each"
     load = f"Load on {counted(len(names), 'target')} (1 is fair): {spread}{f'; {idle:,} idle' if idle else ''}."
     span = f"{sizes.min()} to " if sizes.min() < sizes.max() else ""
     moves = "" if result.moves is None else f"; {counted(result.moves, 'move')} from the previous plan"

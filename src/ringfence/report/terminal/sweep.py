@@ -10,6 +10,7 @@ from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import percent
 
 _BAR_WIDTH = 30
+_MOST_SKIPPED_SHOWN = 5  # Their reasons are much alike.
 
 
 def sweep_sections(sweep: Sweep) -> list[RenderableType | None]:
@@ -28,13 +29,13 @@ def sweep_sections(sweep: Sweep) -> list[RenderableType | None]:
     ]
     skipped = [
         line(f"Skipped {counted(each.targets, 'target')}, shard size {each.shard_size or 'chosen'}. {each.reason}")
-        for each in sweep.skipped[:5]
+        for each in sweep.skipped[:_MOST_SKIPPED_SHOWN]
     ]
+    if len(sweep.skipped) > len(skipped):
+        skipped.append(line(f"{len(sweep.skipped) - len(skipped):,} more were skipped."))
     return [
         table(["Targets", "shard size", "blocked", "collateral", "(log scale)"], rows, "rrrrl"),
-        together(*skipped, line(f"{len(sweep.skipped) - 5:,} more were skipped.") if len(sweep.skipped) > 5 else None)
-        if skipped
-        else None,
+        together(*skipped) if skipped else None,
         together(line(f"{percent(sweep.unavoidable)} is unavoidable with any number of targets."), _goal(sweep)),
     ]
 

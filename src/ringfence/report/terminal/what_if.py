@@ -8,6 +8,9 @@ from ringfence.model.results import Plan
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import accuracy, percent, some_of
 
+_MOST_NAMES, _MOST_HIT = 20, 5  # So that it all fits on a screen; the JSON has everyone.
+_LEAST_RISE = 1e-15  # Less is rounding.
+
 
 def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | None]:
     rows = scenario.network.access_points
@@ -19,7 +22,7 @@ def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | No
     def group(title: str, names: tuple[str, ...]) -> RenderableType:
         share = sum(rows.share[rows.position[name]] for name in names)
         return line(
-            f"{title} ({len(names):,}, with {percent(min(share, 1))} of the traffic): {some_of(names, 20)}"
+            f"{title} ({len(names):,}, with {percent(min(share, 1))} of the traffic): {some_of(names, _MOST_NAMES)}"
             if names
             else f"{title}: none"
         )
@@ -31,20 +34,23 @@ def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | No
     )
     at_risk = [
         [rows.names[row], percent(before[row]), percent(after[row])]
-        for row in np.argsort(-rise, kind="stable")[:5]
-        if rise[row] > 1e-15
+        for row in np.argsort(-rise, kind="stable")[:_MOST_HIT]
+        if rise[row] > _LEAST_RISE
     ]
-    proof = {
-        None: None,
-        True: "Proven: no other choice blocks more.",
-        False: "Not proven: this is the worst that a search found.",
-    }[scenario.proven]
     return [
         table(["", "blocked", "unavoidable", "collateral", ""], totals, "lrrrl"),
         together(
             group("Compromised", scenario.compromised) if scenario.compromised else None,
-            line(proof) if proof else None,
+            _proof(scenario),
             group("Cut off for certain", scenario.cut_off),
         ),
         table(["Others hit hardest", "blocked before", "after"], at_risk, "lrr") if at_risk else None,
     ]
+
+
+def _proof(scenario: Scenario) -> RenderableType | None:
+    if scenario.proven is None:
+        return None
+    if scenario.proven:
+        return line("Proven: no other choice blocks more.")
+    return line("Not proven: this is the worst that a search found.")
