@@ -12,6 +12,7 @@ from ringfence.evidence.episodes import Episodes
 from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, tally_words
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.times import DAY, SHORTEST_PERIOD, Window, iso_moment, spelt
+from ringfence.evidence.tool_json import reason_of
 from ringfence.files.source import FilePath, name_of
 from ringfence.files.streams import lines_of
 from ringfence.model.errors import InputError, counted, listed, warn
@@ -62,7 +63,7 @@ class _Log:
                     event = decode(line or b"")
                     when = iso_moment(event.timestamp)
                 except (ValueError, msgspec.DecodeError, RecursionError) as error:
-                    bad, reason = bad + 1, reason or str(error)
+                    bad, reason = bad + 1, reason or reason_of(error)
                     if not good and bad > _MOST_UNREADABLE_AT_START:
                         break
                     continue

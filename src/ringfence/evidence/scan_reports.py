@@ -10,7 +10,7 @@ from ringfence.files.json_text import is_json_object
 from ringfence.files.source import FilePath
 from ringfence.files.streams import read_unzipped
 from ringfence.files.table import Columns, read_table
-from ringfence.model.errors import InputError, listed, warn
+from ringfence.model.errors import InputError, listed, quoted, warn
 
 _EPSS_COMMENT_BYTES = 300  # The date is in a comment on the first line.
 _MOST_ERRORS_SHOWN = 2  # They are long, and much alike.
@@ -112,7 +112,9 @@ def _grype(matches: list[_GrypeMatch], label: str) -> Findings:
             exploited |= {(each.cve or flaw.id).upper() for each in flaw.known_exploited or ()}
             for score in flaw.epss or ():
                 if not 0 <= score.epss <= 1:
-                    raise InputError(f"{label}: the EPSS score {score.epss:g} of {flaw.id!r} is not a probability.")
+                    raise InputError(
+                        f"{label}: the EPSS score {score.epss:g} of {quoted(flaw.id)} is not a probability."
+                    )
                 scores[(score.cve or flaw.id).upper()] = score.epss
     return Findings(_resolved(names), scores, exploited)
 

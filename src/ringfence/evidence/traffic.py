@@ -10,7 +10,7 @@ from typing import NamedTuple
 from msgspec import Struct
 
 from ringfence.evidence.inventory import Inventory, without_port
-from ringfence.evidence.tool_json import decoded
+from ringfence.evidence.tool_json import decoded, reason_of
 from ringfence.files.source import FilePath
 from ringfence.files.streams import read_unzipped
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
@@ -135,7 +135,7 @@ def _samples(series: _Series, file: str) -> tuple[Samples, int]:
     try:
         samples = [(when, float(text)) for when, text in ([series.value] if series.value else series.values)]
     except ValueError as error:
-        raise InputError(f"{file} is not {_WHAT}: {error}.") from None
+        raise InputError(f"{file} is not {_WHAT}: {reason_of(error)}.") from None
     finite = sorted(sample for sample in samples if math.isfinite(sample[1]))
     if any(value < 0 for _, value in finite):
         labels = quoted(str(series.metric), _LONGEST_QUOTE)
