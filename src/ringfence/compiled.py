@@ -2,11 +2,13 @@
 
 import hashlib
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from types import ModuleType
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
@@ -24,7 +26,8 @@ def kernel(function: _Function) -> _Function:
     """
     import numba
 
-    # Numba's cache misses edits to a callee in another file, so the cached name covers those files too.
+    _watch_the_compiler()
+    # Numba's cache sees edits to the kernel's own file alone, so the cached name covers all that it imports.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
     try:
@@ -55,29 +58,77 @@ def view(function: _Function) -> _Function:
 
 @cache
 def _fingerprint(module_name: str) -> str:
-    """A digest of the files that a module imports kernels from, and of theirs in turn."""
-    callees = {value.py_func.__module__ for value in vars(sys.modules[module_name]).values() if _is_kernel(value)}
-    digest = hashlib.sha256()
-    for name in sorted(callees - {module_name}):
+    """A digest of all that a module's kernels could take from other files: constants, records, and kernels."""
+    digest, sources = hashlib.sha256(), set()
+    for name, value in sorted(vars(sys.modules[module_name]).items()):
+        if callable(value) and hasattr(value, "py_func"):
+            sources.add(value.py_func.__module__)
+        elif isinstance(value, ModuleType) and _is_beside(value.__name__, module_name):
+            sources.add(value.__name__)
+        elif isinstance(value, type) and issubclass(value, tuple):
+            digest.update(repr((name, getattr(value, "_fields", ()))).encode())
+        elif _is_constant(value):
+            digest.update(repr((name, value.tolist() if isinstance(value, np.ndarray) else value)).encode())
+    for name in sorted(sources - {module_name}):
         digest.update(Path(sys.modules[name].__file__ or "").read_bytes() + _fingerprint(name).encode())
     return digest.hexdigest()[:8]
 
 
-def _is_kernel(value: object) -> bool:
-    return callable(value) and hasattr(value, "py_func")
+def _is_beside(module_name: str, other: str) -> bool:
+    return module_name.partition(".")[0] == other.partition(".")[0]
+
+
+def _is_constant(value: object) -> bool:
+    """Whether Numba would freeze it into a kernel."""
+    if isinstance(value, tuple):
+        return all(map(_is_constant, value))
+    return isinstance(value, int | float | np.number | np.ndarray)
+
+
+class _Compiling(NamedTuple):
+    """The ``seconds`` that finished compilations took, and the ``event`` of one that has run ``since`` then."""
+
+    seconds: float = 0.0
+    event: object = None
+    since: float = 0.0
+
+
+_compiling = _Compiling()  # Replaced whole, so that any thread can read it. Numba compiles on one at a time.
+_announcers: list[Callable[[], None]] = []
+
+
+def seconds_compiling() -> float:
+    """How long this process has spent compiling kernels. One that loads from the cache does not count."""
+    seconds, event, since = _compiling
+    return seconds if event is None else seconds + time.monotonic() - since
 
 
 @contextmanager
-def on_compile(started: Callable[[], None], finished: Callable[[], None] = lambda: None) -> Iterator[None]:
-    """Call back around each real compilation; a kernel that loads from the cache is silent."""
+def on_compile(announce: Callable[[], None]) -> Iterator[None]:
+    """Call back whenever a kernel begins to be compiled."""
+    _announcers.append(announce)
+    try:
+        yield
+    finally:
+        _announcers.remove(announce)
+
+
+@cache
+def _watch_the_compiler() -> None:
+    """One listener, there before the first kernel, so that it sees both ends of each of our compilations."""
     from numba.core import event
 
     class Listener(event.Listener):  # type: ignore[misc]
-        def on_start(self, _: object) -> None:
-            started()
+        def on_start(self, started: Any) -> None:
+            global _compiling
+            if _compiling.event is None and _is_beside(started.data["dispatcher"].py_func.__module__ or "", __name__):
+                _compiling = _Compiling(_compiling.seconds, started.data, time.monotonic())
+                for announce in _announcers.copy():
+                    announce()
 
-        def on_end(self, _: object) -> None:
-            finished()
+        def on_end(self, ended: Any) -> None:
+            global _compiling
+            if ended.data is _compiling.event:
+                _compiling = _Compiling(seconds_compiling())
 
-    with event.install_listener("numba:compile", Listener()):
-        yield
+    event.register("numba:compile", Listener())

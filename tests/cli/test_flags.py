@@ -12,7 +12,7 @@ import ringfence
 from ringfence import cli
 from ringfence.cli.console import flag_of, with_flags
 from ringfence.deploy.options import Options as ExportOptions
-from ringfence.evaluation.methods import OPTIONS_OF_METHOD
+from ringfence.evaluation.methods import METHODS
 from ringfence.evidence.options import Options as EstimateOptions
 from ringfence.model.errors import ARGUMENT
 
@@ -57,7 +57,7 @@ def test_every_argument_in_a_message_is_a_flag_of_some_command():
     [
         ("export", [field.name for field in fields(ExportOptions)]),
         ("estimate", [field.name for field in fields(EstimateOptions)]),
-        ("evaluate", [name for names in OPTIONS_OF_METHOD.values() for name in names]),
+        ("evaluate", [name for method in METHODS.values() for name in method.options]),
     ],
 )
 def test_arguments_that_messages_take_from_a_table_are_flags_too(command, arguments):

@@ -18,7 +18,9 @@ def test_kubernetes_table(row):
 def test_four_of_fifty():
     result = odds(50, 4)
     assert result.shards == 230_300
-    assert result.overlap == pytest.approx([count / 230_300 for count in (163_185, 60_720, 6210, 184, 1)], rel=1e-15)
+    assert result.overlap == pytest.approx(
+        [count / 230_300 for count in (163_185, 60_720, 6210, 184, 1)], rel=1e-15, abs=0
+    )
 
 
 def test_extremes():

@@ -10,27 +10,31 @@ from hypothesis import strategies as st
 from ringfence import Constraints, evaluate, violations
 from ringfence.evaluation.chance import new_stream, uniform
 from ringfence.model.checker import count_moves
+from ringfence.model.features import features_of
 from ringfence.search import subset_sums
 from ringfence.search.annealing import live_tables
-from ringfence.search.annealing.few_targets import FewTargetsChain
-from ringfence.search.annealing.growing_shards import assignment_in, draw_by_price
-from ringfence.search.annealing.huge_fleets import HugeFleetChain
+from ringfence.search.annealing.engine import Problem
+from ringfence.search.annealing.few_targets import FewTargets
+from ringfence.search.annealing.growing_shards import draw_by_price
+from ringfence.search.annealing.huge_fleets import HugeFleets
 from ringfence.search.annealing.link_prices import price_collateral
-from ringfence.search.annealing.many_targets import ManyTargetsChain
+from ringfence.search.annealing.many_targets import ManyTargets
 from ringfence.search.constraints.rules import rules_of
-from ringfence.search.first_plan import IMPOSSIBLE, draw_shards, sizes_to_start_from
-from ringfence.search.masks import assignment_of, masks_of
+from ringfence.search.constraints.zones import IMPOSSIBLE
+from ringfence.search.first_plan import draw_shards, sizes_to_start_from
+from ringfence.search.masks import masks_of
 from tests import twins
 
 seeds = st.integers(0, 10**6)
 
 
 def started(engine, network, assignment, constraints=None):
-    chain = engine(network, rules_of(network, constraints or Constraints()), new_stream(0))
-    chain.start_from(assignment)
-    chain.prepare(len(assignment))
-    chain.resync()
-    return chain
+    constraints = constraints or Constraints()
+    problem = Problem(network, rules_of(network, constraints), features_of(network, constraints))
+    walk = engine(problem, assignment, new_stream(0))
+    walk.prepare(len(assignment))
+    walk.resync()
+    return walk
 
 
 def separable(network, keep_groups):
@@ -77,16 +81,16 @@ def test_subset_sums_price_a_new_shard_and_a_swap(seed, width, swaps):
 def test_fleet_follows_a_run_of_changes(seed, width):
     network = separable(twins.random_network(seed, 9, width, risk=0.2, extended=True), keep_groups=True)
     assignment, random = twins.random_assignment(seed, network, 0, width), np.random.default_rng(seed)
-    chain = started(ManyTargetsChain, network, assignment)
+    walk = started(ManyTargets, network, assignment)
     for row in random.integers(9, size=6).tolist():
         shard = random.permutation(width)[: random.integers(width + 1)].astype(np.uint32)
-        live_tables.reshard(chain._fleet, chain._rules, chain.tally, row, shard)
+        live_tables.reshard(walk._tables, walk._rules, walk.ledger, walk.tally, row, shard)
         assignment = with_shard(network, assignment, {row: shard})
-        assert chain.tally["collateral"] == pytest.approx(evaluate(network, assignment).collateral, abs=1e-13)
-    harm = chain._fleet.harm.copy()
-    chain.resync()
-    assert harm == pytest.approx(chain._fleet.harm, abs=1e-13)
-    assert chain.loads.level == pytest.approx(assignment.loads)
+        assert walk.tally["collateral"] == pytest.approx(evaluate(network, assignment).collateral, abs=1e-13)
+    harm = walk._tables.harm.copy()
+    walk.resync()
+    assert harm == pytest.approx(walk._tables.harm, abs=1e-13)
+    assert walk.ledger.loads.level == pytest.approx(assignment.loads)
 
 
 @pytest.mark.parametrize("place", [0, 2, 3])
@@ -94,7 +98,7 @@ def test_link_prices_are_right_to_first_order(place):
     network = twins.random_network(3, 60, 16, risk=0.002)
     assignment = twins.random_assignment(3, network, 3, 3)
     prices, together = np.zeros(17), np.zeros(16)
-    price_collateral(started(ManyTargetsChain, network, assignment)._fleet, 0, place, prices, together)
+    price_collateral(started(ManyTargets, network, assignment)._tables, 0, place, prices, together)
     kept = [target for index, target in enumerate(assignment.shard(0)) if index != place]
     others = [target for target in range(16) if target not in kept]
 
@@ -108,15 +112,15 @@ def test_link_prices_are_right_to_first_order(place):
 def test_the_pair_estimate_is_near_on_a_large_fleet():
     network = twins.random_network(1, 20_000, 200, risk=0.0004)
     assignment = twins.random_assignment(1, network, 2, 4)
-    estimate = started(HugeFleetChain, network, assignment).tally["collateral"]
+    estimate = started(HugeFleets, network, assignment).tally["collateral"]
     assert estimate == pytest.approx(evaluate(network, assignment).collateral, rel=0.01)
 
 
-@pytest.mark.parametrize("engine", [FewTargetsChain, ManyTargetsChain, HugeFleetChain])
+@pytest.mark.parametrize("engine", [FewTargets, ManyTargets, HugeFleets])
 def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
     walks = 0
     for seed in range(80):
-        network = separable(twins.random_network(seed, 10, 7, extended=True), engine is ManyTargetsChain)
+        network = separable(twins.random_network(seed, 10, 7, extended=True), engine is ManyTargets)
         network, constraints = twins.random_constraints(seed, network)
         rules, without_load = rules_of(network, constraints), replace(constraints, max_load=None)
         sizes = sizes_to_start_from(network, rules)
@@ -125,21 +129,16 @@ def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
         start = draw_shards(network, rules, sizes, new_stream(seed), balance=True)
         if violations(network, start, without_load):
             continue
-        chain, walks = started(engine, network, start, constraints), walks + 1
-        chain.tally["temperature"] = 0.01
-        chain.advance(300)
-        if engine is FewTargetsChain:
-            now = assignment_of(network, chain._state.shards)
-        else:
-            now = assignment_in(network, chain._slots if engine is HugeFleetChain else chain._fleet.slots)
-        assert violations(network, now, without_load) == violations(network, chain.best(), without_load) == []
-        assert chain.loads.level == pytest.approx(now.loads, abs=1e-9)
-        assert chain.tally["moves"] == count_moves(network, now, constraints.previous or {})
-        if engine is not HugeFleetChain:
-            assert chain.tally["collateral"] == pytest.approx(evaluate(network, now).collateral, abs=1e-12)
-            assert chain.tally["best_collateral"] == pytest.approx(
-                evaluate(network, chain.best()).collateral, abs=1e-12
-            )
+        walk, walks = started(engine, network, start, constraints), walks + 1
+        walk.tally["temperature"] = 0.01
+        walk.advance(300)
+        now = walk.current()
+        assert violations(network, now, without_load) == violations(network, walk.best(), without_load) == []
+        assert walk.ledger.loads.level == pytest.approx(now.loads, abs=1e-9)
+        assert walk.ledger.moves["made"] == count_moves(network, now, constraints.previous or {})
+        if engine is not HugeFleets:
+            assert walk.tally["collateral"] == pytest.approx(evaluate(network, now).collateral, abs=1e-12)
+            assert walk.tally["best_collateral"] == pytest.approx(evaluate(network, walk.best()).collateral, abs=1e-12)
     assert walks > 30
 
 

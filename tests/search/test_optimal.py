@@ -130,7 +130,7 @@ def test_the_bound_where_no_one_has_both_risk_and_traffic():
 def test_pricing_large_sizes_in_runs_only_loosens_the_bound(monkeypatch):
     network = twins.random_network(0, 3000, 60, risk=0.002)
     rules = rules_of(network, Constraints(shard_size=20))
-    rules = rules._replace(most=rules.most + 30)
+    rules = rules._replace(sizes=rules.sizes._replace(most=rules.sizes.most + 30))
     in_runs = collateral_bound(network, rules, 1)
     monkeypatch.setattr(lower_bound, "_SIZES_PRICED_ALONE", 100)
     assert 0 < in_runs <= collateral_bound(network, rules, 1) * 1.001
@@ -140,4 +140,6 @@ def test_an_edited_plan_loses_its_proof(run):
     run("plan", instances.OWN_FOLDER / "small-low-1.csv", "--targets 3 --algorithm optimal -o plan.json")
     assert "Proven optimal" in run("evaluate plan.json").out
     Path("plan.json").write_text(Path("plan.json").read_text().replace("0.0128041", "0.5"))
-    assert "do better" not in run("evaluate plan.json").out
+    edited = run("evaluate plan.json")
+    assert (edited.status, "Blocked traffic" in edited.out) == (0, True)
+    assert "do better" not in edited.out

@@ -144,9 +144,9 @@ def test_one_tiny_target_does_not_inflate_the_shards():
 
 
 def test_with_no_search_the_plan_is_as_good_as_a_shuffle():
-    network, constraints = twins.random_network(1, 150, 60, risk=0.002), Constraints(shard_size=10)
-    shuffled = plan(network, constraints, algorithm="shuffle", seed=1)
-    assert plan(network, constraints, iterations=1).evaluation.collateral < 2 * shuffled.evaluation.collateral
+    network, constraints = twins.random_network(1, 600, 60, risk=0.002), Constraints(shard_size=4)
+    unsearched = plan(network, constraints, iterations=1)
+    assert unsearched.evaluation.collateral < 1.1 * ringfence.compare(unsearched)[0].collateral
 
 
 def test_unreliable_targets_get_large_shards_that_stay_exact():

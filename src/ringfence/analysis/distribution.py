@@ -4,7 +4,7 @@ import numpy as np
 
 from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream, new_stream, uniform
-from ringfence.evaluation.outages import Events, draw_outage, events_of, has_live_target
+from ringfence.evaluation.outages import Events, draw_outage, events_of, is_served
 from ringfence.model.arrays import Floats, Ints, frozen
 from ringfence.model.network import require_count
 from ringfence.model.results import Plan
@@ -43,6 +43,6 @@ def _sample(
         blocked = 0.0
         for row in range(len(traffic)):
             is_under_dos = dos[row] > 0.0 and uniform(stream) < dos[row]
-            if compromised[row] == sample or is_under_dos or not has_live_target(events, row, sample, down):
+            if compromised[row] == sample or is_under_dos or not is_served(events, row, sample, down):
                 blocked += traffic[row]
         shares[sample] = blocked

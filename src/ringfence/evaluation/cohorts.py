@@ -10,6 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ringfence.compiled import as_int, kernel
+from ringfence.evaluation.cut_off import cut_off_chance
 from ringfence.evaluation.down_table import add_partial_hazard, bit_count, blend, fold_rates
 from ringfence.evaluation.hazards import Hazards
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
@@ -171,7 +172,7 @@ def add_fellow_members(
     With ``partial_only``, members with an exposure of 1 are taken not to fire.
     """
     if len(members) == 1:
-        cut_off[members[0]] = work.down[(1 << width) - 1]
+        cut_off[members[0]] = cut_off_chance(work.down, (1 << width) - 1)
         return
     by_count, survivors, live = work.by_count, work.survivors, work.spare
     for count in range(width + 1):

@@ -7,17 +7,21 @@ from ringfence.evaluation.hazards import Hazards, hazards_of
 from ringfence.evaluation.pair_index import cut_off_by_pairs, pair_index
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
+from ringfence.model.features import EXTENDED_MODEL, model_features, require_support
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
-_STEPS_FOR_LARGE_SHARDS = 2e8
-_STEPS_WORTH_AN_INDEX = 3e7
+SUPPORTS = EXTENDED_MODEL
+
+_STEPS_FOR_LARGE_SHARDS = 2e8  # About what their bounds and sampling allow themselves.
+_STEPS_WORTH_AN_INDEX = 3e7  # Below this, loading its kernels takes longer than the scan.
 _STEPS_PER_TASK = 3e6  # About 10 ms: short enough for Ctrl-C, long enough to hide the call.
 
 
 def evaluate_exactly(network: Network, assignment: Assignment, threads: int | None = None) -> Evaluation:
     """Exact for shards of up to 16 targets. Larger ones may give an interval, and the result says so."""
+    require_support("The exact method", SUPPORTS, model_features(network))
     hazards, cohorts = hazards_of(network, assignment), cohorts_of(network, assignment)
     is_large = assignment.sizes[cohorts.members[cohorts.starts[:-1]]] > LARGEST_EXACT_SHARD
     cut_off = np.zeros(len(network.access_points))
@@ -62,4 +66,4 @@ def batches(tasks: Ints, steps: Floats, most: int = 10**9) -> list[Ints]:
 def steps_to_evaluate(network: Network, assignment: Assignment) -> float:
     """About how much work ``evaluate_exactly`` has. A billion steps take a second or two."""
     steps = float(cohort_steps(hazards_of(network, assignment), cohorts_of(network, assignment)).sum())
-    return steps + _STEPS_FOR_LARGE_SHARDS * int(assignment.sizes.max() > LARGEST_EXACT_SHARD)
+    return steps + _STEPS_FOR_LARGE_SHARDS if assignment.sizes.max() > LARGEST_EXACT_SHARD else steps

@@ -8,6 +8,9 @@ from ringfence.model.arrays import Floats, Indices, Ints, offsets_of, sorted_dis
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 
+HIGHEST_RISK = 0.999
+"""Taking a hazard out again divides by 1 - risk, so the searches see nothing as quite certain."""
+
 PARTIAL = -1.0
 """In ``Hazards.rates``: this hazard may spare some of its targets, so that it has no single rate."""
 

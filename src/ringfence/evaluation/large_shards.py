@@ -27,11 +27,14 @@ from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
+# The work allowed for each part, in inner-loop steps: together about a second.
 _BLOCK_STEPS = 3e8
 _USUAL_SAMPLING_STEPS, _MOST_SAMPLING_STEPS = 5e7, 5e8
 _FEWEST_SAMPLES, _MOST_SAMPLES = 10, 200_000
 _CHANCE_OF_MISS = 1e-6
 _ROUNDING = 1e-12
+_CLOSE_ENOUGH = 1.001  # With bounds this near, samples only share the total out among the rows.
+_SAMPLES_IF_CLOSE = 300
 
 
 class _Bracket(NamedTuple):
@@ -88,8 +91,8 @@ def with_large_shards(
     note = f"{counted(count, 'shard')} with more than {LARGEST_EXACT_SHARD} targets"
     steps = sum(len(each.members) * (degree[each.shard].sum() + len(hazards.cause_risk)) for each in still_open)
     samples = int(min(max(_USUAL_SAMPLING_STEPS / steps, _FEWEST_SAMPLES), _MOST_SAMPLES))
-    if bounds[1] < bounds[0] * 1.001:  # The total is known well enough already.
-        samples = min(samples, 30 * _FEWEST_SAMPLES)
+    if bounds[1] < bounds[0] * _CLOSE_ENOUGH:
+        samples = min(samples, _SAMPLES_IF_CLOSE)
     if samples * steps > _MOST_SAMPLING_STEPS:
         note += " count at their upper bound; the interval is certain"
         return Evaluation.from_cut_off(network, assignment, high, method="bounds", bounds=bounds, note=note)

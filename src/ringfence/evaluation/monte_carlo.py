@@ -9,7 +9,7 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream, new_stream, uniform
 from ringfence.evaluation.cost import require_affordable
-from ringfence.evaluation.outages import Events, Ruler, draw_outage, events_of, has_live_target, locate, ruler_of
+from ringfence.evaluation.outages import Events, Ruler, draw_outage, events_of, is_served, locate, ruler_of
 from ringfence.model.arrays import Floats, Ints, frozen
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -94,4 +94,4 @@ def _count(
         if compromised[row] == sample or uniform(stream) < dos[row]:
             counts[_UNAVOIDABLE, row] += 1
         else:
-            counts[_SERVED if has_live_target(events, row, sample, down) else _COLLATERAL, row] += 1
+            counts[_SERVED if is_served(events, row, sample, down) else _COLLATERAL, row] += 1

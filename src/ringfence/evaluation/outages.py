@@ -7,10 +7,14 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, uniform
+from ringfence.evaluation.cut_off import is_cut_off
 from ringfence.evaluation.hazards import hazard_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment
+from ringfence.model.features import EXTENDED_MODEL, model_features, require_support
 from ringfence.model.network import Network
+
+SUPPORTS = EXTENDED_MODEL
 
 _CERTAIN_RATE = 40.0  # exp(-40) is below the smallest step of a uniform draw.
 
@@ -54,6 +58,7 @@ class Events(NamedTuple):
 
 
 def events_of(network: Network, assignment: Assignment) -> Events:
+    require_support("Sampling", SUPPORTS, model_features(network))
     rows, targets = network.access_points, network.targets
     sizes, affected = [assignment.sizes], [assignment.members]
     for label in (rows.group_index, np.arange(len(targets)), targets.zone_index):
@@ -90,10 +95,15 @@ def draw_outage(events: Events, stream: Stream, stamp: int, compromised: Ints, d
 
 
 @kernel
-def has_live_target(events: Events, row: int, stamp: int, down: Ints) -> bool:
-    for target in events.affected[events.starts[row] : events.starts[row + 1]]:  # noqa: SIM110 (no generators)
+def is_served(events: Events, row: int, stamp: int, down: Ints) -> bool:
+    """Whether enough of its targets are live."""
+    shard = events.affected[events.starts[row] : events.starts[row + 1]]
+    lost = len(shard)
+    for target in shard:
         if down[target] != stamp:
-            return True
+            lost -= 1
+            if not is_cut_off(len(shard), lost):
+                return True
     return False
 
 

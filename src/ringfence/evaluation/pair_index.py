@@ -14,9 +14,9 @@ from ringfence.evaluation.down_table import fold_rates
 from ringfence.evaluation.hazards import Hazards, rate_of
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 
-_MOST_PAIRS_PER_LINK = 8
-_SHORTEST_LIST = 50
-_LEAST_REMAINDER = 1 / 16
+_MOST_PAIRS_PER_LINK = 8  # Keeps the index's memory in proportion to the links.
+_SHORTEST_LIST = 50  # A target with fewer hazards is quicker to scan.
+_LEAST_REMAINDER = 1 / 16  # A subtraction that leaves this much loses four bits.
 
 
 class PairIndex(NamedTuple):
@@ -65,8 +65,9 @@ def _fill_index(index: PairIndex, starts: Ints, targets: Ints) -> None:
                     if is_placing:
                         index.pair[index.starts[cursor]], index.hazard[index.starts[cursor]] = pair, hazard
                     index.starts[cursor] += 1
-        for bucket in range(1, (buckets + 2) * (1 - is_placing)):
-            index.starts[bucket] += index.starts[bucket - 1]
+        if not is_placing:
+            for bucket in range(1, buckets + 2):
+                index.starts[bucket] += index.starts[bucket - 1]
 
 
 @kernel

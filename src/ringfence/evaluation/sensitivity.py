@@ -11,16 +11,20 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Workspace, fill_down_table
+from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.evaluation.down_table import add_partial_hazard
 from ringfence.evaluation.exact import batches, row_steps
 from ringfence.evaluation.hazards import Hazards, down_chances, hazards_of
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
+from ringfence.model.features import EXTENDED_MODEL, model_features, require_support
 from ringfence.model.network import Network
 from ringfence.threads import on_threads, per_thread
 
-_PART_OF_LARGE_SHARD = 12
-_SAFE_TO_DIVIDE = 0.99
+SUPPORTS = EXTENDED_MODEL
+
+_PART_OF_LARGE_SHARD = 12  # A sixteenth of the work of the largest exact table.
+_SAFE_TO_DIVIDE = 0.99  # Dividing a likelier hazard out of a table would lose digits.
 
 
 class Slopes(NamedTuple):
@@ -43,6 +47,7 @@ class Sensitivity:
     """A shard too large for a down table counts as its 12 safest targets, and ``exact`` is then false."""
 
     def __init__(self, network: Network, assignment: Assignment) -> None:
+        require_support("The ranking of access points", SUPPORTS, model_features(network))
         rows = self._rows = network.access_points
         # A hazard of zero chance would not be listed, but it has a derivative too.
         listed = replace(network, access_points=replace(rows, compromise=np.maximum(rows.compromise, 1e-300)))
@@ -111,7 +116,7 @@ def _add_harm(
         fill_down_table(hazards, shard, left_out[:1], group, rows, work)
         for subset in range(whole + 1):
             down[subset] = work.down[subset]
-        cut_off[victim] = down[whole]
+        cut_off[victim] = cut_off_chance(down, whole)
         for place, target in enumerate(shard):
             for hazard in hazards.listed[hazards.starts[target] : hazards.starts[target + 1]]:
                 if hazard < rows and hazard != victim:
@@ -124,7 +129,7 @@ def _add_harm(
                 exposure, cause = hazards.exposure[hazard], hazards.cause[hazard]
                 strikes, is_caused = hazards.probability[hazard] * exposure, cause >= 0 and cause != group
                 if strikes < _SAFE_TO_DIVIDE and not is_caused and (exposure == 1.0 or hit & (hit - 1) == 0):
-                    rise = exposure * (down[whole & ~hit] - down[whole]) / (1.0 - strikes)
+                    rise = exposure * harm_of_losing(down, whole, hit) / (1.0 - strikes)
                 else:
                     left_out[1] = hazard
                     rise = _rise_by_recomputing(
@@ -144,6 +149,6 @@ def _rise_by_recomputing(
     fill_down_table(hazards, shard, left_out, group, rows, work)
     if cause >= 0:
         hazards.cause_risk[cause] = cause_risk
-    before = work.down[whole]
+    before = cut_off_chance(work.down, whole)
     add_partial_hazard(work.down, whole + 1, hit, 1.0, hazards.exposure[left_out[1]], work.spare)
-    return float((1.0 - cause_risk) * (work.down[whole] - before))
+    return float((1.0 - cause_risk) * (cut_off_chance(work.down, whole) - before))

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
-from ringfence.compiled import on_compile
+from ringfence.compiled import seconds_compiling
 
 SECONDS_PER_ITERATION = 5e-6
 
@@ -16,36 +16,21 @@ Progress = Callable[[float, float], None]
 
 
 class Clock:
-    """Seconds since it was made. While ``skipping_compilation``, it stands still for the compiler."""
+    """Seconds since it was made, less those in which a kernel was being compiled."""
 
     def __init__(self) -> None:
-        self._started, self._paused_at, self._pauses = time.monotonic(), 0.0, 0
+        self._started = time.monotonic() - seconds_compiling()
 
     def __call__(self) -> float:
-        return (self._paused_at if self._pauses else time.monotonic()) - self._started
+        return time.monotonic() - seconds_compiling() - self._started
 
     @contextmanager
-    def skipping_compilation(self) -> Iterator[None]:
-        with on_compile(self._pause, self._resume):
-            yield
-
-    @contextmanager
-    def paused(self) -> Iterator[None]:
-        self._pause()
+    def stopped(self) -> Iterator[None]:
+        before = self()
         try:
             yield
         finally:
-            self._resume()
-
-    def _pause(self) -> None:
-        if not self._pauses:
-            self._paused_at = time.monotonic()
-        self._pauses += 1
-
-    def _resume(self) -> None:
-        if self._pauses == 1:
-            self._started += time.monotonic() - self._paused_at
-        self._pauses -= 1
+            self._started += self() - before
 
 
 @dataclass(frozen=True)

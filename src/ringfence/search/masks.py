@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ringfence.compiled import kernel
 from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -24,11 +25,15 @@ def assignment_of(network: Network, masks: Ints) -> Assignment:
     return Assignment(network, *np.nonzero(bits_of(masks, len(network.targets))))
 
 
-def evenly_spread(zone: NDArray[np.integer[Any]]) -> Flags:
-    """By mask, whether a set's counts in any two zones differ by at most one. ``zone`` is by bit."""
-    zone_masks = np.bincount(zone, 1 << np.arange(len(zone))).astype(np.int64)
-    spread: Flags = np.ptp(np.bitwise_count(zone_masks[:, None] & np.arange(1 << len(zone))), axis=0) <= 1
-    return spread
+@kernel
+def unpack(mask: int, into: NDArray[np.uint32]) -> int:
+    """List a mask's targets, and return how many there are."""
+    size = 0
+    for target in range(len(into)):
+        if mask >> target & 1:
+            into[size] = target
+            size += 1
+    return size
 
 
 def outages_of(network: Network, order: Ints | None = None) -> tuple[Floats, Ints]:

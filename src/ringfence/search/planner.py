@@ -12,15 +12,20 @@ from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.checker import violations
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, refuse_given, unknown_choice
+from ringfence.model.features import features_of
 from ringfence.model.network import UNSET, AccessPoints, Network, Targets, require_count, require_positive
 from ringfence.model.results import Interrupted, Origin, Result
 from ringfence.search import baselines, strategies
 from ringfence.search.budget import SECONDS_PER_ITERATION, Budget, Progress
 from ringfence.search.constraints.feasibility import checked_rules, rounded_up
 from ringfence.search.first_plan import allowed_sizes
-from ringfence.search.incumbent import Job, Options
+from ringfence.search.incumbent import Incumbent
 from ringfence.search.paper import algorithms as paper
+from ringfence.search.request import Options, Request
 from ringfence.threads import core_count
+
+_SHARE_FOR_THE_BOUND = 0.1  # Of the time. The plan matters more than the proof of how good it is.
+_MOST_FOR_START_UP = 0.25
 
 
 def plan(
@@ -53,30 +58,32 @@ def plan(
     constraints = constraints or Constraints()
     if _ALGORITHMS[algorithm].is_papers:
         constraints = paper.in_papers_space(algorithm, network, constraints)
+        options = paper.with_defaults(algorithm, options)
     usual_limit = strategies.PROOF_TIME_LIMIT if algorithm == "optimal" else strategies.default_time_limit(network)
     if algorithm in ("auto", "optimal") and time_limit is None and iterations is None:
         time_limit = usual_limit
-    bound_seconds = (time_limit or max((iterations or 0) * SECONDS_PER_ITERATION, usual_limit)) / 10
+    bound_seconds = (time_limit or max((iterations or 0) * SECONDS_PER_ITERATION, usual_limit)) * _SHARE_FOR_THE_BOUND
     budget = Budget(time_limit or math.inf, iterations, seed, threads or core_count())
 
-    with budget.clock.skipping_compilation():
-        _load_kernels()
-        # Numba's start-up is paid once in a process, and may use up only a little of a short limit.
-        loaded = budget.clock()
-        deadline = budget.deadline + max(0.0, loaded - budget.deadline / 4)
-        budget = replace(budget, deadline=deadline, progress=progress or budget.progress)
-        job = Job(network, constraints, checked_rules(network, constraints), budget, options, bound_seconds)
-        try:
-            if algorithm not in ("auto", "optimal"):  # Those need no bound if they find a proof.
-                job.raise_bound()
-            _ALGORITHMS[algorithm].run(job)
-        except KeyboardInterrupt:
-            budget.stop.set()
-    result = _result_of(job, algorithm, time_limit, budget.clock() - loaded)
+    _load_kernels()
+    # Numba's start-up is paid once in a process, and may use up only a little of a short limit.
+    loaded = budget.clock()
+    deadline = budget.deadline + max(0.0, loaded - _MOST_FOR_START_UP * budget.deadline)
+    budget = replace(budget, deadline=deadline, progress=progress or budget.progress)
+    features, rules = features_of(network, constraints), checked_rules(network, constraints)
+    request = Request(network, constraints, features, rules, budget, options, bound_seconds)
+    incumbent = Incumbent(request)
+    try:
+        if algorithm not in ("auto", "optimal"):  # Those need no bound if they find a proof.
+            incumbent.raise_bound()
+        _ALGORITHMS[algorithm].run(request, incumbent)
+    except KeyboardInterrupt:
+        budget.stop.set()
+    result = _result_of(request, incumbent, algorithm, time_limit, budget.clock() - loaded)
     if budget.stop.is_set():
         raise Interrupted(result)
     if result is None:
-        raise InfeasibleError(_why_none(job, algorithm), proven=False)
+        raise InfeasibleError(_why_none(request, incumbent, algorithm), proven=False)
     return result
 
 
@@ -84,7 +91,7 @@ def plan(
 def _load_kernels() -> None:
     network = Network(AccessPoints(["only"], 0.5), Targets(1))
     rules = checked_rules(network, Constraints())
-    evaluate_exactly(network, baselines.shuffle(network, rules, rules.least, 0))
+    evaluate_exactly(network, baselines.shuffle(network, rules, rules.sizes.least, 0))
 
 
 def _check_options(algorithm: str, options: Options, time_limit: float | None, seed: int, threads: int | None) -> None:
@@ -105,62 +112,68 @@ def _check_options(algorithm: str, options: Options, time_limit: float | None, s
             raise InputError("Give `time_limit` or `iterations`, not both.")
 
 
-def _result_of(job: Job, algorithm: str, time_limit: float | None, seconds: float) -> Result | None:
-    if job.best is None:
+def _result_of(
+    request: Request, incumbent: Incumbent, algorithm: str, time_limit: float | None, seconds: float
+) -> Result | None:
+    if incumbent.best is None:
         return None
-    assignment, evaluation = job.best
-    bound = min(evaluation.unavoidable + job.collateral_bound, evaluation.blocking)
-    settings = {"seed": job.budget.seed, "time_limit": time_limit} | asdict(job.options)
+    assignment, evaluation = incumbent.best
+    bound = min(evaluation.unavoidable + incumbent.collateral_bound, evaluation.blocking)
+    settings = {"seed": request.budget.seed, "time_limit": time_limit} | asdict(request.options)
     origin = Origin(
         algorithm=algorithm,
         settings={name: value for name, value in settings.items() if value is not None},
         seconds=round(seconds, 3),
-        interrupted=job.budget.stop.is_set(),
+        interrupted=request.budget.stop.is_set(),
     )
     return Result(
-        job.network,
+        request.network,
         assignment,
-        job.constraints,
+        request.constraints,
         origin,
-        evaluation.blocking if job.is_proven else bound,
-        job.is_proven,
+        evaluation.blocking if incumbent.is_proven else bound,
+        incumbent.is_proven,
         evaluation=evaluation,
     )
 
 
-def _why_none(job: Job, algorithm: str) -> str:
-    if job.nearest_miss is None:
+def _why_none(request: Request, incumbent: Incumbent, algorithm: str) -> str:
+    if incumbent.nearest_miss is None:
         return "the time ran out first. Give a longer `time_limit`."
-    problem = violations(job.network, job.nearest_miss, job.constraints)[0]
+    problem = violations(request.network, incumbent.nearest_miss, request.constraints)[0]
     if algorithm != "auto":
         return f"with `algorithm='{algorithm}'`, {problem}. Relax that constraint, or use `algorithm='auto'`."
-    remedies = ["Search longer", f"raise `max_load` to {rounded_up(job.nearest_miss.loads.max())}"]
-    remedies += ["allow more moves"] * (job.constraints.max_moves is not None)
-    remedies += ["allow larger shards"] * bool(job.rules.most.min() < len(job.network.targets))
+    remedies = ["Search longer", f"raise `max_load` to {rounded_up(incumbent.nearest_miss.loads.max())}"]
+    if request.constraints.max_moves is not None:
+        remedies.append("allow more moves")
+    if request.rules.sizes.most.min() < len(request.network.targets):
+        remedies.append("allow larger shards")
     return f"in the nearest, {problem}. {', or '.join(remedies)}."
 
 
-def _shuffle(job: Job) -> None:
-    constraints, rows, rules = job.constraints, job.network.access_points, job.rules
+def _shuffle(request: Request, incumbent: Incumbent) -> None:
+    constraints, rows, rules = request.constraints, request.network.access_points, request.rules
     if constraints.shard_size is None and ((rows.min_targets == UNSET) & (rows.max_targets == UNSET)).any():
         raise InputError("`algorithm='shuffle'` needs to know how many targets to draw; give `shard_size`.")
     if constraints.max_moves is None and not constraints.grow_only:
-        fresh = baselines.rules_for_fresh_draws(job.network, constraints)
-        rules = rules._replace(previous=fresh.previous, counts_moves=fresh.counts_moves)
-    wanted = np.full(len(rows), constraints.shard_size) if constraints.shard_size else rules.most
-    job.offer(baselines.shuffle(job.network, rules, allowed_sizes(rules, wanted), job.budget.seed))
+        fresh = baselines.rules_for_fresh_draws(request.network, constraints)
+        rules = rules._replace(moves=fresh.moves)
+    wanted = np.full(len(rows), constraints.shard_size) if constraints.shard_size else rules.sizes.most
+    incumbent.offer(baselines.shuffle(request.network, rules, allowed_sizes(rules, wanted), request.budget.seed))
 
 
-def _partition(job: Job) -> None:
-    job.offer(baselines.partition(job.network, min(job.constraints.shard_size or 1, len(job.network.targets))))
+def _partition(request: Request, incumbent: Incumbent) -> None:
+    incumbent.offer(
+        baselines.partition(request.network, min(request.constraints.shard_size or 1, len(request.network.targets)))
+    )
 
 
-def _mesh(job: Job) -> None:
-    job.offer(baselines.mesh(job.network))
+def _mesh(request: Request, incumbent: Incumbent) -> None:
+    incumbent.offer(baselines.mesh(request.network))
 
 
 class _Algorithm(NamedTuple):
-    run: Callable[[Job], None]
+    run: Callable[[Request, Incumbent], None]
     options: tuple[str, ...] = ()
     is_papers: bool = False
 

@@ -7,22 +7,30 @@ import numpy as np
 
 from ringfence.evaluation.chance import new_stream
 from ringfence.evaluation.exact import evaluate_exactly
-from ringfence.model.assignment import MAX_LINKS, Assignment
+from ringfence.model.assignment import Assignment
 from ringfence.model.checker import count_moves
 from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import Network
 from ringfence.search import baselines
+from ringfence.search.annealing.engine import Problem
 from ringfence.search.annealing.growing_shards import core_size
 from ringfence.search.annealing.rounds import anneal
 from ringfence.search.budget import Budget
 from ringfence.search.constraints.feasibility import rounded_up
-from ringfence.search.constraints.rules import NO_LIMIT
+from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.first_plan import draw_shards, sizes_to_start_from
-from ringfence.search.incumbent import Job
-from ringfence.search.proof.prover import Prover, can_be_searched, load_prover
+from ringfence.search.incumbent import Incumbent
+from ringfence.search.proof.prover import Prover, load_prover, obstacle
+from ringfence.search.request import Request
 
 PROOF_TIME_LIMIT = 60.0
-_CHEAP_PROOF_BITS = 64
+_CHEAP_PROOF_BITS = 64  # Of access points times targets. Up to here a proof takes seconds at most.
+_BITS_PER_GROUP = 4
+_QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan to prune by.
+_EVALUATION_MARGIN = 1.2  # One timing is noisy.
+_MOST_RESERVED = 0.3  # Of the time, for evaluating shards that may grow and may well not.
+_LARGEST_MESH = 1_000_000  # Links.
+_REMEDY_SECONDS, _REMEDY_PRECISION = 1, 1e-4
 
 
 def default_time_limit(network: Network) -> float:
@@ -30,99 +38,103 @@ def default_time_limit(network: Network) -> float:
     return round(min(max(0.03 * (len(network.access_points) * len(network.targets)) ** (2 / 3), 0.3), 60), 1)
 
 
-def _first_plan(job: Job) -> Assignment:
+def _first_plan(request: Request) -> Assignment:
     """An assignment that meets every constraint but, perhaps, the load limit."""
-    network, rules, previous = job.network, job.rules, job.constraints.previous
-    start = draw_shards(network, rules, sizes_to_start_from(network, rules), new_stream(job.budget.seed), balance=True)
-    if rules.max_moves != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.max_moves:
+    network, rules, previous = request.network, request.rules, request.constraints.previous
+    start = draw_shards(
+        network, rules, sizes_to_start_from(network, rules), new_stream(request.budget.seed), balance=True
+    )
+    if rules.moves.most != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.moves.most:
         raise InfeasibleError(
             f"mending the shards that have lost targets, or now break a constraint, takes {counted(needed, 'move')}. "
-            f"Raise `max_moves` from {rules.max_moves:,} to {needed}."
+            f"Raise `max_moves` from {rules.moves.most:,} to {needed}."
         )
     return start
 
 
-def search(job: Job) -> None:
+def search(request: Request, incumbent: Incumbent) -> None:
     """Try a proof where it may be cheap, and anneal for the rest of the time."""
-    start, collateral, budget = _begin(job)
-    network = job.network
-    bits = len(network.access_points) * len(network.targets) + 4 * int((network.access_points.group_risk > 0).sum())
-    if not job.is_proven and bits <= _CHEAP_PROOF_BITS and can_be_searched(network):
-        _prove(job, _new_prover(job), budget.part(0.5))
-    if not job.is_proven:
-        job.raise_bound()
-        _anneal(job, start, collateral, budget)
+    start, collateral, budget = _begin(request, incumbent)
+    network = request.network
+    bits = len(network.access_points) * len(network.targets) + _BITS_PER_GROUP * int(
+        (network.access_points.group_risk > 0).sum()
+    )
+    if not incumbent.is_proven and bits <= _CHEAP_PROOF_BITS and not obstacle(network, request.features):
+        _prove(request, incumbent, _new_prover(request), budget.part(0.5))
+    if not incumbent.is_proven:
+        incumbent.raise_bound()
+        _anneal(request, incumbent, start, collateral, budget)
 
 
-def search_to_prove(job: Job) -> None:
+def search_to_prove(request: Request, incumbent: Incumbent) -> None:
     """Branch and bound. If that is not quickly done, anneal for a good plan to prune with, and go on."""
-    start, collateral, budget = _begin(job)
-    if job.is_proven:
+    start, collateral, budget = _begin(request, incumbent)
+    if incumbent.is_proven:
         return
-    if not can_be_searched(job.network):
-        warn("This network is too large for branch and bound, so the default search is used instead.")
-        job.raise_bound()
-        _anneal(job, start, collateral, budget)
+    if reason := obstacle(request.network, request.features):
+        warn(f"{reason}, so the default search is used instead.")
+        incumbent.raise_bound()
+        _anneal(request, incumbent, start, collateral, budget)
         return
-    prover = _new_prover(job)
-    _prove(job, prover, budget.part(0.5, most_seconds=1))
-    if not job.is_proven:
-        job.raise_bound()
-        _anneal(job, start, collateral, budget.part(0.5, default_time_limit(job.network)))
-        _prove(job, prover, budget)
+    prover = _new_prover(request)
+    _prove(request, incumbent, prover, budget.part(0.5, most_seconds=_QUICK_PROOF_SECONDS))
+    if not incumbent.is_proven:
+        incumbent.raise_bound()
+        _anneal(request, incumbent, start, collateral, budget.part(0.5, default_time_limit(request.network)))
+        _prove(request, incumbent, prover, budget)
 
 
-def _begin(job: Job) -> tuple[Assignment, float, Budget]:
+def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, Budget]:
     """A plan to start from, its collateral, and the budget less the time to evaluate a result."""
-    network, rules, budget = job.network, job.rules, job.budget
-    start = _first_plan(job)
+    network, rules, budget = request.network, request.rules, request.budget
+    start = _first_plan(request)
     before = budget.clock()
-    evaluation = job.offer(start) or evaluate_exactly(network, start, budget.threads)
-    growth = max(1.0, np.minimum(rules.most, core_size(network, rules)).mean() / max(start.sizes.mean(), 1))
-    once = 1.2 * (budget.clock() - before)
-    reserve = max(once, min(once * growth**2, 0.3 * budget.seconds_left()))
-    if rules.least.max() * len(start) <= len(network.targets):
-        job.offer(baselines.partition(network, rules.least.max()))
+    evaluation = incumbent.offer(start) or evaluate_exactly(network, start, budget.threads)
+    growth = max(1.0, np.minimum(rules.sizes.most, core_size(network, rules)).mean() / max(start.sizes.mean(), 1))
+    once = _EVALUATION_MARGIN * (budget.clock() - before)
+    reserve = max(once, min(once * growth**2, _MOST_RESERVED * budget.seconds_left()))
+    if rules.sizes.least.max() * len(start) <= len(network.targets):
+        incumbent.offer(baselines.partition(network, rules.sizes.least.max()))
     return start, evaluation.collateral, replace(budget, deadline=budget.deadline - reserve)
 
 
-def _anneal(job: Job, start: Assignment, collateral: float, budget: Budget) -> None:
-    network, width = job.network, len(job.network.targets)
+def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
+    network, width = request.network, len(request.network.targets)
     if budget.seconds_left() > 0:
-        job.offer(anneal(network, job.rules, start, collateral, budget))
+        incumbent.offer(anneal(Problem(network, request.rules, request.features), start, collateral, budget))
     else:
         warn("The time limit left no time to search; give a longer one for a better plan.")
-    if job.best is None and job.rules.most.min() == width and len(start) * width <= MAX_LINKS / 100:
-        job.offer(baselines.mesh(network))  # It has the most even load of all, if capacities are equal.
+    if incumbent.best is None and request.rules.sizes.most.min() == width and len(start) * width <= _LARGEST_MESH:
+        incumbent.offer(baselines.mesh(network))  # It has the most even load of all, if capacities are equal.
 
 
-def _new_prover(job: Job) -> Prover:
-    with job.budget.clock.paused():
+def _new_prover(request: Request) -> Prover:
+    with request.budget.clock.stopped():
         load_prover()
-    return Prover(job.network, job.rules)
+    return Prover(request.network, request.rules)
 
 
-def _prove(job: Job, prover: Prover, budget: Budget) -> None:
-    prover.ceiling = job.best[1].collateral if job.best else math.inf
+def _prove(request: Request, incumbent: Incumbent, prover: Prover, budget: Budget) -> None:
+    prover.ceiling = incumbent.best.evaluation.collateral if incumbent.best else math.inf
     try:
         prover.run(budget)
     finally:  # Ctrl-C keeps what it has found, too.
         if found := prover.found():
-            job.offer(found)
-        job.collateral_bound = max(job.collateral_bound, prover.bound)
-    if prover.is_done and job.best is None:
-        raise InfeasibleError(f"branch and bound ruled out every assignment. {_remedy(job)}")
-    job.is_proven |= prover.is_done
+            incumbent.offer(found)
+        incumbent.collateral_bound = max(incumbent.collateral_bound, prover.bound)
+    if prover.is_done and incumbent.best is None:
+        raise InfeasibleError(f"branch and bound ruled out every assignment. {_remedy(request, incumbent)}")
+    incumbent.is_proven |= prover.is_done
 
 
-def _remedy(job: Job) -> str:
+def _remedy(request: Request, incumbent: Incumbent) -> str:
     """The load limit is all that can stand in the way. Find the least that would do, by bisection."""
-    assert job.nearest_miss is not None
-    too_low, enough = job.rules.max_load, float(job.nearest_miss.loads.max())
-    budget = replace(job.budget, deadline=job.budget.clock() + 1, iterations=None)
-    while enough - too_low > 1e-4 and not budget.is_over():
+    assert incumbent.nearest_miss is not None
+    too_low, enough = request.rules.load.most, float(incumbent.nearest_miss.loads.max())
+    budget = replace(request.budget, deadline=request.budget.clock() + _REMEDY_SECONDS, iterations=None)
+    while enough - too_low > _REMEDY_PRECISION and not budget.is_over():
         middle = (too_low + enough) / 2
-        prover = Prover(job.network, job.rules._replace(max_load=middle))
+        prover = Prover(request.network, request.rules._replace(load=request.rules.load._replace(most=middle)))
         prover.run(budget)
         if found := prover.found():
             enough = float(found.loads.max())

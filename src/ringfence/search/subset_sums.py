@@ -15,8 +15,11 @@ import numpy as np
 
 from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats, Ints
+from ringfence.model.features import OUTAGES, PAPERS_MODEL
 from ringfence.model.network import Network
 from ringfence.search.masks import outages_of
+
+SUPPORTS = PAPERS_MODEL | OUTAGES
 
 
 class SubsetSums(NamedTuple):
@@ -28,12 +31,6 @@ class SubsetSums(NamedTuple):
     served: Floats
     reach: Floats
     spare: Floats
-
-
-def is_covered(network: Network) -> bool:
-    """Whether the formula holds: it knows nothing of exposure and groups."""
-    rows = network.access_points
-    return bool((rows.exposure == 1).all() and not rows.group_compromise.any())
 
 
 def new_sums(network: Network, order: int | None = None) -> SubsetSums:

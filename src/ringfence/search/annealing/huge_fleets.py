@@ -10,46 +10,38 @@ and group events are left out, and the gradient lags a little. The plan that res
 """
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below
-from ringfence.evaluation.hazards import rate_of
-from ringfence.model.arrays import Floats, Indices, Ints
+from ringfence.evaluation.hazards import HIGHEST_RISK, rate_of
+from ringfence.model.arrays import Floats, Indices
 from ringfence.model.assignment import Assignment
-from ringfence.model.network import Network
-from ringfence.search.annealing.engine import (
-    HIGHEST_RISK,
-    Loads,
-    Tally,
-    clear_totals,
-    heat_of,
-    is_new_best,
-    lottery_of,
-    new_tally,
-)
+from ringfence.model.features import EXTENDED_MODEL, Features
+from ringfence.search.annealing.engine import Problem, Tally, is_new_best, new_tally
 from ringfence.search.annealing.growing_shards import (
-    Slots,
+    Shards,
     assignment_in,
+    copy_of,
     core_size,
-    count_links,
     draw_by_price,
-    new_slots,
+    new_shards,
     places_in,
-    price_rules,
     refill,
     room_for,
     shard_of,
 )
-from ringfence.search.constraints.rules import Numbers, Rules, contains, links_of
+from ringfence.search.constraints.fixed_links import is_pinned
+from ringfence.search.constraints.link_sets import Numbers
+from ringfence.search.constraints.rules import FEATURES, Ledger, Rules, clear, count_shard, new_ledger, price_place
 
 MOST_TARGETS = 4096
 """The sums over pairs take memory in the square of this."""
 
-_LEAST_DOWN = 1e-9
-_WIDEST = 12
+_LEAST_DOWN = 1e-9  # The odds divide by this.
+_WIDEST = 12  # Pairs beyond these places of a shard are left out, so that a step stays cheap.
 
 
 class _Sums(NamedTuple):
@@ -66,33 +58,28 @@ class _Sums(NamedTuple):
 
 class _Walk(NamedTuple):
     prices: Floats
-    in_zone: Ints
     lottery: Indices
     heat: Floats
     stream: Stream
 
 
-class HugeFleetChain:
-    def __init__(self, network: Network, rules: Rules, stream: Stream) -> None:
+class HugeFleets:
+    SUPPORTS: ClassVar[Features] = EXTENDED_MODEL | FEATURES
+
+    def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
+        self._network, self._rules = network, rules = problem.network, problem.rules
         rows, width = network.access_points, len(network.targets)
-        self.tally, self.loads = new_tally(), Loads(*np.zeros((2, width)))
-        self._network, self._rules = network, rules
+        self.tally, self.ledger = new_tally(), new_ledger(rules)
         rate = rate_of(np.minimum(rows.compromise, HIGHEST_RISK) * rows.exposure)
         singles, pairs = np.zeros((2, width)), np.zeros((2, width, width))
         self._sums = _Sums(singles[0], pairs[0], singles[1], pairs[1], rate, rows.exposure, rows.share * rows.healthy)
-        in_zone = np.zeros(len(rules.zone_sizes), np.int64)
-        self._walk = _Walk(np.zeros(width + 1), in_zone, lottery_of(network), heat_of(network), stream)
-
-    def start_from(self, assignment: Assignment) -> None:
-        owners, members = assignment.owners.astype(np.int64), assignment.members.astype(np.int64)
-        self._slots = new_slots(
-            owners, members, room_for(self._rules, assignment, core_size(self._network, self._rules))
-        )
-        self.tally["best_overload"] = np.inf
+        self._walk = _Walk(np.zeros(width + 1), problem.lottery, problem.heat, stream)
+        owners, members = start.owners.astype(np.int64), start.members.astype(np.int64)
+        self._shards = new_shards(owners, members, room_for(rules, start, core_size(network, rules)))
         zone, zone_risk = self._network.targets.zone_index, min(self._network.zone_failure, HIGHEST_RISK)
         self._sums.live[:] = (1 - self._network.targets.failure.clip(0, HIGHEST_RISK)) * (1 - zone_risk * (zone >= 0))
         self._sums.joint[:] = -math.log1p(-zone_risk) * ((zone[:, None] == zone) & (zone >= 0))
-        _add_hazards(self._sums, self._slots)
+        _add_hazards(self._sums, self._shards)
 
     def compile(self) -> None:
         self.advance(0)
@@ -102,58 +89,62 @@ class HugeFleetChain:
         return True
 
     def advance(self, steps: int) -> None:
-        _advance(self._sums, self._slots, self._walk, self._rules, self.tally, self.loads, steps)
+        _advance(self._sums, self._shards, self._walk, self._rules, self.ledger, self.tally, steps)
 
     def resync(self) -> None:
         self._sums.harm[:] = self._sums.joint_harm[:] = 0.0
-        _recount(self._sums, self._slots, self._rules, self.tally, self.loads)
-        if is_new_best(self.tally):
-            self._best = Slots(self._slots.starts, self._slots.sizes.copy(), self._slots.targets.copy())
+        _recount(self._sums, self._shards, self._rules, self.ledger, self.tally)
+        if is_new_best(self.tally, self.ledger):
+            self._best = copy_of(self._shards)
+
+    def current(self) -> Assignment:
+        return assignment_in(self._network, self._shards)
 
     def best(self) -> Assignment:
         return assignment_in(self._network, self._best)
 
 
 @kernel
-def _add_hazards(sums: _Sums, slots: Slots) -> None:
-    for row in range(len(slots.sizes)):
-        _count_hazard(sums, row, shard_of(slots, row), 1.0)
+def _add_hazards(sums: _Sums, shards: Shards) -> None:
+    for row in range(len(shards.sizes)):
+        _count_hazard(sums, row, shard_of(shards, row), 1.0)
 
 
 @kernel
-def _recount(sums: _Sums, slots: Slots, rules: Rules, tally: Tally, loads: Loads) -> None:
-    clear_totals(tally, loads)
-    for row in range(len(slots.sizes)):
-        shard = shard_of(slots, row)
-        count_links(rules, tally, loads, row, shard, 1.0)
+def _recount(sums: _Sums, shards: Shards, rules: Rules, ledger: Ledger, tally: Tally) -> None:
+    clear(ledger)
+    tally["collateral"] = 0.0
+    for row in range(len(shards.sizes)):
+        shard = shard_of(shards, row)
+        count_shard(rules, ledger, row, shard, 1.0)
         _count_hazard(sums, row, shard, -1.0)
         tally["collateral"] += _count_victim(sums, row, shard, 1.0)
         _count_hazard(sums, row, shard, 1.0)
 
 
 @kernel
-def _advance(sums: _Sums, slots: Slots, walk: _Walk, rules: Rules, tally: Tally, loads: Loads, steps: int) -> None:
+def _advance(sums: _Sums, shards: Shards, walk: _Walk, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
     """A step takes one access point out of the sums, redraws each place of its shard, and puts it back."""
     prices, nothing = walk.prices, len(sums.live)
     for _ in range(steps):
         row = as_int(walk.lottery[below(walk.stream, len(walk.lottery))])
-        _count_hazard(sums, row, shard_of(slots, row), -1.0)
-        _count_victim(sums, row, shard_of(slots, row), -1.0)
-        places = places_in(rules, slots, row)
+        _count_hazard(sums, row, shard_of(shards, row), -1.0)
+        _count_victim(sums, row, shard_of(shards, row), -1.0)
+        places = places_in(rules.sizes, shards, row)
         for turn in range(min(places, _WIDEST)):
-            shard, place = shard_of(slots, row), turn if places <= _WIDEST else below(walk.stream, places)
+            shard, place = shard_of(shards, row), turn if places <= _WIDEST else below(walk.stream, places)
             current = as_int(shard[place]) if place < len(shard) else nothing
-            if place >= places_in(rules, slots, row) or contains(links_of(rules.pinned, row), current):
+            if place >= places_in(rules.sizes, shards, row) or is_pinned(rules.fixed, row, current):
                 continue
             _price_collateral(sums, row, shard, place, prices)
-            price_rules(rules, tally, loads, row, shard, place, prices, walk.in_zone)
+            price_place(rules, ledger, row, shard, place, prices)
             choice = draw_by_price(prices, current, tally["temperature"] * walk.heat[row], walk.stream)
             if choice != current:
-                count_links(rules, tally, loads, row, shard, -1.0)
-                slots.sizes[row] = refill(slots.targets[slots.starts[row] :], len(shard), place, choice, nothing)
-                count_links(rules, tally, loads, row, shard_of(slots, row), 1.0)
-        _count_victim(sums, row, shard_of(slots, row), 1.0)
-        _count_hazard(sums, row, shard_of(slots, row), 1.0)
+                count_shard(rules, ledger, row, shard, -1.0)
+                shards.sizes[row] = refill(shards.targets[shards.starts[row] :], len(shard), place, choice, nothing)
+                count_shard(rules, ledger, row, shard_of(shards, row), 1.0)
+        _count_victim(sums, row, shard_of(shards, row), 1.0)
+        _count_hazard(sums, row, shard_of(shards, row), 1.0)
 
 
 @kernel

@@ -15,20 +15,24 @@ from numpy.typing import NDArray
 
 from ringfence.compiled import as_int, kernel, view
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
+from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.evaluation.down_table import add_partial_hazard, bit_count, fold_rates
-from ringfence.evaluation.hazards import hazard_chances, rate_of
+from ringfence.evaluation.hazards import HIGHEST_RISK, hazard_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.annealing.engine import HIGHEST_RISK, Loads, Tally, clear_totals
-from ringfence.search.annealing.growing_shards import Slots, core_size, count_links, new_slots, room_for, shard_of
-from ringfence.search.constraints.rules import Numbers, Rules, contains
+from ringfence.search.annealing.engine import Tally
+from ringfence.search.annealing.growing_shards import Shards, core_size, new_shards, room_for, shard_of
+from ringfence.search.constraints.link_sets import Numbers, contains
+from ringfence.search.constraints.rules import Ledger, Rules, clear, count_shard
+
+_HEADROOM = 4  # One move lists at most two rows and their two groups on a target.
 
 
-class Fleet(NamedTuple):
+class LiveTables(NamedTuple):
     """Hazards are numbered as in ``Hazards``; the first ``len(weight)`` are the access points.
 
-    ``slots`` holds every hazard's targets, except that a group's are those with
+    ``shards`` holds every hazard's targets, except that a group's are those with
     ``in_group[group] > 0``. The hazards on target ``t`` are ``listed[t, :degree[t]]``. ``harm[t]`` is the
     collateral that losing ``t`` would add, and ``pressure[t]`` is -ln of the chance that ``t`` is live.
     """
@@ -38,7 +42,7 @@ class Fleet(NamedTuple):
     rate: Floats
     weight: Floats
     group: Indices
-    slots: Slots
+    shards: Shards
     in_group: Indices
     listed: Numbers
     degree: Indices
@@ -46,14 +50,13 @@ class Fleet(NamedTuple):
     core: int
     harm: Floats
     pressure: Floats
-    loads: Loads
     marked: Indices
     pattern: NDArray[np.uint16]
     rate_by_pattern: Floats
     spare: Floats
 
 
-def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loads) -> Fleet:
+def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTables:
     """The tables are left for ``refresh`` to fill, and the totals for ``resync``."""
     rows, targets = network.access_points, network.targets
     width, groups, core = len(targets), len(rows.group_risk), core_size(network, rules)
@@ -73,8 +76,8 @@ def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loa
     )
     hit = np.concatenate([assignment.members, failing, zoned])
     room = np.bincount(owners, minlength=len(fires))
-    room[: len(rows)] = room_for(rules, assignment, core if rules.max_load == np.inf else LARGEST_EXACT_SHARD)
-    slots = new_slots(owners, hit, room)
+    room[: len(rows)] = room_for(rules, assignment, core if rules.load.most == np.inf else LARGEST_EXACT_SHARD)
+    shards = new_shards(owners, hit, room)
 
     in_group = np.zeros((groups if (group >= 0).any() else 0, width), np.int32)
     grouped = group[assignment.owners] >= 0
@@ -82,16 +85,17 @@ def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loa
     group_of_link, group_target = np.nonzero(in_group)
     owners, hit = np.append(owners, len(rows) + group_of_link), np.append(hit, group_target)
     degree = np.bincount(hit, minlength=width)
-    listed = np.zeros((width, min(len(fires), 2 * degree.max() + 4 * len(hit) // width + 64)), np.uint32)
+    room_to_crowd = 2 * degree.max() + 4 * len(hit) // width + 64  # Risky rows gather on a few targets.
+    listed = np.zeros((width, min(len(fires), room_to_crowd)), np.uint32)
     by_target = np.argsort(hit, kind="stable")
     listed[hit[by_target], np.arange(len(hit)) - offsets_of(degree)[hit[by_target]]] = owners[by_target]
-    return Fleet(
+    return LiveTables(
         fires=fires,
         exposure=exposure,
         rate=rate_of(fires * exposure),
         weight=rows.share * rows.healthy,
         group=group,
-        slots=slots,
+        shards=shards,
         in_group=in_group,
         listed=listed,
         degree=degree.astype(np.int32),
@@ -99,7 +103,6 @@ def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loa
         core=core,
         harm=np.zeros(width),
         pressure=np.zeros(width),
-        loads=loads,
         marked=np.zeros(width, np.int32),
         pattern=np.zeros(len(fires), np.uint16),
         rate_by_pattern=np.zeros(1 << core),
@@ -108,109 +111,110 @@ def new_fleet(network: Network, rules: Rules, assignment: Assignment, loads: Loa
 
 
 @view
-def core_of(fleet: Fleet, row: int) -> Numbers:
-    return fleet.slots.targets[
-        fleet.slots.starts[row] : fleet.slots.starts[row] + min(fleet.slots.sizes[row], fleet.core)
+def core_of(tables: LiveTables, row: int) -> Numbers:
+    return tables.shards.targets[
+        tables.shards.starts[row] : tables.shards.starts[row] + min(tables.shards.sizes[row], tables.core)
     ]
 
 
 @view
-def hazards_on(fleet: Fleet, target: int) -> Numbers:
-    return fleet.listed[target, : fleet.degree[target]]
+def hazards_on(tables: LiveTables, target: int) -> Numbers:
+    return tables.listed[target, : tables.degree[target]]
 
 
 @kernel
-def resync(fleet: Fleet, rules: Rules, tally: Tally) -> None:
+def resync(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally) -> None:
     """Recompute every total from the shards and their tables."""
-    clear_totals(tally, fleet.loads)
-    for target in range(len(fleet.harm)):
-        fleet.harm[target] = fleet.pressure[target] = 0.0
-        for hazard in hazards_on(fleet, target):
-            fleet.pressure[target] += fleet.rate[hazard]
-    for row in range(len(fleet.weight)):
-        _count_loss(fleet, tally, row, 1.0)
-        count_links(rules, tally, fleet.loads, row, shard_of(fleet.slots, row), 1.0)
+    clear(ledger)
+    tally["collateral"] = 0.0
+    for target in range(len(tables.harm)):
+        tables.harm[target] = tables.pressure[target] = 0.0
+        for hazard in hazards_on(tables, target):
+            tables.pressure[target] += tables.rate[hazard]
+    for row in range(len(tables.weight)):
+        _count_loss(tables, tally, row, 1.0)
+        count_shard(rules, ledger, row, shard_of(tables.shards, row), 1.0)
 
 
 @kernel
-def refresh(fleet: Fleet, tally: Tally, row: int) -> None:
+def refresh(tables: LiveTables, tally: Tally, row: int) -> None:
     """Recompute one table, which sheds the rounding error of its updates."""
-    _count_loss(fleet, tally, row, -1.0)
-    _fill_table(fleet, row)
-    _count_loss(fleet, tally, row, 1.0)
+    _count_loss(tables, tally, row, -1.0)
+    _fill_table(tables, row)
+    _count_loss(tables, tally, row, 1.0)
 
 
 @kernel
-def has_room(fleet: Fleet, row: int, shard: Numbers) -> bool:
+def has_room(tables: LiveTables, row: int, shard: Numbers) -> bool:
     for target in shard:
-        if fleet.degree[target] + 4 > fleet.listed.shape[1] and fleet.listed.shape[1] < len(fleet.fires):
+        if tables.degree[target] + _HEADROOM > tables.listed.shape[1] and tables.listed.shape[1] < len(tables.fires):
             return False
-    return bool(len(shard) <= fleet.slots.starts[row + 1] - fleet.slots.starts[row])
+    return bool(len(shard) <= tables.shards.starts[row + 1] - tables.shards.starts[row])
 
 
 @kernel
-def reshard(fleet: Fleet, rules: Rules, tally: Tally, row: int, new: Numbers) -> None:
+def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row: int, new: Numbers) -> None:
     """Give ``row`` the shard ``new``, and bring every table and total up to date."""
-    _count_loss(fleet, tally, row, -1.0)
-    count_links(rules, tally, fleet.loads, row, shard_of(fleet.slots, row), -1.0)
-    old, marked = shard_of(fleet.slots, row), fleet.marked
+    _count_loss(tables, tally, row, -1.0)
+    count_shard(rules, ledger, row, shard_of(tables.shards, row), -1.0)
+    old, marked = shard_of(tables.shards, row), tables.marked
     for target in old:
         marked[target] = 1
     for target in old:
         if not contains(new, target):
-            _change_link(fleet, tally, row, target, False)
+            _change_link(tables, tally, row, target, False)
     for target in new:
         if not marked[target]:
-            _change_link(fleet, tally, row, target, True)
-    fleet.slots.sizes[row] = len(new)
+            _change_link(tables, tally, row, target, True)
+    tables.shards.sizes[row] = len(new)
     for place, target in enumerate(new):
-        fleet.slots.targets[fleet.slots.starts[row] + place] = target
+        tables.shards.targets[tables.shards.starts[row] + place] = target
         marked[target] = 0
-    _fill_table(fleet, row)
-    _count_loss(fleet, tally, row, 1.0)
-    count_links(rules, tally, fleet.loads, row, shard_of(fleet.slots, row), 1.0)
+    _fill_table(tables, row)
+    _count_loss(tables, tally, row, 1.0)
+    count_shard(rules, ledger, row, shard_of(tables.shards, row), 1.0)
 
 
 @kernel
-def _change_link(fleet: Fleet, tally: Tally, row: int, target: int, adding: bool) -> None:
-    fleet.marked[target] = adding
-    _change_hazard(fleet, tally, row, fleet.marked, target, adding)
-    group = fleet.group[row]
+def _change_link(tables: LiveTables, tally: Tally, row: int, target: int, adding: bool) -> None:
+    tables.marked[target] = adding
+    _change_hazard(tables, tally, row, tables.marked, target, adding)
+    group = tables.group[row]
     if group >= 0:
-        fleet.in_group[group, target] += 1 if adding else -1
-        if fleet.in_group[group, target] == adding:  # Its first link to the target came, or its last went.
-            _change_hazard(fleet, tally, len(fleet.weight) + group, fleet.in_group[group], target, adding)
+        tables.in_group[group, target] += 1 if adding else -1
+        if tables.in_group[group, target] == adding:  # Its first link to the target came, or its last went.
+            _change_hazard(tables, tally, len(tables.weight) + group, tables.in_group[group], target, adding)
 
 
 @kernel
-def _change_hazard(fleet: Fleet, tally: Tally, hazard: int, reach: Indices, target: int, adding: bool) -> None:
+def _change_hazard(tables: LiveTables, tally: Tally, hazard: int, reach: Indices, target: int, adding: bool) -> None:
     """Extend ``hazard`` to ``target``, or withdraw it. ``reach`` is non-zero on its other targets."""
-    rows, harm, fires, exposure = len(fleet.weight), fleet.harm, fleet.fires[hazard], fleet.exposure[hazard]
+    rows, harm, fires, exposure = len(tables.weight), tables.harm, tables.fires[hazard], tables.exposure[hazard]
     if not adding:
-        listed = hazards_on(fleet, target)
+        listed = hazards_on(tables, target)
         for entry in range(len(listed)):
             if listed[entry] == hazard:
                 listed[entry] = listed[-1]
                 break
-        fleet.degree[target] -= 1
+        tables.degree[target] -= 1
     factor = fires * exposure if adding else -fires * exposure / (1.0 - fires * exposure)
     change = 0.0
-    for victim in hazards_on(fleet, target):
-        if victim >= rows or (hazard >= rows and fleet.group[victim] == hazard - rows):
+    for victim in hazards_on(tables, target):
+        if victim >= rows or (hazard >= rows and tables.group[victim] == hazard - rows):
             continue
-        core, down = core_of(fleet, victim), fleet.down[victim]
+        core, down = core_of(tables, victim), tables.down[victim]
         bit = pattern = 0
         for place, other in enumerate(core):
             bit |= (other == target) << place
             pattern |= (reach[other] != 0) << place
         if bit == 0:
             continue
-        whole, weight = (1 << len(core)) - 1, fleet.weight[victim]
-        before = down[whole]
+        whole, weight = (1 << len(core)) - 1, tables.weight[victim]
+        before = cut_off_chance(down, whole)
         for place, other in enumerate(core):
-            harm[other] -= weight * (down[whole ^ 1 << place] - before)
+            harm[other] -= weight * harm_of_losing(down, whole, 1 << place)
         if pattern & ~bit and exposure < 1.0:
-            _change_partial(down, whole, bit, pattern & ~bit, fires, exposure, adding, fleet.spare)
+            _change_partial(down, whole, bit, pattern & ~bit, fires, exposure, adding, tables.spare)
         else:
             # What changes is the case in which the hazard fires and only this target held out.
             others = subset = whole & ~bit
@@ -221,13 +225,13 @@ def _change_hazard(fleet: Fleet, tally: Tally, hazard: int, reach: Indices, targ
                     break
                 subset = (subset - 1) & others
         for place, other in enumerate(core):
-            harm[other] += weight * (down[whole ^ 1 << place] - down[whole])
-        change += weight * (down[whole] - before)
+            harm[other] += weight * harm_of_losing(down, whole, 1 << place)
+        change += weight * (cut_off_chance(down, whole) - before)
     tally["collateral"] += change
-    fleet.pressure[target] += fleet.rate[hazard] if adding else -fleet.rate[hazard]
+    tables.pressure[target] += tables.rate[hazard] if adding else -tables.rate[hazard]
     if adding:
-        fleet.listed[target, fleet.degree[target]] = hazard
-        fleet.degree[target] += 1
+        tables.listed[target, tables.degree[target]] = hazard
+        tables.degree[target] += 1
 
 
 @kernel
@@ -263,41 +267,43 @@ def _change_partial(
 
 
 @kernel
-def _fill_table(fleet: Fleet, row: int) -> None:
-    core, pattern, down = core_of(fleet, row), fleet.pattern, fleet.down[row]
+def _fill_table(tables: LiveTables, row: int) -> None:
+    core, pattern, down = core_of(tables, row), tables.pattern, tables.down[row]
     for place, target in enumerate(core):
-        for hazard in hazards_on(fleet, target):
+        for hazard in hazards_on(tables, target):
             pattern[hazard] |= 1 << place
     pattern[row] = 0
-    if fleet.group[row] >= 0:
-        pattern[len(fleet.weight) + fleet.group[row]] = 0
+    if tables.group[row] >= 0:
+        pattern[len(tables.weight) + tables.group[row]] = 0
     has_partials = False
     for place, target in enumerate(core):
         rate_alone = 0.0
-        for hazard in hazards_on(fleet, target):
+        for hazard in hazards_on(tables, target):
             hit = pattern[hazard]
             if hit == 1 << place:
-                rate_alone += fleet.rate[hazard]
-            elif hit and fleet.exposure[hazard] < 1.0:
+                rate_alone += tables.rate[hazard]
+            elif hit and tables.exposure[hazard] < 1.0:
                 has_partials = True
                 continue
             else:
-                fleet.rate_by_pattern[hit] += fleet.rate[hazard]
+                tables.rate_by_pattern[hit] += tables.rate[hazard]
             pattern[hazard] = 0
-        fleet.rate_by_pattern[1 << place] = rate_alone
-    fold_rates(down, fleet.rate_by_pattern, 1 << len(core))
-    for target in core[: len(core) * has_partials]:
-        for hazard in hazards_on(fleet, target):
+        tables.rate_by_pattern[1 << place] = rate_alone
+    fold_rates(down, tables.rate_by_pattern, 1 << len(core))
+    if not has_partials:
+        return
+    for target in core:
+        for hazard in hazards_on(tables, target):
             if pattern[hazard]:
-                hit, fires = as_int(pattern[hazard]), fleet.fires[hazard]
-                add_partial_hazard(down, 1 << len(core), hit, fires, fleet.exposure[hazard], fleet.spare)
+                hit, fires = as_int(pattern[hazard]), tables.fires[hazard]
+                add_partial_hazard(down, 1 << len(core), hit, fires, tables.exposure[hazard], tables.spare)
                 pattern[hazard] = 0
 
 
 @kernel
-def _count_loss(fleet: Fleet, tally: Tally, row: int, sign: float) -> None:
-    core, down, weight = core_of(fleet, row), fleet.down[row], sign * fleet.weight[row]
+def _count_loss(tables: LiveTables, tally: Tally, row: int, sign: float) -> None:
+    core, down, weight = core_of(tables, row), tables.down[row], sign * tables.weight[row]
     whole = (1 << len(core)) - 1
-    tally["collateral"] += weight * down[whole]
+    tally["collateral"] += weight * cut_off_chance(down, whole)
     for place, target in enumerate(core):
-        fleet.harm[target] += weight * (down[whole ^ 1 << place] - down[whole])
+        tables.harm[target] += weight * harm_of_losing(down, whole, 1 << place)

@@ -1,7 +1,7 @@
 """Annealing for any number of targets and the whole model. A step costs as much as a row has neighbours."""
 
 import math
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -9,223 +9,225 @@ from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.network import Network
-from ringfence.search.annealing.engine import Loads, Tally, energy_of, heat_of, is_new_best, lottery_of, new_tally
+from ringfence.model.features import EXTENDED_MODEL, Features
+from ringfence.search.annealing.engine import Problem, Tally, energy_of, is_new_best, new_tally
 from ringfence.search.annealing.growing_shards import (
-    Slots,
+    Shards,
     assignment_in,
+    copy_of,
     copy_shard,
     draw_by_price,
     places_in,
-    price_rules,
     refill,
     shard_of,
 )
 from ringfence.search.annealing.link_prices import price_collateral
-from ringfence.search.annealing.live_tables import Fleet, has_room, new_fleet, refresh, reshard, resync
-from ringfence.search.constraints.rules import Numbers, Rules, contains, is_allowed, links_of, moves_of
+from ringfence.search.annealing.live_tables import LiveTables, has_room, new_tables, refresh, reshard, resync
+from ringfence.search.constraints.fixed_links import is_pinned
+from ringfence.search.constraints.link_sets import Numbers, contains, links_of
+from ringfence.search.constraints.moves import can_afford, moves_of
+from ringfence.search.constraints.rules import FEATURES, Ledger, Rules, is_allowed, new_ledger, price_place
 
-_STEPS_PER_REFRESH = 32
+_STEPS_PER_REFRESH = 32  # Often enough that rounding never builds up, at 3 % of the time.
+
+# A jump is priced only by making it, and seldom pays in a large fleet. Among few rows, single links get stuck.
+_JUMPS_PER_SWEEP = 20
+_FEWEST_JUMPS, _MOST_JUMPS = 0.01, 0.3
+
+# Each kind of jump is drawn up to its number here, and a swap of two links above them all.
+_EMPTY, _GO_BACK, _START_AFRESH, _COPY, _SWAP_SHARDS = 0.03, 0.12, 0.2, 0.35, 0.7
 
 
-class _Walk(NamedTuple):
-    """The best assignment is copied row by row: ``unsaved[:unsaved_count[0]]`` have changed since.
+class _Draft(NamedTuple):
+    """A change to one or two ``rows``. Row ``rows[i]`` would get ``new[i, :new_size[i]]``; ``old`` can undo that."""
 
-    ``drafts`` holds the new and the old shard of up to two rows in a move.
-    """
+    rows: Ints
+    new: Numbers
+    new_size: Ints
+    old: Numbers
+    old_size: Ints
 
-    best: Slots
+
+class _Best(NamedTuple):
+    """The best assignment is copied row by row: ``unsaved[:unsaved_count[0]]`` have changed since."""
+
+    shards: Shards
     unsaved: Indices
     unsaved_count: Ints
     is_unsaved: Flags
-    drafts: Numbers
+
+
+class _Walk(NamedTuple):
+    best: _Best
+    draft: _Draft
     prices: Floats
     together: Floats
-    in_zone: Ints
     lottery: Indices
     heat: Floats
     jump_chance: float
     stream: Stream
 
 
-class ManyTargetsChain:
-    def __init__(self, network: Network, rules: Rules, stream: Stream) -> None:
-        self.tally, self.loads = new_tally(), Loads(*np.zeros((2, len(network.targets))))
-        self._network, self._rules, self._stream = network, rules, stream
+class ManyTargets:
+    SUPPORTS: ClassVar[Features] = EXTENDED_MODEL | FEATURES
 
-    def start_from(self, assignment: Assignment) -> None:
-        rows, width = len(self._network.access_points), len(self._network.targets)
-        self._fleet = fleet = new_fleet(self._network, self._rules, assignment, self.loads)
+    def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
+        self._network, self._rules = network, rules = problem.network, problem.rules
+        rows, width = len(network.access_points), len(network.targets)
+        self.tally, self.ledger, self._tables = new_tally(), new_ledger(rules), new_tables(network, rules, start)
+        movers, new_size, old_size = np.zeros((3, 2), np.int64)
+        new, old = np.zeros((2, 2, width), np.uint32)
         self._walk = _Walk(
-            best=Slots(fleet.slots.starts, fleet.slots.sizes.copy(), fleet.slots.targets.copy()),
-            unsaved=np.zeros(rows, np.int32),
-            unsaved_count=np.zeros(1, np.int64),
-            is_unsaved=np.zeros(rows, np.bool_),
-            drafts=np.zeros((4, width), np.uint32),
+            best=_Best(
+                copy_of(self._tables.shards), np.zeros(rows, np.int32), np.zeros(1, np.int64), np.zeros(rows, np.bool_)
+            ),
+            draft=_Draft(movers, new, new_size, old, old_size),
             prices=np.zeros(width + 1),
             together=np.zeros(width),
-            in_zone=np.zeros(len(self._rules.zone_sizes), np.int64),
-            lottery=lottery_of(self._network),
-            heat=heat_of(self._network),
-            jump_chance=min(0.3, max(0.01, 20 / rows)),
-            stream=self._stream,
+            lottery=problem.lottery,
+            heat=problem.heat,
+            jump_chance=min(_MOST_JUMPS, max(_FEWEST_JUMPS, _JUMPS_PER_SWEEP / rows)),
+            stream=stream,
         )
         self._prepared = 0
-        self.tally["best_overload"] = np.inf
 
     def compile(self) -> None:
         self.prepare(0)
         self.advance(0)
-        resync(self._fleet, self._rules, self.tally)
+        resync(self._tables, self._rules, self.ledger, self.tally)
 
     def prepare(self, count: int) -> bool:
-        rows = len(self._fleet.weight)
+        rows = len(self._tables.weight)
         first, self._prepared = self._prepared, min(self._prepared + count, rows)
-        _refresh_rows(self._fleet, self.tally, first, self._prepared)
+        _refresh_rows(self._tables, self.tally, first, self._prepared)
         return self._prepared == rows
 
     def advance(self, steps: int) -> None:
-        _advance(self._fleet, self._walk, self._rules, self.tally, steps)
+        _advance(self._tables, self._walk, self._rules, self.ledger, self.tally, steps)
 
     def resync(self) -> None:
-        resync(self._fleet, self._rules, self.tally)
-        _save_if_best(self._fleet, self._walk, self.tally)
+        resync(self._tables, self._rules, self.ledger, self.tally)
+        _save_if_best(self._tables.shards, self._walk.best, self.ledger, self.tally)
+
+    def current(self) -> Assignment:
+        return assignment_in(self._network, self._tables.shards)
 
     def best(self) -> Assignment:
-        return assignment_in(self._network, self._walk.best)
+        return assignment_in(self._network, self._walk.best.shards)
 
 
 @kernel
-def _refresh_rows(fleet: Fleet, tally: Tally, first: int, stop: int) -> None:
+def _refresh_rows(tables: LiveTables, tally: Tally, first: int, stop: int) -> None:
     for row in range(first, stop):
-        refresh(fleet, tally, row)
+        refresh(tables, tally, row)
 
 
 @kernel
-def _advance(fleet: Fleet, walk: _Walk, rules: Rules, tally: Tally, steps: int) -> None:
+def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
+    draft, stream, lottery = walk.draft, walk.stream, walk.lottery
     for _ in range(steps):
         tally["steps"] += 1
         if tally["steps"] % _STEPS_PER_REFRESH == 0:
-            refresh(fleet, tally, tally["steps"] // _STEPS_PER_REFRESH % len(fleet.weight))
-        row = as_int(walk.lottery[below(walk.stream, len(walk.lottery))])
-        if uniform(walk.stream) < walk.jump_chance:
-            other, size, others_size, expected = _draft_jump(fleet, walk, rules, row)
+            refresh(tables, tally, tally["steps"] // _STEPS_PER_REFRESH % len(tables.weight))
+        draft.rows[0] = lottery[below(stream, len(lottery))]
+        if uniform(stream) < walk.jump_chance:
+            draft.rows[1] = lottery[below(stream, len(lottery))]
+            movers, expected = _draft_jump(tables.shards, draft, rules, stream), 0.0
         else:
-            other, size, others_size, expected = _draft_link(fleet, walk, rules, tally, row)
-        if size >= 0:
-            _try_drafts(fleet, walk, rules, tally, row, size, other, others_size, expected)
+            movers, expected = _draft_link(tables, walk, rules, ledger, tally["temperature"])
+        if movers and _is_possible(tables, draft, movers, rules, ledger):
+            _try_draft(tables, walk, movers, expected, rules, ledger, tally)
 
 
 @kernel
-def _draft_link(fleet: Fleet, walk: _Walk, rules: Rules, tally: Tally, row: int) -> tuple[int, int, int, float]:
-    """Draw what stands in one place of the shard, by the Boltzmann weights of the estimated prices."""
-    shard, prices, stream = shard_of(fleet.slots, row), walk.prices, walk.stream
-    nothing, places = len(prices) - 1, places_in(rules, fleet.slots, row)
-    place = below(stream, places)
-    current = as_int(shard[place]) if place < len(shard) else nothing
-    if places == 0 or contains(links_of(rules.pinned, row), current):
-        return -1, -1, 0, 0.0
-    price_collateral(fleet, row, place, prices, walk.together)
-    price_rules(rules, tally, fleet.loads, row, shard, place, prices, walk.in_zone)
-    choice = draw_by_price(prices, current, tally["temperature"] * walk.heat[row], stream)
+def _draft_link(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, temperature: float) -> tuple[int, float]:
+    """Draw what stands in one place of the shard, by the Boltzmann weights of the estimated prices.
+
+    Returns how many rows the draft changes, and what it is expected to cost.
+    """
+    draft, prices, row = walk.draft, walk.prices, walk.draft.rows[0]
+    shard, nothing, places = shard_of(tables.shards, row), len(prices) - 1, places_in(rules.sizes, tables.shards, row)
+    place = below(walk.stream, places)
+    current = choice = as_int(shard[place]) if place < len(shard) else nothing
+    if places and not is_pinned(rules.fixed, row, current):
+        price_collateral(tables, row, place, prices, walk.together)
+        price_place(rules, ledger, row, shard, place, prices)
+        choice = draw_by_price(prices, current, temperature * walk.heat[row], walk.stream)
     if choice == current:
-        return -1, -1, 0, 0.0
-    size = refill(walk.drafts[0], copy_shard(shard, walk.drafts[0]), place, choice, nothing)
-    return -1, size, 0, prices[choice] - prices[current]
+        return 0, 0.0
+    draft.new_size[0] = refill(draft.new[0], copy_shard(shard, draft.new[0]), place, choice, nothing)
+    return 1, prices[choice] - prices[current]
 
 
 @kernel
-def _draft_jump(fleet: Fleet, walk: _Walk, rules: Rules, row: int) -> tuple[int, int, int, float]:
-    """Draft a change that single links reach only over a barrier, or not at all."""
-    stream, mine, theirs = walk.stream, walk.drafts[0], walk.drafts[1]
-    other = as_int(walk.lottery[below(stream, len(walk.lottery))])
+def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> int:
+    """Draft a change that single links reach only over a barrier, or not at all. Returns how many rows it changes."""
+    row, other, mine, theirs, sizes = draft.rows[0], draft.rows[1], draft.new[0], draft.new[1], draft.new_size
     kind = uniform(stream)
-    if kind < 0.03:
-        return -1, 0, 0, 0.0
-    if kind < 0.2:  # Today's shard, or just the pinned links, filled up at random.
-        size = copy_shard(links_of(rules.previous if kind < 0.12 else rules.pinned, row), mine)
-        while size < min(rules.least[row], len(mine)):
+    if kind < _EMPTY:
+        sizes[0] = 0
+        return 1
+    if kind < _START_AFRESH:  # Today's shard, or just the pinned links, filled up at random.
+        size = copy_shard(links_of(rules.moves.previous if kind < _GO_BACK else rules.fixed.pinned, row), mine)
+        while size < min(rules.sizes.least[row], len(mine)):
             mine[size] = below(stream, len(mine))
-            size += not contains(mine[:size], mine[size])
-        return -1, size, 0, 0.0
+            if not contains(mine[:size], mine[size]):
+                size += 1
+        sizes[0] = size
+        return 1
     if other == row:
-        return -1, -1, 0, 0.0
-    if kind < 0.35:
-        return -1, copy_shard(shard_of(fleet.slots, other), mine), 0, 0.0
-    if kind < 0.7:
-        return (
-            other,
-            copy_shard(shard_of(fleet.slots, other), mine),
-            copy_shard(shard_of(fleet.slots, row), theirs),
-            0.0,
-        )
-    size, others_size = (
-        copy_shard(shard_of(fleet.slots, row), mine),
-        copy_shard(shard_of(fleet.slots, other), theirs),
-    )
-    place, others_place = below(stream, size), below(stream, others_size)
-    if (
-        size * others_size == 0
-        or contains(mine[:size], theirs[others_place])
-        or contains(theirs[:others_size], mine[place])
-    ):
-        return -1, -1, 0, 0.0
+        return 0
+    if kind < _SWAP_SHARDS:
+        sizes[0], sizes[1] = copy_shard(shard_of(shards, other), mine), copy_shard(shard_of(shards, row), theirs)
+        return 1 if kind < _COPY else 2
+    sizes[0], sizes[1] = copy_shard(shard_of(shards, row), mine), copy_shard(shard_of(shards, other), theirs)
+    place, others_place = below(stream, sizes[0]), below(stream, sizes[1])
+    if sizes[0] == 0 or sizes[1] == 0:
+        return 0
+    if contains(mine[: sizes[0]], theirs[others_place]) or contains(theirs[: sizes[1]], mine[place]):
+        return 0
     mine[place], theirs[others_place] = theirs[others_place], mine[place]
-    return other, size, others_size, 0.0
+    return 2
 
 
 @kernel
-def _try_drafts(
-    fleet: Fleet,
-    walk: _Walk,
-    rules: Rules,
-    tally: Tally,
-    row: int,
-    size: int,
-    other: int,
-    others_size: int,
-    expected: float,
+def _is_possible(tables: LiveTables, draft: _Draft, movers: int, rules: Rules, ledger: Ledger) -> bool:
+    more_moves = 0
+    for index in range(movers):
+        row, new = draft.rows[index], draft.new[index, : draft.new_size[index]]
+        if not (is_allowed(rules, row, new, ledger.in_zone) and has_room(tables, row, new)):
+            return False
+        more_moves += moves_of(rules.moves, row, new) - moves_of(rules.moves, row, shard_of(tables.shards, row))
+    return can_afford(rules.moves, ledger.moves, more_moves)
+
+
+@kernel
+def _try_draft(
+    tables: LiveTables, walk: _Walk, movers: int, expected: float, rules: Rules, ledger: Ledger, tally: Tally
 ) -> None:
     """Make the drafted change, and take it back if it costs too much more than was ``expected``."""
-    movers, sizes, count = (row, other), (size, others_size), 1 + (other >= 0)
-    moves = tally["moves"]
-    for index in range(count):
-        mover, draft = movers[index], walk.drafts[index, : sizes[index]]
-        if not (is_allowed(rules, mover, draft, walk.in_zone) and has_room(fleet, mover, draft)):
-            return
-        moves += moves_of(rules, mover, draft) - moves_of(rules, mover, shard_of(fleet.slots, mover))
-    if moves > rules.max_moves:
+    draft, best = walk.draft, walk.best
+    luck = -tally["temperature"] * walk.heat[draft.rows[0]] * math.log(1.0 - uniform(walk.stream))
+    bearable = energy_of(tally, ledger) + max(expected, 0.0) + luck
+    for index in range(movers):
+        draft.old_size[index] = copy_shard(shard_of(tables.shards, draft.rows[index]), draft.old[index])
+        reshard(tables, rules, ledger, tally, draft.rows[index], draft.new[index, : draft.new_size[index]])
+    if energy_of(tally, ledger) > bearable:
+        for index in range(movers - 1, -1, -1):
+            reshard(tables, rules, ledger, tally, draft.rows[index], draft.old[index, : draft.old_size[index]])
         return
-
-    old_sizes = (
-        copy_shard(shard_of(fleet.slots, row), walk.drafts[2]),
-        copy_shard(shard_of(fleet.slots, movers[count - 1]), walk.drafts[3]),
-    )
-    bearable = (
-        energy_of(tally)
-        + max(expected, 0.0)
-        - tally["temperature"] * walk.heat[row] * math.log(1.0 - uniform(walk.stream))
-    )
-    for index in range(count):
-        reshard(fleet, rules, tally, movers[index], walk.drafts[index, : sizes[index]])
-    if energy_of(tally) > bearable:
-        for index in range(count - 1, -1, -1):
-            reshard(fleet, rules, tally, movers[index], walk.drafts[2 + index, : old_sizes[index]])
-        return
-    for index in range(count):
-        if not walk.is_unsaved[movers[index]]:
-            walk.is_unsaved[movers[index]] = True
-            walk.unsaved[walk.unsaved_count[0]] = movers[index]
-            walk.unsaved_count[0] += 1
-    _save_if_best(fleet, walk, tally)
+    for row in draft.rows[:movers]:
+        if not best.is_unsaved[row]:
+            best.is_unsaved[row] = True
+            best.unsaved[best.unsaved_count[0]] = row
+            best.unsaved_count[0] += 1
+    _save_if_best(tables.shards, best, ledger, tally)
 
 
 @kernel
-def _save_if_best(fleet: Fleet, walk: _Walk, tally: Tally) -> None:
-    if is_new_best(tally):
-        for row in walk.unsaved[: walk.unsaved_count[0]]:
-            walk.best.sizes[row] = copy_shard(
-                shard_of(fleet.slots, as_int(row)), walk.best.targets[walk.best.starts[row] :]
-            )
-            walk.is_unsaved[row] = False
-        walk.unsaved_count[0] = 0
+def _save_if_best(shards: Shards, best: _Best, ledger: Ledger, tally: Tally) -> None:
+    if is_new_best(tally, ledger):
+        for row in best.unsaved[: best.unsaved_count[0]]:
+            room = best.shards.targets[best.shards.starts[row] :]
+            best.shards.sizes[row], best.is_unsaved[row] = copy_shard(shard_of(shards, as_int(row)), room), False
+        best.unsaved_count[0] = 0

@@ -1,144 +1,165 @@
-"""Constraints as arrays that kernels can read."""
+"""All the constraints together. The searches ask here, and so need not know which there are."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ringfence.compiled import kernel, view
+from ringfence.compiled import as_int, kernel
 from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, size_limits
+from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
+from ringfence.search.constraints import fixed_links, load, moves, sizes, zones
+from ringfence.search.constraints.link_sets import Numbers, as_matrix
+from ringfence.search.masks import masks_of, unpack
 
-NO_LIMIT = 2**62
-
-Numbers = NDArray[np.uint32]
-"""Indices for inner loops. Being unsigned spares Numba a check for negative ones at every use."""
-
-
-class LinkSet(NamedTuple):
-    starts: Ints
-    targets: Numbers
+SHARD_FEATURES = sizes.FEATURES | fixed_links.FEATURES | zones.FEATURES
+"""What ``is_allowed`` decides, for one shard alone."""
+FEATURES = SHARD_FEATURES | load.FEATURES | moves.FEATURES
+"""Those, and what a ``Ledger`` keeps track of."""
 
 
 class Rules(NamedTuple):
-    """Without ``spread_zones`` all targets are in one zone; without ``max_load`` it is infinite."""
+    sizes: sizes.Sizes
+    fixed: fixed_links.FixedLinks
+    zones: zones.Zones
+    load: load.LoadLimit
+    moves: moves.MoveBudget
 
-    least: Ints
-    most: Ints
-    may_be_empty: Flags
-    pinned: LinkSet
-    forbidden: LinkSet
-    previous: LinkSet
-    counts_moves: Flags
-    max_moves: int
-    zone: Numbers
-    zone_sizes: Ints
-    traffic: Floats
-    load_per_traffic: Floats
-    max_load: float
+
+class Ledger(NamedTuple):
+    """One assignment's running totals, for the constraints that depend on all of its rows; and scratch."""
+
+    loads: load.Loads
+    moves: moves.Moves
+    in_zone: Ints
 
 
 def rules_of(network: Network, constraints: Constraints) -> Rules:
-    rows, targets = network.access_points, network.targets
-    least, most, may_be_empty = size_limits(network, constraints)
     previous = Assignment.of(network, constraints.previous or {}, skip_unknown=True)
-    pinned = Assignment.of(network, constraints.pin)
-    if constraints.grow_only:
-        owners, members = (
-            np.append(pinned.owners, previous.owners),
-            np.append(pinned.members, previous.members),
-        )
-        pinned = Assignment(network, owners, members)
-    zone = targets.zone_index if constraints.spread_zones else np.zeros(len(targets), np.int32)
-    counts_moves = np.zeros(len(rows), np.bool_)
-    if constraints.previous:
-        counts_moves[:] = [name in constraints.previous for name in rows.names]
+    fixed = fixed_links.rule_of(network, constraints, previous)
     return Rules(
-        least=least,
-        most=np.minimum(most, len(targets)),
-        may_be_empty=may_be_empty & (pinned.sizes == 0),
-        pinned=_link_set(pinned),
-        forbidden=_link_set(Assignment.of(network, constraints.forbid)),
-        previous=_link_set(previous),
-        counts_moves=counts_moves,
-        max_moves=NO_LIMIT if constraints.max_moves is None else int(constraints.max_moves),
-        zone=zone.astype(np.uint32),
-        zone_sizes=np.bincount(zone),
-        traffic=rows.share,
-        load_per_traffic=1 / targets.share,
-        max_load=float(constraints.max_load or np.inf),
+        sizes=sizes.rule_of(network, constraints, has_pins=np.diff(fixed.pinned.starts) > 0),
+        fixed=fixed,
+        zones=zones.rule_of(network, constraints),
+        load=load.rule_of(network, constraints),
+        moves=moves.rule_of(network, constraints, previous),
     )
 
 
-def size_to_fit(rules: Rules, slack: float = 1.0) -> Ints:
-    """The fewest targets over which ``slack`` times a row's traffic, alone, is within the load limit.
-
-    Traffic splits evenly, so the smallest target in a shard decides. If no size fits, this is the best one.
-    """
-    load_by_size = np.minimum.accumulate(np.sort(rules.load_per_traffic) / np.arange(1, len(rules.zone) + 1))
-    bearable = rules.max_load * (1 + LOAD_TOLERANCE) / np.maximum(slack * rules.traffic, 1e-200)
-    sizes: Ints = 1 + np.searchsorted(-load_by_size, -np.maximum(bearable, load_by_size[-1]))
-    return sizes
+def with_least_sizes(rules: Rules, least: Ints) -> Rules:
+    return rules._replace(sizes=rules.sizes._replace(least=least))
 
 
-def size_to_blend_in(rules: Rules) -> Ints:
-    """The size at which a row fits on top of everyone else's even load, so that no one need make room."""
-    headroom = rules.max_load - 1 + rules.traffic
-    size: Floats = np.ceil(len(rules.zone) * rules.traffic / np.maximum(headroom, 1e-200))
-    return size.clip(1, len(rules.zone)).astype(np.int64)
+def new_ledger(rules: Rules) -> Ledger:
+    return Ledger(load.new_loads(rules.load), moves.new_moves(), zones.new_counts(rules.zones))
 
 
-def _link_set(links: Assignment) -> LinkSet:
-    return LinkSet(links.offsets, links.members.astype(np.uint32))
+class Penalties:
+    """Keeps the prices in a ledger at the level that its assignment calls for, over one run of annealing."""
+
+    def __init__(self, rules: Rules, ledger: Ledger, slack: float) -> None:
+        self._rules, self._ledger, self._slack = rules, ledger, slack
+        self._load, self._moves = load.LoadWeights(rules.load, slack), moves.MovePrice(rules.moves)
+
+    def is_nearly_met(self) -> bool:
+        return bool(load.excess_of(self._rules.load, self._ledger.loads).max() <= 2 * self._slack)
+
+    def retune(self, collateral: float, progress: float, stages: float) -> None:
+        """Prices are in proportion to ``collateral``. ``stages`` of cooling have passed since the last call."""
+        self._load.retune(self._ledger.loads, collateral, progress, stages)
+        self._moves.retune(self._ledger.moves, collateral, progress, stages)
 
 
-@view
-def links_of(links: LinkSet, row: int) -> Numbers:
-    return links.targets[links.starts[row] : links.starts[row + 1]]
+class AllowedShards(NamedTuple):
+    """``by_kind[kind[row], mask]`` is what ``is_allowed`` says. Rows with the same rules share a kind."""
+
+    kind: Ints
+    by_kind: Flags
 
 
-@kernel
-def contains(targets: Numbers, wanted: int) -> bool:
-    for target in targets:  # noqa: SIM110 (Numba has no generators)
-        if target == wanted:
-            return True
-    return False
+def allowed_shards(rules: Rules) -> AllowedShards:
+    """For the searches that take so few targets that they can list every shard."""
+    traits = np.column_stack([*rules.sizes, masks_of(*rules.fixed.pinned), masks_of(*rules.fixed.forbidden)])
+    _, examples, kind = np.unique(traits, axis=0, return_index=True, return_inverse=True)
+    width = len(rules.zones.of_target)
+    by_kind = np.empty((len(examples), 1 << width), np.bool_)
+    _list_allowed(rules, examples, np.empty(width, np.uint32), zones.new_counts(rules.zones), by_kind)
+    return AllowedShards(kind.ravel(), by_kind)
 
 
-@kernel
-def moves_of(rules: Rules, row: int, shard: Numbers) -> int:
-    moves = 0
-    if rules.counts_moves[row]:
-        for target in shard:
-            moves += not contains(links_of(rules.previous, row), target)
-    return moves
+def target_traits(rules: Rules, row_order: Ints) -> Floats:
+    """A column for each target. As far as the rules go, targets with equal columns are interchangeable."""
+    width = len(rules.zones.of_target)
+    capacity = 1 / rules.load.per_traffic if rules.load.most < np.inf else np.zeros(width)
+    links = (as_matrix(each, width)[row_order] for each in (*rules.fixed, rules.moves.previous))
+    return np.vstack([rules.zones.of_target, capacity, *links])
 
 
 @kernel
 def is_allowed(rules: Rules, row: int, shard: Numbers, in_zone: Ints) -> bool:
     """Whether ``row`` may have ``shard``, as far as that depends on no other row. ``in_zone`` is scratch."""
-    if len(shard) == 0:
-        return bool(rules.may_be_empty[row])
-    if not rules.least[row] <= len(shard) <= rules.most[row]:
-        return False
-    for target in links_of(rules.pinned, row):
-        if not contains(shard, target):
-            return False
-    for target in links_of(rules.forbidden, row):
-        if contains(shard, target):
-            return False
-    count_by_zone(rules, shard, in_zone)
-    level = len(shard) // len(in_zone)
-    for count in in_zone:  # noqa: SIM110
-        if not level <= count <= level + 1:
-            return False
-    return True
+    return (
+        sizes.allows(rules.sizes, row, len(shard))
+        and fixed_links.allows(rules.fixed, row, shard)
+        and zones.allows(rules.zones, shard, in_zone)
+    )
 
 
 @kernel
-def count_by_zone(rules: Rules, targets: Numbers, in_zone: Ints) -> None:
-    in_zone[:] = 0
-    for target in targets:
-        in_zone[rules.zone[target]] += 1
+def _list_allowed(rules: Rules, rows: Ints, shard: Numbers, in_zone: Ints, allowed: Flags) -> None:
+    for mask in range(allowed.shape[1]):
+        size = unpack(mask, shard)
+        for index, row in enumerate(rows):
+            allowed[index, mask] = is_allowed(rules, row, shard[:size], in_zone)
+
+
+@kernel
+def price_place(rules: Rules, ledger: Ledger, row: int, shard: Numbers, place: int, prices: Floats) -> None:
+    """To each target's price for ``place``, add its penalties, or infinity if it is not allowed.
+
+    The last of ``prices`` is for leaving the place empty. ``place`` may be one past the end of the shard, if that
+    may grow, and may not hold a pinned link.
+    """
+    nothing = len(prices) - 1
+    current = as_int(shard[place]) if place < len(shard) else nothing
+    prices[nothing] = 0.0
+    load.price_place(rules.load, ledger.loads, row, shard, current, prices)
+    moves.price_place(rules.moves, ledger.moves, row, current, prices)
+    zones.price_place(rules.zones, shard, current, prices, ledger.in_zone)
+    fixed_links.price_place(rules.fixed, row, prices)
+    for target in shard:
+        if target != current:
+            prices[target] = np.inf
+    if current != nothing and not sizes.allows(rules.sizes, row, len(shard) - 1):
+        prices[nothing] = np.inf
+
+
+@kernel
+def clear(ledger: Ledger) -> None:
+    load.clear(ledger.loads)
+    ledger.moves["made"] = 0
+
+
+@kernel
+def count_shard(rules: Rules, ledger: Ledger, row: int, shard: Numbers, sign: float) -> None:
+    """Add a shard to the totals, or with a negative ``sign`` take it out."""
+    ledger.moves["made"] += int(sign) * moves.moves_of(rules.moves, row, shard)
+    load.count_shard(rules.load, ledger.loads, row, shard, sign)
+
+
+@kernel
+def breach_of(ledger: Ledger) -> float:
+    """How far the assignment is from meeting the constraints that a search may break on its way. Zero if it does."""
+    return load.overload_of(ledger.loads)
+
+
+@kernel
+def breach_penalty(ledger: Ledger) -> float:
+    return float(ledger.loads.totals["penalty"])
+
+
+@kernel
+def penalty_of(ledger: Ledger) -> float:
+    """All that the constraints add to what a search lowers."""
+    return float(breach_penalty(ledger) + ledger.moves["price"] * ledger.moves["made"])

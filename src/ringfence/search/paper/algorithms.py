@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,84 +12,74 @@ from ringfence.evaluation.methods import check_method
 from ringfence.model.arrays import Ints
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError, warn
+from ringfence.model.features import OUTAGES, PAPERS_MODEL, features_of, require_support
 from ringfence.model.network import UNSET, Network, require_count, require_probability
-from ringfence.search.incumbent import Job, Options
+from ringfence.search.incumbent import Incumbent
 from ringfence.search.masks import assignment_of, outages_of
 from ringfence.search.paper import brute_force, heuristics
 from ringfence.search.paper.expansion_pricer import ExpansionPricer
 from ringfence.search.paper.heuristics import Finder
 from ringfence.search.paper.moves import NO_LINK, Move, Pricer
 from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenario, sampled_scenarios
+from ringfence.search.request import Options, Request
+
+SUPPORTS = PAPERS_MODEL | OUTAGES | {"capacity", "allow_unassigned"}
 
 SEARCH_SAMPLES = 100_000
-_MOST_FOR_SUMS, _MOST_FOR_MASKS, _MOST_TO_ENUMERATE, _MOST_EVENTS = 22, 62, 18, 5e7
+_MOST_FOR_MASKS = 62  # Targets, each a bit of one integer.
+_MOST_FOR_SUMS, _MOST_TO_ENUMERATE, _MOST_EVENTS = 22, 18, 5e7  # Each keeps its tables to a few hundred megabytes.
+_SECONDS_PER_CALL = 0.05  # How long Ctrl-C waits.
 _INSTEAD = "Use `algorithm='auto'`."
 
 
 def in_papers_space(algorithm: str, network: Network, constraints: Constraints) -> Constraints:
     """Refuse what the paper has no place for, and allow what it does."""
-    rows, free = network.access_points, Constraints(allow_unassigned=constraints.allow_unassigned)
-    given = [part.name for part in fields(free) if getattr(constraints, part.name) != getattr(free, part.name)]
-    beyond = [f"`{name}`" for name in given]
-    columns = {
-        "min_targets": rows.min_targets > 0,
-        "max_targets": (rows.max_targets != UNSET) & (rows.max_targets < len(network.targets)),
-        "exposure": rows.exposure < 1,
-        "group_compromise": rows.group_compromise > 0,
-    }
-    beyond += [f"the {name} column" for name, is_used in columns.items() if is_used.any()]
-    if beyond:
-        raise InputError(
-            f"`algorithm='{algorithm}'` cannot honour {beyond[0]}. Leave it out, or use `algorithm='auto'`."
-        )
+    rows, used = network.access_points, features_of(network, constraints)
+    if (rows.min_targets <= 0).all():  # Limits that rule nothing out ask for nothing.
+        used -= {"min_targets"}
+    if ((rows.max_targets == UNSET) | (rows.max_targets >= len(network.targets))).all():
+        used -= {"max_targets"}
+    require_support(f"`algorithm='{algorithm}'`", SUPPORTS, used, "`algorithm='auto'`")
     return Constraints(allow_unassigned=True)
 
 
-def run_brute_force(job: Job) -> None:
-    width = len(job.network.targets)
-    bits = len(job.network.access_points) * width
-    if job.budget.deadline == math.inf or bits > _MOST_FOR_MASKS:
+def run_brute_force(request: Request, incumbent: Incumbent) -> None:
+    width = len(request.network.targets)
+    bits = len(request.network.access_points) * width
+    if request.budget.deadline == math.inf or bits > _MOST_FOR_MASKS:
         require_affordable(
             "`algorithm='brute-force'`", bits, "assignments", brute_force.SECONDS_PER_ASSIGNMENT, _INSTEAD
         )
     if width > _MOST_FOR_SUMS:
         raise InputError(f"`algorithm='brute-force'` takes at most {_MOST_FOR_SUMS} targets. {_INSTEAD}")
-    shards, is_complete = brute_force.best_of_all(job.network, job.budget)
-    _finish(job, shards, is_complete)
-    job.is_proven |= is_complete
+    shards, is_complete = brute_force.best_of_all(request.network, request.budget)
+    _finish(request, incumbent, shards, is_complete)
+    incumbent.is_proven |= is_complete
 
 
-def run_grow(job: Job) -> None:
-    _run(job, "grow", heuristics.grow)
+def run_grow(request: Request, incumbent: Incumbent) -> None:
+    _run(request, incumbent, "grow", heuristics.grow)
 
 
-def run_shrink(job: Job) -> None:
-    _run(job, "shrink", heuristics.shrink)
+def run_shrink(request: Request, incumbent: Incumbent) -> None:
+    _run(request, incumbent, "shrink", heuristics.shrink)
 
 
-def run_rewire(job: Job) -> None:
-    _run(job, "rewire", heuristics.rewire)
+def run_rewire(request: Request, incumbent: Incumbent) -> None:
+    _run(request, incumbent, "rewire", heuristics.rewire)
 
 
-def run_random_greedy(job: Job) -> None:
-    add, delete = job.options.add_probability, job.options.delete_probability
-    add = heuristics.ADD_PROBABILITY if add is None else add
-    delete = min(heuristics.DELETE_PROBABILITY, max(1 - add, 0)) if delete is None else delete
-    require_probability("`add_probability`", add)
-    require_probability("`delete_probability`", delete)
-    if add == 0 or add + delete > 1 + 1e-12:
-        raise InputError(
-            f"`add_probability` ({add:g}) must be above 0, and with `delete_probability` ({delete:g}) add up to at "
-            "most 1."
-        )
-    job.options = replace(job.options, add_probability=add, delete_probability=delete)
-    _run(job, "random-greedy", lambda find: heuristics.random_greedy(find, add, delete))
+def run_random_greedy(request: Request, incumbent: Incumbent) -> None:
+    add, delete = request.options.add_probability, request.options.delete_probability
+    assert add is not None
+    assert delete is not None
+    _run(request, incumbent, "random-greedy", lambda find: heuristics.random_greedy(find, add, delete))
 
 
-def _run(job: Job, name: str, heuristic: Callable[[Finder], Iterator[Move]]) -> None:
-    network, budget = job.network, job.budget
+def _run(request: Request, incumbent: Incumbent, name: str, heuristic: Callable[[Finder], Iterator[Move]]) -> None:
+    network, budget = request.network, request.budget
     rows, width = len(network.access_points), len(network.targets)
-    options = job.options = _with_defaults(job.options)
+    options = request.options
     switch_seconds = _seconds_to_switch(network, options) + 3e-9 * rows * width
     rounds = rows * (width if name == "shrink" else min(width, 4))
     if budget.deadline == math.inf:
@@ -98,7 +88,7 @@ def _run(job: Job, name: str, heuristic: Callable[[Finder], Iterator[Move]]) -> 
 
     random = np.random.default_rng(budget.seed)
     pricer = _pricer(network, np.full(rows, (1 << width) - 1 if name == "shrink" else 0), options, random)
-    find = Finder(pricer, options.buffer or 1, random, 1 + int(0.05 / switch_seconds), budget.is_over)
+    find = Finder(pricer, options.buffer or 1, random, 1 + int(_SECONDS_PER_CALL / switch_seconds), budget.is_over)
     try:
         for count, move in enumerate(heuristic(find)):
             for link in (move.deleted, move.added):
@@ -110,10 +100,29 @@ def _run(job: Job, name: str, heuristic: Callable[[Finder], Iterator[Move]]) -> 
                 budget.progress(min(count / rounds, 0.99), math.inf)
     except KeyboardInterrupt:
         budget.stop.set()
-    _finish(job, pricer.shards, not budget.is_over())
+    _finish(request, incumbent, pricer.shards, not budget.is_over())
 
 
-def _with_defaults(options: Options) -> Options:
+def _with_probabilities(options: Options) -> Options:
+    add, delete = options.add_probability, options.delete_probability
+    add = heuristics.ADD_PROBABILITY if add is None else add
+    delete = min(heuristics.DELETE_PROBABILITY, max(1 - add, 0)) if delete is None else delete
+    require_probability("`add_probability`", add)
+    require_probability("`delete_probability`", delete)
+    if add == 0 or add + delete > 1 + 1e-12:
+        raise InputError(
+            f"`add_probability` ({add:g}) must be above 0, and with `delete_probability` ({delete:g}) add up to at "
+            "most 1."
+        )
+    return replace(options, add_probability=add, delete_probability=delete)
+
+
+def with_defaults(algorithm: str, options: Options) -> Options:
+    """The options in full, checked, as the plan file records them."""
+    if algorithm == "brute-force":
+        return options
+    if algorithm == "random-greedy":
+        options = _with_probabilities(options)
     method = options.method or "auto"
     check_method(method, order=options.order, samples=options.samples)
     if options.buffer is not None:
@@ -139,7 +148,8 @@ def _seconds_to_switch(network: Network, options: Options) -> float:
     if options.method == "enumeration":
         if len(chances) > _MOST_TO_ENUMERATE:
             raise InputError(
-                f"`method='enumeration'` would go through 4^{len(chances)} states for each move. Use `method='expansion'`."
+                f"`method='enumeration'` would go through 4^{len(chances)} states for each move. "
+                "Use `method='expansion'`."
             )
         return float(2e-8 * rows * 2 ** len(chances))
     if options.samples:
@@ -160,7 +170,7 @@ def _pricer(network: Network, shards: Ints, options: Options, random: np.random.
     return ExpansionPricer(network, shards, options.order)
 
 
-def _finish(job: Job, shards: Ints, is_complete: bool) -> None:
-    if not is_complete and not job.budget.stop.is_set():
+def _finish(request: Request, incumbent: Incumbent, shards: Ints, is_complete: bool) -> None:
+    if not is_complete and not request.budget.stop.is_set():
         warn("The time limit stopped the algorithm before its end.")
-    job.offer(assignment_of(job.network, shards))
+    incumbent.offer(assignment_of(request.network, shards))

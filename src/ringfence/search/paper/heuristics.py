@@ -1,5 +1,6 @@
 """Greedy Grow, Shrink and Rewire, and Randomized Greedy (Figures 5 to 8)."""
 
+from bisect import bisect_right
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -76,7 +77,7 @@ def random_greedy(find: Finder, add_probability: float, delete_probability: floa
     failures, exhausted = 0, set[Find]()  # A kind that has failed will fail again until the plan changes.
     while failures < find.rows * find.width and len(exhausted) < len(kinds):
         draw = find.random.random()
-        kind = kinds[(draw >= add_probability) + (draw >= add_probability + delete_probability)]
+        kind = kinds[bisect_right([add_probability, add_probability + delete_probability], draw)]
         if kind not in exhausted and (move := kind()):
             failures, exhausted = 0, set()
             yield move

@@ -12,19 +12,30 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.compiled import kernel
-from ringfence.evaluation.hazards import rate_of
+from ringfence.evaluation.hazards import HIGHEST_RISK, rate_of
 from ringfence.model.arrays import Floats, Ints
+from ringfence.model.features import EXTENDED_MODEL, model_features
 from ringfence.model.network import Network
-from ringfence.search.annealing.engine import HIGHEST_RISK
 from ringfence.search.constraints.rules import Rules
+from ringfence.search.constraints.sizes import Sizes
+
+SUPPORTS = EXTENDED_MODEL
+"""Any constraint is supported too, since it can only raise the least collateral."""
 
 _PRIVATE = 0.25  # A target whose other hazards have under this much of one's own rate counts as private.
-_HIGHEST_ODDS = 10.0
+_HIGHEST_ODDS = 10.0  # The grid ends here, where a target is as good as always down.
 _LARGEST_DISTINCT = 13  # Larger shards borrow this size's value for a pair, which is no higher than theirs.
-_SIZES_PRICED_ALONE = 16
-_MOST_CLASSES = 32
+_SIZES_PRICED_ALONE = 16  # Larger ones go in runs that grow with the size, so that free sizes stay cheap.
+_MOST_CLASSES = 32  # With more kinds of limits on size, all rows get the loosest.
 _GOLDEN = (3 - math.sqrt(5)) / 2
-_SECONDS_PER_TERM = 4e-10
+_SECONDS_PER_TERM, _SECONDS_PER_NODE = 4e-10, 3e-8  # Measured on the benchmark machine.
+
+# Spacings. Finer ones tighten the bound, and take longer; it is valid with any.
+_RATE_RATIO, _WEIGHT_RATIO = 1.6, 1.3
+_QUICK_STEP, _CAREFUL_STEP, _QUICK_SECONDS = 0.15, 0.04, 0.1  # In log-odds, for single targets.
+_COARSE_STEP, _FINER_STEPS = 0.3, (0.05, 0.1, 0.15)  # The same for pairs.
+_PAIR_PRICES = 0.003, 5.0  # The range that is searched, over the number of targets.
+_NARROWINGS = 4
 
 
 class _Nodes(NamedTuple):
@@ -46,28 +57,30 @@ def collateral_bound(network: Network, rules: Rules, seconds: float) -> float:
 
     The work is planned from ``seconds`` and not timed, so the same call always gives the same bound.
     """
-    nodes = _nodes_of(network, rules)
+    nodes = _nodes_of(network, rules) if model_features(network) <= SUPPORTS else None
     if nodes is None:
         return 0.0
-    best = _best_over_prices(nodes, 0.0, 0.15 if seconds < 0.1 else 0.04)
+    best = _best_over_prices(nodes, 0.0, _QUICK_STEP if seconds < _QUICK_SECONDS else _CAREFUL_STEP)
     if nodes.limits[:, 1].max() < 2 or (network.access_points.exposure < 1).any():
         return best  # The argument for pairs assumes that a compromise takes both targets.
 
     # The value is unimodal in the price of a pair. Find that on a coarse grid, and then take a closer look.
-    low, high, coarse = math.log(0.003 / nodes.width), math.log(5 / nodes.width), 0.3
-    seconds -= 6 * _seconds_for(nodes, coarse)
+    low, high = (math.log(price / nodes.width) for price in _PAIR_PRICES)
+    seconds -= (2 + _NARROWINGS) * _seconds_for(nodes, _COARSE_STEP)
     if seconds < 0:
         return best
-    value = cache(lambda log_price: _best_over_prices(nodes, math.exp(log_price), coarse))
+    value = cache(lambda log_price: _best_over_prices(nodes, math.exp(log_price), _COARSE_STEP))
     left, right = low + _GOLDEN * (high - low), high - _GOLDEN * (high - low)
-    for _ in range(4):
+    for _ in range(_NARROWINGS):
         if value(left) >= value(right):
             high, right, left = right, left, low + _GOLDEN * (right - low)
         else:
             low, left, right = left, right, high - _GOLDEN * (high - left)
     chosen = max(left, right, key=value)
-    finer = [step for step in (0.05, 0.1, 0.15) if _seconds_for(nodes, step) < seconds]
-    return max(best, value(chosen), *(_best_over_prices(nodes, math.exp(chosen), step) for step in finer[:1]))
+    for step in _FINER_STEPS:
+        if _seconds_for(nodes, step) < seconds:
+            return max(best, value(chosen), _best_over_prices(nodes, math.exp(chosen), step))
+    return max(best, value(chosen))
 
 
 def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
@@ -76,16 +89,12 @@ def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
     rate, weight = rate_of(np.minimum(rows.compromise, HIGHEST_RISK) * rows.exposure), rows.share * rows.healthy
     if rate.max() < 1e-30 or weight.max() < 1e-30:
         return None
-    span = len(rules.zone) + 2
-    keys, kind = np.unique(
-        (rules.least.clip(0, span - 1) * span + rules.most) * 2 + rules.may_be_empty, return_inverse=True
-    )
-    limits = np.stack([keys // 2 // span, keys // 2 % span, keys % 2], axis=1)
+    limits, kind = _classes_of(rules.sizes, len(network.targets))
     if len(limits) > _MOST_CLASSES:
         limits, kind = np.array([[limits[:, 0].min(), *limits[:, 1:].max(axis=0)]]), np.zeros_like(kind)
 
-    rates, low_rate, rate_part = _spread(rate, 1.6)
-    weights, low_weight, weight_part = _spread(weight, 1.3)
+    rates, low_rate, rate_part = _spread(rate, _RATE_RATIO)
+    weights, low_weight, weight_part = _spread(weight, _WEIGHT_RATIO)
     counts = np.zeros(len(limits) * len(rates) * len(weights))
     for rate_step, weight_step in np.ndindex(2, 2):
         node = (kind * len(rates) + low_rate + rate_step) * len(weights) + low_weight + weight_step
@@ -95,7 +104,14 @@ def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
     by_node = counts.reshape(len(limits), len(rates), len(weights))[:, 1:, 1:]
     if (by_node * weights[1:]).sum() < 1e-100:
         return None
-    return _Nodes(rates[1:], weights[1:], by_node, limits, float(rate.sum()), len(rules.zone))
+    return _Nodes(rates[1:], weights[1:], by_node, limits, float(rate.sum()), len(rules.zones.of_target))
+
+
+def _classes_of(sizes: Sizes, width: int) -> tuple[Ints, Ints]:
+    """The distinct limits on size, each as (least, most, may be empty), and which of them each row has."""
+    shape = (width + 2, width + 1, 2)  # One number for each row sorts far faster than three columns.
+    numbers, kind = np.unique(np.ravel_multi_index(sizes, shape, mode="clip"), return_inverse=True)
+    return np.column_stack(np.unravel_index(numbers, shape)), kind
 
 
 def _spread(values: Floats, ratio: float) -> tuple[Floats, Ints, Floats]:
@@ -162,7 +178,9 @@ def _grid(nodes: _Nodes, rate: float, step: float) -> Floats:
 def _seconds_for(nodes: _Nodes, step: float) -> float:
     distinct = len(np.unique(_sizes_of(nodes).clip(0, _LARGEST_DISTINCT)))
     terms = sum(len(_grid(nodes, rate, step)) ** 2 for rate in nodes.rates) * (1 + 2 * distinct)
-    return float(_slope_count(step) * (_SECONDS_PER_TERM * terms + 3e-8 * nodes.counts.size * len(_sizes_of(nodes))))
+    return float(
+        _slope_count(step) * (_SECONDS_PER_TERM * terms + _SECONDS_PER_NODE * nodes.counts.size * len(_sizes_of(nodes)))
+    )
 
 
 def _shard_values(nodes: _Nodes, rate: float, slopes: Floats, sizes: Ints, pair_price: float, step: float) -> Floats:

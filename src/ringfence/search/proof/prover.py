@@ -12,20 +12,29 @@ from ringfence.evaluation.down_table import add_hazard
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
+from ringfence.model.features import EXTENDED_MODEL, Features, spelt
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.search.budget import Budget
-from ringfence.search.constraints.rules import LinkSet, Rules, rules_of
-from ringfence.search.masks import bits_of, evenly_spread, every_outcome, outages_of
+from ringfence.search.constraints import load, moves
+from ringfence.search.constraints.rules import SHARD_FEATURES, Rules, allowed_shards, rules_of, target_traits
+from ringfence.search.masks import bits_of, every_outcome, outages_of
 from ringfence.search.proof.branch_and_bound import Problem, Tree, explore
 
-_MOST_ROWS, _MOST_TABLE_BITS = 200, 14
-_TERMS_PER_SLICE = 1 << 23
+SUPPORTS = EXTENDED_MODEL | SHARD_FEATURES | load.FEATURES | moves.FEATURES
+
+_MOST_ROWS, _MOST_TABLE_BITS = 200, 14  # The stack of tables then takes about 50 MB.
+_TERMS_PER_SLICE = 1 << 23  # About 10 ms, which is how long Ctrl-C waits.
 _TERMS_PER_ITERATION = 4000  # About as long as a step of annealing.
 
 
-def can_be_searched(network: Network) -> bool:
+def obstacle(network: Network, features: Features) -> str | None:
+    """Why branch and bound cannot take this problem, if it cannot."""
     rows = network.access_points
-    return len(rows) <= _MOST_ROWS and len(network.targets) + int((rows.group_risk > 0).sum()) <= _MOST_TABLE_BITS
+    if lacking := features - SUPPORTS:
+        return f"Branch and bound cannot honour {spelt(min(lacking))}"
+    if len(rows) > _MOST_ROWS or len(network.targets) + int((rows.group_risk > 0).sum()) > _MOST_TABLE_BITS:
+        return "This network is too large for branch and bound"
+    return None
 
 
 class Prover:
@@ -36,18 +45,12 @@ class Prover:
         self._network, self.is_done, self.ceiling = network, False, math.inf
         stake = rows.compromise * rows.exposure / max(rows.compromise.sum(), 1e-300) + rows.share
         self._row_order = np.lexsort((rows.dos, rows.compromise, -stake))
-        links = [
-            _matrix(each, len(targets))[self._row_order] for each in (rules.pinned, rules.forbidden, rules.previous)
-        ]
-        zone_matters = network.zone_failure > 0 or len(rules.zone_sizes) > 1
-        capacity = targets.capacity * (rules.max_load < math.inf)
-        traits = np.vstack([targets.zone_index * zone_matters, capacity, targets.failure, *links])
+        zone = targets.zone_index if network.zone_failure > 0 else np.zeros(len(targets))
+        traits = np.vstack([zone, targets.failure, target_traits(rules, self._row_order)])
         self._target_order = np.lexsort(traits)
         alike = (np.diff(traits[:, self._target_order]) == 0).all(axis=0)
-        masks = [each[:, self._target_order] @ (1 << np.arange(len(targets))) for each in links]
-        self._problem = _problem_of(
-            network, rules, self._row_order, self._target_order, masks, int(alike @ (1 << np.arange(len(alike))))
-        )
+        alike_mask = int(alike @ (1 << np.arange(len(alike))))
+        self._problem = _problem_of(network, rules, self._row_order, self._target_order, alike_mask)
 
         (count, worlds), sets = self._problem.fires.shape, 1 << len(targets)
         self._tree = Tree(
@@ -121,37 +124,28 @@ def load_prover() -> None:
     Prover(network, rules_of(network, Constraints()))
 
 
-def _matrix(links: LinkSet, width: int) -> Ints:
-    matrix = np.zeros((len(links.starts) - 1, width), np.int64)
-    matrix[np.repeat(np.arange(len(matrix)), np.diff(links.starts)), links.targets] = 1
-    return matrix
-
-
-def _problem_of(
-    network: Network, rules: Rules, order: Ints, target_order: Ints, masks: list[Ints], alike_targets: int
-) -> Problem:
+def _problem_of(network: Network, rules: Rules, order: Ints, target_order: Ints, alike_targets: int) -> Problem:
     rows, width = network.access_points, len(target_order)
-    shards = np.arange(1 << width)
-    size = np.bitwise_count(shards).astype(np.int64)
-    pinned, forbidden, previous = (mask[:, None] for mask in masks)
-    allowed = (rules.least[order, None] <= size) & (size <= rules.most[order, None])
-    allowed &= (pinned & ~shards == 0) & (forbidden & shards == 0) & evenly_spread(rules.zone[target_order])
-    allowed[:, 0] = rules.may_be_empty[order]
+    has = bits_of(np.arange(1 << width), width)
+    size = has.sum(axis=1)
+    shards = has @ (1 << target_order)  # Each as the rules number the targets.
+    kind, by_kind = allowed_shards(rules)
+    allowed = by_kind[kind[order]].take(shards, axis=1)
 
-    link_load = rules.traffic[order, None] / np.maximum(size, 1)
-    load_limit = rules.max_load * (1 + 0.99 * LOAD_TOLERANCE) / rules.load_per_traffic[target_order]
-    allowed &= link_load <= np.where(bits_of(shards, width), load_limit, np.inf).min(axis=1)
-    moves = np.where(allowed, size[shards & ~previous] * rules.counts_moves[order, None], -1)
-    forced = np.where(allowed, moves, width).min(axis=1)
+    link_load = rules.load.traffic[order, None] / np.maximum(size, 1)
+    load_limit = rules.load.most * (1 + 0.99 * LOAD_TOLERANCE) / rules.load.per_traffic[target_order]
+    allowed &= link_load <= np.where(has, load_limit, np.inf).min(axis=1)
+    move_counts = np.where(allowed, size[shards & moves.novel_masks(rules.moves, width)[order, None]], -1)
+    forced = np.where(allowed, move_counts, width).min(axis=1)
 
     fires, weight = _by_world(network)
-    traits = np.hstack([fires[order], weight[order], rows.exposure[order, None], link_load, moves])
+    traits = np.hstack([fires[order], weight[order], rows.exposure[order, None], link_load, move_counts])
     return Problem(
         fires=fires[order],
         weight=weight[order],
         exposure=rows.exposure[order],
-        moves=moves,
-        moves_left=rules.max_moves - (forced.sum() - np.cumsum(forced)),
+        moves=move_counts,
+        moves_left=rules.moves.most - (forced.sum() - np.cumsum(forced)),
         link_load=link_load,
         load_limit=load_limit,
         alike_targets=alike_targets,

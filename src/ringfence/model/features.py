@@ -1,0 +1,56 @@
+"""Which inputs a problem uses, so that nothing is handed one that it would ignore.
+
+A feature is the name of an optional column, of a setting of ``Network``, or of a field of ``Constraints``. Each
+engine, prover, bound and evaluation method lists those that it supports. A new one is in no list until it is added.
+"""
+
+from dataclasses import MISSING, fields
+from weakref import WeakKeyDictionary
+
+from ringfence.model.columns import columns_in_use
+from ringfence.model.constraints import Constraints
+from ringfence.model.errors import InputError
+from ringfence.model.network import AccessPoints, Network, Targets
+
+Features = frozenset[str]
+
+LABELS = frozenset({"address", "zone", "group"})
+"""These change nothing by themselves."""
+PAPERS_MODEL = LABELS | {"compromise", "dos", "traffic"}
+OUTAGES = frozenset({"failure", "zone_failure"})
+EXTENDED_MODEL = PAPERS_MODEL | OUTAGES | {"exposure", "group_compromise"}
+LIMITING_COLUMNS = frozenset({"min_targets", "max_targets", "capacity"})
+"""These say which plans are allowed, and have no part in what a given plan blocks."""
+
+_known: WeakKeyDictionary[Network, Features] = WeakKeyDictionary()  # Every evaluation asks.
+
+
+def features_of(network: Network, constraints: Constraints) -> Features:
+    free = type(constraints)()
+    given = {each.name for each in fields(free) if getattr(constraints, each.name) != getattr(free, each.name)}
+    return _network_features(network) | given
+
+
+def model_features(network: Network) -> Features:
+    """Those that bear on what a given plan blocks."""
+    return _network_features(network) - LIMITING_COLUMNS
+
+
+def _network_features(network: Network) -> Features:
+    if network not in _known:
+        settings = (each for each in fields(network) if each.default is not MISSING)
+        given = {each.name for each in settings if getattr(network, each.name) != each.default}
+        _known[network] = columns_in_use(network.access_points) | columns_in_use(network.targets) | given
+    return _known[network]
+
+
+def require_support(who: str, supported: Features, used: Features, instead: str = "") -> None:
+    if lacking := used - supported:
+        advice = f"Leave it out, or use {instead}." if instead else "Leave it out."
+        raise InputError(f"{who} cannot honour {spelt(min(lacking))}. {advice}")
+
+
+def spelt(feature: str) -> str:
+    """As a message names it."""
+    is_column = any(feature == each.name for table in (AccessPoints, Targets) for each in fields(table))
+    return f"the {feature} column" if is_column else f"`{feature}`"

@@ -1,0 +1,65 @@
+"""The tuned numbers that the annealing engines share, each with its reason. The benchmarks are their test.
+
+None of them bears on whether a result is right: every plan is checked and evaluated exactly.
+"""
+
+from typing import NamedTuple
+
+# Which rows are drawn.
+LEAST_HEAT = 0.01  # A row with no risk and no traffic must still be able to get out of the way.
+TICKETS_PER_ROW = 8  # Fine enough to follow the heat, in 40 bytes for each row.
+
+# One run.
+STAGES = 200  # The temperature and the penalties change this often, which is smooth enough.
+FEWEST_STAGES = 20  # The penalties need this many to find their level, however short the run.
+STAGES_PER_SWEEP = 4  # Each stage ends in a recount of every row, so a short run has fewer.
+MOST_STAGES_AT_ONCE = 10  # After a stall, a larger change would throw the penalties far past their level.
+WORK_PER_RECOUNT = 8  # A timed stage lasts this many recounts, so that they take little of the time.
+SLICE_SECONDS = 0.02  # Kernels cannot be interrupted, so this is how long Ctrl-C waits.
+SLICE_GROWTH = 4  # A slice is sized by timing the last, which is too noisy to trust further.
+
+# The choice of engine.
+FEW_TARGETS = 12  # An accepted move costs 2 to the power of this.
+RESOLVED_COLLATERAL = 1e-9  # Subset sums cancel to about 1e-15, which hides the differences below this.
+CROWDED = 300  # With this many neighbours for each row, an exact step costs far more than an estimated one.
+SECONDS_PER_STEP, SECONDS_PER_SUBSET, SECONDS_PER_NEIGHBOUR = 2e-6, 6e-9, 3e-8  # Measured on the benchmark machine.
+
+# How the budget is cut up, by the steps that it buys for each row.
+STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is better spent on more runs.
+STEPS_FOR_MANY_RUNS = 10 * STEPS_FOR_A_RUN
+STEPS_TO_POLISH = 20  # With fewer, exact steps would not gain the time that they take to set up.
+RUNS_BY_ITERATIONS = 4  # Fixed, so that the plan does not depend on the machine.
+HANDFUL = 30  # Among fewer rows, one shard's change can multiply the collateral, so barriers are far higher.
+
+
+class Round(NamedTuple):
+    """A ``share`` of the budget, for up to ``most_runs`` runs (or one for each thread) from ``hot`` to ``cold``.
+
+    Temperatures are in units of the mean collateral per access point. A run tolerates an overload of ``slack``
+    at its start.
+    """
+
+    share: float
+    hot: float
+    cold: float
+    slack: float = 0.1
+    most_runs: int = 1
+
+
+# Many short runs find different structures; ever fewer, cooler ones then refine the best.
+EXPLORE = Round(share=0.35, hot=0.55, cold=0.005, most_runs=256)
+REHEAT = Round(share=0.3, hot=EXPLORE.hot / 4, cold=0.003, most_runs=8)
+REFINE = Round(share=0.2, hot=0.06, cold=0.002, most_runs=4)
+FREEZE = Round(share=0.15, hot=0.015, cold=0.0002, slack=0.02)
+
+# One long run, after a short one that gives an early Ctrl-C a good plan to keep.
+SKETCH = Round(share=0.05, hot=0.3, cold=0.01)
+LONG_RUN = Round(share=0.95, hot=0.5, cold=0.005)
+
+# Estimated steps find the structure, and exact ones, too cool to melt it, mend what the estimate leaves out.
+ESTIMATE = Round(share=0.4, hot=1, cold=0.01)
+POLISH = Round(share=0.6, hot=0.04, cold=0.003, slack=0.03)
+
+# Estimated steps alone. With so few for each row, there is no time to cool from higher up.
+ESTIMATED_SKETCH = Round(share=0.1, hot=0.3, cold=0.03)
+ESTIMATED_RUN = Round(share=0.9, hot=0.3, cold=0.005)

@@ -1,0 +1,165 @@
+"""The limit on each target's load. A search may pass it on the way, at a penalty."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ringfence.compiled import kernel
+from ringfence.model.arrays import Floats, Ints
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
+from ringfence.model.network import Network
+from ringfence.search.constraints.link_sets import Numbers
+
+FEATURES = frozenset({"max_load", "capacity"})
+
+_TINY = 1e-200  # Stands in for no traffic, so that nothing divides by zero.
+_FIRST_SLOPE = 0.002  # Without a slope at the limit itself, the last sliver of overload would cost nothing.
+
+# How the weights of the penalty change in one stage of cooling. They rise much faster than they fall, because
+# a plan that ends overloaded is worthless.
+_FIRST_WEIGHT = 0.1
+_RISE, _FALL = 1.5, 1 / 1.05
+_SETTLING = 0.85  # From this progress on, no overload is tolerated.
+_SETTLING_RISE, _SETTLING_FALL = 3.0, 1 / 1.1
+_WEIGHT_SPREAD = 3  # No weight is this far below the upper quartile, or overload would only be passed around.
+_LEAST_WEIGHT, _MOST_WEIGHT = 1e-6, 1e60  # So that a weight can come back in time, and cannot overflow.
+
+
+class LoadLimit(NamedTuple):
+    """A row's ``traffic`` times a target's ``per_traffic`` is a load. Without ``max_load``, ``most`` is infinite."""
+
+    traffic: Floats
+    per_traffic: Floats
+    most: float
+
+
+class Loads(NamedTuple):
+    """Each target's load, and the weight of the penalty on its overload.
+
+    ``totals`` is one record: the ``overload`` unweighted, the ``penalty`` weighted, and the targets ``overloaded``.
+    """
+
+    level: Floats
+    weight: Floats
+    totals: Any
+
+
+def rule_of(network: Network, constraints: Constraints) -> LoadLimit:
+    return LoadLimit(network.access_points.share, 1 / network.targets.share, float(constraints.max_load or np.inf))
+
+
+def new_loads(limit: LoadLimit) -> Loads:
+    totals = np.zeros(1, [("overload", np.float64), ("penalty", np.float64), ("overloaded", np.int64)])[0]
+    return Loads(np.zeros(len(limit.per_traffic)), np.zeros(len(limit.per_traffic)), totals)
+
+
+def load_by_size(limit: LoadLimit) -> Floats:
+    """The least load that all traffic could bring on 1, 2, … targets. It splits evenly, so the smallest decides."""
+    return np.sort(limit.per_traffic) / np.arange(1, len(limit.per_traffic) + 1)
+
+
+def size_to_fit(limit: LoadLimit, slack: float = 1.0) -> Ints:
+    """The fewest targets over which ``slack`` times a row's traffic, alone, is within the limit; or else the best."""
+    least_load = np.minimum.accumulate(load_by_size(limit))
+    bearable = limit.most * (1 + LOAD_TOLERANCE) / np.maximum(slack * limit.traffic, _TINY)
+    sizes: Ints = 1 + np.searchsorted(-least_load, -np.maximum(bearable, least_load[-1]))
+    return sizes
+
+
+def size_to_blend_in(limit: LoadLimit) -> Ints:
+    """The size at which a row fits on top of everyone else's even load, so that no one need make room."""
+    headroom, width = limit.most - 1 + limit.traffic, len(limit.per_traffic)
+    size: Floats = np.ceil(width * limit.traffic / np.maximum(headroom, _TINY))
+    return size.clip(1, width).astype(np.int64)
+
+
+def excess_of(limit: LoadLimit, loads: Loads) -> Floats:
+    return loads.level - limit.most * (1 + LOAD_TOLERANCE / 2)
+
+
+class LoadWeights:
+    """Each target has its own weight, so that one that stays overloaded can push a busy link elsewhere.
+
+    An overload of ``slack`` is tolerated at first, and less and less as the run goes on.
+    """
+
+    def __init__(self, limit: LoadLimit, slack: float) -> None:
+        width = len(limit.per_traffic)
+        self._limit, self._slack, self._weight = limit, slack, np.full(width, _FIRST_WEIGHT / slack / width)
+
+    def retune(self, loads: Loads, collateral: float, progress: float, stages: float) -> None:
+        excess, weight = excess_of(self._limit, loads), self._weight
+        if progress < _SETTLING:
+            weight *= np.where(excess > self._slack * (1 - progress / _SETTLING), _RISE, _FALL) ** stages
+            weight = np.maximum(weight, np.sort(weight)[3 * len(weight) // 4] / _WEIGHT_SPREAD)
+        elif excess.max() > 0:
+            weight *= np.where(excess > 0, _SETTLING_RISE, _RISE) ** stages
+        else:
+            weight *= _SETTLING_FALL**stages
+        self._weight = weight.clip(_LEAST_WEIGHT, _MOST_WEIGHT)
+        loads.weight[:] = collateral * self._weight
+
+
+@kernel
+def penalty_of(load: float, most: float) -> float:
+    """Nearly quadratic, so that a busy link can move in and let small ones make room afterwards."""
+    excess = max(load - most, 0.0)
+    return excess * (excess + _FIRST_SLOPE)
+
+
+@kernel
+def clear(loads: Loads) -> None:
+    loads.totals["overload"] = loads.totals["penalty"] = 0.0
+    loads.totals["overloaded"] = 0
+    loads.level[:] = 0.0
+
+
+@kernel
+def count_shard(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, sign: float) -> None:
+    totals, tolerated = loads.totals, limit.most * (1 + LOAD_TOLERANCE / 2)
+    for target in shard:
+        before = loads.level[target]
+        after = loads.level[target] = before + sign * limit.traffic[row] / len(shard) * limit.per_traffic[target]
+        rise = penalty_of(after, limit.most) - penalty_of(before, limit.most)
+        totals["overload"] += rise
+        totals["penalty"] += rise * loads.weight[target]
+        totals["overloaded"] += int(after > tolerated) - int(before > tolerated)
+
+
+@kernel
+def overload_of(loads: Loads) -> float:
+    """Zero exactly when no target is overloaded, whatever rounding the running sum has gathered."""
+    return float(max(loads.totals["overload"], 1e-300)) if loads.totals["overloaded"] else 0.0
+
+
+@kernel
+def price_place(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, current: int, prices: Floats) -> None:
+    if limit.most == np.inf:
+        return
+    traffic, most, scale, level, weight = limit.traffic[row], limit.most, limit.per_traffic, loads.level, loads.weight
+    nothing = len(prices) - 1
+    kept = len(shard) if current == nothing else len(shard) - 1
+    now, filled, empty = traffic / max(len(shard), 1), traffic / (kept + 1), traffic / max(kept, 1)
+    staying = prices[current]
+    for target in range(nothing):
+        rise = penalty_of(level[target] + filled * scale[target], most) - penalty_of(level[target], most)
+        prices[target] += weight[target] * rise
+    for target in shard:
+        without = level[target] - now * scale[target]
+        if_filled = weight[target] * penalty_of(without + filled * scale[target], most)
+        if target == current:
+            prices[target] = staying + if_filled - weight[target] * penalty_of(without, most)
+        else:
+            prices[nothing] += weight[target] * penalty_of(without + empty * scale[target], most) - if_filled
+
+
+@kernel
+def price_shift(limit: LoadLimit, loads: Loads, row: int, other: int, old: int, new: int, size: Ints) -> float:
+    """The penalty added if ``row`` goes from the mask ``old`` to ``new``, and ``other`` (unless it is ``row``) back."""
+    traffic = limit.traffic[row] if other == row else limit.traffic[row] - limit.traffic[other]
+    leaves, arrives = traffic / max(size[old], 1), traffic / max(size[new], 1)
+    rise = 0.0
+    for target, load in enumerate(loads.level):
+        extra = (arrives * (new >> target & 1) - leaves * (old >> target & 1)) * limit.per_traffic[target]
+        rise += loads.weight[target] * (penalty_of(load + extra, limit.most) - penalty_of(load, limit.most))
+    return rise

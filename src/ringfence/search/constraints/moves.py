@@ -1,0 +1,89 @@
+"""The budget of moves: links that today's assignment lacks."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ringfence.compiled import kernel
+from ringfence.model.arrays import Flags, Floats, Ints
+from ringfence.model.assignment import Assignment
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import Network
+from ringfence.search.constraints.link_sets import LinkSet, Numbers, contains, link_set, links_of
+from ringfence.search.masks import masks_of
+
+FEATURES = frozenset({"previous", "max_moves"})
+NO_LIMIT = 2**62
+
+_FIRST_PRICE = 0.01  # Of a row's mean collateral: enough to keep a link that a move would not improve.
+_PRICE_STEP = 1.3  # For each stage of cooling, so that the price can cross its whole range in a quarter of a run.
+_NEARLY_SPENT = 0.98
+_LAST_CALL = 0.95  # From this progress on the price falls, so that no move is left unspent.
+
+
+class MoveBudget(NamedTuple):
+    """Only the rows that today's assignment has are ``counted``."""
+
+    previous: LinkSet
+    counted: Flags
+    most: int
+
+
+Moves = Any
+"""One record of the moves ``made`` so far, and the ``price`` of each. Kernels write to it in place."""
+
+
+def rule_of(network: Network, constraints: Constraints, previous: Assignment) -> MoveBudget:
+    counted = np.zeros(len(network.access_points), np.bool_)
+    if constraints.previous:
+        counted[:] = [name in constraints.previous for name in network.access_points.names]
+    most = NO_LIMIT if constraints.max_moves is None else int(constraints.max_moves)
+    return MoveBudget(link_set(previous), counted, most)
+
+
+def new_moves() -> Moves:
+    return np.zeros(1, [("made", np.int64), ("price", np.float64)])[0]
+
+
+def novel_masks(budget: MoveBudget, width: int) -> Ints:
+    """For each row, the targets that would be a move."""
+    return np.where(budget.counted, (1 << width) - 1 & ~masks_of(*budget.previous), 0)
+
+
+class MovePrice:
+    """While the budget is spent, a rising price undoes the least useful moves to make room for better ones."""
+
+    def __init__(self, budget: MoveBudget) -> None:
+        self._most, self._price = budget.most, _FIRST_PRICE / len(budget.counted)
+
+    def retune(self, moves: Moves, collateral: float, progress: float, stages: float) -> None:
+        if self._most != NO_LIMIT:
+            is_spent = moves["made"] >= _NEARLY_SPENT * self._most and progress < _LAST_CALL
+            self._price = min(self._price * (_PRICE_STEP if is_spent else 1 / _PRICE_STEP) ** stages, 1.0)
+        moves["price"] = collateral * self._price
+
+
+@kernel
+def moves_of(budget: MoveBudget, row: int, shard: Numbers) -> int:
+    count = 0
+    if budget.counted[row]:
+        for target in shard:
+            count += not contains(links_of(budget.previous, row), target)
+    return count
+
+
+@kernel
+def can_afford(budget: MoveBudget, moves: Moves, more: int) -> bool:
+    return bool(moves["made"] + more <= budget.most)
+
+
+@kernel
+def price_place(budget: MoveBudget, moves: Moves, row: int, current: int, prices: Floats) -> None:
+    if not budget.counted[row]:
+        return
+    previous, nothing = links_of(budget.previous, row), len(prices) - 1
+    is_a_move_already = current != nothing and not contains(previous, current)
+    price = moves["price"] if is_a_move_already or can_afford(budget, moves, 1) else np.inf
+    for target in range(nothing):
+        if not contains(previous, target):
+            prices[target] += price

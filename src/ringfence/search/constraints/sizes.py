@@ -1,0 +1,38 @@
+"""How many targets a shard may have."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.compiled import kernel
+from ringfence.model.arrays import Flags, Ints
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import UNSET, Network
+
+FEATURES = frozenset({"shard_size", "min_targets", "max_targets", "allow_unassigned"})
+
+
+class Sizes(NamedTuple):
+    """A shard has from ``least`` to ``most`` targets, or none at all where ``may_be_empty``."""
+
+    least: Ints
+    most: Ints
+    may_be_empty: Flags
+
+
+def rule_of(network: Network, constraints: Constraints, has_pins: Flags) -> Sizes:
+    """Each row's own limits; ``shard_size`` fills those that it leaves out, and yields where they clash."""
+    rows, width = network.access_points, len(network.targets)
+    has_least, has_most = rows.min_targets != UNSET, rows.max_targets != UNSET
+    least = np.where(has_least, rows.min_targets, constraints.shard_size or 1)
+    most = np.where(has_most, rows.max_targets, np.maximum(least, constraints.shard_size or width))
+    least = np.minimum(least, most)
+    may_be_empty = (least == 0) | (constraints.allow_unassigned & ~has_least)
+    return Sizes(np.maximum(least, 1), np.minimum(most, width), may_be_empty & ~has_pins)
+
+
+@kernel
+def allows(sizes: Sizes, row: int, size: int) -> bool:
+    if size == 0:
+        return bool(sizes.may_be_empty[row])
+    return bool(sizes.least[row] <= size <= sizes.most[row])

@@ -1,0 +1,99 @@
+"""Spreading each shard evenly: its counts in any two zones differ by at most one."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.compiled import kernel
+from ringfence.model.arrays import Floats, Ints
+from ringfence.model.constraints import Constraints, require_zones
+from ringfence.model.network import Network
+from ringfence.search.constraints.link_sets import Numbers
+
+FEATURES = frozenset({"spread_zones"})
+IMPOSSIBLE = -1
+
+
+class Zones(NamedTuple):
+    """Without ``spread_zones``, all targets are in one zone."""
+
+    of_target: Numbers
+    sizes: Ints
+
+
+class ZoneCounts(NamedTuple):
+    """How many of each zone's targets one access point must have, has already, and may have."""
+
+    pinned: Ints
+    kept: Ints
+    available: Ints
+
+
+def rule_of(network: Network, constraints: Constraints) -> Zones:
+    require_zones(network, constraints)
+    zone = network.targets.zone_index if constraints.spread_zones else np.zeros(len(network.targets), np.int32)
+    return Zones(zone.astype(np.uint32), np.bincount(zone))
+
+
+def new_counts(zones: Zones) -> Ints:
+    """Scratch for the kernels that take ``in_zone``."""
+    return np.zeros(len(zones.sizes), np.int64)
+
+
+@kernel
+def count_by_zone(zones: Zones, targets: Numbers, in_zone: Ints) -> None:
+    in_zone[:] = 0
+    for target in targets:
+        in_zone[zones.of_target[target]] += 1
+
+
+@kernel
+def allows(zones: Zones, shard: Numbers, in_zone: Ints) -> bool:
+    count_by_zone(zones, shard, in_zone)
+    level = len(shard) // len(in_zone)
+    for count in in_zone:  # noqa: SIM110 (Numba has no generators)
+        if not level <= count <= level + 1:
+            return False
+    return True
+
+
+@kernel
+def price_place(zones: Zones, shard: Numbers, current: int, prices: Floats, in_zone: Ints) -> None:
+    if len(in_zone) == 1:
+        return
+    nothing = len(prices) - 1
+    count_by_zone(zones, shard, in_zone)
+    if current != nothing:
+        in_zone[zones.of_target[current]] -= 1
+    fewest, most = len(shard), 0
+    for count in in_zone:
+        fewest, most = min(fewest, count), max(most, count)
+    for target in range(nothing):
+        if in_zone[zones.of_target[target]] > fewest:
+            prices[target] = np.inf
+    if most - fewest > 1:
+        prices[nothing] = np.inf
+
+
+@kernel
+def most_in_a_zone(in_zone: Ints, size: int) -> int:
+    """While a shard is filled to ``size``, a zone that has this many can take no more."""
+    level, higher = divmod(size, len(in_zone))  # ``higher`` zones end up with one more than ``level``.
+    for count in in_zone:
+        higher -= count > level
+    return level + 1 if higher > 0 else level
+
+
+@kernel
+def links_to_add(counts: ZoneCounts, size: int) -> int:
+    """The fewest new links that make an evenly spread shard of ``size``, or ``IMPOSSIBLE``."""
+    level, higher = divmod(size, len(counts.kept))
+    added = must_be_higher = can_be_higher = are_higher = 0
+    for zone in range(len(counts.kept)):
+        if counts.pinned[zone] > level + 1 or counts.available[zone] < level:
+            return IMPOSSIBLE
+        added += max(0, level - counts.kept[zone])
+        must_be_higher += counts.pinned[zone] > level
+        can_be_higher += counts.available[zone] > level
+        are_higher += counts.kept[zone] > level
+    return added + max(0, higher - are_higher) if must_be_higher <= higher <= can_be_higher else IMPOSSIBLE
