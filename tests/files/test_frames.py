@@ -19,6 +19,11 @@ class Frame:
         return self._values[title]
 
 
+class LazyFrame(Frame):
+    def collect(self):
+        return Frame(self._values)
+
+
 class Unknown:
     """Compares as pandas' NA does."""
 
@@ -105,6 +110,7 @@ def test_faults_are_placed(frame, columns, message):
         ({"name": ["a"], "compromise": {0: 0.5}}, "'compromise': give a list"),
         ([{"name": "a"}], "must be a path, a data frame or a mapping of columns"),
         (None, "not None"),
+        (LazyFrame({"name": ["a"]}), "collect it first"),
     ],
 )
 def test_what_is_no_table_is_refused(given, message):

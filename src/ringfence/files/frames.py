@@ -63,6 +63,8 @@ def _titled_columns(frame: Any, label: str) -> list[tuple[object, Any]]:
         return list(frame.items())
     if not is_data_frame(frame):
         raise InputError(f"{label} must be a path, a data frame or a mapping of columns, not {described(frame)}.")
+    if hasattr(type(frame), "collect"):
+        raise InputError(f"{label} is a lazy frame; collect it first.")
     if hasattr(type(frame), "items"):  # In pandas, only this keeps two columns of one title apart.
         titled = list(frame.items())
     else:
