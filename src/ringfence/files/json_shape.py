@@ -27,6 +27,7 @@ _DESCRIPTIONS: dict[object, str] = {
     str: "a string",
     bool: "true or false",
     list: "a list",
+    tuple: "a list",
     dict: "an object",
 }
 
@@ -59,8 +60,8 @@ def _fault_within(value: object, shape: Any, path: str) -> InputError:
     """msgspec's own message leaves out the keys of mappings, and speaks of Python's types."""
     choices = get_args(shape) if get_origin(shape) in (Union, UnionType) else (shape,)
     for choice in choices:
-        if isinstance(value, list) and get_origin(choice) is list:
-            [item_shape] = get_args(choice)
+        if isinstance(value, list) and get_origin(choice) in (list, tuple):
+            item_shape = get_args(choice)[0]
             index = _first_misfit(value, item_shape)
             return _fault_within(value[index], item_shape, path + f"[{index}]")
         if isinstance(value, dict) and get_origin(choice) is dict:

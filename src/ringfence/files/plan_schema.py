@@ -20,14 +20,15 @@ _COLUMN_SHAPES: dict[Kind, object] = {
     Kind.TEXT: str | list[str],
     Kind.LABEL: str | list[str],
 }
+_LINKS = dict[str, tuple[str, ...]]  # Tuples, as the model keeps them, which spares a copy of every shard.
 _FIELD_SHAPES: dict[object, object] = {
     bool: Flag,
     str: str,
     float: Number,
     int | None: int | None,
     float | None: Number | None,
-    Links: dict[str, list[str]],
-    Links | None: dict[str, list[str]] | None,
+    Links: _LINKS,
+    Links | None: _LINKS | None,
     Mapping[str, int | float | str]: dict[str, int | Number | str | bool | None],
 }
 
