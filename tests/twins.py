@@ -13,8 +13,9 @@ from hypothesis import strategies as st
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
 from ringfence.model.checker import violations
+from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
-from ringfence.model.network import UNSET, AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Network, Targets
 
 DATA = Path(__file__).parent / "data"
 REFERENCE_CASES = json.loads((DATA / "evaluation.json").read_text())

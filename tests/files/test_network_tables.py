@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ringfence.files.network_tables import read_links, read_network
+from ringfence.model.columns import UNSET
 from ringfence.model.errors import InputError, RingfenceWarning
-from ringfence.model.network import UNSET, AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Network, Targets
 
 NETWORK = Network(AccessPoints(["acme", "bolt"], 0.1), Targets(3))
 

@@ -6,8 +6,9 @@ from statistics import fmean
 import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
+from ringfence.model.arguments import require_count
 from ringfence.model.assignment import Assignment
-from ringfence.model.network import Network, Targets, require_count
+from ringfence.model.network import Network, Targets
 from ringfence.model.results import Evaluation, Plan
 from ringfence.search import baselines
 from ringfence.search.first_plan import allowed_sizes

@@ -5,8 +5,8 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream, new_stream, uniform
 from ringfence.evaluation.outages import Events, draw_outage, events_of, is_served
+from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Floats, Ints, frozen
-from ringfence.model.network import require_count
 from ringfence.model.results import Plan
 from ringfence.threads import on_threads
 

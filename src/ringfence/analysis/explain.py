@@ -8,7 +8,7 @@ from ringfence.analysis.what_if import what_if
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.hazards import down_chances, hazards_of
 from ringfence.evaluation.sensitivity import Sensitivity
-from ringfence.model.arrays import Floats, frozen
+from ringfence.model.arrays import Floats, ReadOnlyArrays, frozen
 from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.model.results import Evaluation, Plan
 
@@ -35,7 +35,7 @@ class Overload:
 
 
 @dataclass(frozen=True, eq=False)
-class Explanation:
+class Explanation(ReadOnlyArrays):
     """Arrays are in the tables' order. They are approximate, and ``exact`` false, if a shard is over 16.
 
     ``importance`` is ∂blocking/∂compromise, and ``hardening`` the blocking saved by taking that risk to zero.

@@ -10,10 +10,10 @@ from ringfence.analysis.distribution import blocked_shares
 from ringfence.analysis.explain import Explanation, explain
 from ringfence.analysis.robustness import Robustness, robustness
 from ringfence.analysis.what_if import Certainties, certainties_of
+from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError
-from ringfence.model.network import require_count
 from ringfence.model.results import Plan, Result
 from ringfence.search.constraints.rules import rules_of
 from ringfence.search.proof.lower_bound import collateral_bound

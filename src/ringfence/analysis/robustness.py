@@ -8,7 +8,8 @@ import numpy as np
 
 from ringfence.analysis.baselines import shuffles_like
 from ringfence.evaluation.exact import evaluate_exactly
-from ringfence.model.network import Network, require_count
+from ringfence.model.arguments import require_count
+from ringfence.model.network import Network
 from ringfence.model.results import Plan
 
 _FACTORS = (2, 10)

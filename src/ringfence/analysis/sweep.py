@@ -2,14 +2,16 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
 from ringfence.analysis.executors import executor_for
+from ringfence.model.arguments import require_count, require_probability
+from ringfence.model.columns import MAX_TARGETS
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError
-from ringfence.model.network import MAX_TARGETS, AccessPoints, Network, Targets, require_count, require_probability
+from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.search.planner import plan
 from ringfence.search.strategies import default_time_limit
 
@@ -104,8 +106,7 @@ def _plan_at(
     rows: AccessPoints, time_limit: float | None, iterations: int | None, seed: int, setting: tuple[int, Constraints]
 ) -> Point | Skipped:
     count, constraints = setting
-    # Rebuilt, because arrays that have crossed a network are writable, and would have the kernels compiled again.
-    network = Network(replace(rows), Targets(count))
+    network = Network(rows, Targets(count))
     if time_limit is None and iterations is None:
         time_limit = min(default_time_limit(network), _LONGEST_DEFAULT)
     try:

@@ -8,11 +8,12 @@ import numpy as np
 
 from ringfence.analysis.worst_case import worst_compromises
 from ringfence.evaluation.exact import evaluate_exactly
-from ringfence.model.arrays import Flags
+from ringfence.model.arguments import require_count, require_positive
+from ringfence.model.arrays import Flags, first_true
 from ringfence.model.assignment import Assignment
 from ringfence.model.columns import values_of
 from ringfence.model.errors import InputError, quoted, unknown_name
-from ringfence.model.network import AccessPoints, Network, require_count, require_positive
+from ringfence.model.network import AccessPoints, Network
 from ringfence.model.results import Evaluation, Plan
 
 
@@ -66,7 +67,7 @@ def what_if(
     network = _scaled(plan.network, scale_risk)
     rows, targets = network.access_points, network.targets
     is_forced, is_removed = (_chosen("access point", names, rows.position) for names in (compromised, remove))
-    for row in np.flatnonzero(is_forced & is_removed)[:1]:
+    if (row := first_true(is_forced & is_removed)) is not None:
         raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
     if not rows.traffic[~is_removed].any():
         raise InputError("`remove` leaves no access point with traffic; keep at least one.")

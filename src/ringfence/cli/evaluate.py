@@ -36,9 +36,9 @@ def evaluate(
     from ringfence.files.atomic import check_output
     from ringfence.files.network_tables import read_links, read_network
     from ringfence.files.plan_file import looks_like_plan, read_plan, write_plan
+    from ringfence.model.arguments import require_count
     from ringfence.model.assignment import Assignment
     from ringfence.model.checker import violations
-    from ringfence.model.network import require_count
     from ringfence.model.results import ROUGH_METHODS, Plan, Result, is_rough
 
     require_count("--seed", seed or 0)

@@ -3,10 +3,11 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from ringfence.model.arguments import require_count, require_positive
 from ringfence.model.assignment import Assignment, Links
 from ringfence.model.errors import InputError, refuse_given, unknown_choice
 from ringfence.model.features import EXTENDED_MODEL, Features, model_features, require_support
-from ringfence.model.network import Network, require_count, require_positive
+from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 
 

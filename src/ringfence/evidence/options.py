@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ringfence.evidence import times
 from ringfence.files.source import FilePath
-from ringfence.model.network import require_count, require_probability
+from ringfence.model.arguments import require_count, require_probability
 
 # These are assumptions and not measurements, so an estimate states each one that it rests on.
 DEFAULT_SUCCESS = 0.01  # Scans and logs show attempts, and few of those succeed.

@@ -7,7 +7,6 @@ constructor, which gives its default. The checks, the table reader, the plan fil
 import inspect
 from dataclasses import fields
 from enum import IntEnum, auto
-from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 import numpy as np
@@ -62,8 +61,7 @@ class Column(NamedTuple):
     default: float | str | None
 
 
-@cache
-def columns_of(table: type) -> tuple[Column, ...]:
+def columns_of(table: "type[AccessPoints | Targets]") -> tuple[Column, ...]:
     arguments = inspect.signature(table).parameters
     columns = []
     for field in fields(table):

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringfence.model.arguments import described, require_count, require_positive, require_probability, require_type
+from ringfence.model.arguments import described, require_count, require_probability, require_type
 from ringfence.model.arrays import Floats, Indices, ReadOnlyArrays, frozen, shares_of
 from ringfence.model.columns import (
     MAX_ACCESS_POINTS,
@@ -25,18 +25,6 @@ from ringfence.model.columns import (
 )
 from ringfence.model.errors import CellError, InputError, quoted
 from ringfence.model.rows import checked_columns, refuse_rows
-
-__all__ = [
-    "MAX_ACCESS_POINTS",
-    "MAX_TARGETS",
-    "UNSET",
-    "AccessPoints",
-    "Network",
-    "Targets",
-    "require_count",
-    "require_positive",
-    "require_probability",
-]
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)

@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.model.arguments import require_count, require_positive, require_type
 from ringfence.model.checker import violations
-from ringfence.model.constraints import Constraints
+from ringfence.model.columns import UNSET
+from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.errors import InfeasibleError, InputError, refuse_given, unknown_choice
 from ringfence.model.features import features_of
-from ringfence.model.network import UNSET, AccessPoints, Network, Targets, require_count, require_positive
+from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Interrupted, Origin, Result
 from ringfence.search import baselines, strategies
 from ringfence.search.budget import SECONDS_PER_ITERATION, Budget, Progress
@@ -54,8 +56,9 @@ def plan(
     the best result so far.
     """
     options = Options(iterations, method, order, samples, buffer, add_probability, delete_probability)
+    require_type("`network`", network, Network)
     _check_options(algorithm, options, time_limit, seed, threads)
-    constraints = constraints or Constraints()
+    constraints = checked_constraints(constraints)
     if _ALGORITHMS[algorithm].is_papers:
         constraints = paper.in_papers_space(algorithm, network, constraints)
         options = paper.with_defaults(algorithm, options)

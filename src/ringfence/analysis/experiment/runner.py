@@ -11,8 +11,8 @@ from ringfence.analysis.experiment.findings import Findings, findings_of
 from ringfence.analysis.experiment.trials import FULL, QUICK, Outcome, Trial, run_trial, trials_of
 from ringfence.files.atomic import check_output, make_folder, write_private
 from ringfence.files.source import FilePath, label_of
+from ringfence.model.arguments import require_count
 from ringfence.model.errors import InputError
-from ringfence.model.network import require_count
 
 RESULTS = "results.csv"
 _HEADER = [part.name for kind in (Trial, Outcome) for part in fields(kind)]

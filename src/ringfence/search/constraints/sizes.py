@@ -6,8 +6,9 @@ import numpy as np
 
 from ringfence.compiled import kernel
 from ringfence.model.arrays import Flags, Ints
+from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
-from ringfence.model.network import UNSET, Network
+from ringfence.model.network import Network
 
 FEATURES = frozenset({"shard_size", "min_targets", "max_targets", "allow_unassigned"})
 

@@ -9,11 +9,13 @@ import numpy as np
 from ringfence.evaluation.cost import require_affordable
 from ringfence.evaluation.expansion import PAPER_ORDER
 from ringfence.evaluation.methods import check_method
+from ringfence.model.arguments import require_count, require_probability
 from ringfence.model.arrays import Ints
+from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError, warn
 from ringfence.model.features import OUTAGES, PAPERS_MODEL, features_of, require_support
-from ringfence.model.network import UNSET, Network, require_count, require_probability
+from ringfence.model.network import Network
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.masks import assignment_of, outages_of
 from ringfence.search.paper import brute_force, heuristics
