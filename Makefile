@@ -1,13 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
+PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
+test test-slow test-oldest: export OPENBLAS_NUM_THREADS = 1
 
-.PHONY: demo test lint benchmark
+.PHONY: demo test test-slow test-oldest lint benchmark
 
 demo: .venv/.runtime
 	$(BIN)/ringfence plan examples/edge-proxies.csv --targets examples/gateways.csv -o plan.json
 
 test: .venv/.development
-	$(BIN)/pytest
+	$(BIN)/pytest $(PARALLEL) -m "not slow" $(ARGS)
+
+test-slow: .venv/.development
+	$(BIN)/pytest $(PARALLEL) -m slow $(ARGS)
+
+# The tests once more, on the oldest release of each dependency that pyproject.toml allows.
+test-oldest:
+	$(PYTHON) -m venv --clear .venv/oldest
+	sed -n '/^dependencies/,/^dev/s/.*"\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv/oldest/floors.txt
+	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/floors.txt --editable '.[dev]'
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest $(PARALLEL) $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

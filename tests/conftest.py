@@ -1,3 +1,4 @@
+import gc
 import json
 from dataclasses import dataclass
 
@@ -5,11 +6,18 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ringfence import cli
+from ringfence.analysis.experiment import runner, trials
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    """As in the command line: collecting garbage at the usual pace takes a good part of the compiler's time."""
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 @dataclass
@@ -37,3 +45,10 @@ def run(capsys, tmp_path, monkeypatch):
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def small_experiment(monkeypatch):
+    monkeypatch.setitem(trials.SIZES, "small", (6, 3))
+    monkeypatch.setitem(trials.SIZES, "large", (20, 5))
+    monkeypatch.setattr(runner, "QUICK", trials.Effort(2, 2000, 5000))

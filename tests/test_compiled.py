@@ -20,6 +20,7 @@ KERNELS = {
 }
 
 
+@pytest.mark.slow
 def test_the_cache_sees_an_edit_to_an_imported_constant(tmp_path):
     (package := tmp_path / "package").mkdir()
     for name, source in KERNELS.items():

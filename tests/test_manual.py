@@ -25,7 +25,7 @@ def commands(page):
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_the_commands_run_in_order(page, run):
+def test_the_commands_run_in_order(page, run, small_experiment):
     shutil.copytree(ROOT / "examples", "examples")
     for arguments in commands(page):
         outcome = run(arguments)

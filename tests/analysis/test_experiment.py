@@ -3,14 +3,9 @@ from pathlib import Path
 import pytest
 
 import ringfence
-from ringfence.analysis.experiment import runner, trials
+from ringfence.analysis.experiment import trials
 
-
-@pytest.fixture(autouse=True)
-def smaller_problems(monkeypatch):
-    monkeypatch.setitem(trials.SIZES, "small", (6, 3))
-    monkeypatch.setitem(trials.SIZES, "large", (20, 5))
-    monkeypatch.setattr(runner, "QUICK", trials.Effort(2, 2000, 5000))
+pytestmark = pytest.mark.usefixtures("small_experiment")
 
 
 def test_the_command_writes_results_and_plots(run):
@@ -27,6 +22,7 @@ def test_the_command_writes_results_and_plots(run):
     assert "same --quick and --seed" in run("experiment -o out --quick --seed 1").err
 
 
+@pytest.mark.slow
 def test_a_stopped_run_resumes_with_the_same_findings(tmp_path):
     def stop_halfway(done):
         if done >= 0.5:

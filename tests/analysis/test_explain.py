@@ -124,9 +124,15 @@ def test_blocked_shares_follow_the_true_distribution():
     assert dict(zip(values, counts / counts.sum(), strict=True)) == pytest.approx({0: 0.81, 1: 0.19}, abs=0.005)
 
 
-def test_the_harm_to_large_shards_is_of_the_right_size():
-    network = twins.random_network(1, 14, 40, risk=0.02)
-    plan = Plan(network, twins.random_assignment(1, network, 18, 18))
+@pytest.mark.parametrize(("always_down", "error"), [(8, 1e-9), (0, 0.25)])
+def test_the_harm_to_large_shards_is_of_the_right_size(always_down, error):
+    """Only a shard's 12 safest targets count, which loses nothing where the rest are always down."""
+    width = 20 if always_down else 40
+    network = twins.random_network(1, 14, width, risk=0.02)
+    network = replace(network, targets=Targets(width, failure=np.arange(width) < always_down))
+    shards = [[*range(8), *(8 + np.random.default_rng(row).permutation(12)[: 9 if row else 3])] for row in range(14)]
+    links = twins.from_shards(network, shards) if always_down else twins.random_assignment(1, network, 18, 18)
+    plan = Plan(network, links)
     found, rows = explain(plan), network.access_points
     row = int(found.harm.argmax())
     safer = replace(rows, compromise=np.where(np.arange(14) == row, 0, rows.compromise))
@@ -134,7 +140,8 @@ def test_the_harm_to_large_shards_is_of_the_right_size():
         found.evaluation.access_point_collateral
         - evaluate(replace(network, access_points=safer), plan.assignment).access_point_collateral
     )
-    assert found.harm[row] == pytest.approx(np.delete(rows.share * saved, row).sum(), rel=0.5)
+    assert not found.exact
+    assert found.harm[row] == pytest.approx(np.delete(rows.share * saved, row).sum(), rel=error)
 
 
 def test_a_group_is_shown_as_something_to_harden():

@@ -21,6 +21,26 @@ FLAGS = {
     name: {flag for parameter in command.params for flag in parameter.opts}
     for name, command in typer.main.get_command(cli.app).commands.items()
 }
+# These are named only when a caller passes a value of the wrong type, which the command line never does.
+LIBRARY_ONLY = {
+    "network",
+    "access_points",
+    "names",
+    "plan",
+    "constraints",
+    "assignment",
+    "links",
+    "owners",
+    "members",
+    "origin",
+    "lower_bound",
+    "optimal",
+    "settings",
+    "seconds",
+    "interrupted",
+    "version",
+    "evaluation",
+}
 ODD = "`seed`"
 
 
@@ -49,7 +69,9 @@ def test_every_argument_in_a_message_is_a_flag_of_some_command():
     }
     assert {"samples", "previous", "format", "max_load"} <= {argument for _, argument in named}
     flags = set().union(*FLAGS.values())
-    assert {(path, argument) for path, argument in named if flag_of(argument) not in flags} == set()
+    assert {
+        (path, argument) for path, argument in named if flag_of(argument) not in flags and argument not in LIBRARY_ONLY
+    } == set()
 
 
 @pytest.mark.parametrize(

@@ -91,6 +91,7 @@ def zip_bomb(path):
     ],
     ids=["table", "plan", "xlsx", "gzip", "log line", "rows", "link rows", "depth", "targets", "links"],
 )
+@pytest.mark.slow
 def test_limits_are_enforced_within_two_gigabytes(make, arguments, message):
     make(Path("in"))
     done = process(arguments, MEMORY_CAP)
@@ -99,6 +100,7 @@ def test_limits_are_enforced_within_two_gigabytes(make, arguments, message):
     assert message in done.stderr
 
 
+@pytest.mark.slow
 def test_a_full_disk_keeps_the_old_plan_and_still_prints_the_new_one(old_plan):
     done = process(f"{PLAN} -o plan.json --json", FULL_DISK, {"NUMBA_CACHE_DIR": str(Path("cold").absolute())})
     assert done.returncode == 2
@@ -140,6 +142,7 @@ def test_an_unwritable_folder(run, arguments):
     assert "Cannot write /proc/ringfence-output" in outcome.err
 
 
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_cache(run):
     """Permissions do not stop root, so files stand where the cache folders would go."""
     shutil.copytree(Path(ringfence.__file__).parent, "install/ringfence", ignore=shutil.ignore_patterns("__pycache__"))

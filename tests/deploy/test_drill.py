@@ -117,6 +117,7 @@ def test_the_router_tells_odd_names_apart_and_refuses_strangers(format, stack, t
 
 
 @pytest.mark.parametrize("format", servers.PROXIES)
+@pytest.mark.slow
 def test_the_router_serves_ten_thousand_tenants(format, stack, tmp_path):
     shards = {f"tenant-{index}-{'x' * (index % 70)}": [f"t{index % 5 + 1}"] for index in range(10_000)}
     port = start_router(stack, deployed(stack, shards)[0], format, tmp_path / "out")

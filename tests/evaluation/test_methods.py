@@ -104,6 +104,7 @@ def test_refusals(options, message):
         evaluate(network, twins.random_assignment(0, network, 50, 50), **options)
 
 
+@pytest.mark.slow
 def test_an_error_that_is_out_of_reach_is_refused_early():
     network = twins.random_network(0, 5, 60)
     with pytest.raises(InputError, match=r"At order \d the bounds are still .* years"):

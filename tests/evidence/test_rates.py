@@ -8,6 +8,7 @@ from ringfence.evidence import episodes, rates
 
 @pytest.mark.parametrize(("hosts", "shape", "mean"), [(8, 1, 2), (40, 0.5, 0.5), (40, 4, 20), (200, 2, 1)])
 @pytest.mark.parametrize("sources", [1, 2])
+@pytest.mark.slow
 def test_intervals_cover_the_true_rates_as_often_as_they_claim(hosts, shape, mean, sources):
     random, covered = np.random.default_rng(0), []
     for _ in range(max(1600 // hosts, 30)):

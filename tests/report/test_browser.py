@@ -131,6 +131,7 @@ def test_print_has_more_rows_and_no_controls(visit):
 
 
 @pytest.mark.parametrize(("size", "padding"), [(4, 300), (128, 0)], ids=["long names", "full mesh"])
+@pytest.mark.slow
 def test_ten_thousand_access_points_make_a_small_page(visit, tmp_path, size, padding):
     names = [f"{'<é' * padding}{row}{'<é' * padding}" for row in range(10_000)]
     plan = shuffled(AccessPoints(names, np.geomspace(1e-8, 1e-5, len(names))), Targets(128), size)

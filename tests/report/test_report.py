@@ -49,6 +49,7 @@ def test_extreme_plans_have_a_report(text_of, risk, shard, headline):
     assert ("NO TARGET for 1 access point" in text) == (not shard)
 
 
+@pytest.mark.slow
 def test_inexact_figures_say_so(text_of):
     network, random = Network(AccessPoints(list("abcdefgh"), 0.2), Targets(30)), np.random.default_rng(0)
     text = text_of(

@@ -52,7 +52,7 @@ def with_shard(network, assignment, changes):
 def test_sum_over_subsets(width):
     values, sets = np.random.default_rng(width).random(1 << width), np.arange(1 << width)
     expected = [values[sets & ~whole == 0].sum() for whole in sets]
-    subset_sums.sum_over_subsets(values, np.empty_like(values))
+    subset_sums.sum_over_subsets(values)
     assert values == pytest.approx(expected)
 
 

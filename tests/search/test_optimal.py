@@ -23,7 +23,7 @@ def small_instance(seed):
     return twins.random_constraints(seed, network) if seed % 13 else (network, Constraints())
 
 
-@pytest.mark.parametrize("batch", range(10))
+@pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in range(1, 10))])
 def test_bound_is_below_brute_force_which_equals_branch_and_bound(batch):
     for seed in range(300 * batch, 300 * (batch + 1)):
         network, constraints = small_instance(seed)

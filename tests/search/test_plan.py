@@ -47,8 +47,8 @@ def test_seed_and_iterations_fix_the_plan(rows, width):
 def test_annealing_under_any_mix_of_constraints_matches_brute_force(seed, monkeypatch):
     monkeypatch.setattr(strategies, "_CHEAP_PROOF_BITS", 0)
     network, constraints = twins.random_constraints(seed, twins.random_network(seed, 3, 3, extended=seed % 2))
-    optimum = twins.obvious_optimum(network, constraints)
-    if optimum is None:
+    optimum = twins.every_collateral(network, constraints).min()
+    if optimum == np.inf:
         with pytest.raises(InfeasibleError):
             plan(network, constraints, iterations=3000)
     else:

@@ -27,6 +27,7 @@ def test_a_short_search_never_spoils_a_good_plan(old):
     assert replan(old.network, good, iterations=10).evaluation.collateral <= good.evaluation.collateral
 
 
+@pytest.mark.slow
 def test_one_move_is_spent_where_it_helps_most(old):
     def after(name, dropped, added):
         return evaluate(old.network, {**old.assignment, name: {*old.assignment[name], added} - {dropped}}).collateral

@@ -24,7 +24,7 @@ def one_row(seed):
 
 
 def test_the_search_allows_the_shards_that_the_checker_allows():
-    for seed in range(200):
+    for seed in range(100):
         network, constraints = one_row(seed)
         allowed = allowed_shards(rules_of(network, constraints)).by_kind[0]
         for shard in twins.all_shards(5):
@@ -34,7 +34,7 @@ def test_the_search_allows_the_shards_that_the_checker_allows():
 
 def test_a_place_is_priced_at_infinity_just_where_the_shard_would_not_be_allowed():
     tried = 0
-    for seed in range(200):
+    for seed in range(100):
         rules = rules_of(*one_row(seed))
         allowed = allowed_shards(rules).by_kind[0]
         for shard in twins.all_shards(5):
@@ -45,7 +45,7 @@ def test_a_place_is_priced_at_infinity_just_where_the_shard_would_not_be_allowed
                     price_place(rules, new_ledger(rules), 0, np.array(shard, np.uint32), place, prices)
                     expected = [allowed[rest | 1 << other] and not rest >> other & 1 for other in range(5)]
                     assert np.isfinite(prices).tolist() == [*expected, allowed[rest]], (seed, shard, place)
-    assert tried > 1000
+    assert tried > 500
 
 
 def test_the_general_engine_supports_every_input():

@@ -5,8 +5,10 @@ constructor, which gives its default. The checks, the table reader, the plan fil
 """
 
 import inspect
-from dataclasses import fields
+from collections.abc import Callable
+from dataclasses import Field, fields
 from enum import IntEnum, auto
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, get_args
 
 import numpy as np
@@ -62,9 +64,14 @@ class Column(NamedTuple):
 
 
 def columns_of(table: "type[AccessPoints | Targets]") -> tuple[Column, ...]:
-    arguments = inspect.signature(table).parameters
+    return _declared(table.__init__, fields(table))
+
+
+@cache
+def _declared(constructor: Callable[..., None], declared: tuple[Field[Any], ...]) -> tuple[Column, ...]:
+    arguments = inspect.signature(constructor).parameters
     columns = []
-    for field in fields(table):
+    for field in declared:
         _, kind, *titled = get_args(field.type)
         title, aliases = titled[0] if titled else Titled(field.name)
         default = arguments[field.name].default

@@ -30,7 +30,6 @@ class SubsetSums(NamedTuple):
     demand: Floats
     served: Floats
     reach: Floats
-    spare: Floats
 
 
 def new_sums(network: Network, order: int | None = None) -> SubsetSums:
@@ -41,7 +40,7 @@ def new_sums(network: Network, order: int | None = None) -> SubsetSums:
     background[(sets == 0) | (np.bitwise_count(sets) > (order or len(targets)))] = 0.0
     for chance, mask in zip(*outages_of(network), strict=True):
         background[sets & mask != 0] *= 1 - chance
-    return SubsetSums(background, *np.zeros((5, len(sets))))
+    return SubsetSums(background, *np.zeros((4, len(sets))))
 
 
 @kernel
@@ -91,34 +90,36 @@ def resum(sums: SubsetSums) -> None:
         served[subset] = live[subset] * demand[subset]
     for subset in range(len(live)):
         reach[subset] = live[subset]
-    sum_over_subsets(served, sums.spare)
-    sum_over_subsets(reach, sums.spare)
+    sum_over_subsets(served)
+    sum_over_subsets(reach)
 
 
 @kernel
-def sum_over_subsets(values: Floats, spare: Floats) -> None:
-    """The zeta transform, in place. Each pass sums over the lowest bits and rotates them to the top,
-    so that every loop is long and vectorises."""
-    size, done = len(values), 1
-    source, result = values, spare
-    passes = 0
-    while done < size:
-        if done * 4 <= size:
-            part = size // 4
-            none, low, high, both = result[:part], result[part:], result[2 * part :], result[3 * part :]
-            for index in range(part):
-                first, second = source[4 * index], source[4 * index] + source[4 * index + 1]
-                none[index], low[index] = first, second
-                high[index] = first + source[4 * index + 2]
-                both[index] = second + (source[4 * index + 2] + source[4 * index + 3])
-            done *= 4
-        else:
-            none, low = result[: size // 2], result[size // 2 :]
-            for index in range(size // 2):
-                none[index], low[index] = source[2 * index], source[2 * index] + source[2 * index + 1]
-            done *= 2
-        source, result = result, source
-        passes += 1
-    if passes % 2:
-        for index in range(size):
-            values[index] = spare[index]
+def sum_over_subsets(values: Floats) -> None:
+    """The zeta transform, in place, two bits at a time."""
+    size, bit = len(values), 1
+    if size >= 16:  # The lowest four bits in loops of a fixed length, which the compiler unrolls.
+        for start in range(0, size, 16):
+            for offset in range(4):
+                _sum_two_bits(values, start + 4 * offset, 1)
+            for offset in range(4):
+                _sum_two_bits(values, start + offset, 4)
+        bit = 16
+    while 4 * bit <= size:
+        for start in range(0, size, 4 * bit):
+            for offset in range(bit):
+                _sum_two_bits(values, start + offset, bit)
+        bit *= 4
+    if bit < size:
+        for subset in range(bit):
+            values[np.uint64(subset + bit)] += values[subset]
+
+
+@kernel
+def _sum_two_bits(values: Floats, subset: int, bit: int) -> None:
+    """Over the four sets that differ from ``subset`` only in ``bit`` and the next."""
+    none, step = np.uint64(subset), np.uint64(bit)
+    low, high, both = none + step, none + step + step, none + step + step + step
+    first, second, third = values[none], values[low], values[high]
+    values[low], values[high] = first + second, first + third
+    values[both] = (first + second) + (third + values[both])
