@@ -19,7 +19,7 @@ test-oldest:
 	$(PYTHON) -m venv --clear .venv/oldest
 	sed -n '/^dependencies/,/^dev/s/.*"\([a-z0-9-]*\)>=\([0-9.]*\).*/\1==\2/p' pyproject.toml > .venv/oldest/floors.txt
 	.venv/oldest/bin/python -m pip install --quiet --constraint .venv/oldest/floors.txt --editable '.[dev]'
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest $(PARALLEL) $(ARGS)
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv/oldest/kernels .venv/oldest/bin/pytest $(PARALLEL) -W ignore::DeprecationWarning $(ARGS)
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -7,15 +7,17 @@ import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
 from ringfence.model.arguments import require_count
+from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
+from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network, Targets
 from ringfence.model.results import Evaluation, Plan
 from ringfence.search import baselines
 from ringfence.search.first_plan import allowed_sizes
 
-_STEPS = 5e8
-_MOST_DRAWS, _ROW_DRAWS = 30, 40_000
-_LARGEST_MESH = 1_000_000
+_STEPS = 5e8  # About a second of evaluation.
+_MOST_DRAWS, _ROW_DRAWS = 30, 40_000  # The mean is then good to a few percent.
+_LARGEST_MESH = 1_000_000  # Links.
 
 
 @dataclass(frozen=True)
@@ -36,30 +38,38 @@ def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
     The mesh is left out where exposures below 1 would make it slow to evaluate.
     """
     require_count("`seed`", seed)
+    return compare_with(plan, shuffles_like(plan, seed))
+
+
+def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]:
     network = plan.network
     pools = baselines.partition(network, min(plan.constraints.shard_size or 1, len(network.targets)))
     found = [
-        _mean("shuffle", [evaluate_exactly(network, draw) for draw in shuffles_like(plan, seed)]),
-        _mean("partition", [evaluate_exactly(network, pools)]),
+        mean_of("shuffle", [evaluate_exactly(network, draw) for draw in shuffles]),
+        mean_of("partition", [evaluate_exactly(network, pools)]),
     ]
     if mesh := _mesh(network):
         found.append(
-            replace(_mean("mesh", [mesh]), max_load=float(1 / network.targets.share.min() / len(network.targets)))
+            replace(mean_of("mesh", [mesh]), max_load=float(1 / network.targets.share.min() / len(network.targets)))
         )
     return tuple(found)
 
 
 def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
-    """Random shards of the plan's sizes. A large fleet needs few draws, since each is a mean over many rows."""
-    rules = baselines.rules_for_fresh_draws(plan.network, plan.constraints)
-    sizes = np.where(plan.assignment.sizes > 0, allowed_sizes(rules, plan.assignment.sizes.copy()), 0).clip(0)
-    first = baselines.shuffle(plan.network, rules, sizes, seed)
-    affordable = _STEPS / steps_to_evaluate(plan.network, first)
+    return shuffles_of(plan.network, plan.constraints, plan.assignment.sizes, seed)
+
+
+def shuffles_of(network: Network, constraints: Constraints, wanted: Ints, seed: int) -> list[Assignment]:
+    """Random shards of these sizes. A large fleet needs few draws, since each is a mean over many rows."""
+    rules = baselines.rules_for_fresh_draws(network, constraints)
+    sizes = np.where(wanted > 0, allowed_sizes(rules, wanted.copy()), 0).clip(0)
+    first = baselines.shuffle(network, rules, sizes, seed)
+    affordable = _STEPS / steps_to_evaluate(network, first)
     draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), 3 if affordable > 0.3 else 1), _MOST_DRAWS)
-    return [first, *(baselines.shuffle(plan.network, rules, sizes, seed, draw) for draw in range(1, draws))]
+    return [first, *(baselines.shuffle(network, rules, sizes, seed, draw) for draw in range(1, draws))]
 
 
-def _mean(name: str, results: list[Evaluation]) -> Baseline:
+def mean_of(name: str, results: list[Evaluation]) -> Baseline:
     return Baseline(
         name,
         blocking=fmean(result.blocking for result in results),

@@ -10,6 +10,9 @@ from ringfence.threads import as_finished, core_count
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
+LONGEST_DEFAULT = 10.0
+"""Seconds for each of many plans, unless the caller says otherwise."""
+
 _CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
 
 

@@ -9,6 +9,7 @@ from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.hazards import down_chances, hazards_of
 from ringfence.evaluation.sensitivity import Sensitivity
 from ringfence.model.arrays import Floats, ReadOnlyArrays, frozen
+from ringfence.model.assignment import link_loads
 from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.model.results import Evaluation, Plan
 
@@ -117,7 +118,7 @@ def _overloaded(plan: Plan, limit: float) -> tuple[Overload, ...]:
     network, assignment = plan.network, plan.assignment
     is_over = assignment.loads > limit * (1 + LOAD_TOLERANCE)
     owners, members = (column[is_over[assignment.members]] for column in (assignment.owners, assignment.members))
-    load = network.access_points.share[owners] / assignment.sizes[owners] / network.targets.share[members]
+    load = link_loads(assignment)[is_over[assignment.members]]
     order = np.lexsort((-load, members))
     found = [
         Overload(

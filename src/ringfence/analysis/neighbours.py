@@ -10,6 +10,7 @@ import numpy as np
 
 from ringfence.analysis.what_if import what_if
 from ringfence.evaluation.hazards import down_chances, hazards_of
+from ringfence.model.assignment import link_loads
 from ringfence.model.errors import InputError, unknown_name
 from ringfence.model.results import Plan
 
@@ -73,7 +74,7 @@ def explain_target(plan: Plan, name: str) -> TargetDetail:
         raise InputError(unknown_name("target", name, targets.names))
     target = targets.position[name]
     users = assignment.owners[assignment.members == target]
-    load = rows.share[users] / assignment.sizes[users] / targets.share[target]
+    load = link_loads(assignment)[assignment.members == target]
     return TargetDetail(
         down=float(down_chances(hazards_of(plan.network, assignment))[target]),
         load=float(assignment.loads[target]),

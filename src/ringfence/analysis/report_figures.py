@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.baselines import Baseline, compare
+from ringfence.analysis.baselines import Baseline
+from ringfence.analysis.comparison import comparison_of
 from ringfence.analysis.distribution import blocked_shares
+from ringfence.analysis.drift import Drift
 from ringfence.analysis.explain import Explanation, explain
-from ringfence.analysis.robustness import Robustness, robustness
 from ringfence.analysis.what_if import Certainties, certainties_of
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Floats, Ints
@@ -71,7 +72,7 @@ class ReportFigures:
     result: Result
     explanation: Explanation
     baselines: tuple[Baseline, ...]
-    robustness: tuple[Robustness, ...]
+    drift: Drift
     spread: Spread
     layout: Layout
     certainties: Certainties
@@ -85,11 +86,13 @@ def report_figures(plan: Plan, *, seed: int = 0) -> ReportFigures:
     require_count("`seed`", seed)
     _require_reportable(plan)
     found = explain(plan)
+    result = Result.of(plan, found.evaluation)
+    comparison = comparison_of(result, seed)
     return ReportFigures(
-        result=_with_bound(Result.of(plan, found.evaluation)),
+        result=_with_bound(result),
         explanation=found,
-        baselines=compare(plan, seed=seed),
-        robustness=robustness(plan, seed=seed),
+        baselines=comparison.baselines,
+        drift=comparison.drift,
         spread=spread_of(blocked_shares(plan, seed=seed)),
         layout=layout_of(plan, found.down),
         certainties=certainties_of(plan.network),

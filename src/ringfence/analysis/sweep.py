@@ -6,17 +6,17 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import product
 
-from ringfence.analysis.executors import executor_for
+from ringfence.analysis.executors import LONGEST_DEFAULT, executor_for
 from ringfence.model.arguments import require_count, require_probability
 from ringfence.model.columns import MAX_TARGETS
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError
+from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.search.planner import plan
 from ringfence.search.strategies import default_time_limit
 
 _MOST_POINTS = 10_000
-_LONGEST_DEFAULT = 10.0
 
 
 @dataclass(frozen=True)
@@ -58,6 +58,8 @@ def sweep(
     *,
     max_load: float | None = None,
     allow_unassigned: bool = False,
+    history: History | None = None,
+    hedge: float | None = None,
     goal: float | None = None,
     time_limit: float | None = None,
     iterations: int | None = None,
@@ -67,7 +69,8 @@ def sweep(
 ) -> Sweep:
     """Plan at every setting, each on one core with its own ``time_limit`` or ``iterations``.
 
-    With a ``goal`` for blocking, it also bisects below the first number of targets that meets it.
+    With a ``goal`` for blocking, it also bisects below the first number of targets that meets it. With a
+    ``history``, ``max_load`` holds in each of its periods.
     """
     counts = sorted(set(targets))
     sizes: list[int | None] = [*sorted(set(shard_sizes))] or [None]
@@ -78,7 +81,7 @@ def sweep(
     if goal is not None:
         require_probability("`goal`", goal)
     rules = [Constraints(shard_size=size, max_load=max_load, allow_unassigned=allow_unassigned) for size in sizes]
-    work = partial(_plan_at, access_points, time_limit, iterations, seed)
+    work = partial(_plan_at, access_points, history, hedge, time_limit, iterations, seed)
     results: list[Point | Skipped] = []
 
     def fewest() -> Point | None:
@@ -103,14 +106,22 @@ def sweep(
 
 
 def _plan_at(
-    rows: AccessPoints, time_limit: float | None, iterations: int | None, seed: int, setting: tuple[int, Constraints]
+    rows: AccessPoints,
+    history: History | None,
+    hedge: float | None,
+    time_limit: float | None,
+    iterations: int | None,
+    seed: int,
+    setting: tuple[int, Constraints],
 ) -> Point | Skipped:
     count, constraints = setting
-    network = Network(rows, Targets(count))
+    network = Network(rows, Targets(count), history=history)
     if time_limit is None and iterations is None:
-        time_limit = min(default_time_limit(network), _LONGEST_DEFAULT)
+        time_limit = min(default_time_limit(network), LONGEST_DEFAULT)
     try:
-        result = plan(network, constraints, time_limit=time_limit, iterations=iterations, seed=seed, threads=1)
+        result = plan(
+            network, constraints, time_limit=time_limit, iterations=iterations, seed=seed, threads=1, hedge=hedge
+        )
     except InfeasibleError as error:
         return Skipped(count, constraints.shard_size, str(error))
     figures = result.evaluation

@@ -113,7 +113,12 @@ def _scaled(network: Network, factor: float) -> Network:
     rows, targets = network.access_points, network.targets
     risks = {name: np.minimum(factor * getattr(rows, name), 1) for name in ("compromise", "dos", "group_compromise")}
     failure = np.minimum(factor * targets.failure, 1)
-    return Network(replace(rows, **risks), replace(targets, failure=failure), min(factor * network.zone_failure, 1))
+    return replace(
+        network,
+        access_points=replace(rows, **risks),
+        targets=replace(targets, failure=failure),
+        zone_failure=min(factor * network.zone_failure, 1),
+    )
 
 
 def _without(network: Network, assignment: Assignment, is_removed: Flags) -> tuple[Network, Assignment]:

@@ -11,7 +11,20 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ringfence.cli import diff, estimate, evaluate, experiment, explain, export, odds, plan, report, sweep, what_if
+from ringfence.cli import (
+    backtest,
+    diff,
+    estimate,
+    evaluate,
+    experiment,
+    explain,
+    export,
+    odds,
+    plan,
+    report,
+    sweep,
+    what_if,
+)
 from ringfence.cli.console import say, with_flags
 from ringfence.cli.statuses import BAD_INPUT, BROKEN_PIPE, INFEASIBLE, INTERRUPTED
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
@@ -29,6 +42,7 @@ app = typer.Typer(
 )
 for command in (
     plan.plan,
+    backtest.backtest,
     evaluate.evaluate,
     explain.explain,
     what_if.what_if,

@@ -23,7 +23,11 @@ def estimate(
     cowrie: Annotated[list[str] | None, Option(metavar="FILE", help="A Cowrie JSON log; repeat for more.")] = None,
     suricata: Annotated[list[str] | None, Option(metavar="FILE", help="A Suricata EVE log; repeat for more.")] = None,
     traffic: Annotated[str | None, Option(metavar="FILE", help="A saved Prometheus query result.")] = None,
-    label: Annotated[str | None, Option(metavar="NAME", help="Its label that names the access points.")] = None,
+    history: options.HistoryFile = None,
+    label: options.Label = None,
+    compromise: Annotated[
+        float | None, Option(metavar="P", parser=options.probability, help="With --history: the fleet's mean risk.")
+    ] = None,
     recovery: Annotated[str | None, Option(metavar="TIME", help="Mean time to recover. [default: 24h]")] = None,
     success: Annotated[
         float | None,
@@ -72,6 +76,8 @@ def estimate(
         cowrie=cowrie or (),
         suricata=suricata or (),
         traffic=traffic,
+        history=history,
+        compromise=compromise,
         label=label,
         recovery=recovery,
         success=success,

@@ -6,16 +6,19 @@ from typer import Argument, Option
 
 from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned
+from ringfence.cli.inputs import read_inputs
 from ringfence.model.errors import InputError, refuse_given
 
 
 def evaluate(
     source: Annotated[
-        str,
+        str | None,
         Argument(metavar="PLAN|ACCESS_POINTS", help="A plan file, or a table to use with --targets and --links."),
-    ],
+    ] = None,
     targets: Annotated[str | None, Option(metavar="N|TABLE", help=options.TARGETS_HELP)] = None,
     links: Annotated[str | None, Option(metavar="TABLE", help="Table of access_point and target.")] = None,
+    history: options.HistoryFile = None,
+    label: options.Label = None,
     output: options.PlanOutput = None,
     compromise: options.Compromise = None,
     zone_failure: options.ZoneFailure = None,
@@ -34,7 +37,7 @@ def evaluate(
     """Compute how much traffic an assignment blocks."""
     from ringfence.evaluation import methods
     from ringfence.files.atomic import check_output
-    from ringfence.files.network_tables import read_links, read_network
+    from ringfence.files.network_tables import read_links
     from ringfence.files.plan_file import looks_like_plan, read_plan, write_plan
     from ringfence.model.arguments import require_count
     from ringfence.model.assignment import Assignment
@@ -43,13 +46,18 @@ def evaluate(
 
     require_count("--seed", seed or 0)
     if output is not None:
-        check_output(output, filter(None, [source, targets, links]))
-    if looks_like_plan(source) or (targets is None and links is None):
+        check_output(output, filter(None, [source, targets, links, history]))
+    forecast = None
+    if source is None and history is None:
+        raise InputError("Give a plan file, or a table of access points or --history with --targets and --links.")
+    if source is not None and (looks_like_plan(source) or (targets is None and links is None)):
         plan = read_plan(source)
         refuse_given(
             "to a plan file, which holds its own inputs",
             targets=targets,
             links=links,
+            history=history,
+            label=label,
             compromise=compromise,
             zone_failure=zone_failure,
         )
@@ -57,10 +65,10 @@ def evaluate(
             for problem in violations(plan.network, plan.assignment, plan.constraints):
                 say(f"Warning: This plan breaks its own constraints: {problem}.")
     elif targets is None or links is None:
-        raise InputError("A table of access points needs both --targets and --links.")
+        raise InputError("A table of access points or a history needs both --targets and --links.")
     else:
-        network = read_network(
-            source, options.count_or_table(targets), compromise=compromise, zone_failure=zone_failure or 0.0
+        network, forecast = read_inputs(
+            source, options.count_or_table(targets), history, label, compromise, zone_failure
         )
         plan = Plan(network, Assignment.of(network, read_links(links, network)))
 
@@ -79,13 +87,13 @@ def evaluate(
         if output is not None:
             write_plan(plan, output)
         if as_json:
-            from ringfence.report.json_output import evaluation_json
+            from ringfence.report.json_output import evaluation_json, forecast_json
 
-            print_json(evaluation_json(result))
+            print_json(evaluation_json(result) | forecast_json(forecast))
         else:
-            from ringfence.analysis.baselines import compare
+            from ringfence.analysis.comparison import comparison_of
             from ringfence.report.terminal.layout import show
             from ringfence.report.terminal.plan import plan_sections
 
-            show(plan_sections(result, () if is_rough(evaluation) else compare(plan, seed=seed or 0)))
+            show(plan_sections(result, None if is_rough(evaluation) else comparison_of(result, seed or 0), forecast))
     warn_of_unassigned(plan)

@@ -14,11 +14,12 @@ def explain(
     name: Annotated[
         str | None, Argument(metavar="[NAME]", help="An access point or a target to look at closely.")
     ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Seed for the test of wrong risks. [default: 0]")] = None,
+    seed: Annotated[int | None, Option(metavar="N", help="Seed for the test of drift. [default: 0]")] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Show what to harden first, and who depends on whom."""
     from ringfence.analysis import explain as analysis
+    from ringfence.analysis.drift import drift
     from ringfence.analysis.neighbours import explain_access_point, explain_target
     from ringfence.analysis.robustness import robustness
     from ringfence.files.plan_file import read_plan
@@ -36,11 +37,11 @@ def explain(
     with announcing_compilation():
         found = analysis.explain(plan)
         if name is None:
-            results = robustness(plan, seed=seed or 0)
+            after_drift = drift(plan, seed=seed or 0)
             if as_json:
-                print_json(overview_json(plan, found, results))
+                print_json(overview_json(plan, found, robustness(plan, seed=seed or 0), after_drift))
             else:
-                show(overview_sections(plan, found, results))
+                show(overview_sections(plan, found, after_drift))
         else:  # An access point and a target may have the same name.
             shard = explain_access_point(plan, name) if name in access_points else None
             target = explain_target(plan, name) if name in targets else None

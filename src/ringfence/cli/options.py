@@ -12,16 +12,27 @@ def probability(text: str) -> float:
     return float(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
 
 
-AccessPointsFile = Annotated[
-    str,
-    Argument(metavar="ACCESS_POINTS", help="Table of name, compromise, and optionally dos, traffic and more."),
+OptionalAccessPointsFile = Annotated[
+    str | None,
+    Argument(metavar="[ACCESS_POINTS]", help="Table of name, compromise, and more. With --history it is optional."),
+]
+HISTORY_HELP = "Traffic, and perhaps incidents, by tenant and period: a table or a Prometheus range."
+HistoryFile = Annotated[str | None, Option("--history", metavar="FILE", help=HISTORY_HELP)]
+Label = Annotated[str | None, Option(metavar="NAME", help="The Prometheus label that names the tenants.")]
+Hedge = Annotated[
+    float | None,
+    Option(metavar="W", help="Search as if risks and traffic were W of the way to the fleet's mean; try 0.3."),
 ]
 PlanFile = Annotated[str, Argument(metavar="PLAN", help="A plan file.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 PlanOutput = Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the plan file here.")]
 Compromise = Annotated[
     float | None,
-    Option(metavar="P", parser=probability, help="Chance of compromise for rows that give none."),
+    Option(
+        metavar="P",
+        parser=probability,
+        help="Chance of compromise for rows that give none; with incidents, their mean.",
+    ),
 ]
 ZoneFailure = Annotated[float | None, Option(metavar="P", parser=probability, help="Chance that any one zone is out.")]
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time to take. [default: suits the size]")]
@@ -42,6 +53,7 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 
 METHODS = "auto, enumeration, expansion, truncated or monte-carlo"
 TARGETS_HELP = "A number of targets, or a table of them."
+Targets = Annotated[str, Option(metavar="N|TABLE", help=TARGETS_HELP)]
 
 
 def count_or_table(targets: str) -> int | str:
@@ -50,3 +62,12 @@ def count_or_table(targets: str) -> int | str:
     if re.fullmatch(r"[\d.,+\- ]*\d", targets):
         raise InputError(f"--targets takes one whole number or a table, not {targets}.")
     return targets
+
+
+def check_plot(plot: str | None, inputs: list[str | None]) -> None:
+    from ringfence.files.atomic import check_output
+
+    if plot is not None:
+        check_output(plot, filter(None, inputs))
+        if not plot.lower().endswith(".png"):
+            raise InputError("--plot writes a PNG picture; give a name that ends in .png.")

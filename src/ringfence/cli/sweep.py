@@ -8,17 +8,22 @@ from typer import Option
 
 from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say, with_flags
+from ringfence.cli.inputs import read_inputs
 from ringfence.model.errors import InfeasibleError, InputError, quoted
 
 
 def sweep(
-    access_points: options.AccessPointsFile,
+    *,
+    access_points: options.OptionalAccessPointsFile = None,
     targets: Annotated[str, Option(metavar="8,12,16", help="Numbers of targets; 8-16 is a range.")],
     shard_size: Annotated[str | None, Option(metavar="2,3,4", help="Shard sizes. [default: chosen for each]")] = None,
     goal: Annotated[
         float | None,
         Option(metavar="P", parser=options.probability, help="Find the fewest targets that block at most this."),
     ] = None,
+    history: options.HistoryFile = None,
+    label: options.Label = None,
+    hedge: options.Hedge = None,
     compromise: options.Compromise = None,
     max_load: options.MaxLoad = None,
     allow_unassigned: options.AllowUnassigned = False,
@@ -33,25 +38,22 @@ def sweep(
 ) -> None:
     """Plan for several numbers of targets and shard sizes."""
     from ringfence.analysis import sweep as analysis
-    from ringfence.files.atomic import check_output
-    from ringfence.files.network_tables import read_network
     from ringfence.report.plots import write_sweep_plot
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.sweep import sweep_sections
 
     counts, sizes = _counts("--targets", targets), [] if shard_size is None else _counts("--shard-size", shard_size)
-    if plot is not None:
-        check_output(plot, [access_points])
-        if not plot.lower().endswith(".png"):
-            raise InputError("--plot writes a PNG picture; give a name that ends in .png.")
-    rows = read_network(access_points, 1, compromise=compromise).access_points
+    options.check_plot(plot, [access_points, history])
+    network = read_inputs(access_points, 1, history, label, compromise, None).network
     with announcing_compilation(), progress_bar("Planning") as progress:
         result = analysis.sweep(
-            rows,
+            network.access_points,
             counts,
             sizes,
             max_load=max_load,
             allow_unassigned=allow_unassigned,
+            history=network.history,
+            hedge=hedge,
             goal=goal,
             time_limit=time_limit,
             iterations=iterations,

@@ -44,6 +44,8 @@ def estimate(
     severity: int | None = None,
     incident_columns: Mapping[str, str] | None = None,
     incident_kinds: Mapping[str, str] | None = None,
+    history: FilePath | None = None,
+    compromise: float | None = None,
 ) -> Estimate:
     """Turn evidence into probabilities: shares of time spent compromised, or under DoS. See docs/evidence.md."""
     fleet = Inventory(inventory)
@@ -54,6 +56,8 @@ def estimate(
         cowrie=_paths(cowrie),
         suricata=_paths(suricata),
         traffic=traffic,
+        history=history,
+        compromise=compromise,
         label=label,
         recovery=recovery,
         success=success,

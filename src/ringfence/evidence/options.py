@@ -34,6 +34,8 @@ class Options:
     incident_columns: Mapping[str, str] | None = None
     incident_kinds: Mapping[str, str] | None = None
     traffic: FilePath | None = None
+    history: FilePath | None = None
+    compromise: float | None = None
     label: str | None = None
     success: float | None = None
     recovery: str | None = None

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from ringfence.evidence.event_counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
+from ringfence.evidence.history_forecast import add_forecast
 from ringfence.evidence.incidents import read_incidents
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.logs import read_cowrie, read_suricata
@@ -106,6 +107,14 @@ SOURCES = (
         files=lambda _, options: [options.traffic],
         add=_add_traffic,
         needs={"label": "the label's values name the access points"},
+        shows_risk=False,
+    ),
+    EvidenceSource(
+        title="`history`",
+        is_present=lambda _, options: options.history is not None,
+        options=("history", "label", "compromise"),
+        files=lambda _, options: [options.history],
+        add=add_forecast,
         shows_risk=False,
     ),
 )

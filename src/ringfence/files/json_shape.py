@@ -6,7 +6,7 @@ A shape is a type that msgspec understands, or a dict of shapes for an object wi
 import math
 import sys
 from types import UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
 import msgspec
 
@@ -32,8 +32,16 @@ _DESCRIPTIONS: dict[object, str] = {
 }
 
 
+class OrNull(NamedTuple):
+    """An object of this shape, or null."""
+
+    shape: dict[str, Any]
+
+
 def fitted(value: object, shape: Any, path: str = "") -> Any:
     """``value`` converted to ``shape``. The error starts with the path to the first fault."""
+    if isinstance(shape, OrNull):
+        return None if value is None else fitted(value, shape.shape, path)
     if isinstance(shape, dict):
         return _fitted_object(value, shape, path)
     try:

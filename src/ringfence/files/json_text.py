@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from typing import Any
 
+import msgspec
 import numpy as np
 
 from ringfence.files.encoding import as_utf8
@@ -13,6 +14,7 @@ from ringfence.model.errors import InputError, quoted
 
 MAX_JSON_DEPTH = 32
 
+_LARGEST_WHOLE = 2**53
 _OBJECT_START = re.compile(rb'\s*\{\s*(["}]|$)')
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{}'))
 _MARKS_AND_PADDING = b"\xef\xbb\xbf\xff\xfe\0"
@@ -55,6 +57,10 @@ def json_text(value: object, levels: int = 2, indent: str = "") -> str:
         inner = indent + "  "
         lines = [f"{inner}{json.dumps(key)}: {json_text(item, levels - 1, inner)}" for key, item in value.items()]
         return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, np.ndarray) and value.ndim == 2:  # A row at a time, which takes far less memory.
+        is_whole = bool((value < _LARGEST_WHOLE).all() and (value == np.floor(value)).all())
+        rows = (msgspec.json.encode((row.astype(np.int64) if is_whole else row).tolist()).decode() for row in value)
+        return f"[{','.join(rows)}]"
     return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_built_in)
 
 

@@ -4,7 +4,7 @@ import math
 import os
 from collections import defaultdict
 from collections.abc import Mapping
-from typing import Any, TypeGuard, TypeVar, cast
+from typing import Any, NamedTuple, TypeGuard, TypeVar, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ringfence.files.frames import Frame
 from ringfence.files.source import FilePath, Source, bulk_reading
 from ringfence.files.table import Columns, Table, table_of
 from ringfence.model.arguments import is_data_frame, is_list_like, require_probability, require_type
-from ringfence.model.arrays import Floats, first_true
+from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind, columns_of
 from ringfence.model.errors import listed, quoted, unknown_name, warn
 from ringfence.model.network import AccessPoints, Network, Targets
@@ -53,7 +53,7 @@ def read_network(
         compromise = require_probability("`compromise`", compromise)
     return Network(
         _read_access_points(access_points, compromise),
-        _read_targets(targets) if _is_table(targets) else Targets(cast(int, targets)),
+        read_targets(targets),
         zone_failure,
     )
 
@@ -98,6 +98,26 @@ def _read_access_points(given: FilePath | Frame, compromise: float | None) -> Ac
         return _rows_of(AccessPoints, table, risks)
 
 
+class Roster(NamedTuple):
+    """Access points whose traffic is yet to be forecast, as is the compromise of those without ``has_risk``."""
+
+    rows: AccessPoints
+    has_risk: Flags
+
+
+def read_roster(given: FilePath | Frame | AccessPoints) -> Roster:
+    if isinstance(given, AccessPoints):
+        return Roster(given, np.ones(len(given), np.bool_))
+    table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
+    if "traffic" in table:
+        warn(f"{table.place(None, 'traffic')}: it is not used, since `history` gives the traffic.")
+    with table.placing_errors():
+        risks = table.probabilities("compromise", np.nan)
+        read = {"compromise": np.nan_to_num(risks), "traffic": np.ones(len(table))}
+        rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)})
+    return Roster(rows, ~np.isnan(risks))
+
+
 def _is_table(targets: object) -> TypeGuard[FilePath | Frame]:
     """Anything else is a count, or names. Those may be the keys of a mapping that holds no column."""
     if isinstance(targets, Mapping):
@@ -105,7 +125,11 @@ def _is_table(targets: object) -> TypeGuard[FilePath | Frame]:
     return isinstance(targets, str | os.PathLike) or is_data_frame(targets)
 
 
-def _read_targets(given: FilePath | Frame) -> Targets:
+def read_targets(given: int | FilePath | Frame | Targets) -> Targets:
+    if isinstance(given, Targets):
+        return given
+    if not _is_table(given):
+        return Targets(cast(int, given))
     table = table_of(given, TARGET_COLUMNS, "`targets`", most_rows=_SHEET_ROWS)
     with table.placing_errors():
         return _rows_of(Targets, table, {})

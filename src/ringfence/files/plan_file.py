@@ -11,7 +11,7 @@ from ringfence.files.atomic import write_private
 from ringfence.files.json_shape import fitted
 from ringfence.files.json_text import is_json_object, json_text, parse_json
 from ringfence.files.network_tables import read_links
-from ringfence.files.plan_schema import plan_shape
+from ringfence.files.plan_schema import FORMAT_VERSION, plan_shape, version_for
 from ringfence.files.source import FilePath, Source, bulk_reading, label_of, read_source, require_size
 from ringfence.model.arguments import require_type
 from ringfence.model.arrays import first_true
@@ -19,11 +19,12 @@ from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.columns import is_all
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, quoted
+from ringfence.model.features import inputs_of
+from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Origin, Plan
 
 FORMAT = "ringfence-plan"
-FORMAT_VERSION = 1
 
 _Rows = TypeVar("_Rows", AccessPoints, Targets)
 
@@ -31,10 +32,11 @@ _Rows = TypeVar("_Rows", AccessPoints, Targets)
 def write_plan(plan: Plan, path: FilePath) -> None:
     """Write atomically, for the owner's eyes only: a plan reveals which targets each access point knows."""
     require_type("`plan`", plan, Plan)
-    shape = plan_shape()
+    version = version_for(inputs_of(plan.network, plan.constraints))
+    shape = plan_shape(version)
     document = {
         "format": FORMAT,
-        "version": FORMAT_VERSION,
+        "version": version,
         "origin": _fields_of(plan.origin, shape["origin"]) | {"settings": _finite(plan.origin.settings)},
         "lower_bound": plan.lower_bound,
         "optimal": plan.optimal,
@@ -44,6 +46,9 @@ def write_plan(plan: Plan, path: FilePath) -> None:
         "access_points": _columns_of(plan.network.access_points, shape["access_points"]),
         "assignment": {"sizes": plan.assignment.sizes.tolist(), "targets": plan.assignment.members.tolist()},
     }
+    if "history" in shape:
+        history = plan.network.history
+        document["history"] = None if history is None else _fields_of(history, shape["history"].shape)
     text = json_text(document) + "\n"
     require_size(len(text.encode(errors="replace")), f"The plan for {label_of(path)}")
     write_private(path, text)
@@ -101,7 +106,7 @@ def _parse_plan(source: Source) -> Plan:
         content = parse_json(source) if is_json_object(source.data) else {}
         _require_format(content, source)
         try:
-            return _plan_of(fitted(content, plan_shape()))
+            return _plan_of(fitted(content, plan_shape(content["version"])))
         except InputError as error:
             problem = str(error).removesuffix(".")
             raise InputError(f"{source.label} is damaged: {problem}. Restore it, or make it again.") from None
@@ -128,6 +133,7 @@ def _plan_of(document: dict[str, Any]) -> Plan:
         _rows_of(AccessPoints, "access_points", document["access_points"]),
         _rows_of(Targets, "targets", document["targets"]),
         document["zone_failure"],
+        history=History(**document["history"]) if document.get("history") else None,
     )
     return Plan(
         network,

@@ -1,10 +1,10 @@
 """The shape of a plan file, which follows from the model's fields. The model checks the values."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from ringfence.files.json_shape import Count, Flag, Number
+from ringfence.files.json_shape import Count, Flag, Number, OrNull
 from ringfence.model.assignment import Links
 from ringfence.model.columns import Kind, columns_of
 from ringfence.model.constraints import Constraints
@@ -21,6 +21,7 @@ _COLUMN_SHAPES: dict[Kind, object] = {
     Kind.LABEL: str | list[str],
 }
 _LINKS = dict[str, tuple[str, ...]]  # Tuples, as the model keeps them, which spares a copy of every shard.
+_BY_PERIOD = list[list[Number]]
 _FIELD_SHAPES: dict[object, object] = {
     bool: Flag,
     str: str,
@@ -33,12 +34,27 @@ _FIELD_SHAPES: dict[object, object] = {
 }
 
 
-def plan_shape() -> dict[str, Any]:
-    """The keys that are written, and that reading requires.
+FORMAT_VERSION = 2
+_ADDED_IN_VERSION = {"history": 2}
+"""Keys, columns and constraints that older versions lack. There, the constructors give them their defaults."""
 
-    Version 1 has every column and constraint. One that is added needs version 2: leave it out here for a file of
-    version 1, and the constructor gives it its default.
-    """
+
+def version_for(used: Iterable[str]) -> int:
+    """The oldest that holds the inputs ``used``, so that older releases can read whatever they understand."""
+    return max((_ADDED_IN_VERSION.get(name, 1) for name in used), default=1)
+
+
+def plan_shape(version: int) -> dict[str, Any]:
+    """The keys that are written, and that reading requires."""
+
+    def in_version(shape: dict[str, Any]) -> dict[str, Any]:
+        kept = (name for name in shape if _ADDED_IN_VERSION.get(name, 1) <= version)
+        return {name: in_version(shape[name]) if isinstance(shape[name], dict) else shape[name] for name in kept}
+
+    return in_version(_newest_shape())
+
+
+def _newest_shape() -> dict[str, Any]:
     return {
         "format": str,
         "version": int,
@@ -50,6 +66,9 @@ def plan_shape() -> dict[str, Any]:
         "targets": _table_shape(Targets),
         "access_points": _table_shape(AccessPoints),
         "assignment": {"sizes": list[Count], "targets": list[Count]},
+        "history": OrNull(
+            {"names": list[str], "periods": list[str], "traffic": _BY_PERIOD, "incidents": _BY_PERIOD | None}
+        ),
     }
 
 

@@ -37,6 +37,7 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
     def __init__(self, network: Network, owners: ArrayLike, members: ArrayLike) -> None:
         """Link row ``owners[k]`` of the access points to row ``members[k]`` of the targets."""
         require_type("`network`", network, Network)
+        self._network = network
         self._access_points = network.access_points
         self._targets = network.targets
         width = len(network.targets)
@@ -58,8 +59,16 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
         require_type("`network`", network, Network)
         access_points, targets = network.access_points, network.targets
         links = _without_plan(links)
-        if isinstance(links, cls) and links._access_points is access_points and links._targets is targets:
-            return links
+        if isinstance(links, cls) and (links._access_points.names, links._targets.names) == (
+            access_points.names,
+            targets.names,
+        ):
+            is_same = links._access_points is access_points and links._targets is targets
+            return (
+                links
+                if is_same and links._network.history is network.history
+                else cls(network, links.owners, links.members)
+            )
         owners: list[int] = []
         members: list[int] = []
         for name, shard in checked_links("`assignment`", links).items():
@@ -103,7 +112,10 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
 
     @cached_property
     def loads(self) -> Floats:
-        """Each target's share of traffic over its share of capacity: 1 is fair."""
+        """Each target's share of traffic over its share of capacity: 1 is fair. With a history, at its peak."""
+        if self._network.history is not None:
+            peaks: Floats = period_loads(self, self._network.period_traffic).max(axis=1)
+            return frozen(peaks)
         per_link = self._access_points.share[self.owners] / self.sizes[self.owners]
         carried = np.bincount(self.members, per_link, len(self._targets))
         return frozen(carried / self._targets.share)
@@ -112,6 +124,30 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
     def unassigned(self) -> tuple[str, ...]:
         """The access points that have no target, and so are always blocked."""
         return tuple(self._access_points.names[index] for index in np.flatnonzero(self.sizes == 0))
+
+
+def period_loads(assignment: Assignment, traffic: Floats) -> Floats:
+    """Each target's load in each period. ``traffic`` is by row and period, as in ``Network.period_traffic``."""
+    from scipy.sparse import csc_array
+
+    capacity = assignment._targets.share
+    part = 1 / (assignment.sizes[assignment.owners] * capacity[assignment.members])
+    loads: Floats = (
+        csc_array((part, assignment.members, assignment.offsets), (len(capacity), len(assignment))) @ traffic
+    )
+    return loads
+
+
+def link_loads(assignment: Assignment) -> Floats:
+    """Each link's part of its target's load."""
+    network, owners, members = assignment._network, assignment.owners, assignment.members
+    if network.history is None:
+        traffic = network.access_points.share[owners]
+    else:
+        busiest_period = period_loads(assignment, network.period_traffic).argmax(axis=1)
+        traffic = network.period_traffic[owners, busiest_period[members]]
+    loads: Floats = traffic / assignment.sizes[owners] / network.targets.share[members]
+    return loads
 
 
 def checked_links(option: str, links: object) -> Links:

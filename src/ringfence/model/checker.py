@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ringfence.model.arrays import Flags, first_true
-from ringfence.model.assignment import Assignment, HasAssignment, Links
+from ringfence.model.assignment import Assignment, HasAssignment, Links, link_loads, period_loads
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, checked_constraints, require_zones
 from ringfence.model.errors import counted, quoted
@@ -45,9 +45,7 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
         yield f"the targets of {quoted(names[row])} are not spread evenly over the zones"
 
     if constraints.max_load is not None:
-        busiest = int(assignment.loads.argmax())
-        if (load := assignment.loads[busiest]) > constraints.max_load * (1 + LOAD_TOLERANCE):
-            yield f"target {quoted(targets.names[busiest])} has load {load:.6g}, over {constraints.max_load:g}"
+        yield from _overloaded(network, assignment, constraints.max_load)
 
     if constraints.previous is not None and constraints.grow_only:
         surviving = Assignment.of(network, constraints.previous, skip_unknown=True)
@@ -56,6 +54,22 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
         moves = count_moves(network, assignment, constraints.previous)
         if moves > constraints.max_moves:
             yield f"it takes {counted(moves, 'move')}, and the budget is {constraints.max_moves:,}"
+
+
+def _overloaded(network: Network, assignment: Assignment, max_load: float) -> Iterator[str]:
+    busiest = int(assignment.loads.argmax())
+    if assignment.loads[busiest] <= max_load * (1 + LOAD_TOLERANCE):
+        return
+    problem = (
+        f"target {quoted(network.targets.names[busiest])} has load {assignment.loads[busiest]:.6g}, over {max_load:g}"
+    )
+    if network.history is not None:
+        period = network.history.periods[period_loads(assignment, network.period_traffic)[busiest].argmax()]
+        largest = assignment.owners[np.where(assignment.members == busiest, link_loads(assignment), 0).argmax()]
+        problem += (
+            f", in period {quoted(period)}, when its largest user is {quoted(network.access_points.names[largest])}"
+        )
+    yield problem
 
 
 def _wrong_size(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[str]:

@@ -19,21 +19,28 @@ LABELS = frozenset({"address", "zone", "group"})
 PAPERS_MODEL = LABELS | {"compromise", "dos", "traffic"}
 OUTAGES = frozenset({"failure", "zone_failure"})
 EXTENDED_MODEL = PAPERS_MODEL | OUTAGES | {"exposure", "group_compromise"}
-LIMITING_COLUMNS = frozenset({"min_targets", "max_targets", "capacity"})
+LIMITING_INPUTS = frozenset({"min_targets", "max_targets", "capacity", "history"})
 """These say which plans are allowed, and have no part in what a given plan blocks."""
 
 _known: WeakKeyDictionary[Network, Features] = WeakKeyDictionary()  # Every evaluation asks.
 
 
-def features_of(network: Network, constraints: Constraints) -> Features:
+def inputs_of(network: Network, constraints: Constraints) -> Features:
+    """All that differs from its default."""
     free = type(constraints)()
     given = {each.name for each in fields(free) if getattr(constraints, each.name) != getattr(free, each.name)}
     return _network_features(network) | given
 
 
+def features_of(network: Network, constraints: Constraints) -> Features:
+    """Those that a search must honour."""
+    used = inputs_of(network, constraints)
+    return used if "max_load" in used else used - {"history"}  # It bears on nothing but the load.
+
+
 def model_features(network: Network) -> Features:
     """Those that bear on what a given plan blocks."""
-    return _network_features(network) - LIMITING_COLUMNS
+    return _network_features(network) - LIMITING_INPUTS
 
 
 def _network_features(network: Network) -> Features:

@@ -24,6 +24,7 @@ from ringfence.model.columns import (
     columns_of,
 )
 from ringfence.model.errors import CellError, InputError, quoted
+from ringfence.model.history import History, rows_for
 from ringfence.model.rows import checked_columns, refuse_rows
 
 
@@ -166,23 +167,47 @@ class Targets(ReadOnlyArrays):
 
 
 @dataclass(frozen=True, init=False, eq=False)
-class Network:
-    """Access points, targets or their count, and the probability that any one zone is out."""
+class Network(ReadOnlyArrays):
+    """Access points, targets or their count, and the probability that any one zone is out.
+
+    With a ``history``, a target's load is that of its busiest period. Tenants are matched by name.
+    """
 
     access_points: AccessPoints
     targets: Targets
     zone_failure: float = 0.0
+    history: History | None = None
 
-    def __init__(self, access_points: AccessPoints, targets: Targets | int, zone_failure: float = 0.0) -> None:
+    def __init__(
+        self,
+        access_points: AccessPoints,
+        targets: Targets | int,
+        zone_failure: float = 0.0,
+        *,
+        history: History | None = None,
+    ) -> None:
         if not isinstance(targets, Targets | int | np.integer):
             raise InputError(f"`targets` must be a Targets or a count, not {described(targets)}.")
         vars(self).update(
             access_points=require_type("`access_points`", access_points, AccessPoints),
             targets=targets if isinstance(targets, Targets) else Targets(targets),
             zone_failure=require_probability("`zone_failure`", zone_failure),
+            history=None if history is None else require_type("`history`", history, History),
         )
         if self.zone_failure > 0 and not self.targets.zones:
             raise InputError("`zone_failure` needs zones: give `targets` a table with a zone column.")
+
+    @cached_property
+    def period_traffic(self) -> Floats:
+        """By row and period, as a share of the busiest period's total. Without a history, there are no periods."""
+        if self.history is None:
+            return frozen(np.zeros((len(self.access_points), 0)))
+        traffic = rows_for(self.history, self.history.traffic, self.access_points.names)
+        if not traffic.any():
+            raise InputError("`history` has no traffic for any of these access points; check that the names match.")
+        traffic /= traffic.max()  # First, so that the sum cannot overflow.
+        traffic /= traffic.sum(axis=0).max()
+        return frozen(traffic)
 
 
 def _numbered(labels: tuple[str, ...]) -> Indices:

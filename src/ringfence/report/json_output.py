@@ -10,7 +10,9 @@ from ringfence.model.results import Evaluation, Plan, Result
 
 if TYPE_CHECKING:
     from ringfence.analysis.changes import Diff
+    from ringfence.analysis.drift import Drift
     from ringfence.analysis.explain import Explanation
+    from ringfence.analysis.forecast import Forecast
     from ringfence.analysis.neighbours import ShardDetail, TargetDetail
     from ringfence.analysis.robustness import Robustness
     from ringfence.analysis.what_if import Scenario
@@ -48,6 +50,14 @@ def plan_json(result: Result) -> JsonObject:
     )
 
 
+def forecast_json(forecast: "Forecast | None") -> JsonObject:
+    if forecast is None:
+        return {}
+    rows = forecast.network.access_points
+    figures = _by_name(rows.names, traffic=rows.traffic, compromise=rows.compromise)
+    return {"forecast": {"notes": forecast.notes, "newcomers": forecast.newcomers, "access_points": figures}}
+
+
 def diff_json(diff: "Diff") -> JsonObject:
     def links(pairs: tuple[tuple[str, str], ...]) -> list[JsonObject]:
         return [{"access_point": name, "target": target} for name, target in pairs]
@@ -56,8 +66,11 @@ def diff_json(diff: "Diff") -> JsonObject:
     return {"add": links(diff.add), "remove": links(diff.remove), "moves": diff.moves} | states
 
 
-def overview_json(plan: Plan, found: "Explanation", robustness: Sequence["Robustness"]) -> JsonObject:
-    return _explanation_json(plan, found) | {"robustness": [asdict(each) for each in robustness]}
+def overview_json(plan: Plan, found: "Explanation", robustness: Sequence["Robustness"], drift: "Drift") -> JsonObject:
+    return _explanation_json(plan, found) | {
+        "robustness": [asdict(each) for each in robustness],
+        "drift": asdict(drift),
+    }
 
 
 def close_up_json(

@@ -1,14 +1,18 @@
-"""Pictures: the experiment's box plots, and a sweep's curves."""
+"""Pictures: the experiment's box plots, a sweep's curves, and a backtest's windows."""
 
 import io
+import math
+import textwrap
 from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ringfence.analysis.backtest import Backtest
 from ringfence.analysis.experiment.findings import Figure, Findings
 from ringfence.analysis.sweep import Sweep
 from ringfence.files.atomic import write_private
 from ringfence.files.source import FilePath
+from ringfence.report.words import backtest_verdict, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,6 +25,8 @@ _LABELS = {
     "auto": "Ringfence\n(auto, exact)",
 }
 _PAPER_COLOUR, _OWN_COLOUR = "#c9d3de", "#5aa9e6"
+_PROMISED_COLOUR, _REALISED_COLOUR, _SHUFFLE_COLOUR = "#a9cdec", "#23629c", "#9aa3ad"
+_MOST_TICKS = 5  # Dates with times fit side by side.
 _WIDEST_LINEAR_RATIO = 10  # Over a wider range, a linear axis flattens the low values.
 
 
@@ -52,6 +58,36 @@ def write_sweep_plot(sweep: Sweep, path: FilePath) -> None:
     axes.set(xlabel="Shard size (more secure ← → more resilient)" if by_size else "Targets", ylabel="Collateral")
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
     write_private(path, _png(axes))
+
+
+def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
+    """Draw each window's collateral and peak load as a PNG: promised, realised, and shuffle sharding's."""
+    from matplotlib.figure import Figure as Canvas
+    from matplotlib.ticker import FuncFormatter
+
+    windows, canvas = backtest.windows, Canvas(figsize=(8, 5.6), dpi=100, layout="constrained")
+    collateral, load = canvas.subplots(2, sharex=True)
+    bars = [
+        ("Promised", _PROMISED_COLOUR, [(each.promised, each.promised_peak_load) for each in windows]),
+        ("Realised", _REALISED_COLOUR, [(each.collateral, each.peak_load) for each in windows]),
+        ("Shuffle sharding", _SHUFFLE_COLOUR, [(each.shuffle_collateral, each.shuffle_peak_load) for each in windows]),
+    ]
+    for place, (label, colour, figures) in enumerate(bars):
+        for axes, heights in zip((collateral, load), zip(*figures, strict=True), strict=True):
+            axes.bar(
+                [number + (place - 1) / 4 for number in range(len(windows))], heights, 1 / 4, color=colour, label=label
+            )
+            axes.spines[["top", "right"]].set_visible(False)
+    collateral.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    collateral.set(ylabel="Collateral")
+    collateral.legend(frameon=False, ncols=len(bars), loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=9)
+    load.set(
+        ylabel="Peak load (1 is fair)", xlabel="First period of the scored window", xlim=(-0.75, len(windows) - 0.25)
+    )
+    shown = range(0, len(windows), math.ceil(len(windows) / _MOST_TICKS))
+    load.set_xticks(shown, [printable(windows[number].scored_on[0]) for number in shown], parse_math=False, fontsize=9)
+    canvas.suptitle(textwrap.fill(backtest_verdict(backtest.gain), 100), fontsize=10)
+    write_private(path, _png(load))
 
 
 def _new_axes() -> "Axes":

@@ -2,10 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
-from ringfence.model.results import Evaluation, Result
+from ringfence.model.results import Evaluation, Plan, Result
+
+if TYPE_CHECKING:
+    from ringfence.analysis.drift import Drift
 
 BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
+_WORTHWHILE_GAIN = 1.5  # Shards that merely avoid overlaps gain about this much, with no data at all.
 _LEAST_PLAIN_SHARE = 1e-8  # Below this, zeros are too many to count, and an exponent is used.
 _MOST_PLAIN_RATIO = 1e6  # Likewise for a ratio, or its inverse.
 _LARGE_RATIO = 10  # From here on, decimals add nothing.
@@ -62,6 +67,32 @@ def verdict(result: Result) -> str:
     )
     bound = percent(math.floor(result.lower_bound / unit) * unit)
     return f"No plan can do better than {bound}, which is at most {math.ceil(100 * room)}% less."
+
+
+def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
+    if plan.network.history is not None:
+        return ["This plan's figures are a forecast, so its collateral allows for drift already."]
+    remarks = []
+    if drift.collateral > drift.shuffle_collateral and plan.origin.algorithm not in ("given", *BASELINE_NAMES):
+        remarks.append("After such drift, this plan is worse than shuffle sharding.")
+    if drift.hedge is not None:
+        option = f"Plan with --hedge {drift.hedge:g}, or from a --history."
+        if drift.hedged_collateral is None:
+            remarks.append(f"This plan relies on its figures staying as they are. {option}")
+        else:
+            remarks.append(
+                f"A hedged plan would do better: a short trial reached {percent(drift.hedged_collateral)}. {option}"
+            )
+    return remarks
+
+
+def backtest_verdict(gain: float | None) -> str:
+    if gain is None:
+        return "On periods that they had not seen, the plans had no collateral at all."
+    if gain < 1:
+        return "On periods that they had not seen, the plans did worse than shuffle sharding. Do not deploy them."
+    found = f"On periods that they had not seen, the plans had {gain:.2f} times less collateral than shuffle sharding."
+    return f"{found} That gain is small, and may not be worth deploying." if gain < _WORTHWHILE_GAIN else found
 
 
 def printable(text: str) -> str:

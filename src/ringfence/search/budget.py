@@ -56,5 +56,9 @@ class Budget:
             )
         return replace(self, deadline=self.clock() + min(share * self.seconds_left(), most_seconds))
 
+    def rest(self, share: float) -> "Budget":
+        """What is left once ``part(share)`` has been spent."""
+        return self if self.iterations is None else replace(self, iterations=math.ceil((1 - share) * self.iterations))
+
     def is_over(self) -> bool:
         return self.stop.is_set() or self.seconds_left() <= 0

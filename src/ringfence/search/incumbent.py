@@ -31,8 +31,9 @@ class Incumbent:
     def offer(self, assignment: Assignment) -> Evaluation | None:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
         request = self.request
-        if violations(request.network, assignment, request.constraints):
-            self.nearest_miss = min(assignment, self.nearest_miss or assignment, key=self._distance)
+        as_given = Assignment.of(request.given, assignment)
+        if violations(request.given, as_given, request.constraints):
+            self.nearest_miss = min(as_given, self.nearest_miss or as_given, key=self._distance)
             return None
         evaluation = evaluate_exactly(request.network, assignment, request.budget.threads)
         if self.best is None or evaluation.collateral < self.best.evaluation.collateral * (1 - _TIE):
@@ -40,11 +41,23 @@ class Incumbent:
             self.is_proven |= evaluation.exact and evaluation.collateral == 0
         return evaluation
 
+    def as_given(self) -> "Incumbent":
+        """With the figures of the network as it was given. What was proven of a hedged one does not hold there."""
+        request = self.request
+        if self.best is None or request.network is request.given:
+            return self
+        unhedged = Incumbent(replace(request, network=request.given))
+        unhedged.offer(Assignment.of(request.given, self.best.assignment))
+        unhedged.raise_bound()
+        return unhedged
+
     def raise_bound(self) -> None:
-        bound = collateral_bound(self.request.network, self.request.rules, self.request.bound_seconds)
-        self.collateral_bound = max(self.collateral_bound, bound)
+        request = self.request
+        if request.network is request.given:
+            bound = collateral_bound(request.network, request.rules, request.bound_seconds)
+            self.collateral_bound = max(self.collateral_bound, bound)
 
     def _distance(self, miss: Assignment) -> tuple[int, float]:
         """Only a miss that breaks nothing but the load limit shows how far that must be raised."""
         without_load = replace(self.request.constraints, max_load=None)
-        return len(violations(self.request.network, miss, without_load)), miss.loads.max()
+        return len(violations(self.request.given, miss, without_load)), miss.loads.max()

@@ -4,12 +4,13 @@ import math
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import cache
+from numbers import Real
 from typing import NamedTuple
 
 import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly
-from ringfence.model.arguments import require_count, require_positive, require_type
+from ringfence.model.arguments import described, require_count, require_positive, require_type
 from ringfence.model.checker import violations
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints, checked_constraints
@@ -21,10 +22,14 @@ from ringfence.search import baselines, strategies
 from ringfence.search.budget import SECONDS_PER_ITERATION, Budget, Progress
 from ringfence.search.constraints.feasibility import checked_rules, rounded_up
 from ringfence.search.first_plan import allowed_sizes
+from ringfence.search.hedging import hedged
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.paper import algorithms as paper
 from ringfence.search.request import Options, Request
 from ringfence.threads import core_count
+
+SEARCHES = ("auto", "optimal")
+"""The algorithms that go on until a budget is spent."""
 
 _SHARE_FOR_THE_BOUND = 0.1  # Of the time. The plan matters more than the proof of how good it is.
 _MOST_FOR_START_UP = 0.25
@@ -46,16 +51,18 @@ def plan(
     buffer: int | None = None,
     add_probability: float | None = None,
     delete_probability: float | None = None,
+    hedge: float | None = None,
 ) -> Result:
     """Find the assignment that blocks the least traffic.
 
     Give ``time_limit`` in seconds, or ``iterations`` for a result that depends only on ``seed``; with neither,
-    the time suits the size. The arguments from ``method`` on are for the paper's heuristics.
+    the time suits the size. With ``hedge``, it searches as if each risk and traffic were that part of the way to the
+    fleet's mean. The arguments from ``method`` to ``delete_probability`` are for the paper's heuristics.
 
     Raises ``InfeasibleError`` if no plan meets the constraints, and on Ctrl-C ``Interrupted``, which carries
     the best result so far.
     """
-    options = Options(iterations, method, order, samples, buffer, add_probability, delete_probability)
+    options = Options(iterations, method, order, samples, buffer, add_probability, delete_probability, hedge)
     require_type("`network`", network, Network)
     _check_options(algorithm, options, time_limit, seed, threads)
     constraints = checked_constraints(constraints)
@@ -63,7 +70,7 @@ def plan(
         constraints = paper.in_papers_space(algorithm, network, constraints)
         options = paper.with_defaults(algorithm, options)
     usual_limit = strategies.PROOF_TIME_LIMIT if algorithm == "optimal" else strategies.default_time_limit(network)
-    if algorithm in ("auto", "optimal") and time_limit is None and iterations is None:
+    if algorithm in SEARCHES and time_limit is None and iterations is None:
         time_limit = usual_limit
     bound_seconds = (time_limit or max((iterations or 0) * SECONDS_PER_ITERATION, usual_limit)) * _SHARE_FOR_THE_BOUND
     budget = Budget(time_limit or math.inf, iterations, seed, threads or core_count())
@@ -74,15 +81,17 @@ def plan(
     deadline = budget.deadline + max(0.0, loaded - _MOST_FOR_START_UP * budget.deadline)
     budget = replace(budget, deadline=deadline, progress=progress or budget.progress)
     features, rules = features_of(network, constraints), checked_rules(network, constraints)
-    request = Request(network, constraints, features, rules, budget, options, bound_seconds)
+    request = Request(
+        hedged(network, hedge or 0.0), network, constraints, features, rules, budget, options, bound_seconds
+    )
     incumbent = Incumbent(request)
     try:
-        if algorithm not in ("auto", "optimal"):  # Those need no bound if they find a proof.
+        if algorithm not in SEARCHES:  # Those need no bound if they find a proof.
             incumbent.raise_bound()
         _ALGORITHMS[algorithm].run(request, incumbent)
     except KeyboardInterrupt:
         budget.stop.set()
-    result = _result_of(request, incumbent, algorithm, time_limit, budget.clock() - loaded)
+    result = _result_of(request, incumbent.as_given(), algorithm, time_limit, budget.clock() - loaded)
     if budget.stop.is_set():
         raise Interrupted(result)
     if result is None:
@@ -105,6 +114,8 @@ def _check_options(algorithm: str, options: Options, time_limit: float | None, s
     others = {name: value for name, value in others.items() if (name, value) not in (("method", "auto"), ("buffer", 1))}
     refuse_given(f"to `algorithm='{algorithm}'`", **others)
     require_count("`seed`", seed)
+    if options.hedge is not None and not (isinstance(options.hedge, Real) and 0 <= options.hedge <= 1):
+        raise InputError(f"`hedge` must be from 0 to 1, not {described(options.hedge)}.")
     if threads is not None:
         require_count("`threads`", threads, least=1, most=4096)
     if time_limit is not None:
@@ -130,7 +141,7 @@ def _result_of(
         interrupted=request.budget.stop.is_set(),
     )
     return Result(
-        request.network,
+        request.given,
         assignment,
         request.constraints,
         origin,
@@ -143,7 +154,7 @@ def _result_of(
 def _why_none(request: Request, incumbent: Incumbent, algorithm: str) -> str:
     if incumbent.nearest_miss is None:
         return "the time ran out first. Give a longer `time_limit`."
-    problem = violations(request.network, incumbent.nearest_miss, request.constraints)[0]
+    problem = violations(request.given, incumbent.nearest_miss, request.constraints)[0]
     if algorithm != "auto":
         return f"with `algorithm='{algorithm}'`, {problem}. Relax that constraint, or use `algorithm='auto'`."
     remedies = ["Search longer", f"raise `max_load` to {rounded_up(incumbent.nearest_miss.loads.max())}"]
@@ -181,11 +192,11 @@ class _Algorithm(NamedTuple):
     is_papers: bool = False
 
 
-_HEURISTIC = ("method", "order", "samples", "buffer")
+_HEURISTIC = ("method", "order", "samples", "buffer", "hedge")
 _ALGORITHMS = {
-    "auto": _Algorithm(strategies.search, ("iterations",)),
-    "optimal": _Algorithm(strategies.search_to_prove, ("iterations",)),
-    "brute-force": _Algorithm(paper.run_brute_force, is_papers=True),
+    "auto": _Algorithm(strategies.search, ("iterations", "hedge")),
+    "optimal": _Algorithm(strategies.search_to_prove, ("iterations", "hedge")),
+    "brute-force": _Algorithm(paper.run_brute_force, ("hedge",), is_papers=True),
     "grow": _Algorithm(paper.run_grow, _HEURISTIC, is_papers=True),
     "shrink": _Algorithm(paper.run_shrink, _HEURISTIC, is_papers=True),
     "rewire": _Algorithm(paper.run_rewire, _HEURISTIC, is_papers=True),

@@ -20,11 +20,15 @@ class Options:
     buffer: int | None = None
     add_probability: float | None = None
     delete_probability: float | None = None
+    hedge: float | None = None
 
 
 @dataclass(frozen=True)
 class Request:
+    """A search lowers the collateral of ``network``, which may be hedged. The constraints are on ``given``."""
+
     network: Network
+    given: Network
     constraints: Constraints
     features: Features
     rules: Rules

@@ -19,6 +19,7 @@ from ringfence.search.budget import Budget
 from ringfence.search.constraints.feasibility import rounded_up
 from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.first_plan import draw_shards, sizes_to_start_from
+from ringfence.search.headroom import has_headroom, with_headroom
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.proof.prover import Prover, load_prover, obstacle
 from ringfence.search.request import Request
@@ -29,6 +30,7 @@ _BITS_PER_GROUP = 4
 _QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan to prune by.
 _EVALUATION_MARGIN = 1.2  # One timing is noisy.
 _MOST_RESERVED = 0.3  # Of the time, for evaluating shards that may grow and may well not.
+_HEADROOM_TRIAL = 0.15  # Of the budget, to learn whether the load limit leaves room for surges.
 _LARGEST_MESH = 1_000_000  # Links.
 _REMEDY_SECONDS, _REMEDY_PRECISION = 1, 1e-4
 
@@ -93,6 +95,8 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
     growth = max(1.0, np.minimum(rules.sizes.most, core_size(network, rules)).mean() / max(start.sizes.mean(), 1))
     once = _EVALUATION_MARGIN * (budget.clock() - before)
     reserve = max(once, min(once * growth**2, _MOST_RESERVED * budget.seconds_left()))
+    if request.network is not request.given:  # The result is then evaluated on both.
+        reserve *= 2
     if rules.sizes.least.max() * len(start) <= len(network.targets):
         incumbent.offer(baselines.partition(network, rules.sizes.least.max()))
     return start, evaluation.collateral, replace(budget, deadline=budget.deadline - reserve)
@@ -101,7 +105,12 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
 def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
     network, width = request.network, len(request.network.targets)
     if budget.seconds_left() > 0:
-        incumbent.offer(anneal(Problem(network, request.rules, request.features), start, collateral, budget))
+        problem = Problem(network, request.rules, request.features)
+        if "history" in request.features:
+            roomy = replace(problem, rules=with_headroom(request.rules))
+            start = anneal(roomy, start, collateral, budget.part(_HEADROOM_TRIAL))
+            problem, budget = roomy if has_headroom(roomy.rules, start) else problem, budget.rest(_HEADROOM_TRIAL)
+        incumbent.offer(anneal(problem, start, collateral, budget))
     else:
         warn("The time limit left no time to search; give a longer one for a better plan.")
     if incumbent.best is None and request.rules.sizes.most.min() == width and len(start) * width <= _LARGEST_MESH:
@@ -137,7 +146,7 @@ def _remedy(request: Request, incumbent: Incumbent) -> str:
         prover = Prover(request.network, request.rules._replace(load=request.rules.load._replace(most=middle)))
         prover.run(budget)
         if found := prover.found():
-            enough = float(found.loads.max())
+            enough = float(Assignment.of(request.given, found).loads.max())
         else:
             too_low = middle
     return f"Raise `max_load` to {rounded_up(enough)}."

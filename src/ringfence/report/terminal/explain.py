@@ -1,20 +1,20 @@
 """The results of ``explain``, for the terminal."""
 
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
 from rich.console import RenderableType
 
+from ringfence.analysis.drift import Drift
 from ringfence.analysis.explain import Explanation
 from ringfence.analysis.neighbours import LARGEST_CUT_SET, ShardDetail, TargetDetail
-from ringfence.analysis.robustness import Robustness
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import counted
 from ringfence.model.results import Plan
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import accuracy, percent, some_of, times
+from ringfence.report.terminal.plan import drift_section
+from ringfence.report.words import accuracy, percent, some_of
 
 # So that each view fits on a screen; the JSON has everything.
 _ROWS, _TARGET_ROWS, _USER_ROWS = 8, 5, 16
@@ -22,7 +22,7 @@ _MOST_WEIGHTIEST, _MOST_OF_SHARD = 4, 32
 _EVENTS = {"compromise": "{}", "group": "group {}", "failure": "{} fails", "zone": "zone {} is out"}
 
 
-def overview_sections(plan: Plan, found: Explanation, robustness: Sequence[Robustness]) -> list[RenderableType | None]:
+def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[RenderableType | None]:
     rows, targets, figures = plan.network.access_points, plan.network.targets, found.evaluation
     hardening = [
         [
@@ -69,7 +69,7 @@ def overview_sections(plan: Plan, found: Explanation, robustness: Sequence[Robus
         else None,
         table(["Targets most often down", "down", "load"], down, "lrr"),
         _strain(found),
-        _robustness(robustness),
+        drift_section(plan, drift),
     ]
 
 
@@ -95,21 +95,6 @@ def _strain(found: Explanation) -> RenderableType:
         ),
         table(["Overloaded", "load", "mostly from"], rows, "lrl") if rows else None,
     )
-
-
-def _robustness(results: Sequence[Robustness]) -> RenderableType:
-    rows = [
-        [
-            "as given" if each.factor == 1 else f"each off by about {each.factor}×",
-            percent(each.collateral),
-            percent(each.shuffle_collateral),
-            times(each.shuffle_collateral, each.collateral),
-            "" if each.surviving is None else f"{each.surviving:.0%}",
-        ]
-        for each in results
-    ]
-    title = f"If the risks are (mean of {counted(results[-1].draws, 'draw')})"
-    return table([title, "collateral", "shuffle's", "ratio", "saving kept"], rows, "lrrrr")
 
 
 def close_up_sections(

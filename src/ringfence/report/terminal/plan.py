@@ -8,22 +8,47 @@ import numpy as np
 from rich.console import RenderableType
 
 from ringfence.model.errors import counted
-from ringfence.model.results import Result, is_rough
+from ringfence.model.results import Plan, Result, is_rough
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import BASELINE_NAMES, accuracy, percent, some_of, times, verdict
+from ringfence.report.words import BASELINE_NAMES, accuracy, drift_remarks, percent, some_of, times, verdict
 
 if TYPE_CHECKING:
     from ringfence.analysis.baselines import Baseline
+    from ringfence.analysis.comparison import Comparison
+    from ringfence.analysis.drift import Drift
+    from ringfence.analysis.forecast import Forecast
 
 _WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8  # A plan that fits on a screen is shown whole.
 _CLEARLY_LESS = 0.8  # A baseline is pointed out only if its lead is more than the noise of its draws.
 _LEAST_VISIBLE_LOAD = 0.005  # Loads are shown to two decimals.
 
 
-def plan_sections(result: Result, baselines: Sequence["Baseline"]) -> list[RenderableType | None]:
+def plan_sections(
+    result: Result, comparison: "Comparison | None", forecast: "Forecast | None"
+) -> list[RenderableType | None]:
+    notes = None if forecast is None else together(line("Forecast", "bold"), *map(line, forecast.notes))
     if is_rough(result.evaluation):
-        return [_headline(replace(result, lower_bound=None, optimal=False)), _footer(result)]
-    return [_headline(result), _comparison(result, baselines), _access_points(result), _footer(result)]
+        return [_headline(replace(result, lower_bound=None, optimal=False)), notes, _footer(result)]
+    return [
+        _headline(result),
+        _comparison(result, comparison.baselines if comparison else ()),
+        drift_section(result, comparison.drift) if comparison else None,
+        notes,
+        _access_points(result),
+        _footer(result),
+    ]
+
+
+def drift_section(plan: Plan, drift: "Drift") -> RenderableType:
+    ratio = times(drift.shuffle_collateral, drift.collateral)
+    rows = [
+        ["this plan", f"~{percent(drift.collateral)}", "", f"{drift.max_load:.2f}"],
+        [BASELINE_NAMES["shuffle"], f"~{percent(drift.shuffle_collateral)}", ratio, f"{drift.shuffle_max_load:.2f}"],
+    ]
+    return together(
+        table(["If risks and traffic drift as in real fleets", "collateral", "ratio", "top load"], rows, "lrrr"),
+        *map(line, drift_remarks(plan, drift)),
+    )
 
 
 def _headline(result: Result) -> RenderableType:
@@ -82,7 +107,8 @@ def _footer(result: Result) -> RenderableType:
     idle = int((np.bincount(result.assignment.members, minlength=len(names)) == 0).sum())
     extremes = f"{loads.min():.2f} on {names[loads.argmin()]} to {loads.max():.2f} on {names[loads.argmax()]}"
     spread = extremes if np.ptp(loads) >= _LEAST_VISIBLE_LOAD else f"{loads.max():.2f} on each"
-    load = f"Load on {counted(len(names), 'target')} (1 is fair): {spread}{f'; {idle:,} idle' if idle else ''}."
+    kind = "Load" if result.network.history is None else "Peak load"
+    load = f"{kind} on {counted(len(names), 'target')} (1 is fair): {spread}{f'; {idle:,} idle' if idle else ''}."
     span = f"{sizes.min()} to " if sizes.min() < sizes.max() else ""
     moves = "" if result.moves is None else f"; {counted(result.moves, 'move')} from the previous plan"
     return together(

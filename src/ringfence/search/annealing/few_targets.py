@@ -52,7 +52,7 @@ class _State(NamedTuple):
 
 
 class FewTargets:
-    SUPPORTS: ClassVar[Features] = subset_sums.SUPPORTS | SHARD_FEATURES | load.FEATURES | moves.FEATURES
+    SUPPORTS: ClassVar[Features] = subset_sums.SUPPORTS | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._network, self._rules = network, rules = problem.network, problem.rules

@@ -59,6 +59,15 @@ def anneal(problem: Problem, start: Assignment, collateral: float, budget: Budge
     return found[0].assignment
 
 
+def touch_up(problem: Problem, start: Assignment, collateral: float, steps: int, seed: int) -> Assignment:
+    """One short run that keeps the structure of ``start``, on the engine that a search would end with."""
+    budget = Budget(iterations=steps, seed=seed)
+    engine, _ = _programme_for(problem, start, collateral, budget).rounds[-1]
+    walk = engine(problem, start, new_stream(seed))
+    Run(walk, problem.rules, tuning.TOUCH_UP, budget, steps, math.inf).cool()
+    return walk.best()
+
+
 def _programme_for(problem: Problem, start: Assignment, collateral: float, budget: Budget) -> _Programme:
     require_support("The search", ManyTargets.SUPPORTS, problem.features)
     rows, width, links = len(start), len(problem.network.targets), max(len(start.members), 1)

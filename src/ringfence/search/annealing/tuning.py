@@ -63,3 +63,6 @@ POLISH = Round(share=0.6, hot=0.04, cold=0.003, slack=0.03)
 # Estimated steps alone. With so few for each row, there is no time to cool from higher up.
 ESTIMATED_SKETCH = Round(share=0.1, hot=0.3, cold=0.03)
 ESTIMATED_RUN = Round(share=0.9, hot=0.3, cold=0.005)
+
+# Mending a finished plan for slightly different figures, in a few steps for each row.
+TOUCH_UP = Round(share=1, hot=0.05, cold=0.005, slack=0.03)

@@ -97,15 +97,18 @@ def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row:
 
 def _check_load(network: Network, rules: Rules, constraints: Constraints) -> None:
     """Each proof finds a load that some target must reach. The highest is the one to report."""
-    traffic = np.where(rules.sizes.may_be_empty, 0.0, rules.load.traffic)
-    proofs = [
-        _LoadProof(float(traffic.sum()), "all targets together carry too much"),
-        _busiest_row(network, rules, traffic),
-        _busiest_pinned_target(network, rules, constraints),
-        _least_usable_targets(network, rules, traffic),
-    ]
-    if constraints.spread_zones:
-        proofs.append(_busiest_zone(network, rules, traffic))
+    proofs = []
+    for when, all_traffic in _telling_periods(network, rules):
+        traffic = np.where(rules.sizes.may_be_empty, 0.0, all_traffic)
+        found = [
+            _LoadProof(float(traffic.sum()), "all targets together carry too much"),
+            _busiest_row(network, rules, traffic),
+            _busiest_pinned_target(network, rules, constraints, all_traffic),
+            _least_usable_targets(network, rules, traffic),
+        ]
+        if constraints.spread_zones:
+            found.append(_busiest_zone(network, rules, traffic))
+        proofs += [proof._replace(cause=when + proof.cause) for proof in found]
     load, cause, remedy = max(proofs, key=lambda proof: round(proof.load, 9))
     if load > rules.load.most * (1 + LOAD_TOLERANCE):
         otherwise = f", or {remedy}" if remedy else ""
@@ -114,9 +117,25 @@ def _check_load(network: Network, rules: Rules, constraints: Constraints) -> Non
         )
 
 
+def _telling_periods(network: Network, rules: Rules) -> list[tuple[str, Floats]]:
+    """The traffic when the fleet is busiest, and when the row with the least room is; each with words for when."""
+    limit, history = rules.load, network.history
+    if history is None:
+        return [("", limit.traffic)]
+    tightest = np.where(rules.sizes.may_be_empty, 0, limit.peak * least_load_of_all_traffic(rules)).argmax()
+    periods = dict.fromkeys([limit.by_period.sum(axis=0).argmax(), limit.peak_at[tightest]])
+    return [(f"in period {quoted(history.periods[period])}, ", limit.by_period[:, period]) for period in periods]
+
+
+def least_load_of_all_traffic(rules: Rules) -> Floats:
+    """On each row's largest shard."""
+    least: Floats = np.minimum.accumulate(load_by_size(rules.load))[np.maximum(rules.sizes.most, 1) - 1]
+    return least
+
+
 def _busiest_row(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
     by_size = load_by_size(rules.load)
-    loads = traffic * np.minimum.accumulate(by_size)[np.maximum(rules.sizes.most, 1) - 1]
+    loads = traffic * least_load_of_all_traffic(rules)
     row = int(loads.argmax())
     enough = 1 + np.flatnonzero(traffic[row] * by_size <= rules.load.most * (1 + LOAD_TOLERANCE))
     cause = (
@@ -125,12 +144,10 @@ def _busiest_row(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
     return _LoadProof(loads[row], cause, f"set its max_targets to {enough[0]}" if len(enough) else "")
 
 
-def _busiest_pinned_target(network: Network, rules: Rules, constraints: Constraints) -> _LoadProof:
+def _busiest_pinned_target(network: Network, rules: Rules, constraints: Constraints, traffic: Floats) -> _LoadProof:
     pinned = as_assignment(network, rules.fixed.pinned)
     loads = (
-        np.bincount(
-            pinned.members, (rules.load.traffic / np.maximum(rules.sizes.most, 1))[pinned.owners], len(network.targets)
-        )
+        np.bincount(pinned.members, (traffic / np.maximum(rules.sizes.most, 1))[pinned.owners], len(network.targets))
         * rules.load.per_traffic
     )
     target = int(loads.argmax())

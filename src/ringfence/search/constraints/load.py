@@ -1,16 +1,20 @@
-"""The limit on each target's load. A search may pass it on the way, at a penalty."""
+"""The limit on each target's load. A search may pass it on the way, at a penalty.
+
+With a history, a target's load is that of its busiest period.
+"""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel
-from ringfence.model.arrays import Floats, Ints
+from ringfence.compiled import as_int, kernel
+from ringfence.model.arrays import Floats, Ints, frozen
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.network import Network
 from ringfence.search.constraints.link_sets import Numbers
 
-FEATURES = frozenset({"max_load", "capacity"})
+STEADY_FEATURES = frozenset({"max_load", "capacity"})
+FEATURES = STEADY_FEATURES | {"history"}
 
 _TINY = 1e-200  # Stands in for no traffic, so that nothing divides by zero.
 _FIRST_SLOPE = 0.002  # Without a slope at the limit itself, the last sliver of overload would cost nothing.
@@ -26,31 +30,54 @@ _LEAST_WEIGHT, _MOST_WEIGHT = 1e-6, 1e60  # So that a weight can come back in ti
 
 
 class LoadLimit(NamedTuple):
-    """A row's ``traffic`` times a target's ``per_traffic`` is a load. Without ``max_load``, ``most`` is infinite."""
+    """A row's traffic times a target's ``per_traffic`` is a load. Without ``max_load``, ``most`` is infinite.
+
+    ``traffic`` is each row's usual share, and ``peak`` its largest, in the period ``peak_at``. Without a history
+    the two are the same, and ``by_period`` has no columns.
+    """
 
     traffic: Floats
+    peak: Floats
+    peak_at: Ints
+    by_period: Floats
     per_traffic: Floats
     most: float
 
 
 class Loads(NamedTuple):
-    """Each target's load, and the weight of the penalty on its overload.
+    """Each target's load, the period ``peak_at`` which it has it, and the weight of the penalty on its overload.
 
     ``totals`` is one record: the ``overload`` unweighted, the ``penalty`` weighted, and the targets ``overloaded``.
+    ``bits`` is ``by_period`` read as integers, which are in the same order and whose maximum vectorises.
     """
 
     level: Floats
+    peak_at: Ints
+    by_period: Floats
+    bits: Ints
     weight: Floats
     totals: Any
 
 
 def rule_of(network: Network, constraints: Constraints) -> LoadLimit:
-    return LoadLimit(network.access_points.share, 1 / network.targets.share, float(constraints.max_load or np.inf))
+    share, most = network.access_points.share, float(constraints.max_load or np.inf)
+    no_periods = frozen(np.zeros((len(share), 0)))
+    limit = LoadLimit(share, share, np.zeros(len(share), np.int64), no_periods, 1 / network.targets.share, most)
+    return limit if network.history is None or most == np.inf else with_periods(limit, network.period_traffic)
+
+
+def with_periods(limit: LoadLimit, by_period: Floats) -> LoadLimit:
+    peak = frozen(by_period.max(axis=1))
+    return limit._replace(peak=peak, peak_at=by_period.argmax(axis=1), by_period=frozen(by_period))
 
 
 def new_loads(limit: LoadLimit) -> Loads:
+    width = len(limit.per_traffic)
     totals = np.zeros(1, [("overload", np.float64), ("penalty", np.float64), ("overloaded", np.int64)])[0]
-    return Loads(np.zeros(len(limit.per_traffic)), np.zeros(len(limit.per_traffic)), totals)
+    by_period = np.zeros((width, limit.by_period.shape[1]))
+    return Loads(
+        np.zeros(width), np.zeros(width, np.int64), by_period, by_period.view(np.int64), np.zeros(width), totals
+    )
 
 
 def load_by_size(limit: LoadLimit) -> Floats:
@@ -61,15 +88,15 @@ def load_by_size(limit: LoadLimit) -> Floats:
 def size_to_fit(limit: LoadLimit, slack: float = 1.0) -> Ints:
     """The fewest targets over which ``slack`` times a row's traffic, alone, is within the limit; or else the best."""
     least_load = np.minimum.accumulate(load_by_size(limit))
-    bearable = limit.most * (1 + LOAD_TOLERANCE) / np.maximum(slack * limit.traffic, _TINY)
+    bearable = limit.most * (1 + LOAD_TOLERANCE) / np.maximum(slack * limit.peak, _TINY)
     sizes: Ints = 1 + np.searchsorted(-least_load, -np.maximum(bearable, least_load[-1]))
     return sizes
 
 
 def size_to_blend_in(limit: LoadLimit) -> Ints:
     """The size at which a row fits on top of everyone else's even load, so that no one need make room."""
-    headroom, width = limit.most - 1 + limit.traffic, len(limit.per_traffic)
-    size: Floats = np.ceil(width * limit.traffic / np.maximum(headroom, _TINY))
+    headroom, width = limit.most - 1 + limit.peak, len(limit.per_traffic)
+    size: Floats = np.ceil(width * limit.peak / np.maximum(headroom, _TINY))
     return size.clip(1, width).astype(np.int64)
 
 
@@ -112,6 +139,7 @@ def clear(loads: Loads) -> None:
     loads.totals["overload"] = loads.totals["penalty"] = 0.0
     loads.totals["overloaded"] = 0
     loads.level[:] = 0.0
+    loads.by_period[:] = 0.0
 
 
 @kernel
@@ -119,11 +147,34 @@ def count_shard(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, sign: 
     totals, tolerated = loads.totals, limit.most * (1 + LOAD_TOLERANCE / 2)
     for target in shard:
         before = loads.level[target]
-        after = loads.level[target] = before + sign * limit.traffic[row] / len(shard) * limit.per_traffic[target]
+        if limit.by_period.shape[1]:
+            after = _add_periods(
+                loads, as_int(target), limit.by_period[row], sign / len(shard) * limit.per_traffic[target]
+            )
+        else:
+            after = before + sign * limit.traffic[row] / len(shard) * limit.per_traffic[target]
+        loads.level[target] = after
         rise = penalty_of(after, limit.most) - penalty_of(before, limit.most)
         totals["overload"] += rise
         totals["penalty"] += rise * loads.weight[target]
         totals["overloaded"] += int(after > tolerated) - int(before > tolerated)
+
+
+@kernel
+def _add_periods(loads: Loads, target: int, traffic: Floats, scale: float) -> float:
+    """Returns the target's new peak."""
+    series, bits = loads.by_period[target], loads.bits[target]
+    for period in range(len(series)):
+        series[period] += scale * traffic[period]
+    highest = bits[0]
+    for period in range(len(bits)):
+        highest = max(highest, bits[period])
+    if bits[loads.peak_at[target]] != highest:
+        period = 0
+        while bits[period] != highest:
+            period += 1
+        loads.peak_at[target] = period
+    return float(series[loads.peak_at[target]])
 
 
 @kernel
@@ -133,29 +184,46 @@ def overload_of(loads: Loads) -> float:
 
 
 @kernel
+def _level_with(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> float:
+    """The target's load with this ``part`` of the row's traffic added, which may be negative.
+
+    With periods it is an estimate, from the two that are likeliest to be its busiest: its own, and the row's.
+    """
+    scale = part * limit.per_traffic[target]
+    if limit.by_period.shape[1] == 0:
+        return float(loads.level[target] + scale * limit.traffic[row])
+    at_its_peak = loads.level[target] + scale * limit.by_period[row, loads.peak_at[target]]
+    return float(max(at_its_peak, loads.by_period[target, limit.peak_at[row]] + scale * limit.peak[row]))
+
+
+@kernel
 def price_place(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, current: int, prices: Floats) -> None:
     if limit.most == np.inf:
         return
-    traffic, most, scale, level, weight = limit.traffic[row], limit.most, limit.per_traffic, loads.level, loads.weight
-    nothing = len(prices) - 1
+    most, weight, nothing = limit.most, loads.weight, len(prices) - 1
     kept = len(shard) if current == nothing else len(shard) - 1
-    now, filled, empty = traffic / max(len(shard), 1), traffic / (kept + 1), traffic / max(kept, 1)
+    now, filled, empty = 1 / max(len(shard), 1), 1 / (kept + 1), 1 / max(kept, 1)
     staying = prices[current]
     for target in range(nothing):
-        rise = penalty_of(level[target] + filled * scale[target], most) - penalty_of(level[target], most)
+        rise = penalty_of(_level_with(limit, loads, row, target, filled), most) - penalty_of(loads.level[target], most)
         prices[target] += weight[target] * rise
-    for target in shard:
-        without = level[target] - now * scale[target]
-        if_filled = weight[target] * penalty_of(without + filled * scale[target], most)
+    for place in range(len(shard)):
+        target = as_int(shard[place])
+        if_filled = penalty_of(_level_with(limit, loads, row, target, filled - now), most)
         if target == current:
-            prices[target] = staying + if_filled - weight[target] * penalty_of(without, most)
+            if_gone = penalty_of(_level_with(limit, loads, row, target, -now), most)
+            prices[target] = staying + weight[target] * (if_filled - if_gone)
         else:
-            prices[nothing] += weight[target] * penalty_of(without + empty * scale[target], most) - if_filled
+            if_empty = penalty_of(_level_with(limit, loads, row, target, empty - now), most)
+            prices[nothing] += weight[target] * (if_empty - if_filled)
 
 
 @kernel
 def price_shift(limit: LoadLimit, loads: Loads, row: int, other: int, old: int, new: int, size: Ints) -> float:
-    """The penalty added if ``row`` goes from the mask ``old`` to ``new``, and ``other`` (unless it is ``row``) back."""
+    """The penalty added if ``row`` goes from the mask ``old`` to ``new``, and ``other`` (unless it is ``row``) back.
+
+    It knows nothing of periods.
+    """
     traffic = limit.traffic[row] if other == row else limit.traffic[row] - limit.traffic[other]
     leaves, arrives = traffic / max(size[old], 1), traffic / max(size[new], 1)
     rise = 0.0

@@ -20,7 +20,7 @@ from ringfence.search.constraints.rules import SHARD_FEATURES, Rules, allowed_sh
 from ringfence.search.masks import bits_of, every_outcome, outages_of
 from ringfence.search.proof.branch_and_bound import Problem, Tree, explore
 
-SUPPORTS = EXTENDED_MODEL | SHARD_FEATURES | load.FEATURES | moves.FEATURES
+SUPPORTS = EXTENDED_MODEL | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES
 
 _MOST_ROWS, _MOST_TABLE_BITS = 200, 14  # The stack of tables then takes about 50 MB.
 _TERMS_PER_SLICE = 1 << 23  # About 10 ms, which is how long Ctrl-C waits.

@@ -1,0 +1,65 @@
+"""``ringfence backtest``"""
+
+from dataclasses import asdict, replace
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ringfence.cli import options
+from ringfence.cli.console import announcing_compilation, print_json, progress_bar, with_flags
+from ringfence.cli.groups import with_groups
+from ringfence.cli.plan_options import ConstraintOptions, SearchOptions
+
+
+@with_groups
+def backtest(
+    *,
+    history: Annotated[str, Argument(metavar="HISTORY", help=options.HISTORY_HELP)],
+    targets: options.Targets,
+    window: Annotated[int, Option(metavar="PERIODS", help="Plan on this many periods, and score on the next as many.")],
+    access_points: Annotated[
+        str | None, Option(metavar="TABLE", help="Who is planned for, and their other columns. [default: the active]")
+    ] = None,
+    label: options.Label = None,
+    compromise: options.Compromise = None,
+    zone_failure: options.ZoneFailure = None,
+    plot: Annotated[str | None, Option(metavar="FILE.png", help="Draw the windows.")] = None,
+    scheduler: options.Scheduler = None,
+    rules: ConstraintOptions,
+    search: SearchOptions,
+    as_json: options.AsJson = False,
+) -> None:
+    """Score plans on periods that they have not seen."""
+    from ringfence.analysis import backtest as analysis
+    from ringfence.files.history_file import read_history
+    from ringfence.files.plan_file import read_previous
+    from ringfence.report.plots import write_backtest_plot
+    from ringfence.report.terminal.backtest import backtest_sections
+    from ringfence.report.terminal.layout import show
+
+    options.check_plot(plot, [history, targets, access_points, rules.pin, rules.forbid, rules.previous])
+    previous = None if rules.previous is None else read_previous(rules.previous)
+    if previous is None and (rules.max_moves is not None or rules.grow_only):
+        previous = {}  # The first plan is free, and each later one starts from the last.
+    constraints = rules.constraints(None, previous)
+    with announcing_compilation(), progress_bar("Planning and scoring") as progress:
+        progress(0.0)
+        result = analysis.backtest(
+            read_history(history, label=label),
+            options.count_or_table(targets),
+            window,
+            constraints,
+            access_points=access_points,
+            compromise=compromise,
+            zone_failure=zone_failure or 0.0,
+            scheduler=scheduler,
+            progress=progress,
+            **asdict(search),
+        )
+    result = replace(result, skipped=tuple(replace(each, reason=with_flags(each.reason)) for each in result.skipped))
+    if plot is not None:
+        write_backtest_plot(result, plot)
+    if as_json:
+        print_json(asdict(result))
+    else:
+        show(backtest_sections(result, constraints.max_load))

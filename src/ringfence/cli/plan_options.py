@@ -1,0 +1,68 @@
+"""The options of ``plan`` that ``backtest`` takes too. Each field is named as the library's argument."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Option
+
+from ringfence.cli import options
+
+if TYPE_CHECKING:
+    from ringfence.model.assignment import Links
+    from ringfence.model.constraints import Constraints
+    from ringfence.model.network import Network
+
+_ALGORITHMS = (
+    "auto or optimal; the paper's brute-force, grow, shrink, rewire or random-greedy; or shuffle, partition or mesh."
+)
+
+
+@dataclass(frozen=True)
+class ConstraintOptions:
+    shard_size: Annotated[
+        int | None, Option(metavar="K", help="Targets per access point. [default: chosen for each]")
+    ] = None
+    max_load: options.MaxLoad = None
+    spread_zones: Annotated[bool, Option("--spread-zones", help="Spread each shard evenly over the zones.")] = False
+    allow_unassigned: options.AllowUnassigned = False
+    pin: Annotated[str | None, Option(metavar="LINKS", help="Table of links that must exist.")] = None
+    forbid: Annotated[str | None, Option(metavar="LINKS", help="Table of links that must not.")] = None
+    previous: Annotated[
+        str | None, Option("--from", metavar="PLAN|LINKS", help="Replan from what is in force today.")
+    ] = None
+    max_moves: Annotated[int | None, Option(metavar="N", help="With --from: add at most N links.")] = None
+    grow_only: Annotated[bool, Option("--grow-only", help="With --from: remove no link to a surviving target.")] = False
+
+    def constraints(self, network: "Network | None", previous: "Links | None") -> "Constraints":
+        """With a ``network``, the names in the tables of links are checked against it."""
+        from ringfence.files.network_tables import read_links
+        from ringfence.model.constraints import Constraints
+
+        values: dict[str, Any] = asdict(self) | {"previous": previous}
+        for name in ("pin", "forbid"):
+            values[name] = {} if values[name] is None else read_links(values[name], network)
+        return Constraints(**values)
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    hedge: options.Hedge = None
+    algorithm: Annotated[str, Option(metavar="NAME", help=_ALGORITHMS)] = "auto"
+    time_limit: options.TimeLimit = None
+    iterations: options.Iterations = None
+    seed: options.Seed = 0
+    threads: options.Threads = None
+    method: Annotated[
+        str | None, Option(metavar="NAME", help=f"What the paper's heuristics search with: {options.METHODS}.")
+    ] = None
+    order: options.Order = None
+    samples: options.Samples = None
+    buffer: Annotated[
+        int | None, Option(metavar="K", help="Have those heuristics draw among their K best moves. [default: 1]")
+    ] = None
+    add_probability: Annotated[
+        float | None, Option("--add-probability", "-p", metavar="P", help="For random-greedy. [default: 0.7]")
+    ] = None
+    delete_probability: Annotated[
+        float | None, Option("--delete-probability", "-q", metavar="P", help="For random-greedy. [default: 0.1]")
+    ] = None

@@ -1,0 +1,70 @@
+"""The result of ``backtest``, for the terminal."""
+
+from statistics import fmean
+
+from rich.console import RenderableType
+
+from ringfence.analysis.backtest import Backtest, Window
+from ringfence.model.errors import counted
+from ringfence.report.terminal.layout import line, table, together
+from ringfence.report.words import backtest_verdict, percent, times
+
+_BROKEN_PROMISE = 1.5
+_FEW_WINDOWS = 3
+
+
+def backtest_sections(result: Backtest, max_load: float | None) -> list[RenderableType | None]:
+    collateral = [
+        [
+            _span(each.scored_on),
+            percent(each.promised),
+            ("" if each.exact else "~") + percent(each.collateral),
+            percent(each.shuffle_collateral),
+            str(each.shuffle_size),
+            times(each.shuffle_collateral, each.collateral),
+        ]
+        for each in result.windows
+    ]
+    loads = [
+        [
+            _span(each.scored_on),
+            *(f"{load:.2f}" for load in (each.promised_peak_load, each.peak_load, each.shuffle_peak_load)),
+        ]
+        for each in result.windows
+    ]
+    return [
+        together(line(backtest_verdict(result.gain), "bold"), *map(line, _findings(result.windows, max_load))),
+        table(["Collateral in", "promised", "realised", "shuffle's", "at size", "gain"], collateral, "lrrrrr"),
+        table(["Peak load in", "promised", "realised", "shuffle's"], loads, "lrrr"),
+        together(*map(line, _notes(result))),
+    ]
+
+
+def _span(periods: tuple[str, str]) -> str:
+    first, last = periods
+    return first if first == last else f"{first} to {last}"
+
+
+def _findings(windows: tuple[Window, ...], max_load: float | None) -> list[str]:
+    promised, realised = fmean(each.promised for each in windows), fmean(each.collateral for each in windows)
+    findings = [f"On average, the plans promised {percent(promised)} of collateral and had {percent(realised)}."]
+    if realised > _BROKEN_PROMISE * promised:
+        findings.append("Expect a plan for this fleet to do clearly worse than its summary says.")
+    if lost := sum(each.collateral > each.shuffle_collateral for each in windows):
+        findings.append(f"Shuffle sharding did better in {lost} of {counted(len(windows), 'window')}.")
+    peak, theirs = max(each.peak_load for each in windows), max(each.shuffle_peak_load for each in windows)
+    findings.append(f"The highest load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding.")
+    if max_load is None and peak > theirs:
+        findings.append("Give --max-load to keep that down.")
+    return findings
+
+
+def _notes(result: Backtest) -> list[str]:
+    notes = ["Each plan was made from the window before the one shown. Shuffle's figures are means of random draws."]
+    if arrivals := sum(each.arrivals for each in result.windows):
+        notes.append(f"{counted(arrivals, 'tenant')} arrived after a plan was made, and were added to it as typical.")
+    if len(result.windows) < _FEW_WINDOWS:
+        notes.append(f"This rests on just {counted(len(result.windows), 'window')}; a shorter --window gives more.")
+    if result.unused_periods:
+        notes.append(f"The last {counted(result.unused_periods, 'period')} did not fill a window.")
+    return notes + [f"Skipped the plan on {_span(each.planned_on)}. {each.reason}" for each in result.skipped]

@@ -1,0 +1,32 @@
+"""Planning for figures that will change.
+
+Blocking is linear in the traffic shares and in each risk. So if they are uncertain, its mean is its value at their
+means, and a search needs nothing but better figures.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ringfence.model.arrays import Floats
+from ringfence.model.network import Network
+
+
+def hedged(network: Network, hedge: float) -> Network:
+    """With each access point's risks and traffic ``hedge`` of the way to the fleet's mean, and each group's risk."""
+    if hedge == 0:
+        return network
+    rows = network.access_points
+    by_group = np.append(_pulled(rows.group_risk, hedge) if len(rows.group_risk) else [], 0.0)
+    pulled = replace(
+        rows,
+        compromise=_pulled(rows.compromise, hedge),
+        dos=_pulled(rows.dos, hedge),
+        traffic=_pulled(rows.share, hedge),
+        group_compromise=by_group[rows.group_index],
+    )
+    return replace(network, access_points=pulled)
+
+
+def _pulled(values: Floats, hedge: float) -> Floats:
+    return ((1 - hedge) * values + hedge * float(values.mean())).clip(0, 1)
