@@ -17,11 +17,12 @@ _MARKS = {
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
 _SAMPLE_LINES = 1000
 _FEW_WORDS = 20
+_BLOCK_BYTES = 2**20
 
 
 def as_utf8(source: Source) -> bytes:
     """Valid UTF-8 with no byte-order mark. A code page has to be guessed, and a warning says so."""
-    if source.data.isascii() and b"\0" not in source.data:
+    if is_utf8(source.data) and not source.data.startswith(codecs.BOM_UTF8):
         return source.data
     declared = evident_encoding(source.data)
     try:
@@ -35,6 +36,20 @@ def as_utf8(source: Source) -> bytes:
             ) from None
         text = _decode_by_guess(source)
     return text.lstrip("\ufeff").encode()
+
+
+def is_utf8(data: bytes) -> bool:
+    """Checked in blocks, because the whole text may take four times the memory of its bytes."""
+    if b"\0" in data:
+        return False
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        for start in range(0, len(data), _BLOCK_BYTES):
+            decoder.decode(data[start : start + _BLOCK_BYTES])
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def evident_encoding(data: bytes) -> str | None:

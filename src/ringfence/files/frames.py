@@ -34,8 +34,11 @@ def frame_grid(frame: object, columns: Columns, label: str, most_rows: int) -> G
     found = frozenset(filter(None, map(columns.named_by, titles)))
     positions = locate_columns(Header(NO_ROW, titles, found), columns, label)
 
-    kept = [titles[position] for position in positions.values()]
-    values = [_values(titled[position][1], titles[position], label) for position in positions.values()]
+    chosen = list(positions.values())
+    if columns.given(titles).keeps_others:
+        chosen += [position for position in range(len(titles)) if position not in positions.values()]
+    kept = [titles[position] for position in chosen]
+    values = [_values(titled[position][1], titles[position], label) for position in chosen]
     height = len(values[0])
     require_extent(label, height, height * len(values), most_rows)
     for title, column in zip(kept, values, strict=True):
@@ -50,7 +53,7 @@ def frame_grid(frame: object, columns: Columns, label: str, most_rows: int) -> G
     if not all(filled):
         # As in a file, a row is skipped only if its other columns are blank too.
         for position, (_, other) in enumerate(titled):
-            if position not in positions.values() and is_list_like(other):
+            if position not in chosen and is_list_like(other):
                 for row, value in enumerate(_as_list(other)[:height]):
                     filled[row] = filled[row] or _text(value) != ""
         cells = [list(compress(column, filled)) for column in cells]

@@ -1,7 +1,10 @@
 """What the readers of text, workbooks and frames all return: cells under a header."""
 
 import datetime
+from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from ringfence.files.header import HEADER_ROWS, Header
 from ringfence.files.numbers import StoredNumber
@@ -27,6 +30,16 @@ class Grid(NamedTuple):
 
     def place_of_row(self, index: int) -> str:
         return f"{self.label}, row {self.rows[index]}{self.numbering}"
+
+
+def joined(parts: Iterator[Grid]) -> Grid:
+    whole = next(parts)
+    rows = [whole.rows]
+    for part in parts:
+        rows.append(part.rows)
+        for column, more in zip(whole.cells, part.cells, strict=True):
+            column.extend(more)
+    return whole._replace(rows=np.concatenate(rows))
 
 
 def cell_text(value: object) -> str:

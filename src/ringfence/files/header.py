@@ -27,12 +27,18 @@ class Columns:
     """The columns that a reader wants. Titles match in any case and spacing.
 
     ``aliases`` lists other titles by column. One in ``any_unit`` may carry a unit, as in "traffic (GB)".
+    With ``keeps_others``, a data frame's other columns are read too.
     """
 
     required: Sequence[str]
     optional: Sequence[str] = ()
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
     any_unit: Sequence[str] = ()
+    keeps_others: bool = False
+
+    def given(self, titles: Sequence[str]) -> "Columns":
+        """What is wanted of a table with these titles. A reader of several shapes chooses here."""
+        return self
 
     @property
     def wanted(self) -> tuple[str, ...]:
@@ -74,6 +80,7 @@ def find_header(rows: Sequence[Sequence[str]], columns: Columns) -> Header:
 
 def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, int]:
     """The position of each wanted column that the header has."""
+    columns = columns.given(header.titles)
     needed = f"a header row with {listed(columns.required)}"
     if not header.titles:
         raise InputError(f"{label} is empty; it needs {needed}.")
@@ -85,7 +92,7 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
     others = [title for title, meaning in zip(header.titles, meanings, strict=True) if title and not meaning]
     for column in columns.required:
         if column not in header.found:
-            alike = [title for title in others if _is_misspelt(title, column) or _is_related(title, column)]
+            alike = [title for title in others if is_misspelt(title, column) or _is_related(title, column)]
             titles = listed([title for title in header.titles if title], 12)
             advice = f"rename {quoted(alike[0])} if that is it" if alike else f"add it, or rename one of {titles}"
             raise InputError(f"{place}: there is no column {quoted(column)}; {advice}.")
@@ -109,7 +116,7 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
 
 def _question_lookalikes(titles: list[str], column: str, place: str) -> None:
     for title in titles:
-        if _is_misspelt(title, column):
+        if is_misspelt(title, column):
             percent = " and write each percentage like 2%" if "%" in title else ""
             raise InputError(
                 f"{place}: column {quoted(title)} looks like a misspelling of {quoted(column)}; "
@@ -119,7 +126,7 @@ def _question_lookalikes(titles: list[str], column: str, place: str) -> None:
             warn(f"{place}: column {quoted(title)} is ignored; to use it, rename it to {quoted(column)}.")
 
 
-def _is_misspelt(title: str, column: str) -> bool:
+def is_misspelt(title: str, column: str) -> bool:
     typed, meant = "".join(_words(title)), "".join(_words(column))
     if typed in (meant, meant + "s") or sorted(typed) == sorted(meant):
         return True

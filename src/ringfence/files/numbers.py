@@ -54,6 +54,15 @@ def parse_numbers(cells: Sequence[str], decimal_mark: str | None) -> Floats:
     return numbers
 
 
+def ambiguous_with(cells: Sequence[str], mark: str) -> list[int]:
+    """The cells like 1,234 that have this mark."""
+    return [
+        index
+        for index, cell in enumerate(cells)
+        if cell[-4:-3] == mark and _is_ambiguous(cell) and not isinstance(cell, StoredNumber)
+    ]
+
+
 def first_ambiguous(cells: Sequence[str]) -> int | None:
     """The first cell like 1,234, whose mark could start decimals or separate thousands."""
     for index, cell in enumerate(cells):
@@ -73,7 +82,8 @@ def _plain_numbers(cells: Sequence[str]) -> Floats | None:
     # The alphabet keeps out what only Python takes for a number: nan, inf, 1_0.
     if not "".join(cells).encode(errors="replace").translate(None, _PLAIN_CHARACTERS):
         with suppress(ValueError):
-            return np.array([float(cell or "nan") for cell in cells], np.float64)
+            filled = cells if all(cells) else [cell or "nan" for cell in cells]
+            return np.fromiter(map(float, filled), np.float64, len(cells))
     return None
 
 

@@ -5,7 +5,7 @@ import gzip
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
-from io import BufferedReader
+from io import BufferedReader, BytesIO
 from typing import Any
 
 from ringfence.files.encoding import evident_encoding
@@ -18,14 +18,13 @@ _GZIP = b"\x1f\x8b"
 
 
 def read_unzipped(path: FilePath) -> Source:
-    label, blocks, size = name_of(path), [], 0
+    label, content = name_of(path), BytesIO()  # Joining a list of blocks would take twice the memory.
     try:
         with bulk_reading(label):
             for block in _blocks(path):
-                size += len(block)
-                require_size(size, label, " when decompressed")
-                blocks.append(block)
-            return Source(label, b"".join(blocks))
+                content.write(block)
+                require_size(content.tell(), label, " when decompressed")
+            return Source(label, content.getvalue())
     except EOFError:
         raise InputError(f"{label} is cut short; fetch it again.") from None
 

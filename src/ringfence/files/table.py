@@ -1,7 +1,7 @@
 """The one reader of tables: text, xlsx or a data frame in, named columns out, and errors that say where."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 import numpy as np
@@ -9,7 +9,7 @@ import numpy as np
 from ringfence.files.csv_text import unguarded
 from ringfence.files.delimited import read_delimited
 from ringfence.files.frames import Frame, frame_grid
-from ringfence.files.grid import MAX_ROWS, Grid
+from ringfence.files.grid import MAX_ROWS, Grid, joined
 from ringfence.files.header import Columns
 from ringfence.files.json_text import is_json_object
 from ringfence.files.numbers import decimal_marks, first_ambiguous, parse_numbers
@@ -17,7 +17,7 @@ from ringfence.files.source import FilePath, Source, bulk_reading, read_source
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import CellError, InputError, quoted, warn
 
-__all__ = ["Columns", "Table", "read_table", "table_of"]
+__all__ = ["Columns", "Table", "read_table", "table_of", "table_parts"]
 
 _ZIP = b"PK\x03\x04"
 _OTHER_FORMATS = {
@@ -31,19 +31,9 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 def read_table(file: FilePath | Source, columns: Columns, *, most_rows: int = MAX_ROWS) -> "Table":
     """Read a file, standard input (``-``) or bytes already read. The content tells the format."""
     source = file if isinstance(file, Source) else read_source(file)
-    if is_json_object(source.data):
-        raise InputError(f"{source.label} is JSON, such as a plan file; a table (CSV or xlsx) is needed here.")
-    for signature, description in _OTHER_FORMATS.items():
-        if source.data.startswith(signature):
-            raise InputError(f"{source.label} is {description}; save the table as plain xlsx or CSV.")
     with bulk_reading(source.label):
-        if source.data.startswith(_ZIP):
-            from ringfence.files.workbook import read_workbook
-
-            grid = read_workbook(source, columns)
-        else:
-            grid = read_delimited(source, columns, most_rows)
-    _warn_of_strays(grid)
+        grid = joined(_grids(source, columns, most_rows))
+    _warn_of_strays(grid, set())
     return Table(grid)
 
 
@@ -55,12 +45,40 @@ def table_of(
         return read_table(given, columns, most_rows=most_rows)
     with bulk_reading(argument):
         grid = frame_grid(given, columns, argument, most_rows)
-    _warn_of_strays(grid)
+    _warn_of_strays(grid, set())
     return Table(grid)
 
 
+def table_parts(given: Source | Frame, columns: Columns, argument: str) -> Iterator["Table"]:
+    """Like ``table_of``, for a table too large to hold as text. There is at least one part, and any may be empty."""
+    if not isinstance(given, Source):
+        yield table_of(given, columns, argument)
+        return
+    untitled: set[int] = set()
+    for grid in _grids(given, columns, MAX_ROWS):
+        _warn_of_strays(grid, untitled)
+        yield Table(grid)
+
+
+def _grids(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
+    if is_json_object(source.data):
+        raise InputError(f"{source.label} is JSON, such as a plan file; a table (CSV or xlsx) is needed here.")
+    for signature, description in _OTHER_FORMATS.items():
+        if source.data.startswith(signature):
+            raise InputError(f"{source.label} is {description}; save the table as plain xlsx or CSV.")
+    if source.data.startswith(_ZIP):
+        from ringfence.files.workbook import read_workbook
+
+        yield read_workbook(source, columns)
+    else:
+        yield from read_delimited(source, columns, most_rows)
+
+
 class Table:
-    """The filled rows under a header, indexed from 0. An optional column that is absent reads as blanks."""
+    """The filled rows under a header, indexed from 0. An optional column that is absent reads as blanks.
+
+    A column that was not asked for goes by its position.
+    """
 
     def __init__(self, grid: Grid) -> None:
         self._grid = grid
@@ -75,16 +93,19 @@ class Table:
 
     def texts(self, column: str) -> list[str]:
         """The cells as typed, without surrounding spaces. A workbook's dates come in ISO 8601."""
-        return self._as_typed(self._cells(column))
+        return self._as_typed(self.cells(column))
 
     def others(self) -> list[tuple[str, list[str]]]:
         """The title and texts of each column that was not asked for, in the file's order."""
-        wanted = self._grid.positions.values()
-        return [
-            (unguarded(title), self._as_typed(self._grid.cells[position]))
-            for position, title in enumerate(self._grid.header.titles)
-            if title and position not in wanted
-        ]
+        return [(title, self._as_typed(self.cells(position))) for position, title in self.other_titles().items()]
+
+    def other_titles(self) -> dict[int, str]:
+        wanted, titles = set(self._grid.positions.values()), self._grid.header.titles
+        return {position: unguarded(title) for position, title in enumerate(titles) if title and position not in wanted}
+
+    def without_cells(self) -> "Table":
+        """Enough to place an error, in little memory."""
+        return Table(self._grid._replace(cells=[], rows=self._grid.rows.astype(np.int32)))
 
     def numbers(self, column: str, default: float | None = None) -> Floats:
         """Finite numbers. Blanks take ``default``, which may be NaN; without one they are errors.
@@ -100,19 +121,20 @@ class Table:
         self.refuse(column, (numbers < 0) | (numbers > 1), problem)
         return numbers
 
-    def place(self, index: int | None, column: str) -> str:
+    def place(self, index: int | None, column: str | int) -> str:
         """The file, the row as a spreadsheet numbers it, and the column as the file titles it."""
         grid = self._grid
-        title = grid.header.titles[grid.positions[column]] if column in self else column
+        position = self._position(column)
+        title = str(column) if position is None else grid.header.titles[position]
         return f"{self.label if index is None else grid.place_of_row(index)}, column {quoted(title)}"
 
-    def error(self, index: int | None, column: str, problem: str) -> InputError:
+    def error(self, index: int | None, column: str | int, problem: str) -> InputError:
         return InputError(f"{self.place(index, column)}: {problem}{'' if problem.endswith(('.', '?')) else '.'}")
 
     def refuse(self, column: str, wrong: Flags, problem: str) -> None:
         """Raise for the first cell that is ``wrong``, quoting it before ``problem``."""
         if (index := first_true(wrong)) is not None:
-            raise self.error(index, column, f"{quoted(self._cells(column)[index])} {problem}")
+            raise self.error(index, column, f"{quoted(self.cells(column)[index])} {problem}")
 
     @contextmanager
     def placing_errors(self) -> Iterator[None]:
@@ -123,8 +145,12 @@ class Table:
         except CellError as error:
             raise self.error(error.index, error.column, error.problem) from None
 
-    def _cells(self, column: str) -> list[str]:
-        return self._grid.cells[self._grid.positions[column]] if column in self else [""] * len(self)
+    def cells(self, column: str | int) -> list[str]:
+        position = self._position(column)
+        return [""] * len(self) if position is None else self._grid.cells[position]
+
+    def _position(self, column: str | int) -> int | None:
+        return column if isinstance(column, int) else self._grid.positions.get(column)
 
     def _as_typed(self, cells: list[str]) -> list[str]:
         texts = cells.copy() if self._grid.delimiter else list(map(str, cells))
@@ -133,38 +159,43 @@ class Table:
     def _parsed(self, column: str, default: float | None, decimal_mark: str | None) -> Floats:
         if column not in self and default is not None:
             return np.full(len(self), default, np.float64)
-        cells = self._cells(column)
+        cells = self.cells(column)
         numbers = parse_numbers(cells, decimal_mark)
         self._numeric.add(column)
         for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
             if cells[index] or default is None:
-                raise self.error(index, column, _why_no_number(cells[index]))
+                raise self.error(index, column, why_no_number(cells[index]))
         if default is not None:
             numbers[np.isnan(numbers)] = default
         return numbers
 
     def _decimal_mark(self, column: str) -> str | None:
         """How to read 1,234 and 1.234: as the column shows, or else as the numbers read before do."""
-        cells = self._cells(column)
+        cells = self.cells(column)
         index = first_ambiguous(cells)
         if index is None:
             return None
-        cell = cells[index]
+        elsewhere = (mark for other in self._numeric for mark in decimal_marks(self.cells(other)))
+        return self.settled_mark(index, column, decimal_marks(cells), elsewhere, has_commas="," in "".join(cells))
+
+    def settled_mark(
+        self, index: int, column: str | int, marks: set[str], elsewhere: Iterable[str], *, has_commas: bool
+    ) -> str:
+        """The decimal mark for an ambiguous cell, from the ``marks`` of its column, or else those ``elsewhere``."""
+        cell = self.cells(column)[index]
         own_mark = cell[-4]
-        marks = decimal_marks(cells)
         if len(marks) == 1:
-            return marks.pop()
-        if not marks:
-            marks = set().union(*(decimal_marks(self._cells(other)) for other in self._numeric))
-            # Semicolons are the sign of a locale in which 1.234 may be over a thousand.
-            if not marks and self._grid.delimiter != ";" and "," not in "".join(cells):
-                return "."
+            return next(iter(marks))
+        marks = marks or set(elsewhere)
+        # Semicolons are the sign of a locale in which 1.234 may be over a thousand.
+        if not marks and self._grid.delimiter != ";" and not has_commas:
+            return "."
         if len(marks) != 1:
             whole, decimal = cell.replace(own_mark, ""), cell.replace(",", ".")
             problem = f"is ambiguous; write {whole} if it has a thousands separator, or {decimal}0 if decimals"
             raise self.error(index, column, f"{quoted(cell)} {problem}")
         mark = marks.pop()
-        if mark == "," or "," in "".join(cells):
+        if mark == "," or has_commas:
             warn(
                 f"{self.place(index, column)}: {quoted(cell)} is ambiguous, and was read as "
                 f"{parse_numbers([cell], mark)[0]:g} to match the decimal {_MARK_NAMES[mark]} elsewhere."
@@ -172,7 +203,7 @@ class Table:
         return mark
 
 
-def _why_no_number(cell: str) -> str:
+def why_no_number(cell: str) -> str:
     if not cell:
         return "is blank; give a number"
     if cell.startswith("="):
@@ -180,12 +211,16 @@ def _why_no_number(cell: str) -> str:
     return f"{quoted(cell)} is not a usable number; write one like 0.02, 2% or 1500, with no unit"
 
 
-def _warn_of_strays(grid: Grid) -> None:
-    """Point out values with no title, and a header that recurs as it does in files joined together."""
+def _warn_of_strays(grid: Grid, untitled: set[int]) -> None:
+    """Point out values with no title, and a header that recurs as it does in files joined together.
+
+    ``untitled`` gathers the columns pointed out so far.
+    """
     titles = grid.header.titles
     first = min(grid.positions.values(), default=0)
     for position in range(first, len(titles)):
-        if not titles[position] and any(grid.cells[position]):
+        if not titles[position] and position not in untitled and any(grid.cells[position]):
+            untitled.add(position)
             warn(f"{grid.label}: column {position + 1} has no title, so its values are ignored.")
     with suppress(ValueError):
         index = grid.cells[first].index(titles[first])
