@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ringfence
-from ringfence.evidence import times
+from ringfence.files import times
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples"
 PERIOD = "--since 2026-01-01 --until 2026-04-11"
@@ -247,6 +247,10 @@ def prometheus(*series):
     }
 
 
+def steady(pod, value, minutes):
+    return pod, "values", [[60 * minute, str(value)] for minute in minutes], {}
+
+
 @pytest.mark.parametrize(
     ("series", "traffic"),
     [
@@ -259,20 +263,36 @@ def prometheus(*series):
             ],
             [5, 7],
         ),
-        ([("a", "values", [[0, "1"], [60, "+Inf"], [120, "3"]], {}), ("z", "values", [[0, "1"]], {})], [2, 0]),
-        ([("a", "values", [[0, "4"], [60, "4"]], {}), ("a", "values", [[120, "4"], [180, "4"]], {})], [4, 0]),
+        ([("a", "values", [[0, "1"], [60, "+Inf"], [120, "3"]], {}), ("z", "values", [[0, "1"]], {})], [2, 2]),
+        ([("a", "values", [[0, "4"], [60, "4"]], {}), ("a", "values", [[120, "4"], [180, "4"]], {})], [4, 4]),
         (
             [("a", "values", [[0, "4"], [60, "4"], [120, "4"], [180, "4"]], {}), ("b", "values", [[60, "4"]], {})],
             [4, 1],
         ),
-        ([("b", "values", [[0, "1000"], [50, "1100"], [100, "100"]], {"__name__": "requests_total"})], [0, 2]),
+        ([("b", "values", [[0, "1000"], [50, "1100"], [100, "100"]], {"__name__": "requests_total"})], [2, 2]),
+        ([("a", "value", [1, "6"], {}), ("b", "value", [1, "0"], {})], [6, 6]),
+        ([steady("a", 4, range(16)), steady("b", 8, range(12, 16))], [4, 8]),
+        ([steady("a", 4, range(16)), steady("b", 8, range(14, 16))], [4, 7]),
+        ([steady("a", 4, range(16)), steady("b", 8, range(4))], [4, 2]),
+        ([steady("a", 4, range(16)), ("b", "values", [[600, "0"], [900, "600"]], {"__name__": "x_total"})], [4, 2]),
     ],
-    ids=["vector", "matrix", "replaced pod", "seldom there", "counter with a reset"],
+    ids=[
+        "vector",
+        "matrix",
+        "replaced pod",
+        "seldom there",
+        "counter with a reset",
+        "idle",
+        "newcomer",
+        "brief newcomer",
+        "departed",
+        "new counter",
+    ],
 )
 def test_traffic(estimate, series, traffic):
     write("hosts.csv", "name,address,compromise\na,,0.1\nb,10.0.0.2,0.2\n")
     write("query.json", prometheus(*series))
-    assert estimate("--traffic query.json --label pod").status == 0
+    assert "--hedge or --history" in " ".join(estimate("--traffic query.json --label pod").json["assumptions"])
     rows = ringfence.read_network("out.csv", 1).access_points
     assert (rows.traffic.tolist(), rows.compromise.tolist()) == (traffic, [0.1, 0.2])
 

@@ -13,6 +13,7 @@ from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts,
 from ringfence.evidence.inventory import Inventory
 from ringfence.files.source import FilePath
 from ringfence.files.table import Columns, Table, read_table
+from ringfence.files.times import is_day_first, moment
 from ringfence.model.errors import InputError, counted, listed, quoted, unknown_choice, warn
 
 _FIELDS = ("name", "kind", "start", "end")
@@ -108,11 +109,11 @@ def _read(path: FilePath, columns: Mapping[str, str], kinds: Mapping[str, str]) 
 
 
 def _moments(table: Table, start: str, end: str) -> tuple[list[float], list[float]]:
-    day_first = times.is_day_first(table.texts(start) + table.texts(end))
+    day_first = is_day_first(table.texts(start) + table.texts(end))
 
     def parsed(column: str, index: int, text: str) -> float:
         try:
-            return times.moment(text, day_first)
+            return moment(text, day_first)
         except ValueError as error:
             raise table.error(index, column, f"{quoted(text)} {error}") from None
 

@@ -11,10 +11,11 @@ import numpy as np
 from ringfence.evidence.episodes import Episodes
 from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, tally_words
 from ringfence.evidence.inventory import Inventory
-from ringfence.evidence.times import DAY, SHORTEST_PERIOD, Window, iso_moment, spelt
-from ringfence.evidence.tool_json import reason_of
+from ringfence.evidence.times import SHORTEST_PERIOD, Window, spelt
 from ringfence.files.source import FilePath, name_of
 from ringfence.files.streams import lines_of
+from ringfence.files.times import DAY, iso_moment
+from ringfence.files.tool_json import reason_of
 from ringfence.model.errors import InputError, counted, listed, warn
 
 _MOST_UNREADABLE_AT_START = 1000  # Then it is some other kind of file, and not worth reading to its end.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from msgspec import UNSET, Struct, UnsetType, field
 
-from ringfence.evidence.tool_json import decoded
 from ringfence.files.json_text import is_json_object
 from ringfence.files.source import FilePath
 from ringfence.files.streams import read_unzipped
 from ringfence.files.table import Columns, read_table
+from ringfence.files.tool_json import decoded
 from ringfence.model.errors import InputError, listed, quoted, warn
 
 _EPSS_COMMENT_BYTES = 300  # The date is in a comment on the first line.

@@ -10,8 +10,8 @@ import numpy as np
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.rates import DRAWS, Rate
 from ringfence.evidence.scan_reports import Findings, read_epss, read_kev, read_scan
-from ringfence.evidence.times import DAY
 from ringfence.files.source import FilePath
+from ringfence.files.times import DAY
 from ringfence.model.errors import InputError, counted, listed, warn
 
 EPSS_HORIZON = 30 * DAY

@@ -1,44 +1,19 @@
-"""Traffic from a saved Prometheus query result."""
+"""Each row's traffic, from a saved Prometheus query result."""
 
 import math
 from collections import defaultdict
 from collections.abc import Callable
-from itertools import pairwise
-from statistics import median_low
 from typing import NamedTuple
 
-from msgspec import Struct
+import numpy as np
 
 from ringfence.evidence.inventory import Inventory, without_port
-from ringfence.evidence.tool_json import decoded, reason_of
-from ringfence.files.source import FilePath
+from ringfence.files.prometheus import Series, increases, read_series, tenant_label, warn_of_doubts
+from ringfence.files.source import FilePath, bulk_reading, name_of
 from ringfence.files.streams import read_unzipped
-from ringfence.model.errors import InputError, counted, listed, quoted, warn
+from ringfence.model.errors import InputError, listed, quoted, warn
 
-_COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
-_FEWEST_RISING = 8  # Fewer samples may well all rise by chance.
-_MOST_LABELS_SHOWN = 10  # The user picks one, so more are shown than in other lists.
-_LONGEST_QUOTE = 200  # Prometheus's messages and label sets are longer than names.
-_WHAT = "a Prometheus vector or matrix"
-
-Samples = list[tuple[float, float]]
-
-
-class _Series(Struct):
-    metric: dict[str, str] = {}
-    value: tuple[float, str | float] | None = None
-    values: list[tuple[float, str | float]] = []
-
-
-class _Data(Struct):
-    result: list[_Series]
-
-
-class _Response(Struct):
-    status: str
-    data: _Data | None = None
-    error: str = ""
-    warnings: list[str] = []
+_TRUSTED_SHARE = 0.25  # Of the range. A shorter span may be all peak or all lull.
 
 
 class Traffic(NamedTuple):
@@ -46,53 +21,72 @@ class Traffic(NamedTuple):
     notes: list[str]
 
 
+class _Range(NamedTuple):
+    """All zeros for an instant vector."""
+
+    start: float
+    end: float
+    step: float
+
+
+class _Measured(NamedTuple):
+    """``trust`` is the weight of ``amount`` against the mean of all rows."""
+
+    amount: float
+    trust: float = 1.0
+    is_newcomer: bool = False
+
+
 def read_traffic(path: FilePath, label: str, inventory: Inventory) -> Traffic:
     """Each row's traffic, and notes. A series belongs to the row whose name, or else address, its ``label`` has."""
-    file, series = _read_series(path)
-    if not any(label in each.metric for each in series):
-        labels = listed(sorted({name for each in series for name in each.metric}), _MOST_LABELS_SHOWN)
-        raise InputError(
-            f"{file} has no label {quoted(label)}; give `label` one of {labels}."
-            if labels
-            else f"{file} has no series with labels; check the query."
-        )
-    row_of, moments = _matcher(inventory, file), [when for each in series for when, _ in each.values]
-    span = max(moments) - min(moments) if moments else 0.0
-    step = min(filter(None, map(_step, series)), default=0.0)
-    by_row, strangers, dropped = defaultdict[int, float](float), dict[str, None](), 0
+    file = name_of(path)
+    with bulk_reading(file):
+        series = read_series(read_unzipped(path))
+    tenant_label(file, [each.labels for each in series], label)
+    row_of, whole = _matcher(inventory, file), _range_of(series)
+    by_row, strangers = defaultdict[int, list[Series]](list), dict[str, None]()
     for each in series:
-        value, (samples, unusable) = each.metric.get(label, ""), _samples(each, file)
-        row, dropped = row_of(value), dropped + unusable
-        if row is None:
+        value = each.labels.get(label, "")
+        if (row := row_of(value)) is None:
             strangers[value] = None
-        elif samples:
-            by_row[row] += _mean(each, samples, span, _step(each) or step)
+        elif not np.isnan(each.values).all():
+            by_row[row].append(each)
 
-    traffic = [by_row.get(row, 0.0) for row in range(len(inventory.names))]
-    if not any(traffic) or not math.isfinite(sum(traffic)):
+    seen = {row: measured for row, own in by_row.items() if (measured := _measured(own, whole)).amount > 0}
+    total = sum(measured.amount for measured in seen.values())
+    if not 0 < total < math.inf:
         found = f"; its values of {quoted(label)} are {listed(list(strangers))}" if strangers else ""
         raise InputError(
             f"{file} has no usable traffic for anyone in the inventory{found}. Check `label` and the query."
         )
+    typical = total / len(seen)
+    traffic = [typical] * len(inventory.names)
+    for row, measured in seen.items():
+        traffic[row] = measured.trust * measured.amount + (1 - measured.trust) * typical
+
     if strangers:
         warn(f"{file}: the inventory lacks {listed(list(strangers))}, so their traffic did not count.")
-    if lacking := [name for row, name in enumerate(inventory.names) if row not in by_row]:
-        warn(f"{file} has no series for {listed(lacking)}, so their traffic is 0.")
-    if dropped:
-        warn(f"{file}: {counted(dropped, 'sample')} with no finite value did not count.")
-    if any(each.value and _is_counter(each) for each in series):
+    if unseen := [name for row, name in enumerate(inventory.names) if row not in seen]:
+        warn(f"{file} shows no traffic for {listed(unseen)}, so they get the mean of the others, {typical:g}.")
+    if any(each.is_counter and not each.is_range for each in series):
         warn(f"{file} holds raw counters, which count from each process's start; query their rate() instead.")
-    if rising := sum(map(_only_rises, series)):
-        warn(
-            f"{file}: {rising:,} of its series only rise, like counters, but were averaged as they are; if they are "
-            "counters, query their rate()."
-        )
+    warn_of_doubts(file, series)
+    return Traffic(traffic, _notes(series, label, any(measured.is_newcomer for measured in seen.values())))
+
+
+def _notes(series: list[Series], label: str, has_newcomers: bool) -> list[str]:
     notes = [f"Traffic is the sum of the series with each value of {quoted(label)}."]
-    if moments:
+    if any(each.is_range for each in series):
         notes.append("A range is averaged, and a series counts as 0 while it is absent.")
-    if any(each.values and _is_counter(each) for each in series):
+    if has_newcomers:
+        notes.append(
+            "One that arrived during the range is averaged over its own span, and pulled toward the mean of all if "
+            f"that is under {_TRUSTED_SHARE:.0%} of the range."
+        )
+    if any(each.is_range and each.is_counter for each in series):
         notes.append("Counters become rates, allowing for resets.")
-    return Traffic(traffic, notes)
+    notes.append("The traffic figures are last period's; `hedge` or `history` guards a plan against their drift.")
+    return notes
 
 
 def _matcher(inventory: Inventory, file: str) -> Callable[[str], int | None]:
@@ -115,49 +109,37 @@ def _matcher(inventory: Inventory, file: str) -> Callable[[str], int | None]:
     return row_of
 
 
-def _read_series(path: FilePath) -> tuple[str, list[_Series]]:
-    source = read_unzipped(path)
-    response: _Response = decoded(source, _Response, _WHAT)
-    if response.status != "success" or response.data is None:
-        reason = quoted(response.error or response.status, _LONGEST_QUOTE)
-        raise InputError(f"{source.label} holds a failed query ({reason}); run it again.")
-    for warning in response.warnings:
-        warn(f"{source.label} may be partial; Prometheus warned: {quoted(warning, _LONGEST_QUOTE)}.")
-    return source.label, response.data.result
+def _range_of(series: list[Series]) -> _Range:
+    ranges = [each for each in series if each.is_range and len(each.moments)]
+    return _Range(
+        start=min((float(each.moments[0]) for each in ranges), default=0.0),
+        end=max((float(each.moments[-1]) for each in ranges), default=0.0),
+        step=min(filter(None, map(_step, ranges)), default=0.0),
+    )
 
 
-def _is_counter(series: _Series) -> bool:
-    """Functions such as rate() drop the metric's name, so a name like this means raw values."""
-    return series.metric.get("__name__", "").endswith(_COUNTER_SUFFIXES)
+def _step(series: Series) -> float:
+    gaps = np.diff(np.unique(series.moments))
+    return float(np.sort(gaps)[(len(gaps) - 1) // 2]) if len(gaps) else 0.0
 
 
-def _samples(series: _Series, file: str) -> tuple[Samples, int]:
-    try:
-        samples = [(when, float(text)) for when, text in ([series.value] if series.value else series.values)]
-    except ValueError as error:
-        raise InputError(f"{file} is not {_WHAT}: {reason_of(error)}.") from None
-    finite = sorted(sample for sample in samples if math.isfinite(sample[1]))
-    if any(value < 0 for _, value in finite):
-        labels = quoted(str(series.metric), _LONGEST_QUOTE)
-        raise InputError(f"{file}: the series {labels} is negative, so it is not traffic; check the query.")
-    return finite, len(samples) - len(finite)
+def _measured(series: list[Series], whole: _Range) -> _Measured:
+    """One row's series are taken together, so that a pod's replacement is not a newcomer."""
+    own = _range_of(series)
+    # Raw samples are scraped at different moments within a step.
+    is_newcomer = 0 < whole.step <= own.start - whole.start and whole.end - own.end < whole.step
+    span = whole.end - (own.start if is_newcomer else whole.start)
+    amount = sum(_mean(each, span, _step(each) or whole.step) for each in series)
+    if not is_newcomer:
+        return _Measured(amount)
+    share = (span + whole.step) / (whole.end - whole.start + whole.step)
+    return _Measured(amount, min(share / _TRUSTED_SHARE, 1.0), is_newcomer=True)
 
 
-def _step(series: _Series) -> float:
-    gaps = [later[0] - earlier[0] for earlier, later in pairwise(series.values) if later[0] > earlier[0]]
-    return median_low(gaps) if gaps else 0.0
-
-
-def _only_rises(series: _Series) -> bool:
-    """An aggregation drops the name, so a counter may not be known as one."""
-    values = [float(value) for _, value in series.values]
-    return not _is_counter(series) and len(values) >= _FEWEST_RISING and all(a < b for a, b in pairwise(values))
-
-
-def _mean(series: _Series, samples: Samples, span: float, step: float) -> float:
-    """Over the whole file's ``span``, so that a pod and its replacement add up to one."""
-    values = [value for _, value in samples]
-    if series.values and _is_counter(series):
-        return sum(later - earlier if later >= earlier else later for earlier, later in pairwise(values)) / (span or 1)
-    presence = min(len(series.values) * step / (span + step), 1) if series.values and step else 1
-    return sum(values) / len(values) * presence
+def _mean(series: Series, span: float, step: float) -> float:
+    """Over all of ``span``, so that a pod and its replacement add up to one."""
+    _, values = series.finite()
+    if series.is_range and series.is_counter:
+        return float(sum(increases(values).tolist())) / (span or 1)
+    presence = min(len(series.values) * step / (span + step), 1) if series.is_range and step else 1
+    return float(sum(values.tolist())) / len(values) * presence
