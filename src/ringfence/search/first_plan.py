@@ -6,13 +6,13 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below
-from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
+from ringfence.model.arrays import Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.network import Network
 from ringfence.search.constraints import zones
 from ringfence.search.constraints.fixed_links import is_forbidden, is_pinned
 from ringfence.search.constraints.link_sets import links_of
-from ringfence.search.constraints.load import size_to_blend_in, size_to_fit
+from ringfence.search.constraints.load import Loads, add_link, level_with, new_loads, size_to_blend_in, size_to_fit
 from ringfence.search.constraints.moves import NO_LIMIT, moves_of
 from ringfence.search.constraints.rules import Rules, with_least_sizes
 from ringfence.search.constraints.zones import IMPOSSIBLE, ZoneCounts
@@ -30,7 +30,7 @@ _NO_TARGET = -1
 class _Filling(NamedTuple):
     """The load so far, and the row that each target was last closed to. A target up to the load ``roomy`` will do."""
 
-    load: Floats
+    loads: Loads
     closed_to: Ints
     in_zone: Ints
     roomy: float
@@ -84,8 +84,8 @@ def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, *, 
     members = np.empty(starts[-1], np.int32)
     halfway_to_the_limit = (1 + rules.load.most) / 2
     roomy = halfway_to_the_limit if balance else np.inf
-    filling = _Filling(np.zeros(width), np.full(width, -1), zones.new_counts(rules.zones), roomy, stream)
-    busiest_first = np.argsort(-rules.load.traffic, kind="stable")
+    filling = _Filling(new_loads(rules.load), np.full(width, -1), zones.new_counts(rules.zones), roomy, stream)
+    busiest_first = np.argsort(-rules.load.peak, kind="stable")
     _fill_shards(rules, filling, busiest_first, starts, members)
     return Assignment(network, np.repeat(np.arange(len(sizes)), sizes), members)
 
@@ -125,36 +125,38 @@ def _fill_shards(rules: Rules, filling: _Filling, order: Ints, starts: Ints, mem
     for row in order:
         shard = members[starts[row] : starts[row + 1]]
         pinned, previous = links_of(rules.fixed.pinned, row), links_of(rules.moves.previous, row)
-        traffic = rules.load.traffic[row] / max(len(shard), 1)
+        part = 1 / max(len(shard), 1)
         filling.in_zone[:] = 0
         for target in links_of(rules.fixed.forbidden, row):
             filling.closed_to[target] = row
         filled = offered = 0
         while filled < len(shard):
             zone_limit = zones.most_in_a_zone(filling.in_zone, len(shard))
-            scan_from = below(filling.stream, len(filling.load))
+            scan_from = below(filling.stream, len(filling.closed_to))
             if offered < len(pinned):
                 target = as_int(pinned[offered])
             elif offered < len(pinned) + len(previous):
                 target = as_int(previous[offered - len(pinned)])
             else:
-                target = _roomy_target(rules, filling, row, traffic, zone_limit, scan_from)
+                target = _roomy_target(rules, filling, row, part, zone_limit, scan_from)
             offered += 1
             if target != _NO_TARGET and _is_open(rules, filling, row, target, zone_limit):
                 shard[filled], filling.closed_to[target] = target, row
-                filling.load[target] += traffic * rules.load.per_traffic[target]
+                add_link(rules.load, filling.loads, row, target, part)
                 filling.in_zone[rules.zones.of_target[target]] += 1
                 filled += 1
 
 
 @kernel
-def _roomy_target(rules: Rules, filling: _Filling, row: int, traffic: float, zone_limit: int, scan_from: int) -> int:
+def _roomy_target(rules: Rules, filling: _Filling, row: int, part: float, zone_limit: int, scan_from: int) -> int:
     """The first roomy target of a few at random, or the idlest. A large link goes on to look at them all."""
-    width, best, lowest = len(filling.load), _NO_TARGET, np.inf
-    for seen in range(_RANDOM_CHOICES + width if traffic * width > _LARGE_LINK else _RANDOM_CHOICES):
+    width, best, lowest = len(filling.closed_to), _NO_TARGET, np.inf
+    for seen in range(
+        _RANDOM_CHOICES + width if part * rules.load.peak[row] * width > _LARGE_LINK else _RANDOM_CHOICES
+    ):
         is_at_random = seen < _RANDOM_CHOICES or filling.roomy == np.inf
         target = below(filling.stream, width) if is_at_random else (scan_from + seen) % width
-        load = filling.load[target] + traffic * rules.load.per_traffic[target]
+        load = level_with(rules.load, filling.loads, row, target, part)
         if load < lowest and _is_open(rules, filling, row, target, zone_limit):
             best, lowest = target, load
             if load <= filling.roomy:

@@ -18,6 +18,7 @@ from ringfence.search.annealing.rounds import anneal
 from ringfence.search.budget import Budget
 from ringfence.search.constraints.feasibility import rounded_up
 from ringfence.search.constraints.moves import NO_LIMIT
+from ringfence.search.constraints.rules import Rules
 from ringfence.search.first_plan import draw_shards, sizes_to_start_from
 from ringfence.search.headroom import has_headroom, with_headroom
 from ringfence.search.incumbent import Incumbent
@@ -40,12 +41,14 @@ def default_time_limit(network: Network) -> float:
     return round(min(max(0.03 * (len(network.access_points) * len(network.targets)) ** (2 / 3), 0.3), 60), 1)
 
 
+def _balanced(network: Network, rules: Rules, seed: int) -> Assignment:
+    return draw_shards(network, rules, sizes_to_start_from(network, rules), new_stream(seed), balance=True)
+
+
 def _first_plan(request: Request) -> Assignment:
     """An assignment that meets every constraint but, perhaps, the load limit."""
     network, rules, previous = request.network, request.rules, request.constraints.previous
-    start = draw_shards(
-        network, rules, sizes_to_start_from(network, rules), new_stream(request.budget.seed), balance=True
-    )
+    start = _balanced(network, rules, request.budget.seed)
     if rules.moves.most != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.moves.most:
         raise InfeasibleError(
             f"mending the shards that have lost targets, or now break a constraint, takes {counted(needed, 'move')}. "
@@ -107,14 +110,21 @@ def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collatera
     if budget.seconds_left() > 0:
         problem = Problem(network, request.rules, request.features)
         if "history" in request.features:
-            roomy = replace(problem, rules=with_headroom(request.rules))
-            start = anneal(roomy, start, collateral, budget.part(_HEADROOM_TRIAL))
-            problem, budget = roomy if has_headroom(roomy.rules, start) else problem, budget.rest(_HEADROOM_TRIAL)
+            problem, start, budget = _leaving_headroom(problem, collateral, budget)
         incumbent.offer(anneal(problem, start, collateral, budget))
     else:
         warn("The time limit left no time to search; give a longer one for a better plan.")
     if incumbent.best is None and request.rules.sizes.most.min() == width and len(start) * width <= _LARGEST_MESH:
         incumbent.offer(baselines.mesh(network))  # It has the most even load of all, if capacities are equal.
+
+
+def _leaving_headroom(problem: Problem, collateral: float, budget: Budget) -> tuple[Problem, Assignment, Budget]:
+    """The problem with room for surges, if a plan is soon found that has it; a start; and the rest of the budget."""
+    roomy = replace(problem, rules=with_headroom(problem.rules))
+    start = _balanced(roomy.network, roomy.rules, budget.seed)
+    if not has_headroom(roomy.rules, start):
+        start, budget = anneal(roomy, start, collateral, budget.part(_HEADROOM_TRIAL)), budget.rest(_HEADROOM_TRIAL)
+    return roomy if has_headroom(roomy.rules, start) else problem, start, budget
 
 
 def _new_prover(request: Request) -> Prover:

@@ -83,6 +83,7 @@ class Run:
             self._lowest = min(self._lowest, tally["collateral"])
         collateral = max(self._lowest if self._lowest < math.inf else tally["collateral"], _LEAST_COLLATERAL)
         # A walk that is stuck overloaded needs heat in proportion to its penalty, or it could never get out.
-        unit = max(collateral, breach_penalty(self.engine.ledger)) / self._rows
+        is_stuck = tally["best_breach"] > 0 and tally["steps"] > tuning.STEPS_UNTIL_STUCK * self._rows
+        unit = (max(collateral, breach_penalty(self.engine.ledger)) if is_stuck else collateral) / self._rows
         tally["temperature"] = unit * hot * (cold / hot) ** self.progress
-        self._penalties.retune(collateral, self.progress, stages)
+        self._penalties.retune(collateral, self.progress, stages, is_stuck)

@@ -28,6 +28,7 @@ from ringfence.search.masks import assignment_of, masks_of, unpack
 from ringfence.search.subset_sums import SubsetSums, gain_of_shift, rebuild, resum, shift
 
 _MOVES_PER_STEP = 64  # So that a step takes about as long as one of the other engines'.
+_STEPS_WORTH = 8  # Even so, it gets about as far as this many of theirs.
 _HOPELESS = 20  # Temperatures. Such a rise is taken once in 500 million, and is not worth a draw.
 
 # Each kind of move is drawn up to its number here, and a swap of two rows' shards above them all. Moved links and
@@ -106,6 +107,7 @@ def _resync(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tally
 def _advance(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
     shards, stream, lottery, size = state.shards, state.stream, state.lottery, state.size
     width, (kind_of, allowed) = len(state.listed), state.allowed
+    tally["steps"] += steps * _STEPS_WORTH
     for _ in range(steps * _MOVES_PER_STEP):
         row, other = lottery[below(stream, len(lottery))], lottery[below(stream, len(lottery))]
         old, others_old = shards[row], shards[other]

@@ -22,13 +22,25 @@ from ringfence.search.annealing.growing_shards import (
     shard_of,
 )
 from ringfence.search.annealing.link_prices import price_collateral
-from ringfence.search.annealing.live_tables import LiveTables, has_room, new_tables, refresh, reshard, resync
+from ringfence.search.annealing.live_tables import (
+    LiveTables,
+    has_room,
+    hazards_on,
+    new_tables,
+    refresh,
+    reshard,
+    resync,
+)
+from ringfence.search.constraints import load
 from ringfence.search.constraints.fixed_links import is_pinned
 from ringfence.search.constraints.link_sets import Numbers, contains, links_of
 from ringfence.search.constraints.moves import can_afford, moves_of
 from ringfence.search.constraints.rules import FEATURES, Ledger, Rules, is_allowed, new_ledger, price_place
 
 _STEPS_PER_REFRESH = 32  # Often enough that rounding never builds up, at 3 % of the time.
+
+_RELIEF = 0.1  # Of the steps go to the users of overloaded targets, while there are any.
+_ANY_TARGET = -1
 
 # A jump is priced only by making it, and seldom pays in a large fleet. Among few rows, single links get stuck.
 _JUMPS_PER_SWEEP = 20
@@ -130,24 +142,48 @@ def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tall
         if tally["steps"] % _STEPS_PER_REFRESH == 0:
             refresh(tables, tally, tally["steps"] // _STEPS_PER_REFRESH % len(tables.weight))
         draft.rows[0] = lottery[below(stream, len(lottery))]
+        relieved = _ANY_TARGET
+        if ledger.loads.totals["overloaded"] and uniform(stream) < _RELIEF:
+            relieved = load.overloaded_target(rules.load, ledger.loads, below(stream, len(tables.harm)))
+            draft.rows[0] = _heavy_user(tables, rules, ledger, relieved, stream)
         if uniform(stream) < walk.jump_chance:
             draft.rows[1] = lottery[below(stream, len(lottery))]
             movers, expected = _draft_jump(tables.shards, draft, rules, stream), 0.0
         else:
-            movers, expected = _draft_link(tables, walk, rules, ledger, tally["temperature"])
+            movers, expected = _draft_link(tables, walk, rules, ledger, relieved, tally["temperature"])
         if movers and _is_possible(tables, draft, movers, rules, ledger):
             _try_draft(tables, walk, movers, expected, rules, ledger, tally)
 
 
 @kernel
-def _draft_link(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, temperature: float) -> tuple[int, float]:
+def _heavy_user(tables: LiveTables, rules: Rules, ledger: Ledger, target: int, stream: Stream) -> int:
+    """One of the target's users, drawn by the root of its load there, since the largest can seldom move."""
+    chosen, total = 0, 0.0
+    for hazard in hazards_on(tables, target):
+        if hazard < len(tables.weight):
+            row = as_int(hazard)
+            stake = math.sqrt(load.traffic_at_peak(rules.load, ledger.loads, row, target) / tables.shards.sizes[row])
+            total += stake
+            if uniform(stream) * total < stake:
+                chosen = row
+    return chosen
+
+
+@kernel
+def _draft_link(
+    tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, relieved: int, temperature: float
+) -> tuple[int, float]:
     """Draw what stands in one place of the shard, by the Boltzmann weights of the estimated prices.
 
+    If the row is to have a target ``relieved``, the place is that target's, or the one past the end.
     Returns how many rows the draft changes, and what it is expected to cost.
     """
     draft, prices, row = walk.draft, walk.prices, walk.draft.rows[0]
     shard, nothing, places = shard_of(tables.shards, row), len(prices) - 1, places_in(rules.sizes, tables.shards, row)
     place = below(walk.stream, places)
+    for index, target in enumerate(shard):
+        if target == relieved and place < len(shard):
+            place = index
     current = choice = as_int(shard[place]) if place < len(shard) else nothing
     if places and not is_pinned(rules.fixed, row, current):
         price_collateral(tables, row, place, prices, walk.together)

@@ -47,10 +47,12 @@ def anneal(problem: Problem, start: Assignment, collateral: float, budget: Budge
     rounds, steps_per_row = _programme_for(problem, start, collateral, budget)
     began, seconds, used = budget.clock(), budget.seconds_left(), 0.0
     found = [_Found(math.inf, math.inf, start)]
-    at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
     for number, (engine, schedule) in enumerate(rounds):
+        at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
         runs = min(schedule.share * steps_per_row / tuning.STEPS_FOR_A_RUN, schedule.most_runs)
         turns = max(1, int(runs // at_once))
+        if budget.iterations is not None and engine is not FewTargets:  # Runs share the steps, so more are shorter.
+            at_once = int(np.clip(schedule.share * steps_per_row // tuning.STEPS_FOR_A_RUN, 1, at_once))
         ends = [began + seconds * (used + schedule.share * (turn + 1) / turns) for turn in range(turns)]
         found = _run(problem, _Wave(engine, schedule, number, np.repeat(ends, at_once).tolist(), used), found, budget)
         used += schedule.share

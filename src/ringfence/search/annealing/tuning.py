@@ -15,6 +15,7 @@ FEWEST_STAGES = 20  # The penalties need this many to find their level, however 
 STAGES_PER_SWEEP = 4  # Each stage ends in a recount of every row, so a short run has fewer.
 MOST_STAGES_AT_ONCE = 10  # After a stall, a larger change would throw the penalties far past their level.
 WORK_PER_RECOUNT = 8  # A timed stage lasts this many recounts, so that they take little of the time.
+STEPS_UNTIL_STUCK = 30  # For each row. A run that has not met the constraints by then will not do so gently.
 SLICE_SECONDS = 0.02  # Kernels cannot be interrupted, so this is how long Ctrl-C waits.
 SLICE_GROWTH = 4  # A slice is sized by timing the last, which is too noisy to trust further.
 
@@ -28,7 +29,7 @@ SECONDS_PER_STEP, SECONDS_PER_SUBSET, SECONDS_PER_NEIGHBOUR = 2e-6, 6e-9, 3e-8  
 STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is better spent on more runs.
 STEPS_FOR_MANY_RUNS = 10 * STEPS_FOR_A_RUN
 STEPS_TO_POLISH = 20  # With fewer, exact steps would not gain the time that they take to set up.
-RUNS_BY_ITERATIONS = 4  # Fixed, so that the plan does not depend on the machine.
+RUNS_BY_ITERATIONS = 4  # At once, if there are steps enough. Fixed, so that the plan does not depend on the machine.
 HANDFUL = 30  # Among fewer rows, one shard's change can multiply the collateral, so barriers are far higher.
 
 

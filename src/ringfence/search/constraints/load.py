@@ -27,6 +27,9 @@ _SETTLING = 0.85  # From this progress on, no overload is tolerated.
 _SETTLING_RISE, _SETTLING_FALL = 3.0, 1 / 1.1
 _WEIGHT_SPREAD = 3  # No weight is this far below the upper quartile, or overload would only be passed around.
 _LEAST_WEIGHT, _MOST_WEIGHT = 1e-6, 1e60  # So that a weight can come back in time, and cannot overflow.
+# One target's penalty, in units of its part of the collateral. Overload that takes many steps to clear would
+# otherwise come to outweigh all else, and the plan would be torn up to clear it a little sooner.
+_MOST_PENALTY, _MOST_PENALTY_SETTLING = 3.0, 1000.0
 
 
 class LoadLimit(NamedTuple):
@@ -114,7 +117,7 @@ class LoadWeights:
         width = len(limit.per_traffic)
         self._limit, self._slack, self._weight = limit, slack, np.full(width, _FIRST_WEIGHT / slack / width)
 
-    def retune(self, loads: Loads, collateral: float, progress: float, stages: float) -> None:
+    def retune(self, loads: Loads, collateral: float, progress: float, stages: float, is_stuck: bool) -> None:
         excess, weight = excess_of(self._limit, loads), self._weight
         if progress < _SETTLING:
             weight *= np.where(excess > self._slack * (1 - progress / _SETTLING), _RISE, _FALL) ** stages
@@ -123,6 +126,10 @@ class LoadWeights:
             weight *= np.where(excess > 0, _SETTLING_RISE, _RISE) ** stages
         else:
             weight *= _SETTLING_FALL**stages
+        if not is_stuck:
+            most = _MOST_PENALTY if progress < _SETTLING else _MOST_PENALTY_SETTLING
+            over = excess.clip(_TINY)
+            weight = np.minimum(weight, most / len(weight) / (over * (over + _FIRST_SLOPE)))
         self._weight = weight.clip(_LEAST_WEIGHT, _MOST_WEIGHT)
         loads.weight[:] = collateral * self._weight
 
@@ -144,20 +151,23 @@ def clear(loads: Loads) -> None:
 
 @kernel
 def count_shard(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, sign: float) -> None:
-    totals, tolerated = loads.totals, limit.most * (1 + LOAD_TOLERANCE / 2)
     for target in shard:
-        before = loads.level[target]
-        if limit.by_period.shape[1]:
-            after = _add_periods(
-                loads, as_int(target), limit.by_period[row], sign / len(shard) * limit.per_traffic[target]
-            )
-        else:
-            after = before + sign * limit.traffic[row] / len(shard) * limit.per_traffic[target]
-        loads.level[target] = after
-        rise = penalty_of(after, limit.most) - penalty_of(before, limit.most)
-        totals["overload"] += rise
-        totals["penalty"] += rise * loads.weight[target]
-        totals["overloaded"] += int(after > tolerated) - int(before > tolerated)
+        add_link(limit, loads, row, as_int(target), sign / len(shard))
+
+
+@kernel
+def add_link(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> None:
+    """Put this ``part`` of a row's traffic on a target, or if it is negative take it off."""
+    before, scale, totals = loads.level[target], part * limit.per_traffic[target], loads.totals
+    if limit.by_period.shape[1]:
+        after = _add_periods(loads, target, limit.by_period[row], scale)
+    else:
+        after = before + scale * limit.traffic[row]
+    loads.level[target], tolerated = after, limit.most * (1 + LOAD_TOLERANCE / 2)
+    rise = penalty_of(after, limit.most) - penalty_of(before, limit.most)
+    totals["overload"] += rise
+    totals["penalty"] += rise * loads.weight[target]
+    totals["overloaded"] += int(after > tolerated) - int(before > tolerated)
 
 
 @kernel
@@ -184,7 +194,7 @@ def overload_of(loads: Loads) -> float:
 
 
 @kernel
-def _level_with(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> float:
+def level_with(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> float:
     """The target's load with this ``part`` of the row's traffic added, which may be negative.
 
     With periods it is an estimate, from the two that are likeliest to be its busiest: its own, and the row's.
@@ -205,16 +215,16 @@ def price_place(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, curren
     now, filled, empty = 1 / max(len(shard), 1), 1 / (kept + 1), 1 / max(kept, 1)
     staying = prices[current]
     for target in range(nothing):
-        rise = penalty_of(_level_with(limit, loads, row, target, filled), most) - penalty_of(loads.level[target], most)
+        rise = penalty_of(level_with(limit, loads, row, target, filled), most) - penalty_of(loads.level[target], most)
         prices[target] += weight[target] * rise
     for place in range(len(shard)):
         target = as_int(shard[place])
-        if_filled = penalty_of(_level_with(limit, loads, row, target, filled - now), most)
+        if_filled = penalty_of(level_with(limit, loads, row, target, filled - now), most)
         if target == current:
-            if_gone = penalty_of(_level_with(limit, loads, row, target, -now), most)
+            if_gone = penalty_of(level_with(limit, loads, row, target, -now), most)
             prices[target] = staying + weight[target] * (if_filled - if_gone)
         else:
-            if_empty = penalty_of(_level_with(limit, loads, row, target, empty - now), most)
+            if_empty = penalty_of(level_with(limit, loads, row, target, empty - now), most)
             prices[nothing] += weight[target] * (if_empty - if_filled)
 
 
@@ -231,3 +241,20 @@ def price_shift(limit: LoadLimit, loads: Loads, row: int, other: int, old: int, 
         extra = (arrives * (new >> target & 1) - leaves * (old >> target & 1)) * limit.per_traffic[target]
         rise += loads.weight[target] * (penalty_of(load + extra, limit.most) - penalty_of(load, limit.most))
     return rise
+
+
+@kernel
+def overloaded_target(limit: LoadLimit, loads: Loads, start: int) -> int:
+    """The first from ``start`` on, going round. There must be one."""
+    target = start
+    for _ in range(len(loads.level)):
+        if loads.level[target] > limit.most * (1 + LOAD_TOLERANCE / 2):
+            break
+        target = target + 1 if target + 1 < len(loads.level) else 0
+    return target
+
+
+@kernel
+def traffic_at_peak(limit: LoadLimit, loads: Loads, row: int, target: int) -> float:
+    """The row's, when the target is at its busiest."""
+    return float(limit.by_period[row, loads.peak_at[target]] if limit.by_period.shape[1] else limit.traffic[row])

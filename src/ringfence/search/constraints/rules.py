@@ -65,9 +65,12 @@ class Penalties:
     def is_nearly_met(self) -> bool:
         return bool(load.excess_of(self._rules.load, self._ledger.loads).max() <= 2 * self._slack)
 
-    def retune(self, collateral: float, progress: float, stages: float) -> None:
-        """Prices are in proportion to ``collateral``. ``stages`` of cooling have passed since the last call."""
-        self._load.retune(self._ledger.loads, collateral, progress, stages)
+    def retune(self, collateral: float, progress: float, stages: float, is_stuck: bool) -> None:
+        """Prices are in proportion to ``collateral``. ``stages`` of cooling have passed since the last call.
+
+        A walk that ``is_stuck`` outside the constraints may give up any amount of collateral to meet them.
+        """
+        self._load.retune(self._ledger.loads, collateral, progress, stages, is_stuck)
         self._moves.retune(self._ledger.moves, collateral, progress, stages)
 
 
