@@ -1,6 +1,5 @@
 """Amounts from a table that comes in parts, with one reading of 1,234 for them all."""
 
-import re
 from collections.abc import Iterable, Sequence
 from itertools import chain
 
@@ -12,7 +11,8 @@ from ringfence.model.arrays import Floats, Ints, first_true
 from ringfence.model.errors import quoted
 
 _ABSENT = frozenset({"", "null", "NaN", "nan", "undefined"})
-_TWO_MARKS = re.compile(r"[.,]\d+[.,]")
+_DIGITS = b"0123456789"
+_AS_SHAPE = bytes.maketrans(_DIGITS + b",", b"0" * len(_DIGITS) + b".")
 
 
 class Amounts:
@@ -29,11 +29,9 @@ class Amounts:
         """A row of the result for each of ``columns``."""
         cells = part.cells(columns[0]) if len(columns) == 1 else list(chain.from_iterable(map(part.cells, columns)))
         text = "\n".join(cells)
-        if self._absent_is_zero and ("n" in text or "N" in text):  # Each of the words has one.
-            cells = ["" if cell in _ABSENT else cell for cell in cells]
+        if self._absent_is_zero and ("n" in text or "N" in text or not all(cells)):  # Each word has an n.
+            cells = ["0" if cell in _ABSENT else cell for cell in cells]
         numbers = parse_numbers(cells, None)
-        if self._absent_is_zero and np.isnan(numbers).any():
-            numbers[~np.fromiter(map(bool, cells), bool, len(cells))] = 0.0
 
         def located(index: int) -> tuple[int, str | int]:
             return index % len(part), columns[index // len(part)]
@@ -44,10 +42,12 @@ class Amounts:
             raise part.error(*located(wrong), f"{quoted(cells[wrong])} is negative; give 0 or more")
         if present := {mark for mark in ".," if mark in text}:
             self._has_commas |= "," in present
-            if self._first_ambiguous is None and (index := first_ambiguous(cells)) is not None:
+            # Most parts only repeat what is known. Their shapes show that, much faster than a search of the cells.
+            shapes = f"{text}\n".encode().translate(_AS_SHAPE)
+            is_sought = self._first_ambiguous is None and b".000\n" in shapes
+            if is_sought and (index := first_ambiguous(cells)) is not None:
                 self._first_ambiguous = (part, *located(index))
-            # Most parts only repeat what is known, and a full search for evidence is slow.
-            if not present <= self.marks or _TWO_MARKS.search(text):
+            if not present <= self.marks or b".." in shapes.translate(None, b"0"):
                 self.marks |= decimal_marks(cells)
             for mark in present - self.marks:
                 self._doubtful.append((mark, numbers, np.array(ambiguous_with(cells, mark), np.int32)))

@@ -22,8 +22,8 @@ _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 _HEADER_BYTES = 2**20
 # A part is small enough to stay in the processor's cache, yet has many rows even if the table is wide.
-_BLOCK_CHARACTERS, _BLOCK_CHARACTERS_PER_COLUMN = 2**17, 256
-_BATCH_ROWS, _BATCH_CELLS = 2048, 2**19
+_BLOCK_CHARACTERS, _BLOCK_CHARACTERS_PER_COLUMN = 2**17, 128
+_BATCH_ROWS, _BATCH_CELLS = 512, 2**19
 _VISIBLE = bytes(range(ord("!"), ord("~") + 1))
 _PADDING = b" \t" + bytes(range(128, 256))  # Beyond ASCII there are other spaces.
 _DOS_END_OF_FILE = b"\x1a"
@@ -98,11 +98,9 @@ def _plain_columns(block: str, delimiter: str, width: int) -> list[list[str]] | 
     outline = text.encode().translate(None, _VISIBLE.replace(delimiter.encode(), b"")) + b"\n"
     line = delimiter.encode() * (width - 1) + b"\n"
     breaks = outline.translate(None, _PADDING.replace(delimiter.encode(), b""))
-    if breaks != line * (len(breaks) // len(line)):
+    if breaks != line * (len(breaks) // len(line)) or _may_have_huge_cell(text, delimiter):
         return None
     cells = text.replace("\n", delimiter).split(delimiter)
-    if _may_have_huge_cell(text, delimiter):
-        return None
     if breaks != outline:
         cells = list(map(str.strip, cells))
     columns = [cells[position::width] for position in range(width)]

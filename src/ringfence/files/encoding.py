@@ -42,6 +42,8 @@ def is_utf8(data: bytes) -> bool:
     """Checked in blocks, because the whole text may take four times the memory of its bytes."""
     if b"\0" in data:
         return False
+    if data.isascii():
+        return True
     decoder = codecs.getincrementaldecoder("utf-8")()
     try:
         for start in range(0, len(data), _BLOCK_BYTES):

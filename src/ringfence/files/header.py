@@ -70,12 +70,18 @@ def find_header(rows: Sequence[Sequence[str]], columns: Columns) -> Header:
         Header(
             number,
             [cell.strip() for cell in row],
-            frozenset(filter(None, map(columns.named_by, row[:MAX_COLUMNS]))),
+            frozenset(filter(None, map(columns.named_by, _possible_titles(row, columns)))),
         )
         for number, row in enumerate(rows[:HEADER_ROWS], 1)
         if any(map(str.strip, row))
     ]
     return max(candidates, key=lambda header: len(header.found), default=Header(NO_ROW, [], frozenset()))
+
+
+def _possible_titles(row: Sequence[str], columns: Columns) -> set[str]:
+    """Matching is slow, and the rows of a wide table hold thousands of numbers."""
+    cells = set(row[:MAX_COLUMNS])
+    return {cell for cell in cells if not cell.replace(".", "").isdigit()} | cells.intersection(columns.wanted)
 
 
 def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, int]:

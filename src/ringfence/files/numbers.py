@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 
+import msgspec
 import numpy as np
 
 from ringfence.model.arrays import Floats
@@ -34,6 +35,7 @@ def _telltale(decimal_mark: str, separator: str) -> re.Pattern[str]:
 _TELLTALES = {".": _telltale(".", ","), ",": _telltale(",", ".")}
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 _is_ambiguous = re.compile(_AMBIGUOUS).fullmatch
+_decode_floats = msgspec.json.Decoder(list[float]).decode
 
 
 class StoredNumber(str):
@@ -81,9 +83,11 @@ def _plain_numbers(cells: Sequence[str]) -> Floats | None:
     """The fast path: a whole column of digits, points and exponents, with NaN for blanks. Otherwise None."""
     # The alphabet keeps out what only Python takes for a number: nan, inf, 1_0.
     if not "".join(cells).encode(errors="replace").translate(None, _PLAIN_CHARACTERS):
+        if all(cells):
+            with suppress(msgspec.DecodeError):  # JSON's parser is several times faster, but refuses 007 and .5.
+                return np.fromiter(_decode_floats(f"[{','.join(cells)}]"), np.float64, len(cells))
         with suppress(ValueError):
-            filled = cells if all(cells) else [cell or "nan" for cell in cells]
-            return np.fromiter(map(float, filled), np.float64, len(cells))
+            return np.array([float(cell or "nan") for cell in cells], np.float64)
     return None
 
 
