@@ -1,6 +1,7 @@
 """The one reader of histories. The content tells a long table, a wide one and a Prometheus reply apart."""
 
 import os
+import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -63,6 +64,7 @@ def read_history(path: FilePath | Frame, *, label: str | None = None) -> History
     if not history.traffic.any():
         raise InputError(f"{file} has no traffic: every value is 0. Check the query or the export.")
     _question_totals(history, file)
+    _question_lookalikes(history.names, file)
     return history
 
 
@@ -89,6 +91,16 @@ def _table_history(parts: Iterator[Table], label: str | None) -> History:
         return wide_history(first, filled, label)
     refuse_given(f"to {first.label}, which has a column of names", label=label)
     return long_history(first, filled)
+
+
+def _question_lookalikes(names: Sequence[str], file: str) -> None:
+    """A slip in one row would split a tenant in two."""
+    first_like: dict[str, str] = {}
+    for name in names:
+        plain = "".join(filter(str.isprintable, unicodedata.normalize("NFKC", name))).casefold().rstrip(".")
+        if (other := first_like.setdefault(plain, name)) != name:
+            warn(f"{file}: {quoted(other)} and {quoted(name)} were read as two tenants; if they are one, use one name.")
+            return
 
 
 def _question_totals(history: History, file: str) -> None:
