@@ -17,8 +17,11 @@ from tests.twins import DATA
 
 RECORD = json.loads((DATA / "public-surface.json").read_text())
 VERSION_1 = DATA / "plan-version-1.json"
+VERSION_2 = DATA / "plan-version-2.json"
 JSON_COMMANDS = {
     "plan": "plan sites.csv --targets 3 --from plan.json --iterations 100",
+    "plan --history": "plan --history periods.csv --targets 2 --compromise 0.1 --iterations 100",
+    "backtest": "backtest periods.csv --targets 1 --window 1 --compromise 0.1 --iterations 100",
     "evaluate": "evaluate plan.json",
     "explain": "explain plan.json",
     "explain NAME": "explain plan.json t1",
@@ -38,6 +41,7 @@ def arguments_of(value):
     if dataclasses.is_dataclass(value) and value.__name__ not in (
         "AccessPoints",
         "Targets",
+        "History",
         "Network",
         "Constraints",
         "Plan",
@@ -80,6 +84,7 @@ def test_json_keys(run, name):
     Path("sites.csv").write_text("name,compromise\nt1,0.1\nt2,0.2\n")
     Path("links.csv").write_text("access_point,target\nt1,t1\nt2,t1\n")
     Path("past.csv").write_text("name,kind,start\nt1,dos,2026-01-05\nt1,compromise,2026-01-09\n")
+    Path("periods.csv").write_text("name,period,traffic\nt1,1,5\nt2,1,2\nt1,2,4\n")
     run("evaluate sites.csv --targets 2 --links links.csv -o plan.json")
     run("plan sites.csv --targets 2 --algorithm mesh -o mesh.json")
     assert RECORD["json"][name]
@@ -93,6 +98,12 @@ def test_a_version_1_plan_opens_whole(run):
         RECORD["version 1 blocking"], rel=1e-12
     )
     assert run("export", VERSION_1, "--format haproxy -o out").status == 0
+
+
+def test_a_version_2_plan_opens_whole(run):
+    ringfence.write_plan(ringfence.read_plan(VERSION_2), "again.json")
+    assert json.loads(Path("again.json").read_text()) == json.loads(VERSION_2.read_text())
+    assert run("evaluate", VERSION_2, "--json").json["loads"] == pytest.approx({"t1": 1.5, "t2": 0.5})
 
 
 if __name__ == "__main__":

@@ -139,5 +139,5 @@ def test_a_name_that_looks_like_an_argument_is_not_respelt(run, files, command, 
 
 @pytest.mark.parametrize("options", ["--traffic list.json --label job", "--cowrie list.json"])
 def test_types_in_a_decoders_message_are_not_respelt(run, files, options):
-    Path("list.json").write_text("[]")
-    assert "Expected 'object', got 'array'" in run("estimate hosts.csv -o out.csv", options).err
+    Path("list.json").write_text('{"status": [], "eventid": []}')
+    assert "Expected 'str', got 'array'" in run("estimate hosts.csv -o out.csv", options).err

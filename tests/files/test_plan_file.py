@@ -126,7 +126,7 @@ def test_the_previous_assignment_is_told_by_content(save, text):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2, "new": 0', "version 2, newer .* upgrade"),
+        ('"version": 1', '"version": 99, "new": 0', "version 99, newer .* upgrade"),
         ('"version": 1', '"version": true', "no format version"),
         ('"optimal": true', '"optimal": true, "colour": 1', "colour: is an unknown key"),
         ('"optimal": true', '"optimal": true, "optimal": false', "'optimal' appears twice"),

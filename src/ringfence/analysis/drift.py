@@ -16,9 +16,9 @@ from ringfence.search.hedging import hedged
 from ringfence.search.touch_up import touched_up
 
 USUAL_HEDGE = 0.3
-"""On average, the next window's figures lay about this far from the last one's toward the fleet's mean."""
+"""How far the next window's figures lie toward the fleet's mean: 0.03 in one real history, and 0.55 in the other."""
 
-_SPREAD = 0.5  # Of the logarithm of a tenant's traffic around that, weighted by traffic.
+_SPREAD = 0.8  # Of the logarithm of a tenant's traffic around that. It was 0.5 in one history and 1.3 in the other.
 _MOST_SHUFFLES = 10
 _MOST_LOAD_DRAWS, _LOAD_TERMS = 30, 2e7  # A large fleet's load varies little, and one draw of it costs much.
 _CLEARLY_LESS = 0.8  # Of the collateral.

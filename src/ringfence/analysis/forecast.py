@@ -15,7 +15,7 @@ from ringfence.model.errors import InputError, counted, listed, quoted, warn
 from ringfence.model.history import History, rows_for
 from ringfence.model.network import AccessPoints, Network, Targets
 
-_SATURATED = 0.5  # With incidents in more of the active periods than this, only their number tells tenants apart.
+_SATURATED = 0.5  # With incidents in more of the tenants' periods than this, only their number tells tenants apart.
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,7 @@ def scaled_risks(relative: Floats, mean: float) -> Floats:
 
 def incident_weights(incidents: Floats, is_active: Flags) -> Floats:
     """A probability is a share of time, so a period with incidents counts once, unless nearly all have some."""
-    is_saturated = np.count_nonzero(incidents) > _SATURATED * np.count_nonzero(is_active)
+    is_saturated = np.count_nonzero(incidents) > _SATURATED * np.count_nonzero(is_active.any(axis=1)) * incidents.shape[1]
     return incidents if is_saturated else np.minimum(incidents, 1.0)
 
 

@@ -1,0 +1,137 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import ringfence
+from benchmarks.made_up_history import made_up_history, write_long
+from ringfence import History, InputError, RingfenceWarning, forecast
+from ringfence.analysis.extrapolation import extrapolate
+
+
+def history_of(traffic, incidents=None):
+    rows, periods = np.shape(traffic)
+    return History([f"a{row}" for row in range(rows)], range(periods), traffic, incidents)
+
+
+def steady(rows=200, periods=48):
+    random = np.random.default_rng(0)
+    return random.lognormal(0, 1, (rows, 1)) * random.uniform(0.9, 1.1, (rows, periods))
+
+
+def test_a_steady_past_is_trusted_and_a_fickle_one_is_not():
+    fickle = np.hstack([steady()[np.random.default_rng(part).permutation(200), :12] for part in range(4)])
+    assert extrapolate(steady(), steady() > 0)[1].own > 0.9
+    assert extrapolate(fickle, fickle > 0)[1].own < 0.2
+
+
+def test_recent_periods_count_more_where_tenants_wander():
+    wandering = np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.15, (300, 64)), axis=1))
+    noisy = steady(300, 64) * np.random.default_rng(0).lognormal(0, 1, (300, 64))
+    assert extrapolate(wandering, wandering > 0)[1].recent_periods < 8 < extrapolate(noisy, noisy > 0)[1].recent_periods
+
+
+def test_newcomers_and_those_seen_briefly_are_typical():
+    traffic, incidents = steady(), np.random.default_rng(1).random((200, 48)) < 0.1
+    traffic[:3], incidents[:3] = 0, False
+    traffic[1, -1] = traffic[2, 20] = 1e-6
+    history = history_of(traffic, incidents)
+    found = forecast(history, 4, {"name": [*history.names, "unheard-of"]}, compromise=0.01)
+    rows = found.network.access_points
+    assert found.newcomers == ("a0", "unheard-of")
+    assert rows.compromise.mean() == pytest.approx(0.01)
+    for figure in (rows.traffic, rows.compromise):
+        assert figure[[0, -1]] == pytest.approx([figure.mean()] * 2, rel=0.02)
+        assert figure[1] > 0.85 * figure.mean()
+        assert figure[2] > 0.4 * figure.mean()
+
+
+def test_a_young_tenant_is_judged_on_its_own_periods():
+    traffic = steady()
+    traffic[:2] = 20
+    traffic[1, :24] = 0
+    old, young = forecast(history_of(traffic), 4, compromise=0.01).network.access_points.traffic[:2]
+    assert young == pytest.approx(old, rel=0.03)
+    assert old == pytest.approx(20, rel=0.15)
+
+
+def test_no_one_is_idle_or_safe():
+    traffic, incidents = steady(), np.zeros((200, 48))
+    traffic[0, 24:], incidents[1:6] = 0, 1
+    rows = forecast(history_of(traffic, incidents), 4, compromise=0.001).network.access_points
+    assert rows.traffic.min() > 0.02 * rows.traffic.mean()
+    assert rows.compromise.min() > 0.02 * 0.001
+    assert rows.compromise[1] > 20 * rows.compromise[10]
+
+
+def test_where_every_period_has_incidents_their_number_counts():
+    incidents = np.ones((50, 12)) * np.arange(1, 51)[:, None]
+    risks = forecast(history_of(np.ones((50, 12)), incidents), 4, compromise=0.001).network.access_points.compromise
+    assert risks[-1] > 5 * risks[0]
+
+
+@pytest.mark.parametrize("periods", [1, 7])
+def test_a_short_history_gets_a_stated_default(periods):
+    found = forecast(history_of(steady(periods=periods)), 4, compromise=0.01)
+    assert "too short to test" in found.notes[0]
+    assert "55% from each tenant's own traffic" in found.notes[1]
+
+
+def test_the_table_says_who_is_planned_for_and_keeps_its_own_risks():
+    history = history_of(steady(4), np.eye(4, 48))
+    table = {
+        "name": ["a2", "a0", "a1"],
+        "compromise": [0.5, None, None],
+        "traffic": [1, None, 3],
+        "max_targets": [1, 2, 3],
+    }
+    with pytest.warns(RingfenceWarning) as caught:
+        rows = forecast(history, 4, table, compromise=0.01).network.access_points
+    assert ["not used" in str(caught[0].message), "lacks 'a3'" in str(caught[1].message)] == [True, True]
+    assert (rows.names, rows.max_targets.tolist()) == (("a2", "a0", "a1"), [1, 2, 3])
+    assert (rows.compromise[0], rows.compromise[1:].mean()) == pytest.approx((0.5, 0.01))
+
+
+@pytest.mark.filterwarnings("ignore:The table lacks")
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({}, "mean risk with `compromise`"),
+        ({"compromise": 2}, "must be a probability"),
+        ({"compromise": 0.1, "access_points": {"name": ["x"]}}, "no traffic for any of 'x'"),
+    ],
+)
+def test_what_is_missing_is_named(options, message):
+    with pytest.raises(InputError, match=message):
+        forecast(history_of(steady(4)), 4, **options)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((["a"], [1, 2], [[1, -1]]), "traffic of 'a' in period '2' cannot be -1"),
+        ((["a"], [1, 2], [[1, 1]], [[np.nan, 0]]), "incidents of 'a' in period '1'"),
+        ((["a"], [1, 1], [[1, 1]]), "periods have '1' twice"),
+        ((["a", "b"], [1], [[1, 1]]), "2 rows of 1 numbers"),
+        (("ab", [1], [[1], [1]]), "names must be a list"),
+    ],
+)
+def test_a_bad_history(arguments, message):
+    with pytest.raises(InputError, match=message):
+        History(*arguments)
+
+
+def test_estimate_writes_the_forecast_that_plan_uses(run):
+    history = made_up_history(30, 40)
+    write_long(history, Path("past.csv"))
+    Path("names.csv").write_text("\n".join(["name", *ringfence.read_history("past.csv").names, "new"]))
+    planned = run("plan names.csv --history past.csv --targets 6 --compromise 0.01 --iterations 100 --json").json
+    assert run("estimate names.csv --history past.csv --compromise 0.01 -o out.csv").status == 0
+    rows = ringfence.read_network("out.csv", 1).access_points
+    written = {
+        name: {"traffic": rows.traffic[row], "compromise": rows.compromise[row]} for name, row in rows.position.items()
+    }
+    assert written == planned["forecast"]["access_points"]
+    assert "share of periods with an incident" in run("estimate names.csv --history past.csv -o out.csv").out
+    assert "never replaces" not in run("estimate names.csv --history past.csv -o out.csv").err
+    assert run("estimate names.csv --history past.csv -o past.csv").status == 2
