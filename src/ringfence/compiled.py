@@ -24,12 +24,21 @@ def kernel(function: _Function) -> _Function:
     Kernels write into arrays that they are given. That lets Numba drop reference counting, which would
     cost more than the arithmetic wherever a tuple of arrays is passed on.
     """
+    return _compiled(function, forceinline=False)
+
+
+def inlined(function: _Function) -> _Function:
+    """A kernel that is copied into its callers. Passing its arrays would take longer than its work."""
+    return _compiled(function, forceinline=True)
+
+
+def _compiled(function: _Function, **choices: bool) -> _Function:
     import numba
 
     _watch_the_compiler()
     # Numba's cache sees edits to the kernel's own file alone, so the cached name covers all that it imports.
     function.__qualname__ += "_" + _fingerprint(function.__module__)
-    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+    options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True} | choices
     try:
         compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # No cache directory is writable.

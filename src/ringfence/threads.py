@@ -15,6 +15,9 @@ from typing import Generic, TypeVar
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
+CACHE_LINE = 128
+"""Bytes. What two threads write must be this far apart, or each stalls the other."""
+
 
 def core_count() -> int:
     if hasattr(os, "sched_getaffinity"):

@@ -110,7 +110,9 @@ def scaled_risks(relative: Floats, mean: float) -> Floats:
 
 def incident_weights(incidents: Floats, is_active: Flags) -> Floats:
     """A probability is a share of time, so a period with incidents counts once, unless nearly all have some."""
-    is_saturated = np.count_nonzero(incidents) > _SATURATED * np.count_nonzero(is_active.any(axis=1)) * incidents.shape[1]
+    is_saturated = (
+        np.count_nonzero(incidents) > _SATURATED * np.count_nonzero(is_active.any(axis=1)) * incidents.shape[1]
+    )
     return incidents if is_saturated else np.minimum(incidents, 1.0)
 
 

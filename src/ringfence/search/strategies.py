@@ -108,7 +108,7 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
 def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
     network, width = request.network, len(request.network.targets)
     if budget.seconds_left() > 0:
-        problem = Problem(network, request.rules, request.features)
+        problem = Problem(network, request.rules, request.features, budget.threads)
         if "history" in request.features:
             problem, start, budget = _leaving_headroom(problem, collateral, budget)
         incumbent.offer(anneal(problem, start, collateral, budget))

@@ -51,8 +51,10 @@ class Run:
 
     def _advance_by_steps(self, steps: int) -> None:
         stages = min(max(tuning.STAGES_PER_SWEEP * steps // self._rows, tuning.FEWEST_STAGES), tuning.STAGES)
+        strides = math.ceil(steps / self.engine.stride)
+        stages = min(stages, strides)
         stage = round(self.progress * stages)
-        left = steps * (stage + 1) // stages - steps * stage // stages
+        left = strides * (stage + 1) // stages - strides * stage // stages
         while left and not self._budget.stop.is_set():
             count = min(left, self._slice)
             self._timed(self.engine.advance, count)

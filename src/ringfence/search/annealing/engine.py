@@ -36,6 +36,7 @@ class Problem:
     network: Network
     rules: Rules
     features: Features
+    threads: int = 1
 
     @cached_property
     def heat(self) -> Floats:
@@ -60,6 +61,10 @@ class Engine(Protocol):
     """One walk through the assignments. It lowers the collateral plus the ledger's penalties."""
 
     SUPPORTS: ClassVar[Features]
+    SHARES_THREADS: bool
+    """Whether one run uses all of the problem's threads. Otherwise each thread has a run of its own."""
+    stride: int
+    """The steps that it takes at once."""
     tally: Tally
     ledger: Ledger
 
@@ -72,8 +77,8 @@ class Engine(Protocol):
     def prepare(self, count: int) -> bool:
         """Do up to ``count`` rows of setting up, and say whether all is ready."""
 
-    def advance(self, steps: int) -> None:
-        """Try ``steps`` moves. How a run is cut into calls does not change where it goes."""
+    def advance(self, strides: int) -> None:
+        """Take this many strides. How a run is cut into calls does not change where it goes."""
 
     def resync(self) -> None:
         """Recompute the running totals, which gather rounding error."""

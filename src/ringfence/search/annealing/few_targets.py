@@ -54,6 +54,7 @@ class _State(NamedTuple):
 
 class FewTargets:
     SUPPORTS: ClassVar[Features] = subset_sums.SUPPORTS | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES
+    SHARES_THREADS, stride = False, 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._network, self._rules = network, rules = problem.network, problem.rules
@@ -81,8 +82,8 @@ class FewTargets:
     def prepare(self, count: int) -> bool:
         return True
 
-    def advance(self, steps: int) -> None:
-        _advance(self._state, self._sums, self._rules, self.ledger, self.tally, steps)
+    def advance(self, strides: int) -> None:
+        _advance(self._state, self._sums, self._rules, self.ledger, self.tally, strides)
 
     def resync(self) -> None:
         _resync(self._state, self._sums, self._rules, self.ledger, self.tally)

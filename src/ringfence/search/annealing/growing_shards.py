@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel, view
+from ringfence.compiled import inlined, kernel, view
 from ringfence.evaluation.chance import Stream, uniform
 from ringfence.model.arrays import Floats, Ints, offsets_of
 from ringfence.model.assignment import Assignment
@@ -84,7 +84,7 @@ def copy_shard(shard: Numbers, into: Numbers) -> int:
     return len(shard)
 
 
-@kernel
+@inlined
 def places_in(sizes: Sizes, shards: Shards, row: int) -> int:
     """The places that a draw may refill: those in use, and the next one if the shard may grow."""
     size, room = shards.sizes[row], shards.starts[row + 1] - shards.starts[row]

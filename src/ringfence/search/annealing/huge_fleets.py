@@ -1,209 +1,277 @@
-"""Annealing for fleets so large that exact steps could not even visit every link.
+"""Annealing for large fleets, with all threads at work on one plan. ``pair_sums`` has the estimate that it lowers.
 
-A shard's chance of being lost is estimated from its targets one at a time and in pairs:
-
-    product of down(t)  ×  (1 + sum over pairs of  joint(a, b) · odds(a) · odds(b))
-
-where ``joint`` is the rate of the hazards that hit both, and ``odds`` is live over down. Everything in that is
-a sum that all access points share, as is its gradient, so a step never looks at a neighbour. Overlaps of three
-and group events are left out, and the gradient lags a little. The plan that results is evaluated exactly.
+A *sweep* visits one place of every shard. The targets are cut into *blocks*, which each sweep deals out afresh to a
+fixed number of *lanes*. A visit belongs to the lane that has the place's target, and may move the link to a block of
+that lane. So a lane changes only its own targets' sums, sees all others as they were when the sweep began, and does
+the same on whichever thread it runs.
 """
 
 import math
 from typing import ClassVar, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below
-from ringfence.evaluation.hazards import HIGHEST_RISK, rate_of
-from ringfence.model.arrays import Floats, Indices
+from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.features import EXTENDED_MODEL, Features
-from ringfence.search.annealing.engine import Problem, Tally, is_new_best, new_tally
+from ringfence.search.annealing import pair_sums
+from ringfence.search.annealing.engine import Problem, is_new_best, new_tally
 from ringfence.search.annealing.growing_shards import (
     Shards,
     assignment_in,
     copy_of,
-    core_size,
-    draw_by_price,
     new_shards,
     places_in,
     refill,
     room_for,
     shard_of,
 )
+from ringfence.search.annealing.pair_sums import PairSums
 from ringfence.search.constraints.fixed_links import is_pinned
 from ringfence.search.constraints.link_sets import Numbers
-from ringfence.search.constraints.rules import FEATURES, Ledger, Rules, clear, count_shard, new_ledger, price_place
+from ringfence.search.constraints.rules import (
+    FEATURES,
+    Ledger,
+    Rules,
+    count_shard,
+    join,
+    ledger_of_lane,
+    new_ledger,
+    price_place,
+    split,
+)
+from ringfence.threads import CACHE_LINE, on_threads
 
-MOST_TARGETS = 4096
-"""The sums over pairs take memory in the square of this."""
+MOST_TARGETS = 8192
+"""The sums over pairs take memory in the square of this: 512 MB."""
 
-_LEAST_DOWN = 1e-9  # The odds divide by this.
-_WIDEST = 12  # Pairs beyond these places of a shard are left out, so that a step stays cheap.
-
-
-class _Sums(NamedTuple):
-    """``harm`` and ``joint_harm`` are the collateral added by a unit of rate on a target, and on a pair."""
-
-    live: Floats
-    joint: Floats
-    harm: Floats
-    joint_harm: Floats
-    rate: Floats
-    exposure: Floats
-    weight: Floats
+_BLOCK = 32  # Targets. Pricing this many takes about as long as the rest of a visit.
+_FEWEST_BLOCKS = 4  # Two lanes of two.
+_MOST_LANES = 16
+_NO_LANE = 255
+_FULL_PACE_FROM = 0.92  # The rows above this quantile of heat are visited in every sweep, and the others less often.
+_SLOWEST_PACE = 0.15
+_VISITS_PER_STEP = 16  # So that a step takes about as long as one of the other engines'.
+_NOISES = 1024
+_GROWTH = 4  # Places. A shard has room for this many more than the typical one starts with.
+_ROWS_PER_THREAD = 1000  # With fewer, starting a thread takes longer than its work.
 
 
-class _Walk(NamedTuple):
+class _Deal(NamedTuple):
+    """One sweep. Lane ``l`` has the blocks ``blocks[l::lanes]``, and visits the rows that have it as their lane."""
+
+    block_starts: Ints
+    block_of_target: Ints
+    blocks: Ints
+    lane_of_block: Ints
+    lane_of_row: NDArray[np.uint8]
+    place_of_row: Numbers
+    pace: Floats
+    sweep: int
+
+
+class _Lanes(NamedTuple):
+    """A row of each for every lane. ``prices`` and ``threats`` are scratch."""
+
+    ledgers: Ledger
+    streams: Stream
     prices: Floats
-    lottery: Indices
-    heat: Floats
-    stream: Stream
+    threats: Floats
 
 
 class HugeFleets:
     SUPPORTS: ClassVar[Features] = EXTENDED_MODEL | FEATURES
+    SHARES_THREADS = True
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
-        self._network, self._rules = network, rules = problem.network, problem.rules
-        rows, width = network.access_points, len(network.targets)
-        self.tally, self.ledger = new_tally(), new_ledger(rules)
-        rate = rate_of(np.minimum(rows.compromise, HIGHEST_RISK) * rows.exposure)
-        singles, pairs = np.zeros((2, width)), np.zeros((2, width, width))
-        self._sums = _Sums(singles[0], pairs[0], singles[1], pairs[1], rate, rows.exposure, rows.share * rows.healthy)
-        self._walk = _Walk(np.zeros(width + 1), problem.lottery, problem.heat, stream)
+        self._problem, network, rules = problem, problem.network, problem.rules
+        rows, width = len(start), len(network.targets)
+        self.tally, self.ledger, self.stride = new_tally(), new_ledger(rules), math.ceil(rows / _VISITS_PER_STEP)
         owners, members = start.owners.astype(np.int64), start.members.astype(np.int64)
-        self._shards = new_shards(owners, members, room_for(rules, start, core_size(network, rules)))
-        zone, zone_risk = self._network.targets.zone_index, min(self._network.zone_failure, HIGHEST_RISK)
-        self._sums.live[:] = (1 - self._network.targets.failure.clip(0, HIGHEST_RISK)) * (1 - zone_risk * (zone >= 0))
-        self._sums.joint[:] = -math.log1p(-zone_risk) * ((zone[:, None] == zone) & (zone >= 0))
-        _add_hazards(self._sums, self._shards)
+        self._shards = new_shards(owners, members, room_for(rules, start, int(np.median(start.sizes)) + _GROWTH))
+        self._sums, self._random = pair_sums.new_sums(network), np.random.default_rng(stream)
+
+        starts = _block_starts(width)
+        blocks = len(starts) - 1
+        block_of_target = np.repeat(np.arange(blocks), np.diff(starts))
+        pace = ((problem.heat / np.quantile(problem.heat, _FULL_PACE_FROM)) ** 2).clip(_SLOWEST_PACE, 1)
+        self._deal = _Deal(
+            starts,
+            block_of_target,
+            *np.zeros((2, blocks), np.int64),
+            np.zeros(rows, np.uint8),
+            np.zeros(rows, np.uint32),
+            pace,
+            0,
+        )
+        self._lanes = min(max(blocks // 2, 1), _MOST_LANES)
+        self._threads = min(problem.threads, self._lanes, max(rows // _ROWS_PER_THREAD, 1))
+        self._streams = self._random.integers(2**63, size=(self._lanes, CACHE_LINE // 8), dtype=np.uint64)
+        self._noise = -self._random.gumbel(size=_NOISES + 2 * _BLOCK)
+        self._is_ready = False
 
     def compile(self) -> None:
-        self.advance(0)
-        self.resync()
+        self.prepare(0)
+        _sweep(
+            self._sums,
+            self._shards,
+            self._deal,
+            self._new_lanes(),
+            self._problem.rules,
+            self._problem.heat,
+            self._noise,
+            0.0,
+            np.zeros(self._lanes, np.bool_),
+        )
 
     def prepare(self, count: int) -> bool:
+        if not self._is_ready:
+            _count_all(self._sums, self._shards, self._problem.rules, self.ledger)
+            self._recount()
+            self._is_ready = True
         return True
 
-    def advance(self, steps: int) -> None:
-        _advance(self._sums, self._shards, self._walk, self._rules, self.ledger, self.tally, steps)
+    def advance(self, strides: int) -> None:
+        for _ in range(strides):
+            self._sweep()
+            self._recount()
+            self.tally["steps"] += self.stride
 
     def resync(self) -> None:
-        self._sums.harm[:] = self._sums.joint_harm[:] = 0.0
-        _recount(self._sums, self._shards, self._rules, self.ledger, self.tally)
+        """Every sweep ends in a recount."""
+
+    def current(self) -> Assignment:
+        return assignment_in(self._problem.network, self._shards)
+
+    def best(self) -> Assignment:
+        return assignment_in(self._problem.network, self._best)
+
+    def _new_lanes(self) -> _Lanes:
+        prices, threats = np.zeros((2, self._lanes, 2 * _BLOCK))
+        return _Lanes(split(self._problem.rules, self.ledger, self._lanes), self._streams, prices, threats)
+
+    def _sweep(self) -> None:
+        problem, lanes, temperature = self._problem, self._new_lanes(), float(self.tally["temperature"])
+
+        def work(thread: int) -> None:
+            is_mine = np.arange(self._lanes) % self._threads == thread
+            _sweep(
+                self._sums,
+                self._shards,
+                self._deal,
+                lanes,
+                problem.rules,
+                problem.heat,
+                self._noise,
+                temperature,
+                is_mine,
+            )
+
+        on_threads(work, range(self._threads), self._threads)
+        join(problem.rules, self.ledger, lanes.ledgers)
+
+    def _recount(self) -> None:
+        """Bring the sums up to date, and deal out the next sweep."""
+        deal = self._deal = self._deal._replace(sweep=self._deal.sweep + 1)
+        deal.blocks[:] = self._random.permutation(len(deal.blocks))
+        deal.lane_of_block[deal.blocks] = np.arange(len(deal.blocks)) % self._lanes
+        sums = self._sums = pair_sums.frozen_now(self._sums, self._problem.network, self.tally["collateral"])
+
+        def work(thread: int) -> None:
+            first_row, stop_row, first, stop = (
+                count * part // self._threads
+                for count in (len(deal.lane_of_row), len(sums.live))
+                for part in (thread, thread + 1)
+            )
+            _deal_rows(self._shards, deal, self._problem.rules, self._lanes, first_row, stop_row)
+            pair_sums.recount(sums, self._shards, first, stop)
+
+        on_threads(work, range(self._threads), self._threads)
+        self.tally["collateral"] = sums.loss.sum()
         if is_new_best(self.tally, self.ledger):
             self._best = copy_of(self._shards)
 
-    def current(self) -> Assignment:
-        return assignment_in(self._network, self._shards)
 
-    def best(self) -> Assignment:
-        return assignment_in(self._network, self._best)
+def _block_starts(width: int) -> Ints:
+    """Whole blocks where there are enough, since their loops vectorise best. The last takes up the remainder."""
+    if width >= _FEWEST_BLOCKS * _BLOCK:
+        return np.append(_BLOCK * np.arange(round(width / _BLOCK)), width)
+    blocks = min(_FEWEST_BLOCKS, width)
+    return np.arange(blocks + 1) * width // blocks
 
 
 @kernel
-def _add_hazards(sums: _Sums, shards: Shards) -> None:
+def _count_all(sums: PairSums, shards: Shards, rules: Rules, ledger: Ledger) -> None:
     for row in range(len(shards.sizes)):
-        _count_hazard(sums, row, shard_of(shards, row), 1.0)
+        count_shard(rules, ledger, row, shard_of(shards, row), 1.0)
+        for target in shard_of(shards, row):
+            sums.live_now[target] /= sums.rows[row].spared_by
 
 
 @kernel
-def _recount(sums: _Sums, shards: Shards, rules: Rules, ledger: Ledger, tally: Tally) -> None:
-    clear(ledger)
-    tally["collateral"] = 0.0
+def _deal_rows(shards: Shards, deal: _Deal, rules: Rules, lanes: int, first: int, stop: int) -> None:
+    """A row is visited whenever its count of visits reaches another whole number, at each of its places in turn."""
+    for row in range(first, stop):
+        shard, places = shard_of(shards, row), places_in(rules.sizes, shards, row)
+        visits = int((deal.sweep + row) * deal.pace[row])
+        deal.lane_of_row[row] = _NO_LANE
+        if places and visits > int((deal.sweep + row - 1) * deal.pace[row]):
+            place = deal.place_of_row[row] = np.uint32(visits) % np.uint32(places)
+            if place == len(shard):
+                deal.lane_of_row[row] = row % lanes
+            elif not is_pinned(rules.fixed, row, as_int(shard[place])):
+                deal.lane_of_row[row] = deal.lane_of_block[deal.block_of_target[shard[place]]]
+
+
+@kernel
+def _sweep(
+    sums: PairSums,
+    shards: Shards,
+    deal: _Deal,
+    lanes: _Lanes,
+    rules: Rules,
+    heat: Floats,
+    noise: Floats,
+    temperature: float,
+    is_mine: NDArray[np.bool_],
+) -> None:
+    count = len(is_mine)
     for row in range(len(shards.sizes)):
-        shard = shard_of(shards, row)
-        count_shard(rules, ledger, row, shard, 1.0)
-        _count_hazard(sums, row, shard, -1.0)
-        tally["collateral"] += _count_victim(sums, row, shard, 1.0)
-        _count_hazard(sums, row, shard, 1.0)
+        lane = as_int(deal.lane_of_row[row])
+        if lane == _NO_LANE or not is_mine[lane]:
+            continue
+        shard, place = shard_of(shards, row), as_int(deal.place_of_row[row])
+        stream, ledger, threats = lanes.streams[lane], ledger_of_lane(lanes.ledgers, lane), lanes.threats[lane]
+        block = deal.blocks[lane + count * below(stream, (len(deal.blocks) - lane + count - 1) // count)]
+        first = deal.block_starts[block]
+        prices = lanes.prices[lane, : deal.block_starts[block + 1] - first]
 
+        alone = pair_sums.fill_threats(sums, row, shard, place, threats)
+        staying = np.inf
+        if place < len(shard):
+            pair_sums.count_link(sums, row, shard, place, as_int(shard[place]), alone, threats, -1.0)
+            staying = pair_sums.price_one(sums, row, shard, place, as_int(shard[place]), alone, threats)
+        pair_sums.price_targets(sums, row, shard, place, first, alone, threats, prices)
+        if_staying, emptying = price_place(rules, ledger, row, shard, place, first, prices)
 
-@kernel
-def _advance(sums: _Sums, shards: Shards, walk: _Walk, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
-    """A step takes one access point out of the sums, redraws each place of its shard, and puts it back."""
-    prices, nothing = walk.prices, len(sums.live)
-    for _ in range(steps):
-        row = as_int(walk.lottery[below(walk.stream, len(walk.lottery))])
-        _count_hazard(sums, row, shard_of(shards, row), -1.0)
-        _count_victim(sums, row, shard_of(shards, row), -1.0)
-        places = places_in(rules.sizes, shards, row)
-        for turn in range(min(places, _WIDEST)):
-            shard, place = shard_of(shards, row), turn if places <= _WIDEST else below(walk.stream, places)
-            current = as_int(shard[place]) if place < len(shard) else nothing
-            if place >= places_in(rules.sizes, shards, row) or is_pinned(rules.fixed, row, current):
-                continue
-            _price_collateral(sums, row, shard, place, prices)
-            price_place(rules, ledger, row, shard, place, prices)
-            choice = draw_by_price(prices, current, tally["temperature"] * walk.heat[row], walk.stream)
-            if choice != current:
-                count_shard(rules, ledger, row, shard, -1.0)
-                shards.sizes[row] = refill(shards.targets[shards.starts[row] :], len(shard), place, choice, nothing)
-                count_shard(rules, ledger, row, shard_of(shards, row), 1.0)
-        _count_victim(sums, row, shard_of(shards, row), 1.0)
-        _count_hazard(sums, row, shard_of(shards, row), 1.0)
+        # The lowest price plus Gumbel noise is a draw by the Boltzmann weights.
+        shake, luck = temperature * heat[row], noise[below(stream, _NOISES) :]
+        staying, emptying = staying + if_staying + shake * luck[len(prices)], emptying + shake * luck[len(prices) + 1]
+        lowest, choice = min(staying, emptying), -1
+        for index in range(len(prices)):
+            price = prices[index] + shake * luck[index]
+            lowest, choice = (price, index) if price < lowest else (lowest, choice)
 
-
-@kernel
-def _price_collateral(sums: _Sums, row: int, shard: Numbers, place: int, prices: Floats) -> None:
-    """``prices[t]``: the collateral with target ``t`` in ``place``, less that with nothing there."""
-    live, harm, rate = sums.live, sums.harm, sums.rate[row]
-    alone, coupling = _estimate(sums, shard, place)
-    alone *= sums.weight[row]
-    loss, joint_rate = alone * (1.0 + coupling), rate * sums.exposure[row]
-    for target in range(len(live)):
-        prices[target] = live[target] * (rate * harm[target] - loss)
-    for index, kept in enumerate(shard[:_WIDEST]):
-        if index != place:
-            joint, joint_harm, threat = sums.joint[kept], sums.joint_harm[kept], alone * _odds(live[kept])
-            for target in range(len(live)):
-                prices[target] += threat * live[target] * joint[target] + joint_rate * joint_harm[target]
-
-
-@kernel
-def _estimate(sums: _Sums, shard: Numbers, skipped: int) -> tuple[float, float]:
-    """The product and the sum in the formula above, for ``shard`` without the place ``skipped``."""
-    alone, coupling = 1.0, 0.0
-    for index, target in enumerate(shard):
-        if index != skipped:
-            alone *= max(1.0 - sums.live[target], _LEAST_DOWN)
-            for earlier in range(index if index < _WIDEST else 0):
-                if earlier != skipped:
-                    other = shard[earlier]
-                    coupling += max(sums.joint[target, other], 0.0) * _odds(sums.live[target]) * _odds(sums.live[other])
-    return alone, coupling
-
-
-@kernel
-def _count_victim(sums: _Sums, row: int, shard: Numbers, sign: float) -> float:
-    """Add what ``row`` stands to lose to the gradient, and return its collateral. Its hazard must be out."""
-    alone, coupling = _estimate(sums, shard, len(shard))
-    alone *= sums.weight[row]
-    for index, target in enumerate(shard):
-        down, odds, own_coupling = max(1.0 - sums.live[target], _LEAST_DOWN), _odds(sums.live[target]), 0.0
-        for other in shard[: _WIDEST if index < _WIDEST else 0]:
-            if other != target:
-                sums.joint_harm[target, other] += sign * alone * odds * _odds(sums.live[other])
-                own_coupling += max(sums.joint[target, other], 0.0) * odds * _odds(sums.live[other])
-        # Kept per unit of ``live``, which changes faster than the rest.
-        sums.harm[target] += (
-            sign * alone / down * max(1.0 + coupling - own_coupling / max(1.0 - down, _LEAST_DOWN), 0.0)
-        )
-    return float(alone * (1.0 + coupling))
-
-
-@kernel
-def _count_hazard(sums: _Sums, row: int, shard: Numbers, sign: float) -> None:
-    spared, joint_rate = math.exp(-sign * sums.rate[row]), sign * sums.rate[row] * sums.exposure[row]
-    for target in shard:
-        sums.live[target] *= spared
-        for other in shard:
-            sums.joint[target, other] += joint_rate
-
-
-@kernel
-def _odds(live: float) -> float:
-    return live / max(1.0 - live, _LEAST_DOWN)
+        is_filled = choice >= 0 or staying <= emptying
+        if choice >= 0 or (place < len(shard) and not is_filled):
+            count_shard(rules, ledger, row, shard, -1.0)
+            shards.sizes[row] = refill(
+                shards.targets[shards.starts[row] :], len(shard), place, first + choice, first - 1
+            )
+            count_shard(rules, ledger, row, shard_of(shards, row), 1.0)
+        if is_filled and place < shards.sizes[row]:
+            shard = shard_of(shards, row)
+            pair_sums.count_link(sums, row, shard, place, as_int(shard[place]), alone, threats, 1.0)

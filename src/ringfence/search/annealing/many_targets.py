@@ -82,6 +82,7 @@ class _Walk(NamedTuple):
 
 class ManyTargets:
     SUPPORTS: ClassVar[Features] = EXTENDED_MODEL | FEATURES
+    SHARES_THREADS, stride = False, 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._network, self._rules = network, rules = problem.network, problem.rules
@@ -114,8 +115,8 @@ class ManyTargets:
         _refresh_rows(self._tables, self.tally, first, self._prepared)
         return self._prepared == rows
 
-    def advance(self, steps: int) -> None:
-        _advance(self._tables, self._walk, self._rules, self.ledger, self.tally, steps)
+    def advance(self, strides: int) -> None:
+        _advance(self._tables, self._walk, self._rules, self.ledger, self.tally, strides)
 
     def resync(self) -> None:
         resync(self._tables, self._rules, self.ledger, self.tally)
@@ -187,7 +188,10 @@ def _draft_link(
     current = choice = as_int(shard[place]) if place < len(shard) else nothing
     if places and not is_pinned(rules.fixed, row, current):
         price_collateral(tables, row, place, prices, walk.together)
-        price_place(rules, ledger, row, shard, place, prices)
+        own_price = prices[current]
+        staying, prices[nothing] = price_place(rules, ledger, row, shard, place, 0, prices[:nothing])
+        if current != nothing:
+            prices[current] = own_price + staying
         choice = draw_by_price(prices, current, temperature * walk.heat[row], walk.stream)
     if choice == current:
         return 0, 0.0

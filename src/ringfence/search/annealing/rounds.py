@@ -51,6 +51,8 @@ def anneal(problem: Problem, start: Assignment, collateral: float, budget: Budge
         at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
         runs = min(schedule.share * steps_per_row / tuning.STEPS_FOR_A_RUN, schedule.most_runs)
         turns = max(1, int(runs // at_once))
+        if engine.SHARES_THREADS:
+            at_once = 1
         if budget.iterations is not None and engine is not FewTargets:  # Runs share the steps, so more are shorter.
             at_once = int(np.clip(schedule.share * steps_per_row // tuning.STEPS_FOR_A_RUN, 1, at_once))
         ends = [began + seconds * (used + schedule.share * (turn + 1) / turns) for turn in range(turns)]

@@ -4,12 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel
+from ringfence.compiled import inlined, kernel
 from ringfence.model.arrays import Floats
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
-from ringfence.search.constraints.link_sets import LinkSet, Numbers, contains, link_set, links_of
+from ringfence.search.constraints.link_sets import LinkSet, Numbers, contains, link_set, links_of, rule_out
 
 FEATURES = frozenset({"pin", "forbid", "grow_only"})
 
@@ -36,7 +36,7 @@ def kept_by(constraints: Constraints) -> str:
     return "`pin`"
 
 
-@kernel
+@inlined
 def is_pinned(fixed: FixedLinks, row: int, target: int) -> bool:
     return contains(links_of(fixed.pinned, row), target)
 
@@ -57,7 +57,6 @@ def allows(fixed: FixedLinks, row: int, shard: Numbers) -> bool:
     return True
 
 
-@kernel
-def price_place(fixed: FixedLinks, row: int, prices: Floats) -> None:
-    for target in links_of(fixed.forbidden, row):
-        prices[target] = np.inf
+@inlined
+def price_place(fixed: FixedLinks, row: int, first: int, prices: Floats) -> None:
+    rule_out(links_of(fixed.forbidden, row), first, prices)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ringfence.compiled import kernel, view
-from ringfence.model.arrays import Ints
+from ringfence.compiled import inlined, view
+from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 
@@ -42,9 +42,17 @@ def links_of(links: LinkSet, row: int) -> Numbers:
     return links.targets[links.starts[row] : links.starts[row + 1]]
 
 
-@kernel
+@inlined
 def contains(targets: Numbers, wanted: int) -> bool:
     for target in targets:  # noqa: SIM110 (Numba has no generators)
         if target == wanted:
             return True
     return False
+
+
+@inlined
+def rule_out(targets: Numbers, first: int, prices: Floats) -> None:
+    """``prices`` are for the targets from ``first`` on."""
+    for target in targets:
+        if first <= target < first + len(prices):
+            prices[target - first] = np.inf

@@ -7,11 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import as_int, kernel
+from ringfence.compiled import as_int, inlined, kernel, view
 from ringfence.model.arrays import Floats, Ints, frozen
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.network import Network
 from ringfence.search.constraints.link_sets import Numbers
+from ringfence.threads import CACHE_LINE
 
 STEADY_FEATURES = frozenset({"max_load", "capacity"})
 FEATURES = STEADY_FEATURES | {"history"}
@@ -30,6 +31,14 @@ _LEAST_WEIGHT, _MOST_WEIGHT = 1e-6, 1e60  # So that a weight can come back in ti
 # One target's penalty, in units of its part of the collateral. Overload that takes many steps to clear would
 # otherwise come to outweigh all else, and the plan would be torn up to clear it a little sooner.
 _MOST_PENALTY, _MOST_PENALTY_SETTLING = 3.0, 1000.0
+
+_TOTALS = np.dtype(
+    {
+        "names": ["overload", "penalty", "overloaded"],
+        "formats": [np.float64, np.float64, np.int64],
+        "itemsize": CACHE_LINE,
+    }
+)
 
 
 class LoadLimit(NamedTuple):
@@ -76,11 +85,38 @@ def with_periods(limit: LoadLimit, by_period: Floats) -> LoadLimit:
 
 def new_loads(limit: LoadLimit) -> Loads:
     width = len(limit.per_traffic)
-    totals = np.zeros(1, [("overload", np.float64), ("penalty", np.float64), ("overloaded", np.int64)])[0]
+    totals = np.zeros(1, _TOTALS)[0]
     by_period = np.zeros((width, limit.by_period.shape[1]))
     return Loads(
         np.zeros(width), np.zeros(width, np.int64), by_period, by_period.view(np.int64), np.zeros(width), totals
     )
+
+
+def split(loads: Loads, lanes: int) -> Loads:
+    """A copy for each lane, along a new first axis. Their totals are not kept up."""
+    level, peak_at, by_period, weight = (
+        np.repeat(each[None], lanes, axis=0) for each in (loads.level, loads.peak_at, loads.by_period, loads.weight)
+    )
+    return Loads(level, peak_at, by_period, by_period.view(np.int64), weight, np.zeros(lanes, _TOTALS))
+
+
+@view
+def of_lane(by_lane: Loads, lane: int) -> Loads:
+    level, peak_at, by_period, bits, weight, totals = by_lane
+    return Loads(level[lane], peak_at[lane], by_period[lane], bits[lane], weight[lane], totals[lane])
+
+
+def join(limit: LoadLimit, loads: Loads, by_lane: Loads) -> None:
+    """Add up what the lanes changed."""
+    if limit.by_period.shape[1]:
+        loads.by_period[:] += (by_lane.by_period - loads.by_period).sum(axis=0)
+        loads.level[:], loads.peak_at[:] = loads.by_period.max(axis=1), loads.by_period.argmax(axis=1)
+    else:
+        loads.level[:] += (by_lane.level - loads.level).sum(axis=0)
+    over = (loads.level - limit.most).clip(0)
+    penalties = over * (over + _FIRST_SLOPE)
+    loads.totals["overload"], loads.totals["penalty"] = penalties.sum(), (penalties * loads.weight).sum()
+    loads.totals["overloaded"] = np.count_nonzero(excess_of(limit, loads) > 0)
 
 
 def load_by_size(limit: LoadLimit) -> Floats:
@@ -149,18 +185,20 @@ def clear(loads: Loads) -> None:
     loads.by_period[:] = 0.0
 
 
-@kernel
+@inlined
 def count_shard(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, sign: float) -> None:
     for target in shard:
         add_link(limit, loads, row, as_int(target), sign / len(shard))
 
 
-@kernel
+@inlined
 def add_link(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> None:
     """Put this ``part`` of a row's traffic on a target, or if it is negative take it off."""
     before, scale, totals = loads.level[target], part * limit.per_traffic[target], loads.totals
     if limit.by_period.shape[1]:
-        after = _add_periods(loads, target, limit.by_period[row], scale)
+        after = _add_periods(
+            loads.by_period[target], loads.bits[target], loads.peak_at[target:], limit.by_period[row], scale
+        )
     else:
         after = before + scale * limit.traffic[row]
     loads.level[target], tolerated = after, limit.most * (1 + LOAD_TOLERANCE / 2)
@@ -171,20 +209,19 @@ def add_link(limit: LoadLimit, loads: Loads, row: int, target: int, part: float)
 
 
 @kernel
-def _add_periods(loads: Loads, target: int, traffic: Floats, scale: float) -> float:
-    """Returns the target's new peak."""
-    series, bits = loads.by_period[target], loads.bits[target]
+def _add_periods(series: Floats, bits: Ints, peak_at: Ints, traffic: Floats, scale: float) -> float:
+    """To one target's ``series``. Returns its new peak, whose period it keeps in ``peak_at[0]``."""
     for period in range(len(series)):
         series[period] += scale * traffic[period]
     highest = bits[0]
     for period in range(len(bits)):
         highest = max(highest, bits[period])
-    if bits[loads.peak_at[target]] != highest:
+    if bits[peak_at[0]] != highest:
         period = 0
         while bits[period] != highest:
             period += 1
-        loads.peak_at[target] = period
-    return float(series[loads.peak_at[target]])
+        peak_at[0] = period
+    return float(series[peak_at[0]])
 
 
 @kernel
@@ -193,7 +230,7 @@ def overload_of(loads: Loads) -> float:
     return float(max(loads.totals["overload"], 1e-300)) if loads.totals["overloaded"] else 0.0
 
 
-@kernel
+@inlined
 def level_with(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> float:
     """The target's load with this ``part`` of the row's traffic added, which may be negative.
 
@@ -206,26 +243,35 @@ def level_with(limit: LoadLimit, loads: Loads, row: int, target: int, part: floa
     return float(max(at_its_peak, loads.by_period[target, limit.peak_at[row]] + scale * limit.peak[row]))
 
 
-@kernel
-def price_place(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, current: int, prices: Floats) -> None:
+@inlined
+def price_place(
+    limit: LoadLimit, loads: Loads, row: int, shard: Numbers, place: int, first: int, prices: Floats
+) -> tuple[float, float]:
+    """Returns the prices of keeping the link that is in the place now, and of leaving the place empty."""
     if limit.most == np.inf:
-        return
-    most, weight, nothing = limit.most, loads.weight, len(prices) - 1
-    kept = len(shard) if current == nothing else len(shard) - 1
+        return 0.0, 0.0
+    most, weight, level = limit.most, loads.weight[first:], loads.level[first:]
+    kept = len(shard) - 1 if place < len(shard) else len(shard)
     now, filled, empty = 1 / max(len(shard), 1), 1 / (kept + 1), 1 / max(kept, 1)
-    staying = prices[current]
-    for target in range(nothing):
-        rise = penalty_of(level_with(limit, loads, row, target, filled), most) - penalty_of(loads.level[target], most)
-        prices[target] += weight[target] * rise
-    for place in range(len(shard)):
-        target = as_int(shard[place])
+    if limit.by_period.shape[1]:
+        for index in range(len(prices)):
+            after = level_with(limit, loads, row, first + index, filled)
+            prices[index] += weight[index] * (penalty_of(after, most) - penalty_of(level[index], most))
+    else:  # The same, in a form that vectorises.
+        traffic, scale = filled * limit.traffic[row], limit.per_traffic[first:]
+        for index in range(len(prices)):
+            after = level[index] + traffic * scale[index]
+            prices[index] += weight[index] * (penalty_of(after, most) - penalty_of(level[index], most))
+    staying = emptying = 0.0
+    for index in range(len(shard)):
+        target = as_int(shard[index])
         if_filled = penalty_of(level_with(limit, loads, row, target, filled - now), most)
-        if target == current:
-            if_gone = penalty_of(level_with(limit, loads, row, target, -now), most)
-            prices[target] = staying + weight[target] * (if_filled - if_gone)
+        if index == place:
+            staying = loads.weight[target] * (if_filled - penalty_of(level_with(limit, loads, row, target, -now), most))
         else:
             if_empty = penalty_of(level_with(limit, loads, row, target, empty - now), most)
-            prices[nothing] += weight[target] * (if_empty - if_filled)
+            emptying += loads.weight[target] * (if_empty - if_filled)
+    return staying, emptying
 
 
 @kernel

@@ -4,13 +4,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel
+from ringfence.compiled import as_int, inlined, kernel
 from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.search.constraints.link_sets import LinkSet, Numbers, contains, link_set, links_of
 from ringfence.search.masks import masks_of
+from ringfence.threads import CACHE_LINE
 
 FEATURES = frozenset({"previous", "max_moves"})
 NO_LIMIT = 2**62
@@ -29,6 +30,8 @@ class MoveBudget(NamedTuple):
     most: int
 
 
+_MOVES = np.dtype({"names": ["made", "price"], "formats": [np.int64, np.float64], "itemsize": CACHE_LINE})
+
 Moves = Any
 """One record of the moves ``made`` so far, and the ``price`` of each. Kernels write to it in place."""
 
@@ -42,7 +45,18 @@ def rule_of(network: Network, constraints: Constraints, previous: Assignment) ->
 
 
 def new_moves() -> Moves:
-    return np.zeros(1, [("made", np.int64), ("price", np.float64)])[0]
+    return np.zeros(1, _MOVES)[0]
+
+
+def split(budget: MoveBudget, moves: Moves, lanes: int) -> Moves:
+    """A record for each lane, which sees only its part of the moves that are left. The odd ones go to the first."""
+    by_lane, left = np.zeros(lanes, _MOVES), budget.most - moves["made"]
+    by_lane["made"], by_lane["price"] = budget.most - (left + np.arange(lanes)[::-1]) // lanes, moves["price"]
+    return by_lane
+
+
+def join(budget: MoveBudget, moves: Moves, by_lane: Moves) -> None:
+    moves["made"] = budget.most - (budget.most - by_lane["made"]).sum()
 
 
 def novel_masks(budget: MoveBudget, width: int) -> Ints:
@@ -63,7 +77,7 @@ class MovePrice:
         moves["price"] = collateral * self._price
 
 
-@kernel
+@inlined
 def moves_of(budget: MoveBudget, row: int, shard: Numbers) -> int:
     count = 0
     if budget.counted[row]:
@@ -77,13 +91,17 @@ def can_afford(budget: MoveBudget, moves: Moves, more: int) -> bool:
     return bool(moves["made"] + more <= budget.most)
 
 
-@kernel
-def price_place(budget: MoveBudget, moves: Moves, row: int, current: int, prices: Floats) -> None:
+@inlined
+def price_place(
+    budget: MoveBudget, moves: Moves, row: int, shard: Numbers, place: int, first: int, prices: Floats
+) -> float:
+    """Returns the price of the link that is in the place now."""
     if not budget.counted[row]:
-        return
-    previous, nothing = links_of(budget.previous, row), len(prices) - 1
-    is_a_move_already = current != nothing and not contains(previous, current)
+        return 0.0
+    previous = links_of(budget.previous, row)
+    is_a_move_already = place < len(shard) and not contains(previous, as_int(shard[place]))
     price = moves["price"] if is_a_move_already or can_afford(budget, moves, 1) else np.inf
-    for target in range(nothing):
-        if not contains(previous, target):
-            prices[target] += price
+    for index in range(len(prices)):
+        if not contains(previous, first + index):
+            prices[index] += price
+    return float(price) if is_a_move_already else 0.0

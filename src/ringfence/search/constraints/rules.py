@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import as_int, kernel
+from ringfence.compiled import inlined, kernel, view
 from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.search.constraints import fixed_links, load, moves, sizes, zones
-from ringfence.search.constraints.link_sets import Numbers, as_matrix
+from ringfence.search.constraints.link_sets import Numbers, as_matrix, rule_out
 from ringfence.search.masks import masks_of, unpack
+from ringfence.threads import CACHE_LINE
 
 SHARD_FEATURES = sizes.FEATURES | fixed_links.FEATURES | zones.FEATURES
 """What ``is_allowed`` decides, for one shard alone."""
@@ -53,6 +54,22 @@ def with_least_sizes(rules: Rules, least: Ints) -> Rules:
 
 def new_ledger(rules: Rules) -> Ledger:
     return Ledger(load.new_loads(rules.load), moves.new_moves(), zones.new_counts(rules.zones))
+
+
+def split(rules: Rules, ledger: Ledger, lanes: int) -> Ledger:
+    """A ledger for each of several lanes that work at once, along a new first axis. ``join`` must follow."""
+    in_zone = np.zeros((lanes, len(ledger.in_zone) + CACHE_LINE // 8), np.int64)
+    return Ledger(load.split(ledger.loads, lanes), moves.split(rules.moves, ledger.moves, lanes), in_zone)
+
+
+@view
+def ledger_of_lane(by_lane: Ledger, lane: int) -> Ledger:
+    return Ledger(load.of_lane(by_lane.loads, lane), by_lane.moves[lane], by_lane.in_zone[lane][: -CACHE_LINE // 8])
+
+
+def join(rules: Rules, ledger: Ledger, by_lane: Ledger) -> None:
+    load.join(rules.load, ledger.loads, by_lane.loads)
+    moves.join(rules.moves, ledger.moves, by_lane.moves)
 
 
 class Penalties:
@@ -117,25 +134,23 @@ def _list_allowed(rules: Rules, rows: Ints, shard: Numbers, in_zone: Ints, allow
             allowed[index, mask] = is_allowed(rules, row, shard[:size], in_zone)
 
 
-@kernel
-def price_place(rules: Rules, ledger: Ledger, row: int, shard: Numbers, place: int, prices: Floats) -> None:
-    """To each target's price for ``place``, add its penalties, or infinity if it is not allowed.
+@inlined
+def price_place(
+    rules: Rules, ledger: Ledger, row: int, shard: Numbers, place: int, first: int, prices: Floats
+) -> tuple[float, float]:
+    """``prices`` are for putting the targets from ``first`` on in ``place``. Add the penalties, or else infinity.
 
-    The last of ``prices`` is for leaving the place empty. ``place`` may be one past the end of the shard, if that
-    may grow, and may not hold a pinned link.
+    Returns the same for keeping the link that is there now, and for leaving the place empty. ``place`` may be one past
+    the end of the shard, if that may grow, and may not hold a pinned link.
     """
-    nothing = len(prices) - 1
-    current = as_int(shard[place]) if place < len(shard) else nothing
-    prices[nothing] = 0.0
-    load.price_place(rules.load, ledger.loads, row, shard, current, prices)
-    moves.price_place(rules.moves, ledger.moves, row, current, prices)
-    zones.price_place(rules.zones, shard, current, prices, ledger.in_zone)
-    fixed_links.price_place(rules.fixed, row, prices)
-    for target in shard:
-        if target != current:
-            prices[target] = np.inf
-    if current != nothing and not sizes.allows(rules.sizes, row, len(shard) - 1):
-        prices[nothing] = np.inf
+    staying, emptying = load.price_place(rules.load, ledger.loads, row, shard, place, first, prices)
+    staying += moves.price_place(rules.moves, ledger.moves, row, shard, place, first, prices)
+    may_empty = zones.price_place(rules.zones, shard, place, first, prices, ledger.in_zone)
+    fixed_links.price_place(rules.fixed, row, first, prices)
+    rule_out(shard, first, prices)
+    if place < len(shard) and not (may_empty and sizes.allows(rules.sizes, row, len(shard) - 1)):
+        emptying = np.inf
+    return staying, emptying
 
 
 @kernel
@@ -144,7 +159,7 @@ def clear(ledger: Ledger) -> None:
     ledger.moves["made"] = 0
 
 
-@kernel
+@inlined
 def count_shard(rules: Rules, ledger: Ledger, row: int, shard: Numbers, sign: float) -> None:
     """Add a shard to the totals, or with a negative ``sign`` take it out."""
     ledger.moves["made"] += int(sign) * moves.moves_of(rules.moves, row, shard)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel
+from ringfence.compiled import inlined
 from ringfence.model.arrays import Flags, Ints
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
@@ -32,7 +32,7 @@ def rule_of(network: Network, constraints: Constraints, has_pins: Flags) -> Size
     return Sizes(np.maximum(least, 1), np.minimum(most, width), may_be_empty & ~has_pins)
 
 
-@kernel
+@inlined
 def allows(sizes: Sizes, row: int, size: int) -> bool:
     if size == 0:
         return bool(sizes.may_be_empty[row])

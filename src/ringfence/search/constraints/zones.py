@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel
+from ringfence.compiled import inlined, kernel
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.constraints import Constraints, require_zones
 from ringfence.model.network import Network
@@ -57,22 +57,21 @@ def allows(zones: Zones, shard: Numbers, in_zone: Ints) -> bool:
     return True
 
 
-@kernel
-def price_place(zones: Zones, shard: Numbers, current: int, prices: Floats, in_zone: Ints) -> None:
+@inlined
+def price_place(zones: Zones, shard: Numbers, place: int, first: int, prices: Floats, in_zone: Ints) -> bool:
+    """Returns whether the place may be left empty."""
     if len(in_zone) == 1:
-        return
-    nothing = len(prices) - 1
+        return True
     count_by_zone(zones, shard, in_zone)
-    if current != nothing:
-        in_zone[zones.of_target[current]] -= 1
+    if place < len(shard):
+        in_zone[zones.of_target[shard[place]]] -= 1
     fewest, most = len(shard), 0
     for count in in_zone:
         fewest, most = min(fewest, count), max(most, count)
-    for target in range(nothing):
-        if in_zone[zones.of_target[target]] > fewest:
-            prices[target] = np.inf
-    if most - fewest > 1:
-        prices[nothing] = np.inf
+    for index, zone in enumerate(zones.of_target[first : first + len(prices)]):
+        if in_zone[zone] > fewest:
+            prices[index] = np.inf
+    return most - fewest <= 1
 
 
 @kernel
