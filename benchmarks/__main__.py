@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import evidence, history, instances, paper, proofs, scale, scram, search
+from benchmarks import evidence, history, instances, paper, proofs, relations, scale, scram, search
 from benchmarks.measure import print_table
 
 SUITES = {
@@ -11,6 +11,7 @@ SUITES = {
     "unassigned": search.against_the_paper,
     "fleets": search.fleets,
     "traffic-only": search.traffic_only,
+    "relations": relations.relations,
     "unseen": history.kth,
     "backtests": history.backtests,
     "drift": history.drift,

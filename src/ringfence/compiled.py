@@ -1,13 +1,9 @@
 """Compiling kernels with Numba."""
 
-import hashlib
-import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -35,27 +31,16 @@ def inlined(function: _Function) -> _Function:
 def _compiled(function: _Function, **choices: bool) -> _Function:
     import numba
 
+    from ringfence.kernel_cache import cache_for, fingerprint
+
     _watch_the_compiler()
-    # Numba's cache sees edits to the kernel's own file alone, so the cached name covers all that it imports.
-    function.__qualname__ += "_" + _fingerprint(function.__module__)
+    function.__qualname__ += "_" + fingerprint(function.__module__)
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True} | choices
-    try:
-        compiled = numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # No cache directory is writable.
-        return cast(_Function, numba.njit(**options)(function))
-    if store := getattr(compiled, "_cache", None):
-        store.save_overload = _unless_disk_fails(store.save_overload)
+    compiled = numba.njit(**options)(function)
+    if hasattr(compiled, "_cache"):  # Not if compiling is turned off.
+        with suppress(RuntimeError):  # No folder can hold a cache.
+            compiled._cache = cache_for(function)
     return cast(_Function, compiled)
-
-
-def _unless_disk_fails(save: Callable[..., None]) -> Callable[..., None]:
-    """Numba lets a full disk fail the call that was being compiled, though the cache is only a convenience."""
-
-    def try_to_save(*arguments: object) -> None:
-        with suppress(OSError):
-            save(*arguments)
-
-    return try_to_save
 
 
 def view(function: _Function) -> _Function:
@@ -63,35 +48,6 @@ def view(function: _Function) -> _Function:
     import numba
 
     return cast(_Function, numba.njit(inline="always")(function))
-
-
-@cache
-def _fingerprint(module_name: str) -> str:
-    """A digest of all that a module's kernels could take from other files: constants, records, and kernels."""
-    digest, sources = hashlib.sha256(), set()
-    for name, value in sorted(vars(sys.modules[module_name]).items()):
-        if callable(value) and hasattr(value, "py_func"):
-            sources.add(value.py_func.__module__)
-        elif isinstance(value, ModuleType) and _is_beside(value.__name__, module_name):
-            sources.add(value.__name__)
-        elif isinstance(value, type) and issubclass(value, tuple):
-            digest.update(repr((name, getattr(value, "_fields", ()))).encode())
-        elif _is_constant(value):
-            digest.update(repr((name, value.tolist() if isinstance(value, np.ndarray) else value)).encode())
-    for name in sorted(sources - {module_name}):
-        digest.update(Path(sys.modules[name].__file__ or "").read_bytes() + _fingerprint(name).encode())
-    return digest.hexdigest()[:8]
-
-
-def _is_beside(module_name: str, other: str) -> bool:
-    return module_name.partition(".")[0] == other.partition(".")[0]
-
-
-def _is_constant(value: object) -> bool:
-    """Whether Numba would freeze it into a kernel."""
-    if isinstance(value, tuple):
-        return all(map(_is_constant, value))
-    return isinstance(value, int | float | np.number | np.ndarray)
 
 
 class _Compiling(NamedTuple):
@@ -130,7 +86,9 @@ def _watch_the_compiler() -> None:
     class Listener(event.Listener):  # type: ignore[misc]
         def on_start(self, started: Any) -> None:
             global _compiling
-            if _compiling.event is None and _is_beside(started.data["dispatcher"].py_func.__module__ or "", __name__):
+            if _compiling.event is None and (started.data["dispatcher"].py_func.__module__ or "").startswith(
+                "ringfence."
+            ):
                 _compiling = _Compiling(_compiling.seconds, started.data, time.monotonic())
                 for announce in _announcers.copy():
                     announce()

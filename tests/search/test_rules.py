@@ -41,10 +41,10 @@ def test_a_place_is_priced_at_infinity_just_where_the_shard_would_not_be_allowed
             mask = sum(1 << target for target in shard)
             for place, target in enumerate(shard):
                 if allowed[mask] and target not in rules.fixed.pinned.targets:
-                    prices, rest, tried = np.zeros(6), mask ^ 1 << target, tried + 1
-                    price_place(rules, new_ledger(rules), 0, np.array(shard, np.uint32), place, prices)
-                    expected = [allowed[rest | 1 << other] and not rest >> other & 1 for other in range(5)]
-                    assert np.isfinite(prices).tolist() == [*expected, allowed[rest]], (seed, shard, place)
+                    prices, rest, first, tried = np.zeros(4), mask ^ 1 << target, seed % 2, tried + 1
+                    own = price_place(rules, new_ledger(rules), 0, np.array(shard, np.uint32), place, first, prices)
+                    expected = [allowed[rest | 1 << other] and other not in shard for other in range(first, first + 4)]
+                    assert np.isfinite([*prices, *own]).tolist() == [*expected, True, allowed[rest]], (seed, shard)
     assert tried > 500
 
 

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ringfence.analysis.what_if import what_if
-from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.analysis.what_if import without
+from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
 from ringfence.evaluation.hazards import down_chances, hazards_of
 from ringfence.evaluation.sensitivity import Sensitivity
 from ringfence.model.arrays import Floats, ReadOnlyArrays, frozen
@@ -15,6 +15,8 @@ from ringfence.model.results import Evaluation, Plan
 
 USUAL_MAX_LOAD = 1.25
 _MOST_REMOVALS, _MOST_LOADERS, _MOST_GROUPS = 5, 3, 5
+_STEPS_FOR_REMOVALS, _MOST_TRIED = 1e9, 500  # Either takes a second or two.
+_NO_TRAFFIC = 1e-9
 
 
 @dataclass(frozen=True)
@@ -94,24 +96,43 @@ def _groups(plan: Plan, evaluation: Evaluation) -> dict[str, float]:
 
 
 def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -> tuple[Removal, ...]:
-    rows = plan.network.access_points
+    rows, blocked = plan.network.access_points, plan.network.access_points.share * evaluation.access_point_blocking
     others = 1 - rows.share
-    can_go = (others > 1e-9) & (harm_if_compromised > 0)
-    gain = np.divide(
-        (rows.compromise + rows.group_compromise) * harm_if_compromised, others, out=np.zeros(len(rows)), where=can_go
+    harm = np.divide(harm_if_compromised, others, out=np.zeros(len(rows)), where=others > _NO_TRAFFIC)
+    gain = rows.compromise * harm  # Blocking is linear in each risk, so this is exact for one that falls only alone.
+
+    def before(row: int) -> float:
+        return float(np.delete(blocked, row).sum() / others[row])
+
+    # A member also takes out of its group's reach the targets that no other member is sure to hit. Only evaluation
+    # shows what that saves.
+    promise = rows.group_compromise * _reach_of_its_own(plan) * harm
+    affordable = (
+        max(int(_STEPS_FOR_REMOVALS / steps_to_evaluate(plan.network, plan.assignment)), _MOST_REMOVALS)
+        if promise.any()
+        else 0
     )
-    removals = []
-    for row in np.argsort(-gain, kind="stable")[:_MOST_REMOVALS]:
-        if gain[row] > 0:
-            before = float(np.delete(rows.share * evaluation.access_point_blocking, row).sum() / others[row])
-            # A member of a group also takes its targets out of the group's reach, which only evaluation shows.
-            after = (
-                what_if(plan, remove=[rows.names[row]]).after.blocking
-                if rows.group_compromise[row]
-                else before - gain[row]
-            )
-            removals.append(Removal(rows.names[row], before, max(float(after), 0.0)))
-    return tuple(sorted(removals, key=lambda removal: removal.others_after - removal.others_before))
+    for row in np.argsort(-promise, kind="stable")[: min(affordable, _MOST_TRIED, np.count_nonzero(promise))].tolist():
+        gain[row] = (
+            before(row)
+            - evaluate_exactly(*without(plan.network, plan.assignment, np.arange(len(rows)) == row)).blocking
+        )
+    best = [row for row in np.argsort(-gain, kind="stable")[:_MOST_REMOVALS].tolist() if gain[row] > 0]
+    return tuple(Removal(rows.names[row], before(row), max(before(row) - float(gain[row]), 0.0)) for row in best)
+
+
+def _reach_of_its_own(plan: Plan) -> Floats:
+    """For each member of a group, how many of its targets the group would hit only through it, on average."""
+    rows, links = plan.network.access_points, plan.assignment
+    in_group = rows.group_compromise[links.owners] > 0
+    owners, exposure = links.owners[in_group], rows.exposure[links.owners[in_group]]
+    group_and_target = rows.group_index[owners].astype(np.int64) * len(plan.network.targets) + links.members[in_group]
+    _, pair = np.unique(group_and_target, return_inverse=True)
+    is_sure = exposure == 1
+    log_spared = np.log1p(-np.where(is_sure, 0, exposure))
+    no_other_is_sure = np.bincount(pair, is_sure)[pair] == is_sure
+    spared_by_others = no_other_is_sure * np.exp(np.bincount(pair, log_spared)[pair] - log_spared)
+    return np.bincount(owners, exposure * spared_by_others, len(rows)).astype(np.float64)
 
 
 def _overloaded(plan: Plan, limit: float) -> tuple[Overload, ...]:

@@ -77,7 +77,7 @@ def what_if(
     is_down = _chosen("target", down, targets.position) | is_zone_down[targets.zone_index]
 
     network = replace(network, targets=replace(targets, failure=np.where(is_down, 1.0, targets.failure)))
-    network, assignment = _without(network, plan.assignment, is_removed)
+    network, assignment = without(network, plan.assignment, is_removed)
     is_forced, proven = is_forced[~is_removed], None
     if worst is not None:
         require_count("`worst`", worst, least=1, most=int((~is_forced).sum()))
@@ -121,7 +121,7 @@ def _scaled(network: Network, factor: float) -> Network:
     )
 
 
-def _without(network: Network, assignment: Assignment, is_removed: Flags) -> tuple[Network, Assignment]:
+def without(network: Network, assignment: Assignment, is_removed: Flags) -> tuple[Network, Assignment]:
     if not is_removed.any():
         return network, assignment
     rows, kept = network.access_points, np.flatnonzero(~is_removed).tolist()

@@ -13,6 +13,7 @@ import typer
 
 from ringfence.cli import (
     backtest,
+    compile,
     diff,
     estimate,
     evaluate,
@@ -53,6 +54,7 @@ for command in (
     diff.diff,
     odds.odds,
     experiment.experiment,
+    compile.compile,
 ):
     app.command()(command)
 

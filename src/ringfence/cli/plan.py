@@ -23,6 +23,7 @@ _START_UP_SECONDS = 0.25  # Spent before the clock here starts.
 _JSON_PER_READING, _SUMMARY_PER_READING = 2, 10  # Writing and comparing take time in proportion to reading a table.
 _SECONDS_PER_PERIOD = 4e-7  # For each value of a history, which is far slower to read than to write.
 _HEDGE_TRIAL_SECONDS = 0.4  # The summary may try a hedged plan.
+_LITTLE_GAIN = 0.05  # Of the collateral.
 _LEAST_SEARCH_SHARE = 0.5  # However slow those steps, the search is not starved.
 _DEFAULT_WITH_HISTORY = (
     55.0  # Seconds for the whole command, if the usual time for the search would not fit in a minute.
@@ -119,14 +120,29 @@ def _deliver(result: "Result", inputs: Inputs, output: str | None, as_json: bool
         _show(result, inputs, as_json, seed)
     if not as_json:
         say("Add -o plan.json to keep this plan." if output is None else f"Wrote {output}.")
+    _warn_of_little_gain(result)
     warn_of_unassigned(result)
+
+
+def _warn_of_little_gain(result: "Result") -> None:
+    first, evaluation = result.first_collateral, result.evaluation
+    if not first or result.optimal or result.moves is not None or result.origin.interrupted:
+        return
+    least = (result.lower_bound or 0) - evaluation.unavoidable
+    if evaluation.collateral > (1 - _LITTLE_GAIN) * first > least:
+        say(
+            f"Warning: The search gained only {1 - evaluation.collateral / first:.1%} on its first plan, which was "
+            "drawn at random. The constraints may leave little choice, or the search may need longer."
+        )
 
 
 def _show(result: "Result", inputs: Inputs, as_json: bool, seed: int) -> None:
     if as_json:
+        from ringfence.files.source import collector_paused
         from ringfence.report.json_output import forecast_json, plan_json
 
-        print_json(plan_json(result) | forecast_json(inputs.forecast))
+        with collector_paused():
+            print_json(plan_json(result) | forecast_json(inputs.forecast))
     else:
         from ringfence.analysis.comparison import comparison_of
         from ringfence.report.terminal.layout import show

@@ -16,6 +16,7 @@ SUPPORTS = EXTENDED_MODEL
 
 _STEPS_FOR_LARGE_SHARDS = 2e8  # About what their bounds and sampling allow themselves.
 _STEPS_WORTH_AN_INDEX = 3e7  # Below this, loading its kernels takes longer than the scan.
+_SECONDS_PER_STEP = 2e-9
 _STEPS_PER_TASK = 3e6  # About 10 ms: short enough for Ctrl-C, long enough to hide the call.
 
 
@@ -67,3 +68,12 @@ def steps_to_evaluate(network: Network, assignment: Assignment) -> float:
     """About how much work ``evaluate_exactly`` has. A billion steps take a second or two."""
     steps = float(cohort_steps(hazards_of(network, assignment), cohorts_of(network, assignment)).sum())
     return steps + _STEPS_FOR_LARGE_SHARDS if assignment.sizes.max() > LARGEST_EXACT_SHARD else steps
+
+
+def seconds_to_evaluate_random(network: Network, size: int) -> float:
+    """About how long it would take for random shards of that size, without drawing any."""
+    rows, table = len(network.access_points), 2.0 ** min(size, LARGEST_EXACT_SHARD)
+    neighbours = rows * size * size / len(network.targets)
+    folds = neighbours if (network.access_points.exposure < 1).any() else min(neighbours, rows, table)
+    steps = rows * (neighbours + table * (1 + folds / 8))
+    return _SECONDS_PER_STEP * (steps + _STEPS_FOR_LARGE_SHARDS if size > LARGEST_EXACT_SHARD else steps)

@@ -61,6 +61,8 @@ def json_text(value: object, levels: int = 2, indent: str = "") -> str:
         is_whole = bool((value < _LARGEST_WHOLE).all() and (value == np.floor(value)).all())
         rows = (msgspec.json.encode((row.astype(np.int64) if is_whole else row).tolist()).decode() for row in value)
         return f"[{','.join(rows)}]"
+    if isinstance(value, list) and value and type(value[0]) in (int, float):  # A column, checked to be finite.
+        return msgspec.json.encode(value).decode()
     return json.dumps(value, ensure_ascii=False, allow_nan=False, separators=(",", ":"), default=_built_in)
 
 

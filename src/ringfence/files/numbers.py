@@ -33,6 +33,7 @@ def _telltale(decimal_mark: str, separator: str) -> re.Pattern[str]:
 
 
 _TELLTALES = {".": _telltale(".", ","), ",": _telltale(",", ".")}
+_TWO_POINTS = re.compile(r"\.\d+\.")
 _FORMS = {".": _form(".", ","), ",": _form(",", ".")}
 _is_ambiguous = re.compile(_AMBIGUOUS).fullmatch
 _decode_floats = msgspec.json.Decoder(list[float]).decode
@@ -75,8 +76,10 @@ def first_ambiguous(cells: Sequence[str]) -> int | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that the cells give away: a comma for 0,5 and for 1.234.567."""
-    text = "\n".join(cell for cell in cells if not isinstance(cell, StoredNumber))
-    return {mark for mark, telltale in _TELLTALES.items() if telltale.search(text)}
+    typed = [cell for cell in cells if not isinstance(cell, StoredNumber)]
+    text = "\n".join(typed)
+    may_have_comma = "," in text or _TWO_POINTS.search(text) is not None  # Far quicker to rule out than to look for.
+    return {mark for mark, telltale in _TELLTALES.items() if (mark == "." or may_have_comma) and telltale.search(text)}
 
 
 def _plain_numbers(cells: Sequence[str]) -> Floats | None:

@@ -73,17 +73,25 @@ def require_size(size: int, label: str, state: str = "") -> None:
 
 
 @contextmanager
-def bulk_reading(label: str) -> Iterator[None]:
-    """Pause the garbage collector, which would rescan millions of live cells, and report lack of memory."""
+def collector_paused() -> Iterator[None]:
+    """For making millions of objects, which the garbage collector would rescan again and again."""
     was_collecting = gc.isenabled()
     gc.disable()
     try:
         yield
-    except MemoryError:
-        raise InputError(f"There is not enough memory to read {label}; free some, or use less data.") from None
     finally:
         if was_collecting:
             gc.enable()
+
+
+@contextmanager
+def bulk_reading(label: str) -> Iterator[None]:
+    """Pause the garbage collector, and report lack of memory."""
+    try:
+        with collector_paused():
+            yield
+    except MemoryError:
+        raise InputError(f"There is not enough memory to read {label}; free some, or use less data.") from None
 
 
 def _claim_standard_input() -> BinaryIO:

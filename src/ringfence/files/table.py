@@ -112,7 +112,7 @@ class Table:
 
         Read a table's probabilities first: their decimal marks can settle what 1,234 means here.
         """
-        return self._parsed(column, default, self._decimal_mark(column))
+        return self._parsed(column, default, self._decimal_mark(column) if column in self else None)
 
     def probabilities(self, column: str, default: float | None = None) -> Floats:
         """Like ``numbers``, from 0 to 1. With no thousands to separate, any mark is a decimal one."""

@@ -150,9 +150,14 @@ class Plan:
 
 @dataclass(frozen=True, eq=False)
 class Result(Plan):
-    """A plan and its evaluation."""
+    """A plan and its evaluation.
+
+    ``first_collateral`` is that of the plan that the search began with: when replanning, the one with the fewest moves.
+    It is None if that plan broke the constraints, or the search was hedged.
+    """
 
     evaluation: Evaluation = field(kw_only=True)
+    first_collateral: float | None = field(default=None, kw_only=True)
 
     @classmethod
     def of(cls, plan: Plan, evaluation: Evaluation) -> Self:

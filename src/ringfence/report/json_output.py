@@ -1,9 +1,10 @@
 """What ``--json`` prints. Scripts rely on these keys: add to them, but never rename or drop one."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
+
+import msgspec
 
 from ringfence.model.arrays import Floats
 from ringfence.model.results import Evaluation, Plan, Result
@@ -44,7 +45,7 @@ def plan_json(result: Result) -> JsonObject:
     origin = result.origin
     return (
         {"algorithm": origin.algorithm, "seconds": origin.seconds, "interrupted": origin.interrupted}
-        | {"lower_bound": result.lower_bound, "optimal": result.optimal}
+        | {"lower_bound": result.lower_bound, "optimal": result.optimal, "first_collateral": result.first_collateral}
         | ({} if result.moves is None else {"moves": result.moves})
         | evaluation_json(result)
     )
@@ -101,7 +102,7 @@ def _explanation_json(plan: Plan, found: "Explanation") -> JsonObject:
         "idle": found.idle,
         "overloaded": [asdict(each) | {"loaders": dict(each.loaders)} for each in found.overloaded],
         "targets": _by_name(plan.network.targets.names, down=found.down, load=figures.loads),
-        "access_points": dict(sorted(rows.items(), key=lambda item: -item[1]["importance"])),
+        "access_points": dict(sorted(rows.items(), key=lambda item: -item[1].importance)),
     }
 
 
@@ -133,10 +134,6 @@ def estimate_json(estimate: "Estimate") -> JsonObject:
 
 
 def _by_name(names: tuple[str, ...], **columns: Floats) -> JsonObject:
-    rows = zip(*map(_with_nulls, columns.values()), strict=True)
-    return {name: dict(zip(columns, row, strict=True)) for name, row in zip(names, rows, strict=True)}
-
-
-def _with_nulls(values: Floats) -> list[float | None]:
-    """JSON has no NaN, which stands for a figure that sampling never saw."""
-    return [None if math.isnan(value) else value for value in values.tolist()]
+    """Structs are several times faster than dicts. NaN, which sampling may leave, is written as null."""
+    figures = msgspec.defstruct("Figures", list(columns), gc=False)
+    return dict(zip(names, map(figures, *(values.tolist() for values in columns.values())), strict=True))

@@ -69,6 +69,16 @@ def verdict(result: Result) -> str:
     return f"No plan can do better than {bound}, which is at most {math.ceil(100 * room)}% less."
 
 
+def what_moves_bought(result: Result) -> str:
+    before, after = result.first_collateral, result.evaluation.collateral
+    if result.moves is None or not before:
+        return ""
+    if after >= before:
+        return "Only the moves that the constraints force were made; no other was worth it."
+    saved = percent(1 - after / before, 2)
+    return f"With only forced moves, collateral would be {percent(before)}. The other changes save {saved} of that."
+
+
 def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
     if plan.network.history is not None:
         return ["This plan's figures are a forecast, so its collateral allows for drift already."]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.compiled import as_int, kernel
-from ringfence.evaluation.chance import Stream, below
+from ringfence.evaluation.chance import Stream, below, new_stream
 from ringfence.model.arrays import Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.network import Network
@@ -75,6 +75,12 @@ def _sizes_and_moves(rules: Rules, wanted: Ints) -> tuple[Ints, Ints]:
     sizes, moves = np.zeros((2, len(wanted)), np.int64)
     _choose_sizes(rules, wanted, ZoneCounts(*np.zeros((3, len(rules.zones.sizes)), np.int64)), sizes, moves)
     return sizes, moves
+
+
+def balanced_plan(network: Network, rules: Rules, seed: int, sizes: Ints | None = None) -> Assignment:
+    """It meets every constraint but, perhaps, the load limit and the budget of moves."""
+    sizes = sizes_to_start_from(network, rules) if sizes is None else sizes
+    return draw_shards(network, rules, sizes, new_stream(seed), balance=True)
 
 
 def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, *, balance: bool) -> Assignment:

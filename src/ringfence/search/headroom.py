@@ -7,8 +7,6 @@ the limit in some periods that never happened. They are no constraint: if they c
 import numpy as np
 
 from ringfence.model.arrays import Floats
-from ringfence.model.assignment import Assignment, period_loads
-from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.search.constraints.feasibility import least_load_of_all_traffic
 from ringfence.search.constraints.load import with_periods
 from ringfence.search.constraints.rules import Rules
@@ -33,7 +31,3 @@ def with_headroom(rules: Rules) -> Rules:
     fitting = _MOST_OF_ITS_ROOM * limit.most / least_load_of_all_traffic(rules)
     by_period = np.column_stack([limit.by_period, *(np.minimum(traffic, fitting) for traffic in imagined)])
     return rules._replace(load=with_periods(limit, np.ascontiguousarray(by_period)))
-
-
-def has_headroom(roomy: Rules, assignment: Assignment) -> bool:
-    return bool(period_loads(assignment, roomy.load.by_period).max() <= roomy.load.most * (1 + LOAD_TOLERANCE))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import violations
+from ringfence.model.checker import count_moves, violations
 from ringfence.model.results import Evaluation
 from ringfence.search.proof.lower_bound import collateral_bound
 from ringfence.search.request import Request
@@ -16,17 +16,23 @@ _TIE = 1e-12
 class Candidate(NamedTuple):
     assignment: Assignment
     evaluation: Evaluation
+    cost: float
 
 
 @dataclass
 class Incumbent:
-    """Algorithms hand in assignments with ``offer``, so none can return one that is unchecked."""
+    """Algorithms hand in assignments with ``offer``, so none can return one that is unchecked.
+
+    ``first_collateral`` is that of the plan that a search began with, if it met the constraints.
+    """
 
     request: Request
     best: Candidate | None = None
     nearest_miss: Assignment | None = None
     collateral_bound: float = 0.0
     is_proven: bool = False
+    first_collateral: float | None = None
+    worth_of_a_move: float = 0.0
 
     def offer(self, assignment: Assignment) -> Evaluation | None:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
@@ -36,8 +42,11 @@ class Incumbent:
             self.nearest_miss = min(as_given, self.nearest_miss or as_given, key=self._distance)
             return None
         evaluation = evaluate_exactly(request.network, assignment, request.budget.threads)
-        if self.best is None or evaluation.collateral < self.best.evaluation.collateral * (1 - _TIE):
-            self.best = Candidate(assignment, evaluation)
+        cost = evaluation.collateral
+        if self.worth_of_a_move:
+            cost *= 1 + self.worth_of_a_move * count_moves(request.given, as_given, request.constraints.previous or {})
+        if self.best is None or cost < self.best.cost * (1 - _TIE):
+            self.best = Candidate(assignment, evaluation, cost)
             self.is_proven |= evaluation.exact and evaluation.collateral == 0
         return evaluation
 

@@ -131,7 +131,7 @@ def _result_of(
 ) -> Result | None:
     if incumbent.best is None:
         return None
-    assignment, evaluation = incumbent.best
+    assignment, evaluation, _ = incumbent.best
     bound = min(evaluation.unavoidable + incumbent.collateral_bound, evaluation.blocking)
     settings = {"seed": request.budget.seed, "time_limit": time_limit} | asdict(request.options)
     origin = Origin(
@@ -148,6 +148,7 @@ def _result_of(
         evaluation.blocking if incumbent.is_proven else bound,
         incumbent.is_proven,
         evaluation=evaluation,
+        first_collateral=incumbent.first_collateral,
     )
 
 
@@ -157,12 +158,16 @@ def _why_none(request: Request, incumbent: Incumbent, algorithm: str) -> str:
     problem = violations(request.given, incumbent.nearest_miss, request.constraints)[0]
     if algorithm != "auto":
         return f"with `algorithm='{algorithm}'`, {problem}. Relax that constraint, or use `algorithm='auto'`."
-    remedies = ["Search longer", f"raise `max_load` to {rounded_up(incumbent.nearest_miss.loads.max())}"]
+    hopes = ["a longer search"]
     if request.constraints.max_moves is not None:
-        remedies.append("allow more moves")
+        hopes.append("more moves")
     if request.rules.sizes.most.min() < len(request.network.targets):
-        remedies.append("allow larger shards")
-    return f"in the nearest, {problem}. {', or '.join(remedies)}."
+        hopes.append("larger shards")
+    load = rounded_up(incumbent.nearest_miss.loads.max())
+    return (
+        f"in the nearest, {problem}. To allow that plan, raise `max_load` to {load}. "
+        f"Or try {', or '.join(hopes)}, which may not help."
+    )
 
 
 def _shuffle(request: Request, incumbent: Incumbent) -> None:

@@ -5,23 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringfence.evaluation.chance import new_stream
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
 from ringfence.model.checker import count_moves
 from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import Network
 from ringfence.search import baselines
-from ringfence.search.annealing.engine import Problem
 from ringfence.search.annealing.growing_shards import core_size
-from ringfence.search.annealing.rounds import anneal
 from ringfence.search.budget import Budget
 from ringfence.search.constraints.feasibility import rounded_up
-from ringfence.search.constraints.moves import NO_LIMIT
-from ringfence.search.constraints.rules import Rules
-from ringfence.search.first_plan import draw_shards, sizes_to_start_from
-from ringfence.search.headroom import has_headroom, with_headroom
+from ringfence.search.constraints.load import is_met
+from ringfence.search.constraints.moves import NO_LIMIT, worth_of_a_move
+from ringfence.search.first_plan import balanced_plan
 from ringfence.search.incumbent import Incumbent
+from ringfence.search.portfolio import improve
 from ringfence.search.proof.prover import Prover, load_prover, obstacle
 from ringfence.search.request import Request
 
@@ -31,8 +28,7 @@ _BITS_PER_GROUP = 4
 _QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan to prune by.
 _EVALUATION_MARGIN = 1.2  # One timing is noisy.
 _MOST_RESERVED = 0.3  # Of the time, for evaluating shards that may grow and may well not.
-_HEADROOM_TRIAL = 0.15  # Of the budget, to learn whether the load limit leaves room for surges.
-_LARGEST_MESH = 1_000_000  # Links.
+_ROUNDING = 1e-11
 _REMEDY_SECONDS, _REMEDY_PRECISION = 1, 1e-4
 
 
@@ -41,24 +37,22 @@ def default_time_limit(network: Network) -> float:
     return round(min(max(0.03 * (len(network.access_points) * len(network.targets)) ** (2 / 3), 0.3), 60), 1)
 
 
-def _balanced(network: Network, rules: Rules, seed: int) -> Assignment:
-    return draw_shards(network, rules, sizes_to_start_from(network, rules), new_stream(seed), balance=True)
-
-
 def _first_plan(request: Request) -> Assignment:
     """An assignment that meets every constraint but, perhaps, the load limit."""
     network, rules, previous = request.network, request.rules, request.constraints.previous
-    start = _balanced(network, rules, request.budget.seed)
+    start = balanced_plan(network, rules, request.budget.seed)
     if rules.moves.most != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.moves.most:
+        remedy = f"to {needed}." if is_met(rules.load, start) else f"to at least {needed}; `max_load` may take more."
         raise InfeasibleError(
             f"mending the shards that have lost targets, or now break a constraint, takes {counted(needed, 'move')}. "
-            f"Raise `max_moves` from {rules.moves.most:,} to {needed}."
+            f"Raise `max_moves` from {rules.moves.most:,} {remedy}"
         )
     return start
 
 
 def search(request: Request, incumbent: Incumbent) -> None:
     """Try a proof where it may be cheap, and anneal for the rest of the time."""
+    incumbent.worth_of_a_move = worth_of_a_move(request.rules.moves)
     start, collateral, budget = _begin(request, incumbent)
     network = request.network
     bits = len(network.access_points) * len(network.targets) + _BITS_PER_GROUP * int(
@@ -94,7 +88,9 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
     network, rules, budget = request.network, request.rules, request.budget
     start = _first_plan(request)
     before = budget.clock()
-    evaluation = incumbent.offer(start) or evaluate_exactly(network, start, budget.threads)
+    evaluation = incumbent.offer(start)
+    incumbent.first_collateral = evaluation.collateral if evaluation else None
+    evaluation = evaluation or evaluate_exactly(network, start, budget.threads)
     growth = max(1.0, np.minimum(rules.sizes.most, core_size(network, rules)).mean() / max(start.sizes.mean(), 1))
     once = _EVALUATION_MARGIN * (budget.clock() - before)
     reserve = max(once, min(once * growth**2, _MOST_RESERVED * budget.seconds_left()))
@@ -106,25 +102,10 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
 
 
 def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
-    network, width = request.network, len(request.network.targets)
     if budget.seconds_left() > 0:
-        problem = Problem(network, request.rules, request.features, budget.threads)
-        if "history" in request.features:
-            problem, start, budget = _leaving_headroom(problem, collateral, budget)
-        incumbent.offer(anneal(problem, start, collateral, budget))
+        improve(request, incumbent, start, collateral, budget)
     else:
         warn("The time limit left no time to search; give a longer one for a better plan.")
-    if incumbent.best is None and request.rules.sizes.most.min() == width and len(start) * width <= _LARGEST_MESH:
-        incumbent.offer(baselines.mesh(network))  # It has the most even load of all, if capacities are equal.
-
-
-def _leaving_headroom(problem: Problem, collateral: float, budget: Budget) -> tuple[Problem, Assignment, Budget]:
-    """The problem with room for surges, if a plan is soon found that has it; a start; and the rest of the budget."""
-    roomy = replace(problem, rules=with_headroom(problem.rules))
-    start = _balanced(roomy.network, roomy.rules, budget.seed)
-    if not has_headroom(roomy.rules, start):
-        start, budget = anneal(roomy, start, collateral, budget.part(_HEADROOM_TRIAL)), budget.rest(_HEADROOM_TRIAL)
-    return roomy if has_headroom(roomy.rules, start) else problem, start, budget
 
 
 def _new_prover(request: Request) -> Prover:
@@ -135,15 +116,19 @@ def _new_prover(request: Request) -> Prover:
 
 def _prove(request: Request, incumbent: Incumbent, prover: Prover, budget: Budget) -> None:
     prover.ceiling = incumbent.best.evaluation.collateral if incumbent.best else math.inf
+    least = prover.ceiling
     try:
         prover.run(budget)
     finally:  # Ctrl-C keeps what it has found, too.
-        if found := prover.found():
-            incumbent.offer(found)
+        if (found := prover.found()) and (evaluation := incumbent.offer(found)):
+            least = min(least, evaluation.collateral)
         incumbent.collateral_bound = max(incumbent.collateral_bound, prover.bound)
     if prover.is_done and incumbent.best is None:
         raise InfeasibleError(f"branch and bound ruled out every assignment. {_remedy(request, incumbent)}")
-    incumbent.is_proven |= prover.is_done
+    if prover.is_done and incumbent.best:
+        # The least collateral may not have been worth its moves.
+        incumbent.collateral_bound = max(incumbent.collateral_bound, least)
+        incumbent.is_proven |= incumbent.best.evaluation.collateral <= least * (1 + _ROUNDING)
 
 
 def _remedy(request: Request, incumbent: Incumbent) -> str:

@@ -1,5 +1,7 @@
 """A short, cool search from a finished plan, to learn how much better it could be made for other figures."""
 
+from dataclasses import replace
+
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
 from ringfence.model.checker import violations
@@ -7,7 +9,8 @@ from ringfence.model.features import features_of
 from ringfence.model.network import Network
 from ringfence.model.results import Plan
 from ringfence.search.annealing.engine import Problem
-from ringfence.search.annealing.rounds import touch_up
+from ringfence.search.annealing.rounds import anneal
+from ringfence.search.budget import Budget
 from ringfence.search.constraints.rules import rules_of
 
 _MOST_LINKS = 25_000  # Beyond this, the few steps for each row would take over a second.
@@ -22,7 +25,11 @@ def touched_up(plan: Plan, objective: Network, collateral: float, seed: int) -> 
     network, constraints = plan.network, plan.constraints
     if len(plan.assignment.members) > _MOST_LINKS or violations(network, plan.assignment, constraints):
         return None
+    if constraints.max_moves is None and not constraints.grow_only:
+        constraints = replace(constraints, previous=None)  # The question is what hedging gains, whatever it moves.
     problem = Problem(objective, rules_of(network, constraints), features_of(network, constraints))
     steps = min(max(_STEPS_PER_ROW * len(plan.assignment), _FEWEST_STEPS), _MOST_STEPS)
-    found = Assignment.of(network, touch_up(problem, plan.assignment, collateral, steps, seed))
+    found = Assignment.of(
+        network, anneal(problem, plan.assignment, collateral, Budget(iterations=steps, seed=seed), is_gentle=True)
+    )
     return collateral if violations(network, found, constraints) else evaluate_exactly(objective, found).collateral

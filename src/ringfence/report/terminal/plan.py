@@ -10,7 +10,16 @@ from rich.console import RenderableType
 from ringfence.model.errors import counted
 from ringfence.model.results import Plan, Result, is_rough
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import BASELINE_NAMES, accuracy, drift_remarks, percent, some_of, times, verdict
+from ringfence.report.words import (
+    BASELINE_NAMES,
+    accuracy,
+    drift_remarks,
+    percent,
+    some_of,
+    times,
+    verdict,
+    what_moves_bought,
+)
 
 if TYPE_CHECKING:
     from ringfence.analysis.baselines import Baseline
@@ -114,4 +123,5 @@ def _footer(result: Result) -> RenderableType:
     return together(
         line(load),
         line(f"Shards have {span}{counted(sizes.max(), 'target')}: {counted(sizes.sum(), 'link')} in all{moves}."),
+        line(bought) if (bought := what_moves_bought(result)) else None,
     )

@@ -13,7 +13,15 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.features import Features
 from ringfence.model.network import Network
 from ringfence.search.annealing import tuning
-from ringfence.search.constraints.rules import AllowedShards, Ledger, Rules, allowed_shards, breach_of, penalty_of
+from ringfence.search.constraints.rules import (
+    AllowedShards,
+    Ledger,
+    Rules,
+    allowed_shards,
+    breach_of,
+    cost_of,
+    penalty_of,
+)
 
 Tally = Any
 """One record of ``_TALLY``. Kernels write to its fields in place."""
@@ -23,6 +31,7 @@ _TALLY = np.dtype(
         ("collateral", np.float64),
         ("steps", np.int64),
         ("best_collateral", np.float64),
+        ("best_cost", np.float64),
         ("best_breach", np.float64),
         ("temperature", np.float64),
     ]
@@ -86,7 +95,7 @@ class Engine(Protocol):
     def current(self) -> Assignment: ...
 
     def best(self) -> Assignment:
-        """The assignment with the least breach of the constraints so far, and then the least collateral."""
+        """The assignment with the least breach of the constraints so far, and then the least cost."""
 
 
 def new_tally() -> Tally:
@@ -103,8 +112,8 @@ def energy_of(tally: Tally, ledger: Ledger) -> float:
 @kernel
 def is_new_best(tally: Tally, ledger: Ledger) -> bool:
     """Whether the current assignment is the best so far; if so, note its figures."""
-    breach = breach_of(ledger)
-    if (breach, tally["collateral"]) >= (tally["best_breach"], tally["best_collateral"]):
+    breach, cost = breach_of(ledger), cost_of(ledger, tally["collateral"])
+    if (breach, cost) >= (tally["best_breach"], tally["best_cost"]):
         return False
-    tally["best_breach"], tally["best_collateral"] = breach, tally["collateral"]
+    tally["best_breach"], tally["best_cost"], tally["best_collateral"] = breach, cost, tally["collateral"]
     return True

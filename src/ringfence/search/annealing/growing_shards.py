@@ -16,7 +16,7 @@ from ringfence.search.constraints.rules import Rules
 from ringfence.search.constraints.sizes import Sizes
 
 _TABLE_ENTRIES = 1 << 22  # For all rows' down tables together: 32 MB.
-_SMALLEST_CORE, _USUAL_CORE, _LARGEST_CORE = 4, 8, 10  # Each further target doubles the cost of a step.
+_SMALLEST_CORE, _USUAL_CORE, LARGEST_CORE = 4, 8, 10  # Each further target doubles the cost of a step.
 _UNRELIABLE = 0.02  # Where targets fail this often, each further one still helps much.
 _EXTRA_IF_UNRELIABLE = 2
 _LOAD_SLACK = 4  # A busy row has room to spread until it takes up a quarter of each target.
@@ -36,9 +36,9 @@ def core_size(network: Network, rules: Rules) -> int:
     affordable = max(_SMALLEST_CORE, int(math.log2(_TABLE_ENTRIES / len(rules.sizes.least))))
     if network.targets.failure.mean() > _UNRELIABLE:
         wanted = max(affordable - _EXTRA_IF_UNRELIABLE, min(affordable, _USUAL_CORE))
-        return int(max(1, min(rules.sizes.most.max(), wanted, _LARGEST_CORE + _EXTRA_IF_UNRELIABLE)))
+        return int(max(1, min(rules.sizes.most.max(), wanted, LARGEST_CORE + _EXTRA_IF_UNRELIABLE)))
     needed = max(np.minimum(rules.sizes.most, _USUAL_CORE).max(), np.median(rules.sizes.least))
-    return int(max(1, min(needed, affordable, _LARGEST_CORE)))
+    return int(max(1, min(needed, affordable, LARGEST_CORE)))
 
 
 def room_for(rules: Rules, assignment: Assignment, usual: int) -> Ints:

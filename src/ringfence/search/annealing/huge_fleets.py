@@ -101,7 +101,8 @@ class HugeFleets:
         self._deal = _Deal(
             starts,
             block_of_target,
-            *np.zeros((2, blocks), np.int64),
+            np.zeros(blocks, np.int64),
+            np.zeros(blocks, np.int64),
             np.zeros(rows, np.uint8),
             np.zeros(rows, np.uint32),
             pace,

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.evaluation.chance import new_stream
+from ringfence.model.arrays import sorted_distinct
 from ringfence.model.assignment import Assignment
 from ringfence.model.features import require_support
 from ringfence.search.annealing import huge_fleets, tuning
@@ -38,15 +39,23 @@ class _Wave(NamedTuple):
 
 class _Found(NamedTuple):
     breach: float
+    cost: float
     collateral: float
     assignment: Assignment
 
 
-def anneal(problem: Problem, start: Assignment, collateral: float, budget: Budget) -> Assignment:
-    """Improve on ``start``, whose ``collateral`` is known. On Ctrl-C, set ``budget.stop`` and return early."""
+def anneal(
+    problem: Problem, start: Assignment, collateral: float, budget: Budget, *, is_gentle: bool = False
+) -> Assignment:
+    """Improve on ``start``, whose ``collateral`` is known. On Ctrl-C, set ``budget.stop`` and return early.
+
+    A search that ``is_gentle`` keeps the structure of ``start``.
+    """
     rounds, steps_per_row = _programme_for(problem, start, collateral, budget)
+    if is_gentle:
+        rounds = [(rounds[-1][0], tuning.TOUCH_UP)]
     began, seconds, used = budget.clock(), budget.seconds_left(), 0.0
-    found = [_Found(math.inf, math.inf, start)]
+    found = [_Found(math.inf, math.inf, math.inf, start)]
     for number, (engine, schedule) in enumerate(rounds):
         at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
         runs = min(schedule.share * steps_per_row / tuning.STEPS_FOR_A_RUN, schedule.most_runs)
@@ -61,15 +70,6 @@ def anneal(problem: Problem, start: Assignment, collateral: float, budget: Budge
         if budget.stop.is_set():
             break
     return found[0].assignment
-
-
-def touch_up(problem: Problem, start: Assignment, collateral: float, steps: int, seed: int) -> Assignment:
-    """One short run that keeps the structure of ``start``, on the engine that a search would end with."""
-    budget = Budget(iterations=steps, seed=seed)
-    engine, _ = _programme_for(problem, start, collateral, budget).rounds[-1]
-    walk = engine(problem, start, new_stream(seed))
-    Run(walk, problem.rules, tuning.TOUCH_UP, budget, steps, math.inf).cool()
-    return walk.best()
 
 
 def _programme_for(problem: Problem, start: Assignment, collateral: float, budget: Budget) -> _Programme:
@@ -90,13 +90,24 @@ def _programme_for(problem: Problem, start: Assignment, collateral: float, budge
     neighbours = links * links / rows / width
     steps = steps_per_row(tuning.SECONDS_PER_NEIGHBOUR * neighbours)
     can_estimate = width <= huge_fleets.MOST_TARGETS and problem.features <= HugeFleets.SUPPORTS
+    if can_estimate and "group_compromise" in problem.features:
+        can_estimate = not _is_confined(problem, start)
     if steps > tuning.STEPS_FOR_MANY_RUNS:
         return _Programme(_many_runs(ManyTargets, rows), steps)
-    if steps > tuning.STEPS_FOR_A_RUN or neighbours < tuning.CROWDED or not can_estimate:
+    if neighbours < tuning.CROWDED or not can_estimate:
         return _Programme([(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)], steps)
     if steps > tuning.STEPS_TO_POLISH:
         return _Programme([(HugeFleets, tuning.ESTIMATE), (ManyTargets, tuning.POLISH)], steps)
-    return _Programme([(HugeFleets, tuning.ESTIMATED_SKETCH), (HugeFleets, tuning.ESTIMATED_RUN)], steps)
+    return _Programme([(HugeFleets, tuning.ESTIMATED_RUN)], steps)
+
+
+def _is_confined(problem: Problem, start: Assignment) -> bool:
+    """Whether groups keep to fewer targets than chance would give them. The estimate is blind to that."""
+    rows, width = problem.network.access_points, len(problem.network.targets)
+    group = np.where(rows.group_compromise > 0, rows.group_index, -1).astype(np.int64)[start.owners]
+    reached = len(sorted_distinct((group * width + start.members)[group >= 0]))
+    by_chance = width * (1 - (1 - 1 / width) ** np.bincount(group[group >= 0])).sum()
+    return bool(reached < tuning.CONFINED * by_chance)
 
 
 def _many_runs(engine: type[Engine], rows: int) -> list[tuple[type[Engine], Round]]:
@@ -121,7 +132,9 @@ def _run(problem: Problem, wave: _Wave, parents: list[_Found], budget: Budget) -
         runs[index] = Run(engine, problem.rules, wave.schedule, budget, steps, wave.deadlines[index])
         if not runs[index].cool():
             return None
-        return _Found(engine.tally["best_breach"], engine.tally["best_collateral"], engine.best())
+        return _Found(
+            engine.tally["best_breach"], engine.tally["best_cost"], engine.tally["best_collateral"], engine.best()
+        )
 
     def report() -> None:
         active = list(runs.values())
@@ -145,4 +158,4 @@ def _run(problem: Problem, wave: _Wave, parents: list[_Found], budget: Budget) -
         while workers.is_busy():
             pass
     results = [found for _, found in sorted(workers.finished, key=lambda entry: entry[0]) if found]
-    return sorted(results, key=lambda result: (result.breach, result.collateral)) or parents
+    return sorted(results, key=lambda result: (result.breach, result.cost)) or parents

@@ -23,12 +23,13 @@ SLICE_GROWTH = 4  # A slice is sized by timing the last, which is too noisy to t
 FEW_TARGETS = 12  # An accepted move costs 2 to the power of this.
 RESOLVED_COLLATERAL = 1e-9  # Subset sums cancel to about 1e-15, which hides the differences below this.
 CROWDED = 300  # With this many neighbours for each row, an exact step costs far more than an estimated one.
+CONFINED = 0.75  # Of the targets that groups would reach by chance.
 SECONDS_PER_STEP, SECONDS_PER_SUBSET, SECONDS_PER_NEIGHBOUR = 2e-6, 6e-9, 3e-8  # Measured on the benchmark machine.
 
 # How the budget is cut up, by the steps that it buys for each row.
 STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is better spent on more runs.
 STEPS_FOR_MANY_RUNS = 10 * STEPS_FOR_A_RUN
-STEPS_TO_POLISH = 20  # With fewer, exact steps would not gain the time that they take to set up.
+STEPS_TO_POLISH = 20  # With fewer, exact steps gain less than the estimated ones that the time would buy.
 RUNS_BY_ITERATIONS = 4  # At once, if there are steps enough. Fixed, so that the plan does not depend on the machine.
 HANDFUL = 30  # Among fewer rows, one shard's change can multiply the collateral, so barriers are far higher.
 
@@ -58,12 +59,11 @@ SKETCH = Round(share=0.05, hot=0.3, cold=0.01)
 LONG_RUN = Round(share=0.95, hot=0.5, cold=0.005)
 
 # Estimated steps find the structure, and exact ones, too cool to melt it, mend what the estimate leaves out.
-ESTIMATE = Round(share=0.4, hot=1, cold=0.01)
-POLISH = Round(share=0.6, hot=0.04, cold=0.003, slack=0.03)
+ESTIMATE = Round(share=0.35, hot=0.3, cold=0.01, slack=0.05)
+POLISH = Round(share=0.65, hot=0.04, cold=0.003, slack=0.03)
 
-# Estimated steps alone. With so few for each row, there is no time to cool from higher up.
-ESTIMATED_SKETCH = Round(share=0.1, hot=0.3, cold=0.03)
-ESTIMATED_RUN = Round(share=0.9, hot=0.3, cold=0.005)
+# Estimated steps alone. Among so many rows, chance does the work of heat.
+ESTIMATED_RUN = Round(share=1, hot=0.05, cold=0.001, slack=0.05)
 
 # Mending a finished plan for slightly different figures, in a few steps for each row.
 TOUCH_UP = Round(share=1, hot=0.05, cold=0.005, slack=0.03)

@@ -13,6 +13,7 @@ from ringfence.search.constraints.fixed_links import kept_by
 from ringfence.search.constraints.link_sets import as_assignment
 from ringfence.search.constraints.load import load_by_size, size_to_fit
 from ringfence.search.constraints.rules import Rules, rules_of, with_least_sizes
+from ringfence.search.constraints.sizes import Sizes
 from ringfence.search.constraints.zones import IMPOSSIBLE
 from ringfence.search.first_plan import allowed_sizes
 
@@ -36,12 +37,15 @@ def checked_rules(network: Network, constraints: Constraints) -> Rules:
     if constraints.max_load is not None:
         _check_load(network, rules, constraints)
         # A busy row cannot be small. Saying so here lets the search count the moves that it forces.
-        rules = with_least_sizes(rules, np.maximum(rules.sizes.least, size_to_fit(rules.load)))
+        least = np.maximum(rules.sizes.least, size_to_fit(rules.load))
+        if (least == rules.sizes.least).all():
+            return rules
+        rules = with_least_sizes(rules, least)
         if (row := _row_with_no_shard(rules)) is not None:
             raise InfeasibleError(
                 f"{quoted(network.access_points.names[row])} needs {counted(rules.sizes.least[row], 'target')} to "
-                "stay under `max_load`, more than its zones or `forbid` allow. Raise `max_load`, or open more "
-                "targets to it."
+                "stay under `max_load`, more than its zones or `forbid` allow. It takes at least a higher "
+                "`max_load`, or more targets open to it."
             )
     return rules
 
@@ -65,33 +69,58 @@ def _check_clashes(network: Network, rules: Rules, constraints: Constraints) -> 
 
 
 def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row: int) -> str:
+    cause, needed = _cause_of_no_shard(network, rules, constraints, row)
+    size, least = _nearest_possible_size(rules, row), rules.sizes.least[row]
+    if size is None:
+        advice = f"No size would do. It takes at least {needed}."
+    elif size < least:
+        advice = f"It takes at least {needed}; or lower its size to {size}."
+    else:
+        advice = f"It takes at least {needed}; or set its max_targets to {size}."
+    others = int((allowed_sizes(rules, rules.sizes.least) == IMPOSSIBLE).sum()) - 1
+    return f"{cause}. {advice}" + (f" No shard suits {counted(others, 'other access point')} either." if others else "")
+
+
+def _nearest_possible_size(rules: Rules, row: int) -> int | None:
+    """Tried with the row's own limits on size lifted."""
+    rows, width = len(rules.sizes.least), len(rules.zones.of_target)
+    any_size = Sizes(np.ones(rows, np.int64), np.where(np.arange(rows) == row, width, 1), np.zeros(rows, np.bool_))
+    free_moves = rules.moves._replace(counted=np.zeros(rows, np.bool_))
+    size = int(allowed_sizes(rules._replace(sizes=any_size, moves=free_moves), rules.sizes.least)[row])
+    return None if size == IMPOSSIBLE else size
+
+
+def _cause_of_no_shard(network: Network, rules: Rules, constraints: Constraints, row: int) -> tuple[str, str]:
+    """And the least that it would take to keep the row's size."""
     name, least, most = quoted(network.access_points.names[row]), rules.sizes.least[row], rules.sizes.most[row]
     pinned, forbidden = (links.targets[links.starts[row] : links.starts[row + 1]] for links in rules.fixed)
     available = rules.zones.sizes - np.bincount(rules.zones.of_target[forbidden], minlength=len(rules.zones.sizes))
     if least > available.sum():
-        remedy = f"Add {counted(least - available.sum(), 'target')}" + (
-            " or lift as many of its `forbid` rows" if len(forbidden) else ""
-        )
-        lower = f", or lower its size to {available.sum()}" if available.any() else ""
-        return f"{name} needs {counted(least, 'target')}, and can use only {available.sum()}. {remedy}{lower}."
+        more = counted(least - available.sum(), "more target")
+        cause = f"{name} needs {counted(least, 'target')}, and can use only {available.sum()}"
+        return cause, f"{more}, or as many fewer `forbid` rows" if len(forbidden) else more
     if len(pinned) > most:
-        return (
-            f"{name} has {counted(len(pinned), 'target')} kept by {kept_by(constraints)}, and room for {most}. "
-            f"Set its max_targets to {len(pinned)}, or release {len(pinned) - most}."
-        )
+        cause = f"{name} has {counted(len(pinned), 'target')} kept by {kept_by(constraints)}, and room for {most}"
+        return cause, f"releasing {len(pinned) - most} of them"
     zones, kept = network.targets.zones, np.bincount(rules.zones.of_target[pinned], minlength=len(available))
-    needs = int(np.maximum(kept, kept.max() - 1).sum())
+    needs, crowded = (
+        int(np.maximum(kept, kept.max() - 1).sum()),
+        f"{kept.max()} targets in zone {quoted(zones[kept.argmax()])} kept by {kept_by(constraints)}",
+    )
+    scarce = f"only {counted(available.min(), 'target')} in zone {quoted(zones[available.argmin()])}"
+    if kept.max() - 1 > available.min():
+        return (
+            f"{name} has {crowded}, and can use {scarce}",
+            "releasing one of the first, or another target in the second",
+        )
     if needs > most:
         return (
-            f"{name} has {kept.max()} targets in zone {quoted(zones[kept.argmax()])} kept by "
-            f"{kept_by(constraints)}, so an even spread "
-            f"takes {needs}, and it has room for {most}. Release one of them, or set its max_targets to {needs}."
+            f"{name} has {crowded}, so an even spread takes {needs}, and it has room for {most}",
+            "releasing one of them",
         )
-    largest = int(np.minimum(available, available.min() + 1).sum())
-    lower = f", or lower its size to {largest}" if largest >= max(needs, 1) else ""
     return (
-        f"{name} can use only {counted(available.min(), 'target')} in zone {quoted(zones[available.argmin()])}, "
-        f"too few to spread a shard of {max(least, needs)} evenly. Give it another target in that zone{lower}."
+        f"{name} can use {scarce}, too few to spread a shard of {max(least, needs)} evenly",
+        "another target in that zone",
     )
 
 
@@ -141,7 +170,7 @@ def _busiest_row(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
     cause = (
         f"{quoted(network.access_points.names[row])} alone, on {counted(rules.sizes.most[row], 'target')}, is too busy"
     )
-    return _LoadProof(loads[row], cause, f"set its max_targets to {enough[0]}" if len(enough) else "")
+    return _LoadProof(loads[row], cause, f"set its max_targets to at least {enough[0]}" if len(enough) else "")
 
 
 def _busiest_pinned_target(network: Network, rules: Rules, constraints: Constraints, traffic: Floats) -> _LoadProof:
@@ -154,7 +183,7 @@ def _busiest_pinned_target(network: Network, rules: Rules, constraints: Constrai
     cause = (
         f"the links that {kept_by(constraints)} keeps on target {quoted(network.targets.names[target])} carry too much"
     )
-    return _LoadProof(loads[target], cause, "release some of them")
+    return _LoadProof(loads[target], cause, "try releasing some of them")
 
 
 def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
@@ -165,7 +194,9 @@ def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _L
     other_capacity = np.cumsum(network.targets.share[order][::-1])[::-1]
     loads = (traffic.sum() - np.append(0, np.cumsum(usable[order])[:-1])) / other_capacity
     names = [network.targets.names[target] for target in order[: loads.argmax()]]
-    return _LoadProof(loads.max(), f"with `forbid` on {listed(names)}, the other targets carry too much", "forbid less")
+    return _LoadProof(
+        loads.max(), f"with `forbid` on {listed(names)}, the other targets carry too much", "try forbidding less"
+    )
 
 
 def _busiest_zone(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
@@ -175,4 +206,6 @@ def _busiest_zone(network: Network, rules: Rules, traffic: Floats) -> _LoadProof
     size: Ints = np.maximum(np.minimum(rules.sizes.most, (rules.sizes.least // zones + 1) * zones - 1), 1)
     loads = float(traffic @ (size // zones / size)) / np.bincount(rules.zones.of_target, network.targets.share)
     zone = quoted(network.targets.zones[loads.argmax()])
-    return _LoadProof(loads.max(), f"with `spread_zones`, zone {zone} carries too much", f"add capacity to {zone}")
+    return _LoadProof(
+        loads.max(), f"with `spread_zones`, zone {zone} carries too much", f"try adding capacity to {zone}"
+    )

@@ -9,6 +9,7 @@ import numpy as np
 
 from ringfence.compiled import as_int, inlined, kernel, view
 from ringfence.model.arrays import Floats, Ints, frozen
+from ringfence.model.assignment import Assignment, period_loads
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.network import Network
 from ringfence.search.constraints.link_sets import Numbers
@@ -94,10 +95,10 @@ def new_loads(limit: LoadLimit) -> Loads:
 
 def split(loads: Loads, lanes: int) -> Loads:
     """A copy for each lane, along a new first axis. Their totals are not kept up."""
-    level, peak_at, by_period, weight = (
-        np.repeat(each[None], lanes, axis=0) for each in (loads.level, loads.peak_at, loads.by_period, loads.weight)
-    )
-    return Loads(level, peak_at, by_period, by_period.view(np.int64), weight, np.zeros(lanes, _TOTALS))
+    by_period = np.tile(loads.by_period, (lanes, 1, 1))
+    level, weight = np.tile(loads.level, (lanes, 1)), np.tile(loads.weight, (lanes, 1))
+    peak_at, totals = np.tile(loads.peak_at, (lanes, 1)), np.zeros(lanes, _TOTALS)
+    return Loads(level, peak_at, by_period, by_period.view(np.int64), weight, totals)
 
 
 @view
@@ -139,6 +140,11 @@ def size_to_blend_in(limit: LoadLimit) -> Ints:
     return size.clip(1, width).astype(np.int64)
 
 
+def is_met(limit: LoadLimit, assignment: Assignment) -> bool:
+    by_period = limit.by_period if limit.by_period.shape[1] else limit.traffic[:, None]
+    return bool(period_loads(assignment, by_period).max() <= limit.most * (1 + LOAD_TOLERANCE))
+
+
 def excess_of(limit: LoadLimit, loads: Loads) -> Floats:
     return loads.level - limit.most * (1 + LOAD_TOLERANCE / 2)
 
@@ -160,6 +166,8 @@ class LoadWeights:
             weight = np.maximum(weight, np.sort(weight)[3 * len(weight) // 4] / _WEIGHT_SPREAD)
         elif excess.max() > 0:
             weight *= np.where(excess > 0, _SETTLING_RISE, _RISE) ** stages
+            if not is_stuck:  # A busy link must not escape a sliver of overload by causing far more elsewhere.
+                weight = np.maximum(weight, weight[excess > 0].max() / _WEIGHT_SPREAD)
         else:
             weight *= _SETTLING_FALL**stages
         if not is_stuck:

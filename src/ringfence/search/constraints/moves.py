@@ -16,6 +16,8 @@ from ringfence.threads import CACHE_LINE
 FEATURES = frozenset({"previous", "max_moves"})
 NO_LIMIT = 2**62
 
+_WORTH_OF_ALL_MOVES = 0.6  # So moving a tenth of the links must save about 6 % of the collateral.
+_MOST_WORTH = 0.001  # A small plan has few links, but a thousandth is still worth one move.
 _FIRST_PRICE = 0.01  # Of a row's mean collateral: enough to keep a link that a move would not improve.
 _PRICE_STEP = 1.3  # For each stage of cooling, so that the price can cross its whole range in a quarter of a run.
 _NEARLY_SPENT = 0.98
@@ -30,10 +32,12 @@ class MoveBudget(NamedTuple):
     most: int
 
 
-_MOVES = np.dtype({"names": ["made", "price"], "formats": [np.int64, np.float64], "itemsize": CACHE_LINE})
+_MOVES = np.dtype(
+    {"names": ["made", "price", "worth"], "formats": [np.int64, np.float64, np.float64], "itemsize": CACHE_LINE}
+)
 
 Moves = Any
-"""One record of the moves ``made`` so far, and the ``price`` of each. Kernels write to it in place."""
+"""One record: the moves ``made`` so far, the ``price`` of each, and its ``worth``. Kernels write to it in place."""
 
 
 def rule_of(network: Network, constraints: Constraints, previous: Assignment) -> MoveBudget:
@@ -44,8 +48,10 @@ def rule_of(network: Network, constraints: Constraints, previous: Assignment) ->
     return MoveBudget(link_set(previous), counted, most)
 
 
-def new_moves() -> Moves:
-    return np.zeros(1, _MOVES)[0]
+def new_moves(budget: MoveBudget) -> Moves:
+    moves = np.zeros(1, _MOVES)[0]
+    moves["worth"] = worth_of_a_move(budget)
+    return moves
 
 
 def split(budget: MoveBudget, moves: Moves, lanes: int) -> Moves:
@@ -64,11 +70,18 @@ def novel_masks(budget: MoveBudget, width: int) -> Ints:
     return np.where(budget.counted, (1 << width) - 1 & ~masks_of(*budget.previous), 0)
 
 
+def worth_of_a_move(budget: MoveBudget) -> float:
+    """With no limit on moves, the part of the collateral that each must save. Otherwise they are free up to it."""
+    links = len(budget.previous.targets)
+    return min(_WORTH_OF_ALL_MOVES / links, _MOST_WORTH) if links and budget.most == NO_LIMIT else 0.0
+
+
 class MovePrice:
     """While the budget is spent, a rising price undoes the least useful moves to make room for better ones."""
 
     def __init__(self, budget: MoveBudget) -> None:
-        self._most, self._price = budget.most, _FIRST_PRICE / len(budget.counted)
+        self._most = budget.most
+        self._price = worth_of_a_move(budget) or _FIRST_PRICE / len(budget.counted)
 
     def retune(self, moves: Moves, collateral: float, progress: float, stages: float) -> None:
         if self._most != NO_LIMIT:

@@ -53,7 +53,7 @@ def with_least_sizes(rules: Rules, least: Ints) -> Rules:
 
 
 def new_ledger(rules: Rules) -> Ledger:
-    return Ledger(load.new_loads(rules.load), moves.new_moves(), zones.new_counts(rules.zones))
+    return Ledger(load.new_loads(rules.load), moves.new_moves(rules.moves), zones.new_counts(rules.zones))
 
 
 def split(rules: Rules, ledger: Ledger, lanes: int) -> Ledger:
@@ -170,6 +170,12 @@ def count_shard(rules: Rules, ledger: Ledger, row: int, shard: Numbers, sign: fl
 def breach_of(ledger: Ledger) -> float:
     """How far the assignment is from meeting the constraints that a search may break on its way. Zero if it does."""
     return load.overload_of(ledger.loads)
+
+
+@kernel
+def cost_of(ledger: Ledger, collateral: float) -> float:
+    """What plans that meet the constraints are ranked by: the collateral, and any moves that must earn their keep."""
+    return float(collateral * (1.0 + ledger.moves["worth"] * ledger.moves["made"]))
 
 
 @kernel

@@ -40,7 +40,7 @@ def new_counts(zones: Zones) -> Ints:
     return np.zeros(len(zones.sizes), np.int64)
 
 
-@kernel
+@inlined
 def count_by_zone(zones: Zones, targets: Numbers, in_zone: Ints) -> None:
     in_zone[:] = 0
     for target in targets:

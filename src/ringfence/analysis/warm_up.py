@@ -1,0 +1,61 @@
+"""Compiling every kernel ahead of its use, by running small jobs that reach them all."""
+
+import multiprocessing
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, as_completed
+
+import numpy as np
+
+from ringfence.analysis.distribution import blocked_shares
+from ringfence.analysis.explain import explain
+from ringfence.evaluation.methods import METHODS, evaluate
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.search.planner import plan
+from ringfence.threads import core_count
+
+
+def compile_all(progress: Callable[[float], None]) -> None:
+    """Numba compiles on one thread at a time, so the jobs run in processes. They meet in the cache."""
+    workers, context = min(core_count(), len(_JOBS)), multiprocessing.get_context("spawn")
+    with ProcessPoolExecutor(workers, context) as pool:
+        for done, job in enumerate(as_completed([pool.submit(job) for job in _JOBS]), 1):
+            job.result()
+            progress(done / len(_JOBS))
+
+
+def _fleet(rows: int, width: int) -> Network:
+    risks = np.linspace(0.1, 1, rows) / rows
+    return Network(AccessPoints([f"a{row}" for row in range(rows)], risks), Targets(width))
+
+
+def _many_targets() -> None:
+    plan(_fleet(40, 20), Constraints(shard_size=2), iterations=10)
+
+
+def _evaluations() -> None:
+    small = plan(_fleet(4, 3), Constraints(shard_size=2), algorithm="shuffle")
+    for method in METHODS:
+        evaluate(small.network, small.assignment, method=method)
+    explain(small)
+    blocked_shares(small, samples=1)
+    plan(_fleet(6, 30), Constraints(shard_size=18), algorithm="shuffle")  # Too large to be exact.
+    plan(_fleet(15_000, 100), Constraints(shard_size=4), algorithm="shuffle")  # Large enough for the index of pairs.
+
+
+def _few_targets_and_proofs() -> None:
+    plan(_fleet(4, 3), algorithm="optimal")
+    plan(_fleet(30, 4), iterations=10)
+
+
+def _huge_fleets() -> None:
+    plan(_fleet(2000, 20), Constraints(shard_size=4), iterations=10)
+
+
+def _the_papers_algorithms() -> None:
+    plan(_fleet(3, 2), algorithm="brute-force")
+    for method in ("expansion", "enumeration", "monte-carlo"):
+        plan(_fleet(3, 2), algorithm="rewire", method=method)
+
+
+_JOBS = (_many_targets, _evaluations, _few_targets_and_proofs, _huge_fleets, _the_papers_algorithms)

@@ -1,0 +1,136 @@
+"""The default search. Annealing keeps to the kind of plan that it starts from, so each promising kind gets a trial."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.evaluation.exact import evaluate_exactly, seconds_to_evaluate_random
+from ringfence.model.assignment import Assignment
+from ringfence.search import baselines
+from ringfence.search.annealing.engine import Problem
+from ringfence.search.annealing.growing_shards import LARGEST_CORE, core_size
+from ringfence.search.annealing.rounds import anneal
+from ringfence.search.budget import Budget
+from ringfence.search.constraints.load import is_met
+from ringfence.search.constraints.moves import NO_LIMIT
+from ringfence.search.constraints.rules import with_least_sizes
+from ringfence.search.first_plan import allowed_sizes, balanced_plan
+from ringfence.search.group_plans import confined_plans
+from ringfence.search.headroom import with_headroom
+from ringfence.search.incumbent import Incumbent
+from ringfence.search.repair import can_repair, repaired
+from ringfence.search.request import Request
+from ringfence.search.wide_shards import WIDEST, best_random_sizes
+
+# Parts of the budget that is left.
+_TO_MEET_THE_LIMIT, _TO_REPAIR = 0.1, 0.5
+_FOR_TRIALS = 0.3
+_TO_MEND = 0.6  # When replanning, a few good moves are likelier to be worth it than a fresh start.
+_TO_EVALUATE_WIDE = 0.1  # A summary evaluates such shards several times more.
+
+_SECONDS_PER_WIDE_ITERATION = 2e-4  # Wide shards make every step slow, so a budget of steps buys much time.
+_MOST_ROWS_FOR_BASELINES, _LARGEST_MESH = 20_000, 200_000  # Beyond these they take seconds, and are far behind.
+
+
+class _Lead(NamedTuple):
+    problem: Problem
+    start: Assignment
+    collateral: float
+
+
+def improve(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
+    """Offer the incumbent the best that the budget finds, given a first plan and its collateral."""
+    _offer_baselines(request, incumbent)
+    lead = _Lead(Problem(request.network, request.rules, request.features, budget.threads), start, collateral)
+    if "history" in request.features:
+        lead, budget = _leaving_headroom(lead, budget)
+    if incumbent.best is None and can_repair(request.network, request.features):
+        lead, budget = _meeting_the_limit(lead, incumbent, budget)
+
+    if request.rules.moves.counted.any():
+        if request.rules.moves.most == NO_LIMIT:
+            incumbent.offer(anneal(*lead, budget.part(_TO_MEND), is_gentle=True))
+            budget = budget.rest(_TO_MEND)
+    elif others := _group_leads(lead, budget) + _wide_leads(lead, incumbent, budget):
+        lead, budget = _best_on_trial([lead, *others], incumbent, budget), budget.rest(_FOR_TRIALS)
+    if not incumbent.is_proven:
+        incumbent.offer(anneal(*lead, budget))
+
+
+def _offer_baselines(request: Request, incumbent: Incumbent) -> None:
+    network, (least, most, _) = request.network, request.rules.sizes
+    rows, width = len(network.access_points), len(network.targets)
+    if rows > _MOST_ROWS_FOR_BASELINES:
+        return
+    for size in range(least.max(), min(most.min(), least.max() + 1) + 1):
+        incumbent.offer(baselines.partition(network, size))
+    # A mesh has the most even load of all. With partial exposure it is slow to evaluate, and wide shards stand in.
+    is_quick = (network.access_points.exposure == 1).all() or incumbent.best is None
+    if most.min() == width and rows * width <= _LARGEST_MESH and is_quick:
+        incumbent.offer(baselines.mesh(network))
+
+
+def _leaving_headroom(lead: _Lead, budget: Budget) -> tuple[_Lead, Budget]:
+    """With room for surges, if a plan that has it is soon found."""
+    roomy = replace(lead.problem, rules=with_headroom(lead.problem.rules))
+    start = balanced_plan(roomy.network, roomy.rules, budget.seed)
+    if not is_met(roomy.rules.load, start):
+        start = anneal(roomy, start, lead.collateral, budget.part(_TO_MEET_THE_LIMIT))
+        budget = budget.rest(_TO_MEET_THE_LIMIT)
+    return (_Lead(roomy, start, lead.collateral) if is_met(roomy.rules.load, start) else lead), budget
+
+
+def _meeting_the_limit(lead: _Lead, incumbent: Incumbent, budget: Budget) -> tuple[_Lead, Budget]:
+    start, budget = anneal(*lead, budget.part(_TO_MEET_THE_LIMIT)), budget.rest(_TO_MEET_THE_LIMIT)
+    if incumbent.offer(start) is None and not budget.is_over():
+        fitting = repaired(lead.problem.network, lead.problem.rules, start, budget.part(_TO_REPAIR))
+        if fitting is not None and incumbent.offer(fitting) is not None:
+            start = fitting
+    return lead._replace(start=start), budget
+
+
+def _group_leads(lead: _Lead, budget: Budget) -> list[_Lead]:
+    network, rules = lead.problem.network, lead.problem.rules
+    plans = confined_plans(network, rules, lead.start.sizes, budget.seed)
+    return [_Lead(lead.problem, each, evaluate_exactly(network, each, budget.threads).collateral) for each in plans]
+
+
+def _wide_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
+    """Where random shards do best wider than the engines look, offer those, and have annealing look further."""
+    network, rules = lead.problem.network, lead.problem.rules
+    (least, most, _), core = rules.sizes, core_size(network, rules)
+    if not (most > np.maximum(least, core)).any():
+        return []
+    seconds = _TO_EVALUATE_WIDE * (
+        budget.iterations * _SECONDS_PER_WIDE_ITERATION if budget.iterations else budget.seconds_left()
+    )
+    widest = core
+    while widest < min(most.max(), WIDEST) and seconds_to_evaluate_random(network, widest + 1) < seconds:
+        widest += 1
+    if widest == core:
+        return []
+    sizes = best_random_sizes(network, rules.sizes, widest)
+    if network.access_points.share @ (sizes > core) < 1 / 2:
+        return []
+    incumbent.offer(balanced_plan(network, rules, budget.seed, allowed_sizes(rules, sizes)))
+    wider = with_least_sizes(rules, np.maximum(least, np.minimum(sizes, LARGEST_CORE)))
+    if (network.access_points.exposure < 1).any() or core_size(network, wider) <= core:
+        return []  # With partial exposure, each further target triples the cost of a step.
+    if (allowed_sizes(wider, sizes) < wider.sizes.least).any():
+        return []
+    start = balanced_plan(network, wider, budget.seed)
+    return [
+        _Lead(replace(lead.problem, rules=wider), start, evaluate_exactly(network, start, budget.threads).collateral)
+    ]
+
+
+def _best_on_trial(leads: list[_Lead], incumbent: Incumbent, budget: Budget) -> _Lead:
+    """Of those that meet the constraints after a short search, the one with the least collateral; or else the first."""
+    tried, trials = [], budget.part(_FOR_TRIALS)
+    for done, lead in enumerate(leads):
+        part = 1 / len(leads) if budget.iterations else 1 / (len(leads) - done)
+        found = anneal(*lead, trials.part(part))
+        if evaluation := incumbent.offer(found):
+            tried.append(_Lead(lead.problem, found, evaluation.collateral))
+    return min(tried, key=lambda lead: lead.collateral, default=leads[0])
