@@ -9,6 +9,7 @@ demo: .venv/.runtime
 	$(BIN)/ringfence plan examples/edge-proxies.csv --targets examples/gateways.csv -o plan.json
 
 test: .venv/.development
+	$(BIN)/ringfence compile
 	$(BIN)/pytest $(PARALLEL) -m "not slow" $(ARGS)
 
 test-slow: .venv/.development

@@ -16,7 +16,7 @@ TODAY = {"a": ["x1", "gone"], "b": ["x2", "gone"], "c": ["x1", "x2"]}
         (
             1,
             Constraints(shard_size=6),
-            "'a' needs 6 targets, and can use only 4. Add 2 targets, or lower its size to 4",
+            "'a' needs 6 targets, and can use only 4. It takes at least 2 more targets; or lower its size to 4",
         ),
         (1, Constraints(shard_size=4, forbid={"c": ["x1"]}), "'c' needs 4 targets, and can use only 3"),
         (1, Constraints(shard_size=1, pin={"b": ["x1", "x2"]}), "'b' has 2 targets kept by `pin`.*max_targets to 2"),
@@ -27,7 +27,7 @@ TODAY = {"a": ["x1", "gone"], "b": ["x2", "gone"], "c": ["x1", "x2"]}
         (
             [7, 1, 1, 1],
             Constraints(shard_size=2, max_load=1.25),
-            "'a' alone.*at least 1.4, or set its max_targets to 3",
+            "'a' alone.*at least 1.4, or set its max_targets to at least 3",
         ),
         (1, Constraints(shard_size=2, max_load=1.5, pin=EVERYONE), "on target 'x1'.*at least 2,"),
         (1, Constraints(max_load=1.2, forbid=EVERYONE), "`forbid` on 'x1'.*at least 1.334"),

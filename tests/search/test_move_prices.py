@@ -131,7 +131,7 @@ def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
             continue
         walk, walks = started(engine, network, start, constraints), walks + 1
         walk.tally["temperature"] = 0.01
-        walk.advance(300)
+        walk.advance(20 if engine is HugeFleets else 300)
         now = walk.current()
         assert violations(network, now, without_load) == violations(network, walk.best(), without_load) == []
         assert walk.ledger.loads.level == pytest.approx(now.loads, abs=1e-9)

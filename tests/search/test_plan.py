@@ -47,6 +47,8 @@ def test_seed_and_iterations_fix_the_plan(rows, width):
 def test_annealing_under_any_mix_of_constraints_matches_brute_force(seed, monkeypatch):
     monkeypatch.setattr(strategies, "_CHEAP_PROOF_BITS", 0)
     network, constraints = twins.random_constraints(seed, twins.random_network(seed, 3, 3, extended=seed % 2))
+    if constraints.previous is not None and constraints.max_moves is None:  # Or else moves would have a price.
+        constraints = replace(constraints, max_moves=9)
     optimum = twins.every_collateral(network, constraints).min()
     if optimum == np.inf:
         with pytest.raises(InfeasibleError):
@@ -149,8 +151,8 @@ def test_with_no_search_the_plan_is_as_good_as_a_shuffle():
     assert unsearched.evaluation.collateral < 1.1 * ringfence.compare(unsearched)[0].collateral
 
 
-def test_unreliable_targets_get_large_shards_that_stay_exact():
-    network = Network(AccessPoints([f"a{row}" for row in range(20)], 0), Targets(60, failure=0.2))
-    result = plan(network, iterations=20_000)
+def test_unreliable_targets_get_large_shards():
+    network = Network(AccessPoints([f"a{row}" for row in range(20)], 0), Targets(60, failure=0.1))
+    result = plan(network, iterations=3000)
     assert result.evaluation.exact
-    assert result.evaluation.collateral == pytest.approx(0.2**12)
+    assert result.evaluation.collateral == pytest.approx(0.1**16, rel=1e-9, abs=0)

@@ -1,11 +1,13 @@
 """How a plan compares with what people do without one."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
+from ringfence.evaluation.survey import MOST_EXACT_ROWS, Survey, survey
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
@@ -45,8 +47,8 @@ def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]
     network = plan.network
     pools = baselines.partition(network, min(plan.constraints.shard_size or 1, len(network.targets)))
     found = [
-        mean_of("shuffle", [evaluate_exactly(network, draw) for draw in shuffles]),
-        mean_of("partition", [evaluate_exactly(network, pools)]),
+        mean_of("shuffle", [survey(network, draw) for draw in shuffles]),
+        mean_of("partition", [survey(network, pools)]),
     ]
     if mesh := _mesh(network):
         found.append(
@@ -64,12 +66,14 @@ def shuffles_of(network: Network, constraints: Constraints, wanted: Ints, seed: 
     rules = baselines.rules_for_fresh_draws(network, constraints)
     sizes = np.where(wanted > 0, allowed_sizes(rules, wanted.copy()), 0).clip(0)
     first = baselines.shuffle(network, rules, sizes, seed)
+    if len(sizes) > MOST_EXACT_ROWS:
+        return [first]
     affordable = _STEPS / steps_to_evaluate(network, first)
     draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), 3 if affordable > 0.3 else 1), _MOST_DRAWS)
     return [first, *(baselines.shuffle(network, rules, sizes, seed, draw) for draw in range(1, draws))]
 
 
-def mean_of(name: str, results: list[Evaluation]) -> Baseline:
+def mean_of(name: str, results: Sequence[Evaluation | Survey]) -> Baseline:
     return Baseline(
         name,
         blocking=fmean(result.blocking for result in results),

@@ -7,6 +7,7 @@ import numpy as np
 
 from ringfence.analysis.baselines import shuffles_like
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.survey import survey
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Floats
 from ringfence.model.assignment import Assignment, period_loads
@@ -60,8 +61,8 @@ def drift_beside(plan: Plan, promised: float, shuffles: list[Assignment], seed: 
         own_loads.append(period_loads(plan.assignment, traffic).max())
         shuffle_loads.append(period_loads(shuffles[draw % len(shuffles)], traffic).max())
     found = Drift(
-        collateral=promised if expected is plan.network else evaluate_exactly(expected, plan.assignment).collateral,
-        shuffle_collateral=fmean(evaluate_exactly(expected, each).collateral for each in shuffles),
+        collateral=promised if expected is plan.network else survey(expected, plan.assignment).collateral,
+        shuffle_collateral=fmean(survey(expected, each).collateral for each in shuffles),
         max_load=fmean(own_loads),
         shuffle_max_load=fmean(shuffle_loads),
     )

@@ -19,10 +19,12 @@ if TYPE_CHECKING:
     from ringfence.model.results import Plan, Result
 
 # The time limit is for the whole command, so the search gets what the other steps leave.
-_START_UP_SECONDS = 0.25  # Spent before the clock here starts.
-_JSON_PER_READING, _SUMMARY_PER_READING = 2, 10  # Writing and comparing take time in proportion to reading a table.
+_START_UP_SECONDS = 0.4  # Spent before the clock here starts, and on the way out.
+# Writing and comparing take time in proportion to reading a table.
+_JSON_PER_READING, _SUMMARY_PER_READING, _FILE_PER_READING = 1.3, 3.0, 0.6
 _SECONDS_PER_PERIOD = 4e-7  # For each value of a history, which is far slower to read than to write.
-_HEDGE_TRIAL_SECONDS = 0.4  # The summary may try a hedged plan.
+_SUMMARY_SECONDS = 0.4, 1.4  # Besides that, for a hedged trial and draws of shuffle: from few rows to many.
+_MANY_ROWS = 50_000
 _LITTLE_GAIN = 0.05  # Of the collateral.
 _LEAST_SEARCH_SHARE = 0.5  # However slow those steps, the search is not starved.
 _DEFAULT_WITH_HISTORY = (
@@ -61,7 +63,7 @@ def plan(
     )
     if old and (flags := _dropped_flags(old, network, constraints)):
         say(f"Warning: {previous} was made with {flags}. Only its links carry over; repeat what should still hold.")
-    delivering = _seconds_to_deliver(network, time.monotonic() - started, as_json)
+    delivering = _seconds_to_deliver(network, time.monotonic() - started, as_json, output is not None)
 
     from ringfence.search import planner
 
@@ -83,10 +85,13 @@ def plan(
         _deliver(result, inputs, output, as_json, search.seed)
 
 
-def _seconds_to_deliver(network: "Network", reading: float, as_json: bool) -> float:
+def _seconds_to_deliver(network: "Network", reading: float, as_json: bool, is_kept: bool) -> float:
     if network.history is not None:
         return _SECONDS_PER_PERIOD * network.history.traffic.size
-    return reading * _JSON_PER_READING if as_json else reading * _SUMMARY_PER_READING + _HEDGE_TRIAL_SECONDS
+    least, most = _SUMMARY_SECONDS
+    comparing = least + (most - least) * min(len(network.access_points) / _MANY_ROWS, 1)
+    showing = reading * _JSON_PER_READING if as_json else reading * _SUMMARY_PER_READING + comparing
+    return showing + reading * _FILE_PER_READING if is_kept else showing
 
 
 def _search_limit(search: SearchOptions, network: "Network", overhead: float) -> float | None:

@@ -25,10 +25,11 @@ from ringfence.search.wide_shards import WIDEST, best_random_sizes
 
 # Parts of the budget that is left.
 _TO_MEET_THE_LIMIT, _TO_REPAIR = 0.1, 0.5
-_FOR_TRIALS = 0.3
+_FOR_TRIALS, _TO_GAMBLE = 0.3, 0.5
 _TO_MEND = 0.6  # When replanning, a few good moves are likelier to be worth it than a fresh start.
 _TO_EVALUATE_WIDE = 0.1  # A summary evaluates such shards several times more.
 
+_WORTH_A_GAMBLE = 0.7  # Of the collateral. Clearing an overload will cost some of the lead.
 _SECONDS_PER_WIDE_ITERATION = 2e-4  # Wide shards make every step slow, so a budget of steps buys much time.
 _MOST_ROWS_FOR_BASELINES, _LARGEST_MESH = 20_000, 200_000  # Beyond these they take seconds, and are far behind.
 
@@ -52,10 +53,23 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
         if request.rules.moves.most == NO_LIMIT:
             incumbent.offer(anneal(*lead, budget.part(_TO_MEND), is_gentle=True))
             budget = budget.rest(_TO_MEND)
-    elif others := _group_leads(lead, budget) + _wide_leads(lead, incumbent, budget):
-        lead, budget = _best_on_trial([lead, *others], incumbent, budget), budget.rest(_FOR_TRIALS)
+    elif others := _group_leads(lead, incumbent, budget) + _wide_leads(lead, incumbent, budget):
+        ranked, budget = _after_trials([lead, *others], incumbent, budget), budget.rest(_FOR_TRIALS)
+        lead = next((each for each in ranked if is_met(each.problem.rules.load, each.start)), lead)
+        if ranked[0].collateral < _WORTH_A_GAMBLE * lead.collateral:  # It is far ahead, but still overloaded.
+            found, budget = anneal(*ranked[0], budget.part(_TO_GAMBLE)), budget.rest(_TO_GAMBLE)
+            if (evaluation := incumbent.offer(found)) and evaluation.collateral < lead.collateral:
+                lead = _Lead(ranked[0].problem, found, evaluation.collateral)
     if not incumbent.is_proven:
         incumbent.offer(anneal(*lead, budget))
+
+
+def _offered(assignment: Assignment, incumbent: Incumbent) -> float:
+    """Its collateral, whether or not it meets the constraints."""
+    request = incumbent.request
+    return (
+        incumbent.offer(assignment) or evaluate_exactly(request.network, assignment, request.budget.threads)
+    ).collateral
 
 
 def _offer_baselines(request: Request, incumbent: Incumbent) -> None:
@@ -90,10 +104,10 @@ def _meeting_the_limit(lead: _Lead, incumbent: Incumbent, budget: Budget) -> tup
     return lead._replace(start=start), budget
 
 
-def _group_leads(lead: _Lead, budget: Budget) -> list[_Lead]:
+def _group_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
     network, rules = lead.problem.network, lead.problem.rules
     plans = confined_plans(network, rules, lead.start.sizes, budget.seed)
-    return [_Lead(lead.problem, each, evaluate_exactly(network, each, budget.threads).collateral) for each in plans]
+    return [_Lead(lead.problem, each, _offered(each, incumbent)) for each in plans]
 
 
 def _wide_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
@@ -120,17 +134,13 @@ def _wide_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead
     if (allowed_sizes(wider, sizes) < wider.sizes.least).any():
         return []
     start = balanced_plan(network, wider, budget.seed)
-    return [
-        _Lead(replace(lead.problem, rules=wider), start, evaluate_exactly(network, start, budget.threads).collateral)
-    ]
+    return [_Lead(replace(lead.problem, rules=wider), start, _offered(start, incumbent))]
 
 
-def _best_on_trial(leads: list[_Lead], incumbent: Incumbent, budget: Budget) -> _Lead:
-    """Of those that meet the constraints after a short search, the one with the least collateral; or else the first."""
+def _after_trials(leads: list[_Lead], incumbent: Incumbent, budget: Budget) -> list[_Lead]:
+    """Where a short search takes each, with the least collateral first."""
     tried, trials = [], budget.part(_FOR_TRIALS)
     for done, lead in enumerate(leads):
-        part = 1 / len(leads) if budget.iterations else 1 / (len(leads) - done)
-        found = anneal(*lead, trials.part(part))
-        if evaluation := incumbent.offer(found):
-            tried.append(_Lead(lead.problem, found, evaluation.collateral))
-    return min(tried, key=lambda lead: lead.collateral, default=leads[0])
+        found = anneal(*lead, trials.part(1 / len(leads) if budget.iterations else 1 / (len(leads) - done)))
+        tried.append(_Lead(lead.problem, found, _offered(found, incumbent)))
+    return sorted(tried, key=lambda lead: lead.collateral)

@@ -104,7 +104,7 @@ def _access_points(result: Result) -> RenderableType:
             percent(rows.share[row]),
             percent(evaluation.access_point_blocking[row]),
             percent(evaluation.access_point_collateral[row]),
-            some_of(result.assignment[rows.names[row]]),
+            some_of([result.network.targets.names[target] for target in result.assignment.shard(row)]),
         ]
         for row in shown
     ]

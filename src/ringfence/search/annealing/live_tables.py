@@ -4,8 +4,8 @@ Every access point has the down table of its shard. A link that comes or goes ch
 access points on that target, each by one pass.
 
 Two things are approximate here, and neither reaches a reported figure. A table covers only the *core* of a
-wide shard, its first few targets, which overstates that shard's own risk. And a group event exposes each of
-the group's targets once, with the members' mean exposure.
+wide shard, its first few targets, which overstates that shard's own risk. And a group event is as likely to take
+each of the group's targets as it is to take a typical one at the start.
 """
 
 from typing import NamedTuple
@@ -62,10 +62,8 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
     width, groups, core = len(targets), len(rows.group_risk), core_size(network, rules)
     group = np.where(rows.group_compromise > 0, rows.group_index, -1).astype(np.int32)
     members = np.bincount(group + 1, minlength=groups + 1)[1:]
-    group_exposure = np.bincount(group + 1, rows.exposure, groups + 1)[1:] / np.maximum(members, 1)
-
+    mean_exposure = np.bincount(group + 1, rows.exposure, groups + 1)[1:] / np.maximum(members, 1)
     fires = hazard_chances(network).clip(0, HIGHEST_RISK)
-    exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(targets.zones))])
 
     failing = np.flatnonzero(targets.failure > 0)
     zoned = np.flatnonzero((targets.zone_index >= 0) & (network.zone_failure > 0))
@@ -82,6 +80,9 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
     in_group = np.zeros((groups if (group >= 0).any() else 0, width), np.int32)
     grouped = group[assignment.owners] >= 0
     np.add.at(in_group, (group[assignment.owners][grouped], assignment.members[grouped]), 1)
+    links_per_target = in_group.sum(axis=1) / (in_group > 0).sum(axis=1).clip(1) if len(in_group) else np.ones(groups)
+    group_exposure = 1 - (1 - mean_exposure) ** links_per_target.clip(1)
+    exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(targets.zones))])
     group_of_link, group_target = np.nonzero(in_group)
     owners, hit = np.append(owners, len(rows) + group_of_link), np.append(hit, group_target)
     degree = np.bincount(hit, minlength=width)

@@ -1,0 +1,43 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from benchmarks import instances
+
+EXAMPLES = Path(__file__).parents[2] / "examples"
+COMMANDS = [
+    "plan examples/edge-proxies.csv --targets examples/gateways.csv --iterations 500 -o small.json",
+    "plan examples/tenants.csv --targets examples/workers.csv --shard-size 3 --spread-zones --iterations 2000 -o plan.json",
+    "plan --history examples/history.csv --targets 16 --max-load 1.4 --compromise 0.002 --iterations 500",
+    "plan large.csv --targets 100 --shard-size 4 --max-load 1.25 --iterations 500",
+    "plan examples/edge-proxies.csv --targets 3 --algorithm optimal --iterations 500",
+    "plan examples/edge-proxies.csv --targets 3 --algorithm random-greedy --method monte-carlo --samples 1000",
+    "backtest examples/history.csv --targets 16 --window 42 --compromise 0.002 --iterations 500",
+    "evaluate small.json --method monte-carlo",
+    "evaluate small.json --method truncated",
+    "what-if small.json --worst 2",
+    "report plan.json -o report.html",
+]
+# Permissions do not stop root, so the cache's own test of its folder is made to fail.
+READ_ONLY = """
+import sys, tempfile
+from ringfence import cli
+def refuse(**_): raise PermissionError
+tempfile.TemporaryFile = refuse
+sys.exit(max(cli.run(command.split()) for command in sys.argv[1:]))
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.timeout(600)
+def test_after_compiling_a_read_only_install_compiles_nothing(tmp_path):
+    shutil.copytree(EXAMPLES, tmp_path / "examples")
+    instances.write_table(instances.fleet(60_000, 100), tmp_path / "large.csv")
+    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, "text": True}
+    assert "kept under" in subprocess.check_output([sys.executable, "-m", "ringfence", "compile"], **options)
+    done = subprocess.run([sys.executable, "-c", READ_ONLY, *COMMANDS], capture_output=True, **options)
+    assert (done.returncode, "Compiling" in done.stderr) == (0, False), done.stderr
