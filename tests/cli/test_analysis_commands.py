@@ -17,7 +17,7 @@ def test_explain(run):
     assert [each["factor"] for each in found["robustness"]] == [1, 2, 10]
     out = run("explain plan.json").out
     assert all(
-        phrase in out for phrase in ("Harden first", "Removal helps", "Idle targets: t3", "off by about 10×", "[red]x")
+        phrase in out for phrase in ("Harden first", "Removal helps", "Idle targets: t3", "traffic drift", "[red]x")
     )
 
 

@@ -11,7 +11,7 @@ from benchmarks import instances
 EXAMPLES = Path(__file__).parents[2] / "examples"
 COMMANDS = [
     "plan examples/edge-proxies.csv --targets examples/gateways.csv --iterations 500 -o small.json",
-    "plan examples/tenants.csv --targets examples/workers.csv --shard-size 3 --spread-zones --iterations 2000 -o plan.json",
+    "plan examples/tenants.csv --targets examples/workers.csv --shard-size 3 --iterations 2000 -o plan.json",
     "plan --history examples/history.csv --targets 16 --max-load 1.4 --compromise 0.002 --iterations 500",
     "plan large.csv --targets 100 --shard-size 4 --max-load 1.25 --iterations 500",
     "plan examples/edge-proxies.csv --targets 3 --algorithm optimal --iterations 500",

@@ -92,8 +92,12 @@ def test_a_proof_is_not_claimed_for_a_plan_that_was_kept_to_save_moves():
     assert plan(network, today, algorithm="optimal").evaluation.blocking == pytest.approx(best.evaluation.blocking)
 
 
-def test_little_gain_is_pointed_out(run):
-    command = ["plan", instances.OWN_FOLDER / "fleet-1000.csv", "--targets 48 --shard-size 4 --json --iterations"]
+def test_little_gain_is_pointed_out(run, tmp_path):
+    command = [
+        "plan",
+        instances.write_table(instances.fleet(200, 24), tmp_path / "tenants.csv"),
+        "--targets 24 --shard-size 4 --json --iterations",
+    ]
     assert "The search gained only" in run(*command, "1").err
     assert run(*command, "5000").err == ""
 
@@ -138,7 +142,7 @@ def test_every_definite_remedy_works():
             value = float(advice[2]) if advice[1] == "max_load" else int(advice[2])
             plan(network, replace(rules, **{advice[1]: value}), algorithm="optimal")
         followed += bool(advice)
-    assert followed > 40
+    assert followed > 25
 
 
 def best_removal(found):

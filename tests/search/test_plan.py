@@ -152,7 +152,7 @@ def test_with_no_search_the_plan_is_as_good_as_a_shuffle():
 
 
 def test_unreliable_targets_get_large_shards():
-    network = Network(AccessPoints([f"a{row}" for row in range(20)], 0), Targets(60, failure=0.1))
+    network = Network(AccessPoints([f"a{row}" for row in range(20)], 0, max_targets=40), Targets(60, failure=0.1))
     result = plan(network, iterations=3000)
     assert result.evaluation.exact
     assert result.evaluation.collateral == pytest.approx(0.1**16, rel=1e-9, abs=0)

@@ -91,7 +91,7 @@ def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
             remarks.append(f"This plan relies on its figures staying as they are. {option}")
         else:
             remarks.append(
-                f"A hedged plan would do better: a short trial reached {percent(drift.hedged_collateral)}. {option}"
+                f"A hedged plan would hold up clearly better: a short trial reached {percent(drift.hedged_collateral)}. {option}"
             )
     return remarks
 

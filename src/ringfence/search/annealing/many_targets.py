@@ -39,7 +39,6 @@ from ringfence.search.constraints.rules import FEATURES, Ledger, Rules, is_allow
 
 _STEPS_PER_REFRESH = 32  # Often enough that rounding never builds up, at 3 % of the time.
 
-_RELIEF = 0.1  # Of the steps go to the users of overloaded targets, while there are any.
 _ANY_TARGET = -1
 
 # A jump is priced only by making it, and seldom pays in a large fleet. Among few rows, single links get stuck.
@@ -144,7 +143,7 @@ def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tall
             refresh(tables, tally, tally["steps"] // _STEPS_PER_REFRESH % len(tables.weight))
         draft.rows[0] = lottery[below(stream, len(lottery))]
         relieved = _ANY_TARGET
-        if ledger.loads.totals["overloaded"] and uniform(stream) < _RELIEF:
+        if ledger.loads.totals["overloaded"] and uniform(stream) < ledger.loads.totals["relief"]:
             relieved = load.overloaded_target(rules.load, ledger.loads, below(stream, len(tables.harm)))
             draft.rows[0] = _heavy_user(tables, rules, ledger, relieved, stream)
         if uniform(stream) < walk.jump_chance:
@@ -158,12 +157,15 @@ def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tall
 
 @kernel
 def _heavy_user(tables: LiveTables, rules: Rules, ledger: Ledger, target: int, stream: Stream) -> int:
-    """One of the target's users, drawn by the root of its load there, since the largest can seldom move."""
+    """One of the target's users, drawn by the root of the overload that it could take away."""
     chosen, total = 0, 0.0
+    excess = (ledger.loads.level[target] - rules.load.most) / rules.load.per_traffic[target]
     for hazard in hazards_on(tables, target):
         if hazard < len(tables.weight):
             row = as_int(hazard)
-            stake = math.sqrt(load.traffic_at_peak(rules.load, ledger.loads, row, target) / tables.shards.sizes[row])
+            stake = math.sqrt(
+                min(load.traffic_at_peak(rules.load, ledger.loads, row, target) / tables.shards.sizes[row], excess)
+            )
             total += stake
             if uniform(stream) * total < stake:
                 chosen = row

@@ -62,7 +62,8 @@ def anneal(
         turns = max(1, int(runs // at_once))
         if engine.SHARES_THREADS:
             at_once = 1
-        if budget.iterations is not None and engine is not FewTargets:  # Runs share the steps, so more are shorter.
+        elif budget.iterations is not None and engine is ManyTargets and len(start) >= tuning.HANDFUL:
+            # Runs share the steps, so more are shorter.
             at_once = int(np.clip(schedule.share * steps_per_row // tuning.STEPS_FOR_A_RUN, 1, at_once))
         ends = [began + seconds * (used + schedule.share * (turn + 1) / turns) for turn in range(turns)]
         found = _run(problem, _Wave(engine, schedule, number, np.repeat(ends, at_once).tolist(), used), found, budget)
@@ -96,7 +97,8 @@ def _programme_for(problem: Problem, start: Assignment, collateral: float, budge
         return _Programme(_many_runs(ManyTargets, rows), steps)
     if neighbours < tuning.CROWDED or not can_estimate:
         return _Programme([(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)], steps)
-    if steps > tuning.STEPS_TO_POLISH:
+    is_rough = problem.network.access_points.compromise.sum() < tuning.RISK_FOR_PAIRS
+    if steps > (tuning.STEPS_TO_POLISH_ROUGH if is_rough else tuning.STEPS_TO_POLISH):
         return _Programme([(HugeFleets, tuning.ESTIMATE), (ManyTargets, tuning.POLISH)], steps)
     return _Programme([(HugeFleets, tuning.ESTIMATED_RUN)], steps)
 

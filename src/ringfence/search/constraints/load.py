@@ -27,6 +27,7 @@ _FIRST_WEIGHT = 0.1
 _RISE, _FALL = 1.5, 1 / 1.05
 _SETTLING = 0.85  # From this progress on, no overload is tolerated.
 _SETTLING_RISE, _SETTLING_FALL = 3.0, 1 / 1.1
+_RELIEF, _SETTLING_RELIEF = 0.1, 0.6  # Of the steps go to the users of overloaded targets, while there are any.
 _WEIGHT_SPREAD = 3  # No weight is this far below the upper quartile, or overload would only be passed around.
 _LEAST_WEIGHT, _MOST_WEIGHT = 1e-6, 1e60  # So that a weight can come back in time, and cannot overflow.
 # One target's penalty, in units of its part of the collateral. Overload that takes many steps to clear would
@@ -35,8 +36,8 @@ _MOST_PENALTY, _MOST_PENALTY_SETTLING = 3.0, 1000.0
 
 _TOTALS = np.dtype(
     {
-        "names": ["overload", "penalty", "overloaded"],
-        "formats": [np.float64, np.float64, np.int64],
+        "names": ["overload", "penalty", "overloaded", "relief"],
+        "formats": [np.float64, np.float64, np.int64, np.float64],
         "itemsize": CACHE_LINE,
     }
 )
@@ -60,7 +61,8 @@ class LoadLimit(NamedTuple):
 class Loads(NamedTuple):
     """Each target's load, the period ``peak_at`` which it has it, and the weight of the penalty on its overload.
 
-    ``totals`` is one record: the ``overload`` unweighted, the ``penalty`` weighted, and the targets ``overloaded``.
+    ``totals`` is one record: the ``overload`` unweighted, the ``penalty`` weighted, the targets ``overloaded``,
+    and the part of the steps to spend on their ``relief``.
     ``bits`` is ``by_period`` read as integers, which are in the same order and whose maximum vectorises.
     """
 
@@ -176,6 +178,7 @@ class LoadWeights:
             weight = np.minimum(weight, most / len(weight) / (over * (over + _FIRST_SLOPE)))
         self._weight = weight.clip(_LEAST_WEIGHT, _MOST_WEIGHT)
         loads.weight[:] = collateral * self._weight
+        loads.totals["relief"] = _RELIEF if progress < _SETTLING else _SETTLING_RELIEF
 
 
 @kernel

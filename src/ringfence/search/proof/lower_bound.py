@@ -101,7 +101,7 @@ def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
         part = (rate_part if rate_step else 1 - rate_part) * (weight_part if weight_step else 1 - weight_part)
         counts += np.bincount(node, part, len(counts))
     # Node 0 of each axis is zero, which costs nothing.
-    by_node = counts.reshape(len(limits), len(rates), len(weights))[:, 1:, 1:]
+    by_node = counts.reshape(len(limits), len(rates), len(weights))[:, 1:, 1:].copy()
     if (by_node * weights[1:]).sum() < 1e-100:
         return None
     return _Nodes(rates[1:], weights[1:], by_node, limits, float(rate.sum()), len(rules.zones.of_target))
@@ -111,7 +111,7 @@ def _classes_of(sizes: Sizes, width: int) -> tuple[Ints, Ints]:
     """The distinct limits on size, each as (least, most, may be empty), and which of them each row has."""
     shape = (width + 2, width + 1, 2)  # One number for each row sorts far faster than three columns.
     numbers, kind = np.unique(np.ravel_multi_index(sizes, shape, mode="clip"), return_inverse=True)
-    return np.column_stack(np.unravel_index(numbers, shape)), kind
+    return np.ascontiguousarray(np.column_stack(np.unravel_index(numbers, shape))), kind
 
 
 def _spread(values: Floats, ratio: float) -> tuple[Floats, Ints, Floats]:
