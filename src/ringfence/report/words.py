@@ -90,9 +90,8 @@ def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
         if drift.hedged_collateral is None:
             remarks.append(f"This plan relies on its figures staying as they are. {option}")
         else:
-            remarks.append(
-                f"A hedged plan would hold up clearly better: a short trial reached {percent(drift.hedged_collateral)}. {option}"
-            )
+            trial = f"a short trial reached {percent(drift.hedged_collateral)}"
+            remarks.append(f"A hedged plan would hold up clearly better: {trial}. {option}")
     return remarks
 
 

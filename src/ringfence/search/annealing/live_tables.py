@@ -27,6 +27,7 @@ from ringfence.search.constraints.link_sets import Numbers, contains
 from ringfence.search.constraints.rules import Ledger, Rules, clear, count_shard
 
 _HEADROOM = 4  # One move lists at most two rows and their two groups on a target.
+_SMALL_GROUP = 3  # Members. Each move changes how many share a target, so the start says nothing of that.
 
 
 class LiveTables(NamedTuple):
@@ -81,7 +82,7 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
     grouped = group[assignment.owners] >= 0
     np.add.at(in_group, (group[assignment.owners][grouped], assignment.members[grouped]), 1)
     links_per_target = in_group.sum(axis=1) / (in_group > 0).sum(axis=1).clip(1) if len(in_group) else np.ones(groups)
-    group_exposure = 1 - (1 - mean_exposure) ** links_per_target.clip(1)
+    group_exposure = 1 - (1 - mean_exposure) ** np.where(members > _SMALL_GROUP, links_per_target.clip(1), 1)
     exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(targets.zones))])
     group_of_link, group_target = np.nonzero(in_group)
     owners, hit = np.append(owners, len(rows) + group_of_link), np.append(hit, group_target)
