@@ -28,6 +28,7 @@ SUITES = {
     "scram": scram.side_by_side,
     "growth": scale.growth,
     "scale": scale.whole_commands,
+    "threads": scale.threads,
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)

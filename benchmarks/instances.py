@@ -33,11 +33,14 @@ def default_folder() -> Path:
 
 
 def read_all(folder: Path = OWN_FOLDER) -> list[Instance]:
-    with (folder / "best-known.csv").open(newline="") as table:
-        rows = list(csv.DictReader(table))
+    """The instances in a folder. Where the project has reference values of its own, those are the newer."""
+    references = {}
+    for source in (folder, OWN_FOLDER):
+        with (source / "best-known.csv").open(newline="") as table:
+            references |= {row.pop("instance"): row for row in csv.DictReader(table)}
     found = []
-    for row in rows:
-        name, _ = row.pop("instance"), row.pop("proven")
+    for name, row in references.items():
+        del row["proven"]
         if (path := folder / f"{name}.csv").exists():
             found.append(Instance(name, path, {key: float(value) for key, value in row.items() if value}))
     return found

@@ -23,14 +23,15 @@ def start_up(instances: list[Instance]) -> Iterator[Row]:
         first = command(
             "plan", large.path, "--targets", 100, *FLEET_RULES, "--iterations", 110_000, NUMBA_CACHE_DIR=f"{folder}/2"
         )
-        yield {"command": "first `plan` ever, 5,000 × 100 (compiles two engines)"} | first.cells()
+        yield {"command": "first `plan` ever, 5,000 × 100 (compiles)"} | first.cells()
+        yield {"command": "`compile`"} | command("compile", NUMBA_CACHE_DIR=f"{folder}/3").cells()
         command("evaluate", plan)
         yield {"command": "`evaluate`, 100 × 10"} | median_command("evaluate", plan).cells()
 
 
 def whole_commands(_: list[Instance]) -> Iterator[Row]:
     with TemporaryDirectory() as folder:
-        for rows, targets, limits in [(10_000, 128, [5]), (100_000, 500, [10, 60]), (1_000_000, 2000, [120])]:
+        for rows, targets, limits in [(10_000, 128, [5]), (100_000, 500, [10]), (1_000_000, 2000, [60])]:
             network, size = fleet(rows, targets), f"{rows:,} × {targets:,}"
             shuffled = ringfence.plan(network, ringfence.Constraints(shard_size=4), algorithm="shuffle")
             table = write_table(network, Path(folder, "tenants.csv"))
@@ -45,6 +46,15 @@ def whole_commands(_: list[Instance]) -> Iterator[Row]:
                     | run.cells()
                     | {"shuffle's collateral is": ratio}
                 )
+
+
+def threads(_: list[Instance]) -> Iterator[Row]:
+    with TemporaryDirectory() as folder:
+        table = write_table(fleet(100_000, 500), Path(folder, "tenants.csv"))
+        for count, limit in [(1, 10), (1, 16), (2, 10)]:
+            options = ["--time-limit", limit, "--threads", count, "--json"]
+            found = command("plan", table, "--targets", 500, *FLEET_RULES, *options).json()
+            yield {"threads": str(count), "time limit": str(limit), "collateral": f"{found['collateral']:.4e}"}
 
 
 def analysis(instances: list[Instance]) -> Iterator[Row]:

@@ -99,8 +99,13 @@ def _programme_for(problem: Problem, start: Assignment, collateral: float, budge
         return _Programme([(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)], steps)
     is_rough = problem.network.access_points.compromise.sum() < tuning.RISK_FOR_PAIRS
     if steps > (tuning.STEPS_TO_POLISH_ROUGH if is_rough else tuning.STEPS_TO_POLISH):
-        return _Programme([(HugeFleets, tuning.ESTIMATE), (ManyTargets, tuning.POLISH)], steps)
+        return _Programme([(HugeFleets, tuning.ESTIMATE), (ManyTargets, _polish_for(steps))], steps)
     return _Programme([(HugeFleets, tuning.ESTIMATED_RUN)], steps)
+
+
+def _polish_for(steps_per_row: float) -> Round:
+    hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.POLISH_HEAT_GROWTH
+    return tuning.POLISH._replace(hot=max(hot, 2 * tuning.POLISH.cold))
 
 
 def _is_confined(problem: Problem, start: Assignment) -> bool:

@@ -61,8 +61,9 @@ SKETCH = Round(share=0.05, hot=0.3, cold=0.01)
 LONG_RUN = Round(share=0.95, hot=0.5, cold=0.005)
 
 # Estimated steps find the structure, and exact ones, too cool to melt it, mend what the estimate leaves out.
-ESTIMATE = Round(share=0.35, hot=0.3, cold=0.01, slack=0.05)
-POLISH = Round(share=0.65, hot=0.04, cold=0.003, slack=0.03)
+ESTIMATE = Round(share=0.12, hot=0.3, cold=0.01, slack=0.05)
+POLISH = Round(share=0.88, hot=0.03, cold=0.002, slack=0.03)  # As hot as suits STEPS_FOR_A_RUN.
+POLISH_HEAT_GROWTH = 2 / 3  # More steps can rebuild more, so the best heat rises as this power of them.
 
 # Estimated steps alone. Among so many rows, chance does the work of heat.
 ESTIMATED_RUN = Round(share=1, hot=0.05, cold=0.001, slack=0.05)
