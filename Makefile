@@ -2,6 +2,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
 test test-slow test-oldest: export OPENBLAS_NUM_THREADS = 1
+# Many tests start the program, which would otherwise be parsed afresh each time.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-slow test-oldest lint benchmark
 
