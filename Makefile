@@ -14,8 +14,12 @@ test: .venv/.development
 	$(BIN)/ringfence compile
 	$(BIN)/pytest $(PARALLEL) -m "not slow" $(ARGS)
 
+# The test of `ringfence compile` needs an empty cache, and fills it for the rest.
+test-slow: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/kernels
 test-slow: .venv/.development
-	$(BIN)/pytest $(PARALLEL) -m slow $(ARGS)
+	rm -rf .venv/kernels
+	$(BIN)/pytest tests/cli/test_compile.py
+	$(BIN)/pytest $(PARALLEL) -m slow --ignore tests/cli/test_compile.py $(ARGS)
 
 # The tests once more, on the oldest release of each dependency that pyproject.toml allows.
 test-oldest:

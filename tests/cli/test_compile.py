@@ -1,4 +1,3 @@
-import os
 import shutil
 import subprocess
 import sys
@@ -35,9 +34,10 @@ sys.exit(max(cli.run(command.split()) for command in sys.argv[1:]))
 @pytest.mark.slow
 @pytest.mark.timeout(600)
 def test_after_compiling_a_read_only_install_compiles_nothing(tmp_path):
+    """Only an empty cache shows up a kernel that is left out. `make test-slow` gives it one."""
     shutil.copytree(EXAMPLES, tmp_path / "examples")
     instances.write_table(instances.fleet(60_000, 100), tmp_path / "large.csv")
-    options = {"cwd": tmp_path, "env": os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}, "text": True}
+    options = {"cwd": tmp_path, "text": True}
     assert "kept under" in subprocess.check_output([sys.executable, "-m", "ringfence", "compile"], **options)
     done = subprocess.run([sys.executable, "-c", READ_ONLY, *COMMANDS], capture_output=True, **options)
     assert (done.returncode, "Compiling" in done.stderr) == (0, False), done.stderr

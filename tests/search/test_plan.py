@@ -9,6 +9,7 @@ import ringfence
 from benchmarks import instances
 from ringfence import AccessPoints, Constraints, InfeasibleError, InputError, Network, Targets, plan, violations
 from ringfence.search import strategies
+from ringfence.search.annealing.growing_shards import LARGEST_CORE
 from tests import twins
 
 INSTANCES = {instance.name: instance for instance in instances.read_all()}
@@ -87,7 +88,7 @@ def test_a_very_busy_tenant_gets_the_large_shard_that_it_needs():
     result = plan(replace(network, access_points=rows), Constraints(max_load=1.2), iterations=20_000)
     assert result.evaluation.max_load <= 1.2 + 1e-9
     assert len(result.assignment["ap1"]) >= 22
-    assert np.median(result.assignment.sizes) <= 8
+    assert np.median(result.assignment.sizes) <= LARGEST_CORE
 
 
 def test_shards_too_large_to_be_exact_are_still_searched():
