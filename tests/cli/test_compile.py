@@ -23,10 +23,11 @@ COMMANDS = [
 ]
 # Permissions do not stop root, so the cache's own test of its folder is made to fail.
 READ_ONLY = """
-import sys, tempfile
+import sys, types
+from numba.core import caching
 from ringfence import cli
 def refuse(**_): raise PermissionError
-tempfile.TemporaryFile = refuse
+caching.tempfile = types.SimpleNamespace(TemporaryFile=refuse)
 sys.exit(max(cli.run(command.split()) for command in sys.argv[1:]))
 """
 
