@@ -97,15 +97,15 @@ def _programme_for(problem: Problem, start: Assignment, collateral: float, budge
         return _Programme(_many_runs(ManyTargets, rows), steps)
     if neighbours < tuning.CROWDED or not can_estimate:
         return _Programme([(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)], steps)
-    is_rough = problem.network.access_points.compromise.sum() < tuning.RISK_FOR_PAIRS
-    fewest = tuning.STEPS_TO_POLISH_ROUGH if is_rough else tuning.STEPS_TO_POLISH
+    total_risk = problem.network.access_points.compromise.sum()
+    fewest = float(np.clip(tuning.STEPS_TO_POLISH_PER_RISK * total_risk, *tuning.STEPS_TO_POLISH))
     if steps > fewest:
         return _Programme(_estimate_then_polish(steps, fewest), steps)
     return _Programme([(HugeFleets, tuning.ESTIMATED_RUN)], steps)
 
 
 def _estimate_then_polish(steps_per_row: float, fewest_to_polish: float) -> list[tuple[type[Engine], Round]]:
-    """The estimate keeps the time that it would have had alone, so that a larger budget is never the worse."""
+    """The estimate keeps the time that it would have had alone, and the polish gets what is left."""
     share = min(max(fewest_to_polish / steps_per_row, tuning.ESTIMATE.share), tuning.POLISH.share)
     hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.POLISH_HEAT_GROWTH
     polish = tuning.POLISH._replace(share=1 - share, hot=max(hot, 2 * tuning.POLISH.cold))

@@ -23,15 +23,14 @@ SLICE_GROWTH = 4  # A slice is sized by timing the last, which is too noisy to t
 FEW_TARGETS = 12  # An accepted move costs 2 to the power of this.
 RESOLVED_COLLATERAL = 1e-9  # Subset sums cancel to about 1e-15, which hides the differences below this.
 CROWDED = 300  # With this many neighbours for each row, an exact step costs far more than an estimated one.
-RISK_FOR_PAIRS = 2.0  # With less in all, most outages come from one or two hazards, and pairs describe them roughly.
 CONFINED = 0.75  # Of the targets that groups would reach by chance.
 SECONDS_PER_STEP, SECONDS_PER_SUBSET, SECONDS_PER_NEIGHBOUR = 2e-6, 6e-9, 3e-8  # Measured on the benchmark machine.
 
 # How the budget is cut up, by the steps that it buys for each row.
 STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is better spent on more runs.
 STEPS_FOR_MANY_RUNS = 10 * STEPS_FOR_A_RUN
-STEPS_TO_POLISH = 20  # With fewer, exact steps gain less than the estimated ones that the time would buy.
-STEPS_TO_POLISH_ROUGH = 2  # The same where the estimate is rough.
+STEPS_TO_POLISH = (2, 20)  # With fewer, exact steps gain less than the estimated ones that the time would buy.
+STEPS_TO_POLISH_PER_RISK = 2  # Between those two. With little risk in all, pairs describe the outages only roughly.
 RUNS_BY_ITERATIONS = 4  # At once, if there are steps enough. Fixed, so that the plan does not depend on the machine.
 HANDFUL = 30  # Among fewer rows, one shard's change can multiply the collateral, so barriers are far higher.
 
