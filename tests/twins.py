@@ -11,8 +11,8 @@ import numpy as np
 from hypothesis import strategies as st
 
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.guarantees import violations
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import violations
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
@@ -26,6 +26,7 @@ def reference_network(case):
         return [row.get(name, default) for row in case[table]]
 
     defaults = {"dos": 0, "traffic": 1, "exposure": 1, "group": "", "group_compromise": 0}
+    defaults |= {"quorum": UNSET, "tolerate": UNSET}
     access_points = AccessPoints(
         column("access_points", "name", None),
         column("access_points", "compromise", None),
@@ -36,11 +37,25 @@ def reference_network(case):
         failure=column("targets", "failure", 0),
         zone=column("targets", "zone", ""),
     )
-    return Network(access_points, targets, case.get("zone_failure", 0))
+    return Network(access_points, targets, case.get("zone_failure", 0), tolerate_zones=case.get("tolerate_zones"))
+
+
+def own_or(value, usual):
+    return usual if value == UNSET else value
+
+
+def is_cut_off(network, row, shard, down):
+    rows, lost = network.access_points, set(shard) & set(down)
+    tolerate, zones = own_or(rows.tolerate[row], network.tolerate), {network.targets.zone[target] for target in lost}
+    return (
+        len(shard) - len(lost) < own_or(rows.quorum[row], network.quorum)
+        or (tolerate is not None and len(lost) > tolerate)
+        or (network.tolerate_zones is not None and len(zones) > network.tolerate_zones)
+    )
 
 
 def obvious_cut_off(network, assignment, victim, number=Fraction):
-    """The chance that a healthy ``victim`` has no live target, by following every set of down targets."""
+    """The chance that a healthy ``victim`` is cut off, by following every set of down targets."""
     rows, targets = network.access_points, network.targets
     shard = frozenset(assignment.shard(victim).tolist())
 
@@ -76,7 +91,7 @@ def obvious_cut_off(network, assignment, victim, number=Fraction):
         outcomes = strike(outcomes, targets.failure[target], [target])
     for zone in targets.zones:
         outcomes = strike(outcomes, network.zone_failure, [t for t in shard if targets.zone[t] == zone])
-    return outcomes.get(shard, number(0))
+    return sum((chance for down, chance in outcomes.items() if is_cut_off(network, victim, shard, down)), number(0))
 
 
 def obvious_collateral(network, assignment, number=float):
@@ -107,6 +122,26 @@ def random_network(seed, rows, width, *, risk=0.05, extended=False):
         targets = Targets(width, zone=targets.zone, failure=random.uniform(0, risk, width))
     access_points = AccessPoints(names, random.uniform(0, 2 * risk, rows), **columns)
     return Network(access_points, targets, risk / 5 if extended else 0.0)
+
+
+def with_random_rule(seed, network, most=2):
+    """Any mix of the three outage rules, from settings and from columns."""
+    random, rows = np.random.default_rng([seed, 1]), network.access_points
+
+    def maybe(least):
+        return int(random.integers(least, most + 1)) if random.random() < 0.4 else None
+
+    def column(least):
+        is_given = random.random(len(rows)) < random.choice([0, 0.5])
+        return np.where(is_given, random.integers(least, most + 1, len(rows)), UNSET)
+
+    return replace(
+        network,
+        access_points=replace(rows, quorum=column(1), tolerate=column(0)),
+        quorum=maybe(1) or 1,
+        tolerate=maybe(0),
+        tolerate_zones=maybe(0) if all(network.targets.zone) else None,
+    )
 
 
 def random_assignment(seed, network, smallest, largest):
@@ -174,7 +209,30 @@ def random_constraints(seed, network):
         max_moves=int(random.integers(0, len(rows) + 1)) if previous is not None and sometimes(0.6) else None,
         grow_only=previous is not None and sometimes(0.25),
     )
-    return Network(rows, targets, network.zone_failure), constraints
+    return replace(network, access_points=rows, targets=targets), constraints
+
+
+def with_random_guarantees(seed, network, constraints, *, caps=True):
+    """Adds any mix of pools and of the limits on overlap, users, moves for each row and collateral."""
+    random, rows, targets = np.random.default_rng([seed, 2]), network.access_points, network.targets
+
+    def some(values, chance):
+        return np.where(random.random(len(values)) < chance, values, UNSET)
+
+    if random.random() < 0.3:
+        pools = random.choice(["", "", "own"], len(targets)).tolist()
+        rows, targets = replace(rows, pool=random.choice(pools, len(rows)).tolist()), replace(targets, pool=pools)
+    if random.random() < 0.3:
+        targets = replace(targets, max_users=some(random.integers(len(rows) + 1, size=len(targets)), 0.6))
+    if random.random() < 0.3:
+        constraints = replace(constraints, max_overlap=int(random.choice([0, 1, 1, 2])))
+    if constraints.previous is not None and random.random() < 0.6:
+        constraints = replace(constraints, max_moves_each=int(random.choice([0, 1, 1, 2])))
+    if caps and random.random() < 0.3:
+        typical = min(rows.compromise.sum() / len(targets), 0.5)
+        rows = replace(rows, max_collateral=some(typical * random.uniform(0, 2, len(rows)), random.choice([0, 0.4])))
+        constraints = replace(constraints, max_collateral=typical * random.uniform(0.5, 2))
+    return replace(network, access_points=rows, targets=targets), constraints
 
 
 def obvious_optimum(network, constraints):
@@ -223,20 +281,32 @@ def every_collateral(network, constraints):
     allowed = allowed_sizes[np.arange(count), size].all(axis=1)
     kept = matrix(constraints.pin) | (matrix(constraints.previous) & constraints.grow_only)
     allowed &= ~(kept & ~has | matrix(constraints.forbid) & has).any(axis=(1, 2))
-    if constraints.spread_zones:
-        allowed &= (
-            np.ptp([has[:, :, targets.zone_index == zone].sum(axis=2) for zone in range(len(targets.zones))], axis=0)
-            <= 1
-        ).all(axis=1)
+    allowed &= ((size == 0) | (size >= [own_or(each, network.quorum) for each in rows.quorum])).all(axis=1)
+    in_pool = np.array(rows.pool)[:, None] == np.array(targets.pool)
+    allowed &= ~(has & ~in_pool).any(axis=(1, 2))
+    for row in range(count if constraints.spread_zones else 0):
+        zones = set(targets.zone_index[in_pool[row]])
+        allowed &= np.ptp([has[:, row, targets.zone_index == zone].sum(axis=1) for zone in zones], axis=0) <= 1
+    allowed &= (has.sum(axis=1) <= [own_or(each, count) for each in targets.max_users]).all(axis=1)
+    for one, other in itertools.combinations(range(count if constraints.max_overlap is not None else 0), 2):
+        allowed &= (has[:, one] & has[:, other]).sum(axis=1) <= constraints.max_overlap
     if constraints.max_load:
         loads = (has * (rows.share / np.maximum(size, 1))[:, :, None]).sum(axis=1) / targets.share
         allowed &= loads.max(axis=1) <= constraints.max_load * (1 + 1e-9)
+    today = matrix(constraints.previous)
+    gained = (has & ~today).sum(axis=2) * [name in (constraints.previous or {}) for name in rows.names]
     if constraints.max_moves is not None:
-        counts = np.array([name in constraints.previous for name in rows.names])[:, None]
-        allowed &= (has & ~matrix(constraints.previous) & counts).sum(axis=(1, 2)) <= constraints.max_moves
+        allowed &= gained.sum(axis=1) <= constraints.max_moves
+    if constraints.max_moves_each is not None:
+        allowed &= np.maximum(gained, (today & ~has).sum(axis=2)).max(axis=1) <= constraints.max_moves_each
 
     # Once the compromises and zone outages are fixed, the targets are down independently.
-    has, collateral = has[allowed], 0.0
+    has, sets = has[allowed], np.array(list(itertools.product([False, True], repeat=width)))[:, ::-1]
+    listed = [np.flatnonzero(each).tolist() for each in sets]
+    is_bad = np.array(
+        [[[is_cut_off(network, row, shard, down) for down in listed] for shard in listed] for row in range(count)]
+    )
+    is_bad, by_row = is_bad[np.arange(count), has @ (1 << np.arange(width))], np.zeros((len(has), count))
     outages = np.array(
         list(itertools.product([False, True], repeat=len(targets.zones) if network.zone_failure else 0)), bool
     )
@@ -251,8 +321,16 @@ def every_collateral(network, constraints):
             chance *= (1 - together) * alone + together * fallen[members].all()
         spared = (1 - has[:, fallen] * rows.exposure[fallen, None]).prod(axis=1) * (1 - targets.failure)
         down = 1 - spared * zone_is_up[:, None, :]
-        cut_off = np.where(has[:, ~fallen], down[:, :, None, :], 1).prod(axis=3)
-        collateral += chance * outage_chance @ (cut_off @ (rows.share * (1 - rows.dos))[~fallen])
+        by_set = np.ones((*down.shape[:2], 1))
+        for target in range(width):
+            by_set = np.concatenate([by_set * (1 - down[:, :, [target]]), by_set * down[:, :, [target]]], axis=2)
+        by_row += chance * np.einsum("ars,as->ar", is_bad, np.tensordot(outage_chance, by_set, 1)) * ~fallen
+    by_row *= 1 - rows.dos
+    caps = [
+        own_or(each, 1 if constraints.max_collateral is None else constraints.max_collateral)
+        for each in rows.max_collateral
+    ]
+    collateral = np.where((by_row <= np.array(caps) * (1 + 1e-12)).all(axis=1), by_row @ rows.share, np.inf)
     result = np.full(len(allowed), np.inf)
     result[allowed] = collateral
     return result.reshape([1 << width] * count)

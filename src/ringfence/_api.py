@@ -11,9 +11,11 @@ from ringfence.analysis.explain import Explanation, explain
 from ringfence.analysis.forecast import Forecast, forecast
 from ringfence.analysis.neighbours import explain_access_point, explain_target
 from ringfence.analysis.robustness import robustness
+from ringfence.analysis.stack import Stack, stack
 from ringfence.analysis.sweep import Sweep, sweep
 from ringfence.analysis.what_if import Scenario, what_if
 from ringfence.deploy.export import Export, export
+from ringfence.evaluation.guarantees import violations
 from ringfence.evaluation.methods import evaluate
 from ringfence.evaluation.odds import Odds, odds
 from ringfence.evidence.estimate import Estimate, estimate
@@ -22,7 +24,6 @@ from ringfence.files.history_file import read_history
 from ringfence.files.network_tables import read_links, read_network
 from ringfence.files.plan_file import read_plan, write_plan
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import violations
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, RingfenceError, RingfenceWarning
 from ringfence.model.history import History
@@ -58,6 +59,7 @@ __all__ = [
     "RingfenceError",
     "RingfenceWarning",
     "Scenario",
+    "Stack",
     "Sweep",
     "Targets",
     "backtest",
@@ -80,6 +82,7 @@ __all__ = [
     "read_network",
     "read_plan",
     "robustness",
+    "stack",
     "sweep",
     "violations",
     "what_if",

@@ -8,7 +8,7 @@ from ringfence import AccessPoints, InputError, Targets
 from ringfence.model.columns import Kind, columns_in_use, columns_of, values_of
 
 PLAIN = [AccessPoints(["a", "b"], 0.1), Targets(2)]
-UNUSUAL = {Kind.PROBABILITY: 0.5, Kind.AMOUNT: 2, Kind.LIMIT: 2, Kind.TEXT: "x", Kind.LABEL: "x"}
+UNUSUAL = {Kind.PROBABILITY: 0.5, Kind.CEILING: 0.5, Kind.AMOUNT: 2, Kind.LIMIT: 2, Kind.TEXT: "x", Kind.LABEL: "x"}
 
 
 class Frame:

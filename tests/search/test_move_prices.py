@@ -7,22 +7,24 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ringfence import Constraints, evaluate, violations
+from ringfence import Constraints, Plan, evaluate, violations
 from ringfence.evaluation.chance import new_stream, uniform
 from ringfence.model.checker import count_moves
 from ringfence.model.features import features_of
 from ringfence.search import subset_sums
-from ringfence.search.annealing import live_tables
+from ringfence.search.annealing import live_updates
 from ringfence.search.annealing.engine import Problem
 from ringfence.search.annealing.few_targets import FewTargets
 from ringfence.search.annealing.growing_shards import draw_by_price
 from ringfence.search.annealing.huge_fleets import HugeFleets
 from ringfence.search.annealing.link_prices import price_collateral
 from ringfence.search.annealing.many_targets import ManyTargets
-from ringfence.search.constraints.rules import rules_of
+from ringfence.search.budget import Budget
+from ringfence.search.constraints.rules import breach_of, rules_of
 from ringfence.search.constraints.zones import IMPOSSIBLE
 from ringfence.search.first_plan import draw_shards, sizes_to_start_from
 from ringfence.search.masks import masks_of
+from ringfence.search.packing import packed
 from tests import twins
 
 seeds = st.integers(0, 10**6)
@@ -42,6 +44,13 @@ def separable(network, keep_groups):
     rows = network.access_points
     rows = replace(rows, exposure=np.where(rows.group_compromise > 0, 1, rows.exposure))
     return replace(network, access_points=rows if keep_groups else replace(rows, exposure=1, group_compromise=0))
+
+
+def without_penalties(network, constraints):
+    """Without the limits that a search may pass on its way."""
+    rows, targets = replace(network.access_points, max_collateral=-1), replace(network.targets, max_users=-1)
+    constraints = replace(constraints, max_load=None, max_collateral=None)
+    return Plan(replace(network, access_points=rows, targets=targets), {}, constraints)
 
 
 def with_shard(network, assignment, changes):
@@ -80,11 +89,12 @@ def test_subset_sums_price_a_new_shard_and_a_swap(seed, width, swaps):
 @given(seeds, st.integers(1, 7))
 def test_fleet_follows_a_run_of_changes(seed, width):
     network = separable(twins.random_network(seed, 9, width, risk=0.2, extended=True), keep_groups=True)
+    network = twins.with_random_rule(seed, network, most=3) if seed % 2 else network
     assignment, random = twins.random_assignment(seed, network, 0, width), np.random.default_rng(seed)
     walk = started(ManyTargets, network, assignment)
     for row in random.integers(9, size=6).tolist():
         shard = random.permutation(width)[: random.integers(width + 1)].astype(np.uint32)
-        live_tables.reshard(walk._tables, walk._rules, walk.ledger, walk.tally, row, shard)
+        live_updates.reshard(walk._tables, walk._rules, walk.ledger, walk.tally, row, shard)
         assignment = with_shard(network, assignment, {row: shard})
         assert walk.tally["collateral"] == pytest.approx(evaluate(network, assignment).collateral, abs=1e-13)
     harm = walk._tables.harm.copy()
@@ -93,9 +103,13 @@ def test_fleet_follows_a_run_of_changes(seed, width):
     assert walk.ledger.loads.level == pytest.approx(assignment.loads)
 
 
+RULES = [{}, {"quorum": 2}, {"tolerate": 1}, {"tolerate": 0}]
+
+
+@pytest.mark.parametrize("rule", RULES, ids=str)
 @pytest.mark.parametrize("place", [0, 2, 3])
-def test_link_prices_are_right_to_first_order(place):
-    network = twins.random_network(3, 60, 16, risk=0.002)
+def test_link_prices_are_right_to_first_order(place, rule):
+    network = replace(twins.random_network(3, 60, 16, risk=0.002), **rule)
     assignment = twins.random_assignment(3, network, 3, 3)
     prices, together = np.zeros(17), np.zeros(16)
     price_collateral(started(ManyTargets, network, assignment)._tables, 0, place, prices, together)
@@ -109,8 +123,9 @@ def test_link_prices_are_right_to_first_order(place):
     assert prices[others] == pytest.approx(expected, abs=0.02 * np.abs(expected).max())
 
 
-def test_the_pair_estimate_is_near_on_a_large_fleet():
-    network = twins.random_network(1, 20_000, 200, risk=0.0004)
+@pytest.mark.parametrize("rule", RULES, ids=str)
+def test_the_pair_estimate_is_near_on_a_large_fleet(rule):
+    network = replace(twins.random_network(1, 20_000, 200, risk=0.0004), **rule)
     assignment = twins.random_assignment(1, network, 2, 4)
     estimate = started(HugeFleets, network, assignment).tally["collateral"]
     assert estimate == pytest.approx(evaluate(network, assignment).collateral, rel=0.01)
@@ -119,21 +134,30 @@ def test_the_pair_estimate_is_near_on_a_large_fleet():
 @pytest.mark.parametrize("engine", [FewTargets, ManyTargets, HugeFleets])
 def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
     walks = 0
-    for seed in range(80):
+    for seed in range(160):
         network = separable(twins.random_network(seed, 10, 7, extended=True), engine is ManyTargets)
         network, constraints = twins.random_constraints(seed, network)
-        rules, without_load = rules_of(network, constraints), replace(constraints, max_load=None)
+        if seed % 2:
+            network, constraints = twins.with_random_guarantees(
+                seed, twins.with_random_rule(seed, network), constraints
+            )
+        if features_of(network, constraints) - engine.SUPPORTS:
+            continue
+        rules, firm = rules_of(network, constraints), without_penalties(network, constraints)
         sizes = sizes_to_start_from(network, rules)
         if (sizes == IMPOSSIBLE).any():
             continue
         start = draw_shards(network, rules, sizes, new_stream(seed), balance=True)
-        if violations(network, start, without_load):
+        start = packed(network, rules, start, Budget(iterations=100)).assignment
+        if violations(firm.network, start, firm.constraints):
             continue
         walk, walks = started(engine, network, start, constraints), walks + 1
         walk.tally["temperature"] = 0.01
         walk.advance(20 if engine is HugeFleets else 300)
         now = walk.current()
-        assert violations(network, now, without_load) == violations(network, walk.best(), without_load) == []
+        assert violations(firm.network, now, firm.constraints) == [], seed
+        assert violations(firm.network, walk.best(), firm.constraints) == [], seed
+        assert (breach_of(walk.ledger) > 0) == bool(violations(network, now, constraints)), seed
         assert walk.ledger.loads.level == pytest.approx(now.loads, abs=1e-9)
         assert walk.ledger.moves["made"] == count_moves(network, now, constraints.previous or {})
         if engine is not HugeFleets:

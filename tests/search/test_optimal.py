@@ -20,7 +20,10 @@ def small_instance(seed):
     network = twins.random_network(seed, *SHAPES[seed % 10], risk=[0.003, 0.05, 0.4][seed % 3], extended=seed % 7 < 3)
     if seed % 11 == 0:  # Equal rows, where symmetry breaking could go wrong.
         network = replace(network, access_points=AccessPoints(network.access_points.names, 0.1))
-    return twins.random_constraints(seed, network) if seed % 13 else (network, Constraints())
+    if seed // 10 % 2:
+        network = twins.with_random_rule(seed, network)
+    network, constraints = twins.random_constraints(seed, network) if seed % 13 else (network, Constraints())
+    return twins.with_random_guarantees(seed, network, constraints) if seed // 20 % 2 else (network, constraints)
 
 
 @pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in range(1, 10))])
@@ -38,7 +41,7 @@ def test_bound_is_below_brute_force_which_equals_branch_and_bound(batch):
         assert collateral_bound(network, rules_of(network, constraints), 0.02) <= optimum, seed
 
 
-@pytest.mark.parametrize("seed", [1, 5, 15, 22, 35, 46])
+@pytest.mark.parametrize("seed", [1, 5, 15, 22, 35, 46, 64, 70, 71, 75])
 def test_the_fast_brute_force_is_the_obvious_one(seed):
     network, constraints = small_instance(seed)
     optimum = twins.obvious_optimum(network, constraints)

@@ -8,7 +8,7 @@ import pytest
 import ringfence
 from ringfence import AccessPoints, Constraints, InputError, Network, RingfenceWarning, Targets, plan, violations
 from ringfence.evaluation.methods import METHODS
-from ringfence.model.columns import columns_of
+from ringfence.model.columns import columns_of, values_of
 from ringfence.search.annealing import few_targets, many_targets
 from ringfence.search.constraints.rules import allowed_shards, new_ledger, price_place, rules_of
 from ringfence.search.proof import lower_bound, prover
@@ -16,15 +16,18 @@ from tests import twins
 
 
 def one_row(seed):
-    network, constraints = twins.random_constraints(seed, twins.random_network(seed, 2, 5))
-    rows = network.access_points
-    only = AccessPoints(["ap2"], 0.1, min_targets=rows.min_targets[1], max_targets=rows.max_targets[1])
+    network, constraints = twins.random_constraints(
+        seed, twins.with_random_rule(seed, twins.random_network(seed, 2, 5))
+    )
+    network, constraints = twins.with_random_guarantees(seed, network, constraints, caps=False)
+    only = AccessPoints(**{name: column[1:] for name, column in values_of(network.access_points).items()})
+    network = replace(network, targets=replace(network.targets, max_users=-1))
     links = {name: {"ap2": getattr(constraints, name).get("ap2", ())} for name in ("pin", "forbid")}
     return replace(network, access_points=only), replace(constraints, max_load=None, max_moves=None, **links)
 
 
 def test_the_search_allows_the_shards_that_the_checker_allows():
-    for seed in range(100):
+    for seed in range(200):
         network, constraints = one_row(seed)
         allowed = allowed_shards(rules_of(network, constraints)).by_kind[0]
         for shard in twins.all_shards(5):
@@ -34,7 +37,7 @@ def test_the_search_allows_the_shards_that_the_checker_allows():
 
 def test_a_place_is_priced_at_infinity_just_where_the_shard_would_not_be_allowed():
     tried = 0
-    for seed in range(100):
+    for seed in range(200):
         rules = rules_of(*one_row(seed))
         allowed = allowed_shards(rules).by_kind[0]
         for shard in twins.all_shards(5):

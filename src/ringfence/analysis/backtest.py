@@ -14,6 +14,7 @@ from ringfence.analysis.executors import LONGEST_DEFAULT, executor_for
 from ringfence.analysis.forecast import forecast_for, incident_weights, require_risks, roster_of, warn_of_strangers
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.survey import Survey
 from ringfence.files.frames import Frame
 from ringfence.files.network_tables import Roster, read_roster, read_targets
 from ringfence.files.source import FilePath
@@ -22,7 +23,7 @@ from ringfence.model.assignment import Assignment, Links
 from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.errors import InfeasibleError, InputError, counted
 from ringfence.model.history import History, rows_for
-from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Network, Targets, quorums_of
 from ringfence.model.results import Result
 from ringfence.search.planner import SEARCHES, plan
 from ringfence.search.strategies import default_time_limit
@@ -73,6 +74,7 @@ class _Setting(NamedTuple):
     targets: Targets
     compromise: float | None
     zone_failure: float
+    outage_rule: dict[str, Any]
     search: dict[str, Any]
 
 
@@ -97,6 +99,9 @@ def backtest(
     access_points: AccessPoints | FilePath | Frame | None = None,
     compromise: float | None = None,
     zone_failure: float = 0.0,
+    quorum: int = 1,
+    tolerate: int | None = None,
+    tolerate_zones: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
     **search: Any,
@@ -118,7 +123,8 @@ def backtest(
     everyone = roster or roster_of(history.names)
     require_risks(everyone, compromise)
     warn_of_strangers(history, everyone.rows.names)
-    whole = Network(everyone.rows, read_targets(targets), zone_failure)
+    outage_rule: dict[str, Any] = {"quorum": quorum, "tolerate": tolerate, "tolerate_zones": tolerate_zones}
+    whole = Network(everyone.rows, read_targets(targets), zone_failure, **outage_rule)
     for links in (constraints.pin, constraints.forbid):
         Assignment.of(whole, links)  # A name that a window lacks is skipped there, so misspelt ones are caught here.
 
@@ -126,7 +132,7 @@ def backtest(
     trials = [_Trial(number, parts[number], parts[number + 1], constraints) for number in range(len(parts) - 1)]
     at_once = len(trials) if constraints.previous is None else 1
     search = search | {"threads": search.get("threads") or max(1, core_count() // at_once)}
-    work = partial(_run, _Setting(roster, whole.targets, compromise, zone_failure, search))
+    work = partial(_run, _Setting(roster, whole.targets, compromise, zone_failure, outage_rule, search))
     outcomes: dict[int, Window | SkippedWindow] = {}
     for number, figures in _outcomes(work, trials, scheduler):
         outcomes[number] = figures
@@ -203,7 +209,8 @@ def _active_in(history: History) -> tuple[str, ...]:
 
 
 def _forecast(roster: Roster, past: History, setting: _Setting) -> Network:
-    return forecast_for(roster, past, setting.targets, setting.compromise, setting.zone_failure).network
+    expected = forecast_for(roster, past, setting.targets, setting.compromise, setting.zone_failure)
+    return replace(expected.network, **setting.outage_rule)
 
 
 def _applying_to(network: Network, constraints: Constraints) -> Constraints:
@@ -232,7 +239,11 @@ def _with_arrivals(promised: Result, trial: _Trial, setting: _Setting) -> Result
         return promised
     network = _forecast(roster_of(known.names + arrivals), trial.past, setting)
     frozen = replace(
-        _applying_to(network, trial.constraints), previous=promised.assignment, max_moves=0, grow_only=True
+        _applying_to(network, trial.constraints),
+        previous=promised.assignment,
+        max_moves=0,
+        grow_only=True,
+        max_collateral=None,  # Any arrival adds to the risk of those who are at their caps, and cannot be turned away.
     )
     search = {name: setting.search[name] for name in ("seed", "threads") if name in setting.search}
     if setting.search.get("algorithm") == "shuffle":
@@ -262,12 +273,13 @@ def _best_shuffle(network: Network, constraints: Constraints, seed: int) -> tupl
 
     def at(size: int) -> Baseline:
         draws = shuffles_of(network, constraints, np.full(len(network.access_points), size), seed)
-        return mean_of("shuffle", [evaluate_exactly(network, draw) for draw in draws])
+        return mean_of("shuffle", [Survey.of(evaluate_exactly(network, draw)) for draw in draws])
 
     if constraints.shard_size is not None:
         return constraints.shard_size, at(constraints.shard_size)
-    best_size, best = 1, at(1)
-    for size in count(2):
+    best_size = int(quorums_of(network).min())
+    best = at(best_size)
+    for size in count(best_size + 1):
         if size > min(len(network.targets), LARGEST_EXACT_SHARD, best_size + _SIZES_PAST_THE_BEST):
             break
         if (shuffle := at(size)).collateral < best.collateral:

@@ -1,19 +1,24 @@
 """How a plan compares with what people do without one."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import fmean
 
 import numpy as np
 
+from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
 from ringfence.evaluation.survey import MOST_EXACT_ROWS, Survey, survey
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
+from ringfence.model.errors import counted
 from ringfence.model.network import Network, Targets
-from ringfence.model.results import Evaluation, Plan
+from ringfence.model.overlaps import overlapping_pair
+from ringfence.model.pools import pools_of
+from ringfence.model.results import Plan
 from ringfence.search import baselines
 from ringfence.search.first_plan import allowed_sizes
 
@@ -24,7 +29,10 @@ _LARGEST_MESH = 1_000_000  # Links.
 
 @dataclass(frozen=True)
 class Baseline:
-    """``name`` is the ``algorithm`` that makes it. For shuffle, the figures are means over ``draws``."""
+    """``name`` is the ``algorithm`` that makes it. For shuffle, the figures are means over ``draws``.
+
+    ``worst_collateral`` is the highest at any one access point. ``note`` says which limits the draws keep to.
+    """
 
     name: str
     blocking: float
@@ -32,12 +40,14 @@ class Baseline:
     max_load: float
     exact: bool
     draws: int = 1
+    worst_collateral: float = math.nan
+    note: str = ""
 
 
 def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
     """Shuffle sharding at the plan's shard sizes, plain partitioning, and a full mesh.
 
-    The mesh is left out where exposures below 1 would make it slow to evaluate.
+    The mesh is left out where it would be slow to evaluate.
     """
     require_count("`seed`", seed)
     return compare_with(plan, shuffles_like(plan, seed))
@@ -45,16 +55,23 @@ def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
 
 def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]:
     network = plan.network
-    pools = baselines.partition(network, min(plan.constraints.shard_size or 1, len(network.targets)))
+    cells = baselines.partition(network, baselines.cell_size(network, plan.constraints))
     found = [
-        mean_of("shuffle", [survey(network, draw) for draw in shuffles]),
-        mean_of("partition", [survey(network, pools)]),
+        replace(mean_of("shuffle", [survey(network, draw) for draw in shuffles]), note=_on_overlap(plan, shuffles)),
+        mean_of("partition", [survey(network, cells)]),
     ]
     if mesh := _mesh(network):
-        found.append(
-            replace(mean_of("mesh", [mesh]), max_load=float(1 / network.targets.share.min() / len(network.targets)))
-        )
+        found.append(mean_of("mesh", [mesh]))
     return tuple(found)
+
+
+def _on_overlap(plan: Plan, shuffles: list[Assignment]) -> str:
+    if (most := plan.constraints.max_overlap) is None:
+        return ""
+    limit = f"the limit of {counted(most, 'shared target')}"
+    if any(overlapping_pair(draw, most) for draw in shuffles):
+        return f"Random placement runs out of shards within {limit}, so some of shuffle's shards break it."
+    return f"Shuffle sharding here keeps to {limit} too, by placing each shard at random where it fits."
 
 
 def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
@@ -65,15 +82,15 @@ def shuffles_of(network: Network, constraints: Constraints, wanted: Ints, seed: 
     """Random shards of these sizes. A large fleet needs few draws, since each is a mean over many rows."""
     rules = baselines.rules_for_fresh_draws(network, constraints)
     sizes = np.where(wanted > 0, allowed_sizes(rules, wanted.copy()), 0).clip(0)
-    first = baselines.shuffle(network, rules, sizes, seed)
+    first = baselines.shuffle(network, rules, sizes, seed).assignment
     if len(sizes) > MOST_EXACT_ROWS:
         return [first]
     affordable = _STEPS / steps_to_evaluate(network, first)
     draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), 3 if affordable > 0.3 else 1), _MOST_DRAWS)
-    return [first, *(baselines.shuffle(network, rules, sizes, seed, draw) for draw in range(1, draws))]
+    return [first, *(baselines.shuffle(network, rules, sizes, seed, draw).assignment for draw in range(1, draws))]
 
 
-def mean_of(name: str, results: Sequence[Evaluation | Survey]) -> Baseline:
+def mean_of(name: str, results: Sequence[Survey]) -> Baseline:
     return Baseline(
         name,
         blocking=fmean(result.blocking for result in results),
@@ -81,19 +98,21 @@ def mean_of(name: str, results: Sequence[Evaluation | Survey]) -> Baseline:
         max_load=fmean(result.max_load for result in results),
         exact=all(result.exact for result in results),
         draws=len(results),
+        worst_collateral=fmean(result.worst_collateral for result in results),
     )
 
 
-def _mesh(network: Network) -> Evaluation | None:
+def _mesh(network: Network) -> Survey | None:
     rows, targets = network.access_points, network.targets
-    if (rows.exposure == 1).all():
+    if (rows.exposure == 1).all() and rule_of(network).is_plain and len(pools_of(network).names) == 1:
         # Any compromise takes every target, so they act as one, which fails when they all do.
         lost = np.ones(len(targets.zones) + 1)
         np.multiply.at(lost, targets.zone_index, targets.failure)
         lost[:-1] += (1 - lost[:-1]) * network.zone_failure
-        network = Network(rows, Targets(1, failure=lost.prod()))
-    elif len(rows) * len(targets) > _LARGEST_MESH:
+        as_one = Network(rows, Targets(1, failure=lost.prod(), pool=rows.pool[0]))
+        top_load = float(1 / targets.share.min() / len(targets))
+        return Survey.of(evaluate_exactly(as_one, baselines.mesh(as_one)))._replace(max_load=top_load)
+    if len(rows) * len(targets) > _LARGEST_MESH:
         return None
     mesh = baselines.mesh(network)
-    is_affordable = len(network.targets) == 1 or steps_to_evaluate(network, mesh) < _STEPS
-    return evaluate_exactly(network, mesh) if is_affordable else None
+    return Survey.of(evaluate_exactly(network, mesh)) if steps_to_evaluate(network, mesh) < _STEPS else None

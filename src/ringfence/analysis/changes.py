@@ -14,8 +14,8 @@ from ringfence.model.results import Evaluation, Plan
 class Diff:
     """Links as (access point, target). Making every ``add`` before any ``remove`` leaves no one without a target.
 
-    ``during`` is the state in between, with the new plan's risks and traffic. Departing targets still serve
-    then, and departing access points still know their targets but carry no traffic.
+    ``during`` is the state in between, with the new plan's risks, traffic and outage rule. Departing targets
+    still serve then, and departing access points still know their targets but carry no traffic.
     """
 
     add: tuple[tuple[str, str], ...]
@@ -51,7 +51,10 @@ def _in_between(old: Network, new: Network) -> Network:
     rows["traffic"][len(new.access_points) :] = [0.0] * (len(rows["names"]) - len(new.access_points))
     group_risk = dict(reversed(list(zip(rows["group"], rows["group_compromise"], strict=True))))
     rows["group_compromise"] = [group_risk[group] for group in rows["group"]]
-    return replace(new, access_points=AccessPoints(**rows), targets=Targets(**_with_departed(new.targets, old.targets)))
+    targets = _with_departed(new.targets, old.targets)
+    if new.tolerate_zones is not None:  # The old plan may have had no need of zones.
+        targets["zone"] = [zone or name for zone, name in zip(targets["zone"], targets["names"], strict=True)]
+    return replace(new, access_points=AccessPoints(**rows), targets=Targets(**targets))
 
 
 def _with_departed(new: AccessPoints | Targets, old: AccessPoints | Targets) -> dict[str, list[Any]]:

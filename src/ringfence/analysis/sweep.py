@@ -1,14 +1,15 @@
 """Plans over numbers of targets and shard sizes: the curve of resiliency against security."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import product
+from itertools import cycle, islice, product
 
 from ringfence.analysis.executors import LONGEST_DEFAULT, executor_for
-from ringfence.model.arguments import require_count, require_probability
-from ringfence.model.columns import MAX_TARGETS
+from ringfence.model.arguments import require_count, require_probability, require_type
+from ringfence.model.columns import MAX_TARGETS, values_of
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError
 from ringfence.model.history import History
@@ -66,11 +67,17 @@ def sweep(
     seed: int = 0,
     scheduler: str | None = None,
     progress: Callable[[float], None] | None = None,
+    like: Targets | None = None,
+    spread_zones: bool = False,
+    zone_failure: float = 0.0,
+    quorum: int = 1,
+    tolerate: int | None = None,
+    tolerate_zones: int | None = None,
 ) -> Sweep:
     """Plan at every setting, each on one core with its own ``time_limit`` or ``iterations``.
 
     With a ``goal`` for blocking, it also bisects below the first number of targets that meets it. With a
-    ``history``, ``max_load`` holds in each of its periods.
+    ``history``, ``max_load`` holds in each of its periods. The targets are all alike, or else copies of ``like``.
     """
     counts = sorted(set(targets))
     sizes: list[int | None] = [*sorted(set(shard_sizes))] or [None]
@@ -80,8 +87,24 @@ def sweep(
         require_count("`targets`", count, least=1, most=MAX_TARGETS)
     if goal is not None:
         require_probability("`goal`", goal)
-    rules = [Constraints(shard_size=size, max_load=max_load, allow_unassigned=allow_unassigned) for size in sizes]
-    work = partial(_plan_at, access_points, history, hedge, time_limit, iterations, seed)
+    rules = [
+        Constraints(shard_size=size, max_load=max_load, allow_unassigned=allow_unassigned, spread_zones=spread_zones)
+        for size in sizes
+    ]
+    pattern = Targets(1) if like is None else require_type("`like`", like, Targets)
+    if not pattern.zones and (spread_zones or zone_failure or tolerate_zones is not None):
+        option = "`spread_zones`" if spread_zones else "`zone_failure`" if zone_failure else "`tolerate_zones`"
+        raise InputError(f"{option} needs zones: give `like` a table of targets with a zone column.")
+    model = Network(
+        access_points,
+        pattern,
+        zone_failure,
+        history=history,
+        quorum=quorum,
+        tolerate=tolerate,
+        tolerate_zones=tolerate_zones,
+    )
+    work = partial(_plan_at, model, hedge, time_limit, iterations, seed)
     results: list[Point | Skipped] = []
 
     def fewest() -> Point | None:
@@ -105,9 +128,21 @@ def sweep(
     return Sweep(points, skipped, math.fsum(access_points.share * access_points.unavoidable), goal, fewest())
 
 
+def _copies_of(pattern: Targets, count: int) -> Targets:
+    """Its rows, again and again if need be, in an order that keeps its mix of pools and zones."""
+    kinds = list(zip(pattern.pool, pattern.zone, strict=True))
+    total, seen, turn = Counter(kinds), Counter[tuple[str, str]](), []
+    for kind in kinds:
+        turn.append(seen[kind] / total[kind])
+        seen[kind] += 1
+    order = sorted(range(len(pattern)), key=turn.__getitem__)
+    rows = list(islice(cycle(order), count))
+    columns = {name: [column[row] for row in rows] for name, column in values_of(pattern).items() if name != "names"}
+    return Targets(count, **columns)
+
+
 def _plan_at(
-    rows: AccessPoints,
-    history: History | None,
+    model: Network,
     hedge: float | None,
     time_limit: float | None,
     iterations: int | None,
@@ -115,7 +150,7 @@ def _plan_at(
     setting: tuple[int, Constraints],
 ) -> Point | Skipped:
     count, constraints = setting
-    network = Network(rows, Targets(count), history=history)
+    network = replace(model, targets=_copies_of(model.targets, count))
     if time_limit is None and iterations is None:
         time_limit = min(default_time_limit(network), LONGEST_DEFAULT)
     try:

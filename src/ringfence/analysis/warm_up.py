@@ -3,6 +3,7 @@
 import multiprocessing
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,6 +44,12 @@ def _evaluations() -> None:
     plan(_fleet(15_000, 100), Constraints(shard_size=4), algorithm="shuffle")  # Large enough for the index of pairs.
 
 
+def _strict_rules_and_packing() -> None:
+    network = replace(_fleet(6, 40), tolerate=2)
+    explain(plan(network, Constraints(shard_size=18, max_overlap=14), algorithm="shuffle"))
+    plan(replace(_fleet(3, 3), quorum=2), Constraints(max_overlap=1), algorithm="optimal")
+
+
 def _few_targets_and_proofs() -> None:
     plan(_fleet(4, 3), algorithm="optimal")
     plan(_fleet(30, 4), iterations=10)
@@ -58,4 +65,11 @@ def _the_papers_algorithms() -> None:
         plan(_fleet(3, 2), algorithm="rewire", method=method)
 
 
-_JOBS = (_many_targets, _evaluations, _few_targets_and_proofs, _huge_fleets, _the_papers_algorithms)
+_JOBS = (
+    _many_targets,
+    _evaluations,
+    _strict_rules_and_packing,
+    _few_targets_and_proofs,
+    _huge_fleets,
+    _the_papers_algorithms,
+)

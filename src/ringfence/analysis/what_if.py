@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.analysis.worst_case import worst_compromises
+from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arguments import require_count, require_positive
 from ringfence.model.arrays import Flags, first_true
@@ -19,7 +20,7 @@ from ringfence.model.results import Evaluation, Plan
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """``blocked`` are certain to be blocked; of them, ``cut_off`` are so only because no target is left.
+    """``blocked`` are certain to be blocked; of them, ``cut_off`` are so only because too few targets are left.
 
     ``after`` is for ``network``, which lacks removed access points. With ``worst``, ``compromised`` includes the
     attacker's choice, and ``proven`` says whether no choice is worse.
@@ -134,8 +135,7 @@ def without(network: Network, assignment: Assignment, is_removed: Flags) -> tupl
 
 
 def _surely_blocked(network: Network, assignment: Assignment) -> tuple[Flags, Flags]:
-    """Who is lost for certain, and who has no target left. By logic, since a sum may only round to 1."""
+    """Who is lost for certain, and who is cut off. By logic, since a sum may only round to 1."""
     has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
     is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
-    live = np.bincount(assignment.owners[~is_down[assignment.members]], minlength=len(is_lost))
-    return is_lost, live == 0
+    return is_lost, cut_off_by(network, assignment, is_down)

@@ -23,6 +23,7 @@ from ringfence.cli import (
     odds,
     plan,
     report,
+    stack,
     sweep,
     what_if,
 )
@@ -52,6 +53,7 @@ for command in (
     export.export,
     estimate.estimate,
     diff.diff,
+    stack.stack,
     odds.odds,
     experiment.experiment,
     compile.compile,

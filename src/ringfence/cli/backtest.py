@@ -8,6 +8,7 @@ from typer import Argument, Option
 from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, print_json, progress_bar, with_flags
 from ringfence.cli.groups import with_groups
+from ringfence.cli.outage_options import OutageOptions
 from ringfence.cli.plan_options import ConstraintOptions, SearchOptions
 
 
@@ -25,6 +26,7 @@ def backtest(
     zone_failure: options.ZoneFailure = None,
     plot: Annotated[str | None, Option(metavar="FILE.png", help="Draw the windows.")] = None,
     scheduler: options.Scheduler = None,
+    outage_rule: OutageOptions,
     rules: ConstraintOptions,
     search: SearchOptions,
     as_json: options.AsJson = False,
@@ -39,7 +41,7 @@ def backtest(
 
     options.check_plot(plot, [history, targets, access_points, rules.pin, rules.forbid, rules.previous])
     previous = None if rules.previous is None else read_previous(rules.previous)
-    if previous is None and (rules.max_moves is not None or rules.grow_only):
+    if previous is None and (rules.max_moves is not None or rules.max_moves_each is not None or rules.grow_only):
         previous = {}  # The first plan is free, and each later one starts from the last.
     constraints = rules.constraints(None, previous)
     with announcing_compilation(), progress_bar("Planning and scoring") as progress:
@@ -54,6 +56,7 @@ def backtest(
             zone_failure=zone_failure or 0.0,
             scheduler=scheduler,
             progress=progress,
+            **outage_rule.given(),
             **asdict(search),
         )
     result = replace(result, skipped=tuple(replace(each, reason=with_flags(each.reason)) for each in result.skipped))

@@ -26,5 +26,5 @@ def diff(
     if as_json:
         print_json(diff_json(result))
     else:
-        show(diff_sections(result))
+        show(diff_sections(result, old_plan.network, new_plan.network))
     warn_of_unassigned(new_plan)

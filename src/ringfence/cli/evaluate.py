@@ -1,16 +1,24 @@
 """``ringfence evaluate``"""
 
-from typing import Annotated
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ringfence.cli import options
-from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned, with_flags
+from ringfence.cli.groups import with_groups
 from ringfence.cli.inputs import read_inputs
+from ringfence.cli.outage_options import OutageOptions
 from ringfence.model.errors import InputError, refuse_given
 
+if TYPE_CHECKING:
+    from ringfence.model.results import Result
 
+
+@with_groups
 def evaluate(
+    *,
     source: Annotated[
         str | None,
         Argument(metavar="PLAN|ACCESS_POINTS", help="A plan file, or a table to use with --targets and --links."),
@@ -22,6 +30,7 @@ def evaluate(
     output: options.PlanOutput = None,
     compromise: options.Compromise = None,
     zone_failure: options.ZoneFailure = None,
+    outage_rule: OutageOptions,
     method: Annotated[str, Option(metavar="NAME", help=f"{options.METHODS}.")] = "auto",
     order: options.Order = None,
     samples: options.Samples = None,
@@ -41,7 +50,6 @@ def evaluate(
     from ringfence.files.plan_file import looks_like_plan, read_plan, write_plan
     from ringfence.model.arguments import require_count
     from ringfence.model.assignment import Assignment
-    from ringfence.model.checker import violations
     from ringfence.model.results import ROUGH_METHODS, Plan, Result, is_rough
 
     require_count("--seed", seed or 0)
@@ -61,14 +69,13 @@ def evaluate(
             compromise=compromise,
             zone_failure=zone_failure,
         )
-        if plan.origin.algorithm != "given":
-            for problem in violations(plan.network, plan.assignment, plan.constraints):
-                say(f"Warning: This plan breaks its own constraints: {problem}.")
+        if outage_rule.given():  # What was proven under the plan's own rule does not hold under another.
+            plan = replace(plan, network=outage_rule.applied_to(plan.network), lower_bound=None, optimal=False)
     elif targets is None or links is None:
         raise InputError("A table of access points or a history needs both --targets and --links.")
     else:
         network, forecast = read_inputs(
-            source, options.count_or_table(targets), history, label, compromise, zone_failure
+            source, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
         )
         plan = Plan(network, Assignment.of(network, read_links(links, network)))
 
@@ -84,6 +91,7 @@ def evaluate(
             seed=seed if method in ROUGH_METHODS else None,
         )
         result = Result.of(plan, evaluation)
+        _warn_of_violations(result)
         if output is not None:
             write_plan(plan, output)
         if as_json:
@@ -97,3 +105,18 @@ def evaluate(
 
             show(plan_sections(result, None if is_rough(evaluation) else comparison_of(result, seed or 0), forecast))
     warn_of_unassigned(plan)
+
+
+def _warn_of_violations(result: "Result") -> None:
+    from ringfence.evaluation.guarantees import over_its_cap
+    from ringfence.model.checker import link_violations
+    from ringfence.model.results import is_rough
+
+    constraints, lead = result.constraints, "This plan breaks its own constraints"
+    if result.origin.algorithm == "given":  # A row with no target gets a louder warning.
+        constraints, lead = replace(constraints, allow_unassigned=True), "These links break a limit in the tables"
+    problems = link_violations(result.network, result.assignment, constraints)
+    if not is_rough(result.evaluation):
+        problems += over_its_cap(result.network, constraints, result.evaluation)
+    for problem in problems:
+        say(f"Warning: {lead}: {with_flags(problem)}.")

@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, NamedTuple
 
+from ringfence.cli.outage_options import OutageOptions
 from ringfence.model.errors import InputError, refuse_given
 
 if TYPE_CHECKING:
@@ -21,6 +22,7 @@ def read_inputs(
     label: str | None,
     compromise: float | None,
     zone_failure: float | None,
+    outage_rule: OutageOptions,
 ) -> Inputs:
     if history is None:
         from ringfence.files.network_tables import read_network
@@ -28,11 +30,12 @@ def read_inputs(
         refuse_given("without --history", label=label)
         if access_points is None:
             raise InputError("Give a table of access points, or --history, or both.")
-        return Inputs(read_network(access_points, targets, compromise=compromise, zone_failure=zone_failure or 0.0))
+        network = read_network(access_points, targets, compromise=compromise, zone_failure=zone_failure or 0.0)
+        return Inputs(outage_rule.applied_to(network))
 
     from ringfence.analysis.forecast import forecast
     from ringfence.files.history_file import read_history
 
     past = read_history(history, label=label)
     expected = forecast(past, targets, access_points, compromise=compromise, zone_failure=zone_failure or 0.0)
-    return Inputs(expected.network, expected)
+    return Inputs(outage_rule.applied_to(expected.network), expected)

@@ -42,6 +42,7 @@ Iterations = Annotated[
 ]
 Seed = Annotated[int, Option(metavar="N", help="Seed for random choices.")]
 MaxLoad = Annotated[float | None, Option(metavar="X", help="Highest load on any target; 1 is its fair share.")]
+SpreadZones = Annotated[bool, Option("--spread-zones", help="Spread each shard evenly over the zones.")]
 AllowUnassigned = Annotated[
     bool,
     Option("--allow-unassigned", help="Let an access point have no target, if that blocks less in total."),

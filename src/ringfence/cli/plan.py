@@ -10,6 +10,7 @@ from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, flag_of, print_json, progress_bar, say, warn_of_unassigned
 from ringfence.cli.groups import with_groups
 from ringfence.cli.inputs import Inputs, read_inputs
+from ringfence.cli.outage_options import OutageOptions
 from ringfence.cli.plan_options import ConstraintOptions, SearchOptions
 from ringfence.cli.statuses import INTERRUPTED
 
@@ -25,6 +26,10 @@ _JSON_PER_READING, _SUMMARY_PER_READING, _FILE_PER_READING = 1.3, 3.0, 0.6
 _SECONDS_PER_PERIOD = 4e-7  # For each value of a history, which is far slower to read than to write.
 _SUMMARY_SECONDS = 0.4, 1.4  # Besides that, for a hedged trial and draws of shuffle: from few rows to many.
 _MANY_ROWS = 50_000
+_LASTING_INPUTS = (  # Those that a user who replans most likely means to keep.
+    *("shard_size", "max_load", "spread_zones", "pin", "forbid", "max_overlap", "max_collateral", "pool", "max_users"),
+    *("zone_failure", "history", "quorum", "tolerate", "tolerate_zones"),
+)
 _LITTLE_GAIN = 0.05  # Of the collateral.
 _LEAST_SEARCH_SHARE = 0.5  # However slow those steps, the search is not starved.
 _DEFAULT_WITH_HISTORY = (
@@ -42,6 +47,7 @@ def plan(
     output: options.PlanOutput = None,
     compromise: options.Compromise = None,
     zone_failure: options.ZoneFailure = None,
+    outage_rule: OutageOptions,
     rules: ConstraintOptions,
     search: SearchOptions,
     as_json: options.AsJson = False,
@@ -56,7 +62,9 @@ def plan(
     if output is not None:  # A new plan may replace the plan that it starts from, but not a table.
         tables = [access_points, targets, history, rules.pin, rules.forbid, None if old else previous]
         check_output(output, filter(None, tables))
-    inputs = read_inputs(access_points, options.count_or_table(targets), history, label, compromise, zone_failure)
+    inputs = read_inputs(
+        access_points, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
+    )
     network = inputs.network
     constraints = rules.constraints(
         network, old.assignment if old else None if previous is None else read_previous(previous)
@@ -107,12 +115,11 @@ def _search_limit(search: SearchOptions, network: "Network", overhead: float) ->
 
 
 def _dropped_flags(old: "Plan", network: "Network", constraints: "Constraints") -> str:
-    rules = ("shard_size", "max_load", "spread_zones", "pin", "forbid")
-    dropped = [name for name in rules if getattr(old.constraints, name) and not getattr(constraints, name)]
-    dropped += [
-        name for name in ("zone_failure", "history") if getattr(old.network, name) and not getattr(network, name)
-    ]
-    return ", ".join(map(flag_of, dropped))
+    from ringfence.model.features import inputs_of
+
+    lost = inputs_of(old.network, old.constraints) - inputs_of(network, constraints)
+    dropped = [name for name in _LASTING_INPUTS if name in lost]
+    return ", ".join(f"the {name} column" if name in ("pool", "max_users") else flag_of(name) for name in dropped)
 
 
 def _deliver(result: "Result", inputs: Inputs, output: str | None, as_json: bool, seed: int) -> None:

@@ -23,7 +23,12 @@ class ConstraintOptions:
         int | None, Option(metavar="K", help="Targets per access point. [default: chosen for each]")
     ] = None
     max_load: options.MaxLoad = None
-    spread_zones: Annotated[bool, Option("--spread-zones", help="Spread each shard evenly over the zones.")] = False
+    spread_zones: options.SpreadZones = False
+    max_overlap: Annotated[int | None, Option(metavar="M", help="No two shards share more than M targets.")] = None
+    max_collateral: Annotated[
+        float | None,
+        Option(metavar="P", parser=options.probability, help="Cap on each access point's own collateral."),
+    ] = None
     allow_unassigned: options.AllowUnassigned = False
     pin: Annotated[str | None, Option(metavar="LINKS", help="Table of links that must exist.")] = None
     forbid: Annotated[str | None, Option(metavar="LINKS", help="Table of links that must not.")] = None
@@ -31,6 +36,9 @@ class ConstraintOptions:
         str | None, Option("--from", metavar="PLAN|LINKS", help="Replan from what is in force today.")
     ] = None
     max_moves: Annotated[int | None, Option(metavar="N", help="With --from: add at most N links.")] = None
+    max_moves_each: Annotated[
+        int | None, Option(metavar="N", help="With --from: no access point gains or loses more than N links.")
+    ] = None
     grow_only: Annotated[bool, Option("--grow-only", help="With --from: remove no link to a surviving target.")] = False
 
     def constraints(self, network: "Network | None", previous: "Links | None") -> "Constraints":

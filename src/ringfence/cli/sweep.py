@@ -8,14 +8,20 @@ from typer import Option
 
 from ringfence.cli import options
 from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say, with_flags
+from ringfence.cli.groups import with_groups
 from ringfence.cli.inputs import read_inputs
-from ringfence.model.errors import InfeasibleError, InputError, quoted
+from ringfence.cli.outage_options import OutageOptions
+from ringfence.model.errors import InfeasibleError, InputError, quoted, refuse_given
 
 
+@with_groups
 def sweep(
     *,
     access_points: options.OptionalAccessPointsFile = None,
-    targets: Annotated[str, Option(metavar="8,12,16", help="Numbers of targets; 8-16 is a range.")],
+    targets: Annotated[str, Option(metavar="8,12,16|TABLE", help="Numbers of targets (8-16 is a range), or a table.")],
+    like: Annotated[
+        str | None, Option(metavar="TABLE", help="Make each number of targets from copies of this table's rows.")
+    ] = None,
     shard_size: Annotated[str | None, Option(metavar="2,3,4", help="Shard sizes. [default: chosen for each]")] = None,
     goal: Annotated[
         float | None,
@@ -25,7 +31,10 @@ def sweep(
     label: options.Label = None,
     hedge: options.Hedge = None,
     compromise: options.Compromise = None,
+    zone_failure: options.ZoneFailure = None,
+    outage_rule: OutageOptions,
     max_load: options.MaxLoad = None,
+    spread_zones: options.SpreadZones = False,
     allow_unassigned: options.AllowUnassigned = False,
     time_limit: Annotated[
         float | None, Option(metavar="SECONDS", help="Time for each plan. [default: up to 10]")
@@ -38,13 +47,19 @@ def sweep(
 ) -> None:
     """Plan for several numbers of targets and shard sizes."""
     from ringfence.analysis import sweep as analysis
+    from ringfence.files.network_tables import read_targets
     from ringfence.report.plots import write_sweep_plot
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.sweep import sweep_sections
 
-    counts, sizes = _counts("--targets", targets), [] if shard_size is None else _counts("--shard-size", shard_size)
-    options.check_plot(plot, [access_points, history])
-    network = read_inputs(access_points, 1, history, label, compromise, None).network
+    if not re.fullmatch(r"[\d.,\s+-]*", targets):
+        refuse_given("when --targets is a table", like=like)
+        like, targets = targets, ""
+    options.check_plot(plot, [access_points, history, like])
+    pattern = None if like is None else read_targets(like)
+    counts = [len(pattern)] if pattern is not None and not targets else _counts("--targets", targets)
+    sizes = [] if shard_size is None else _counts("--shard-size", shard_size)
+    network = read_inputs(access_points, 1, history, label, compromise, None, OutageOptions()).network
     with announcing_compilation(), progress_bar("Planning") as progress:
         result = analysis.sweep(
             network.access_points,
@@ -60,6 +75,10 @@ def sweep(
             seed=seed,
             scheduler=scheduler,
             progress=progress,
+            like=pattern,
+            spread_zones=spread_zones,
+            zone_failure=zone_failure or 0.0,
+            **outage_rule.given(),
         )
     result = replace(result, skipped=tuple(replace(each, reason=with_flags(each.reason)) for each in result.skipped))
     if not result.points:

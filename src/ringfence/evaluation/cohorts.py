@@ -1,4 +1,4 @@
-"""Exact cut-off probabilities for cohorts: access points with the same shard and the same group.
+"""Exact cut-off probabilities for cohorts: access points with the same shard, group and outage rule.
 
 A cohort's members face the same hazards, apart from one another. So one down table serves them all, and
 a fleet costs as much as its distinct shards do.
@@ -10,8 +10,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ringfence.compiled import as_int, kernel
-from ringfence.evaluation.cut_off import cut_off_chance
-from ringfence.evaluation.down_table import add_partial_hazard, bit_count, blend, fold_rates
+from ringfence.evaluation.cut_off import build_table, cut_off_chance, rule_of, tolerated_by, tolerated_losses
+from ringfence.evaluation.down_table import add_partial_hazard, bit_count, blend
 from ringfence.evaluation.hazards import Hazards
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment
@@ -32,13 +32,14 @@ class Cohorts(NamedTuple):
 
 def cohorts_of(network: Network, assignment: Assignment) -> Cohorts:
     group, sizes = network.access_points.group_index, assignment.sizes
+    kind = group if rule_of(network).is_plain else _kinds_under_rules(network, assignment)
     # Sorting by a hash brings equal shards together. They are then compared, so a collision costs only time.
     tags = np.random.default_rng(0).integers(2**63, size=len(network.targets), dtype=np.uint64)
     running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(tags[assignment.members])])
     first_target = np.append(assignment.members, -1)[assignment.offsets[:-1]] * (sizes > 0)
-    order = np.lexsort((group, np.diff(running[assignment.offsets]), first_target))
+    order = np.lexsort((kind, np.diff(running[assignment.offsets]), first_target))
 
-    alike = 1 + np.flatnonzero((np.diff(sizes[order]) == 0) & (np.diff(group[order]) == 0))
+    alike = 1 + np.flatnonzero((np.diff(sizes[order]) == 0) & (np.diff(kind[order]) == 0))
     lengths = sizes[order[alike]]
     pair = np.repeat(np.arange(len(alike)), lengths)
     place = np.arange(len(pair)) - offsets_of(lengths)[pair]
@@ -46,6 +47,18 @@ def cohorts_of(network: Network, assignment: Assignment) -> Cohorts:
     opens = np.ones(len(order) + 1, np.bool_)
     opens[alike] = np.bincount(pair[mine != theirs], minlength=len(alike)) > 0
     return Cohorts(np.flatnonzero(opens), order, assignment.offsets, assignment.members, group)
+
+
+def _kinds_under_rules(network: Network, assignment: Assignment) -> Ints:
+    """Equal for rows that may share a cohort. ``strict_rules`` takes every fellow member to hit the whole shard."""
+    rows = network.access_points
+    kind = (
+        (rows.group_index + np.int64(1)) * (len(network.targets) + 1)
+        + tolerated_losses(network, assignment).clip(-1)
+        + 1
+    )
+    is_apart = (rows.exposure < 1) & (assignment.sizes > LARGEST_EXACT_SHARD)
+    return np.where(is_apart, -1 - np.arange(len(rows)), kind)
 
 
 class Workspace(NamedTuple):
@@ -93,7 +106,10 @@ def cut_off_cohorts(hazards: Hazards, cohorts: Cohorts, chosen: Ints, work: Work
 def fill_down_table(
     hazards: Hazards, shard: Indices, left_out: Ints, group: int, first_group: int, work: Workspace
 ) -> None:
-    """Fill ``work.down`` for ``shard``, given that ``left_out`` and the event of ``group`` do not fire."""
+    """Fill ``work.down`` for ``shard``, given that ``left_out`` and the event of ``group`` do not fire.
+
+    The first of ``left_out`` is the row whose shard it is.
+    """
     pattern, rate_by_pattern, size = work.pattern, work.rate_by_pattern, 1 << len(shard)
     for place, target in enumerate(shard):
         for hazard in hazards.listed[hazards.starts[target] : hazards.starts[target + 1]]:
@@ -124,7 +140,7 @@ def fill_down_table(
                 work.partial[partials] = hazard
                 partials += 1
         rate_by_pattern[alone] += rate_alone
-    fold_rates(work.down, rate_by_pattern, size)
+    build_table(hazards.rule, shard, tolerated_by(hazards.rule, left_out[0], len(shard)), rate_by_pattern, work.down)
     _add_partials(hazards, work.partial[:partials], group, size, work)
 
 
@@ -165,10 +181,10 @@ def add_fellow_members(
     work: Workspace,
     cut_off: Floats,
 ) -> None:
-    """Give each member the chance that outsiders and the *other* members take the whole shard down.
+    """Give each member the chance that outsiders and the *other* members cut it off.
 
     Members treat all the targets alike, so only the number that is still live matters. ``by_count[m, n]`` is
-    the chance that outsiders and the members from ``m`` on take down ``n`` targets picked at random.
+    the chance that outsiders and the members from ``m`` on cut off a shard with ``n`` live targets, picked at random.
     With ``partial_only``, members with an exposure of 1 are taken not to fire.
     """
     if len(members) == 1:

@@ -3,6 +3,9 @@
 Number some targets 0 … k-1, and write a set of them as a bit mask. Entry ``subset`` of their down table is
 the probability that every target in ``subset`` is down. A hazard's *pattern* is the set of those targets
 that it hits. Every step here adds or multiplies positive numbers, so a result of 1e-40 keeps its digits.
+
+Put another way, the entry is the chance of being cut off for a shard that starts with just ``subset`` live. That
+reading holds under any outage rule, with the same steps. Only the table that they start from differs.
 """
 
 import math
@@ -28,6 +31,16 @@ def fold_rates(down: Floats, rate_by_pattern: Floats, size: int) -> None:
                 fires = -math.expm1(-rate)
                 add_hazard(down, 2 * known, pattern, fires)
         known *= 2
+
+
+@kernel
+def add_rates(down: Floats, rate_by_pattern: Floats, size: int) -> None:
+    """The same, on top of whatever the table holds."""
+    rate_by_pattern[0] = 0.0
+    for pattern in range(1, size):
+        if rate_by_pattern[pattern] > 0.0:
+            add_hazard(down, size, pattern, -math.expm1(-rate_by_pattern[pattern]))
+            rate_by_pattern[pattern] = 0.0
 
 
 @kernel

@@ -1,18 +1,24 @@
 """The engine behind every reported figure."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
 from ringfence.evaluation.hazards import Hazards, hazards_of
 from ringfence.evaluation.pair_index import cut_off_by_pairs, pair_index
-from ringfence.model.arrays import Floats, Indices, Ints
+from ringfence.evaluation.strict_rules import Census, Units, bound_cohorts, units_of
+from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import EXTENDED_MODEL, model_features, require_support
+from ringfence.model.features import WHOLE_MODEL, model_features, require_support
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
-SUPPORTS = EXTENDED_MODEL
+if TYPE_CHECKING:
+    from ringfence.evaluation.strict_sampling import Doubt
+
+SUPPORTS = WHOLE_MODEL
 
 _STEPS_FOR_LARGE_SHARDS = 2e8  # About what their bounds and sampling allow themselves.
 _STEPS_WORTH_AN_INDEX = 3e7  # Below this, loading its kernels takes longer than the scan.
@@ -24,12 +30,31 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
     """Exact for shards of up to 16 targets. Larger ones may give an interval, and the result says so."""
     require_support("The exact method", SUPPORTS, model_features(network))
     hazards, cohorts = hazards_of(network, assignment), cohorts_of(network, assignment)
-    is_large = assignment.sizes[cohorts.members[cohorts.starts[:-1]]] > LARGEST_EXACT_SHARD
-    cut_off = np.zeros(len(network.access_points))
-    workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
+    first_rows, cut_off = cohorts.members[cohorts.starts[:-1]], np.zeros(len(network.access_points))
+    units = None if hazards.rule.is_plain else units_of(network, assignment)
+    is_counted = np.zeros(len(first_rows), np.bool_) if units is None else units.is_counted[first_rows]
+    is_large = (assignment.sizes[first_rows] > LARGEST_EXACT_SHARD) & ~is_counted
+    steps = row_steps(hazards, assignment.offsets, assignment.members, units)[first_rows]
 
-    steps = cohort_steps(hazards, cohorts)[~is_large]
-    index = pair_index(hazards) if steps.sum() > _STEPS_WORTH_AN_INDEX else None
+    _fill_by_tables(hazards, cohorts, ~is_large & ~is_counted, steps, cut_off, threads)
+    doubt = None
+    if units is not None and is_counted.any():
+        tasks = batches(np.flatnonzero(is_counted), steps[is_counted])
+        doubt = _fill_by_counts(network, assignment, hazards, cohorts, units, tasks, cut_off, threads)
+    if is_large.any():
+        from ringfence.evaluation.large_shards import with_large_shards
+
+        result = with_large_shards(network, assignment, hazards, cohorts, np.flatnonzero(is_large), cut_off, threads)
+    else:
+        result = Evaluation.from_cut_off(network, assignment, np.minimum(cut_off, 1.0), method="exact")
+    return result if doubt is None else doubt.added_to(result)
+
+
+def _fill_by_tables(
+    hazards: Hazards, cohorts: Cohorts, is_chosen: Flags, steps: Floats, cut_off: Floats, threads: int | None
+) -> None:
+    workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
+    index = pair_index(hazards) if steps[is_chosen].sum() > _STEPS_WORTH_AN_INDEX else None
 
     def run(chosen: Ints) -> None:
         if index is None:
@@ -37,26 +62,35 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
         else:
             cut_off_by_pairs(hazards, cohorts, chosen, workspace(), cut_off, index)
 
-    on_threads(run, batches(np.flatnonzero(~is_large), steps), threads)
-    if not is_large.any():
-        return Evaluation.from_cut_off(network, assignment, np.minimum(cut_off, 1.0), method="exact")
-
-    from ringfence.evaluation.large_shards import with_large_shards
-
-    return with_large_shards(network, assignment, hazards, cohorts, np.flatnonzero(is_large), cut_off, threads)
+    on_threads(run, batches(np.flatnonzero(is_chosen), steps[is_chosen]), threads)
 
 
-def cohort_steps(hazards: Hazards, cohorts: Cohorts) -> Floats:
-    return row_steps(hazards, cohorts.shard_starts, cohorts.targets)[cohorts.members[cohorts.starts[:-1]]]
+def _fill_by_counts(
+    network: Network,
+    assignment: Assignment,
+    hazards: Hazards,
+    cohorts: Cohorts,
+    units: Units,
+    tasks: list[Ints],
+    cut_off: Floats,
+    threads: int | None,
+) -> "Doubt | None":
+    from ringfence.evaluation.strict_sampling import narrowed
+
+    low, high = np.zeros((2, len(cut_off)))
+    census = per_thread(lambda: Census.fitting(hazards))
+    on_threads(lambda chosen: bound_cohorts(hazards, cohorts, units, chosen, census(), low, high), tasks, threads)
+    cut_off += np.minimum(low, 1.0)
+    return narrowed(network, assignment, low, high, cut_off, threads)
 
 
-def row_steps(hazards: Hazards, starts: Ints, targets: Indices) -> Floats:
-    """About how many inner-loop steps each shard's down table takes."""
+def row_steps(hazards: Hazards, starts: Ints, targets: Indices, units: Units | None) -> Floats:
+    """About how many inner-loop steps each shard takes: for its down table, or to be counted."""
     neighbours = np.diff(np.concatenate([[0], np.cumsum(np.diff(hazards.starts)[targets])])[starts])
     size = 2.0 ** np.minimum(np.diff(starts), LARGEST_EXACT_SHARD)
     folds = neighbours if (hazards.rates < 0).any() else np.minimum(neighbours, size)
     steps: Floats = 50 + neighbours + size * (1 + folds / 8)
-    return steps
+    return steps if units is None else np.where(units.is_counted, 50.0 + 2 * neighbours, steps)
 
 
 def batches(tasks: Ints, steps: Floats, most: int = 10**9) -> list[Ints]:
@@ -66,7 +100,10 @@ def batches(tasks: Ints, steps: Floats, most: int = 10**9) -> list[Ints]:
 
 def steps_to_evaluate(network: Network, assignment: Assignment) -> float:
     """About how much work ``evaluate_exactly`` has. A billion steps take a second or two."""
-    steps = float(cohort_steps(hazards_of(network, assignment), cohorts_of(network, assignment)).sum())
+    hazards, cohorts = hazards_of(network, assignment), cohorts_of(network, assignment)
+    units = None if hazards.rule.is_plain else units_of(network, assignment)
+    by_row = row_steps(hazards, assignment.offsets, assignment.members, units)
+    steps = float(by_row[cohorts.members[cohorts.starts[:-1]]].sum())
     return steps + _STEPS_FOR_LARGE_SHARDS if assignment.sizes.max() > LARGEST_EXACT_SHARD else steps
 
 

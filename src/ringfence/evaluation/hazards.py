@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.evaluation.cut_off import OutageRule, rule_of
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of, sorted_distinct
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -24,7 +25,8 @@ class Hazards(NamedTuple):
     share a ``cause``, the group's number, and all fire for certain with probability ``cause_risk[cause]``.
 
     The hazards on target ``t`` are ``listed[starts[t]:starts[t + 1]]``. Beside each stands its rate,
-    -ln(1 - probability), because rates of hazards with the same effect add up.
+    -ln(1 - probability), because rates of hazards with the same effect add up. The ``rule`` says when
+    the targets that they take down cut a row off.
     """
 
     probability: Floats
@@ -34,6 +36,7 @@ class Hazards(NamedTuple):
     starts: Ints
     listed: Indices
     rates: Floats
+    rule: OutageRule
 
 
 def hazard_chances(network: Network) -> Floats:
@@ -76,7 +79,7 @@ def hazards_of(network: Network, assignment: Assignment) -> Hazards:
     listed = (by_target % len(probability)).astype(np.int32)
     rate = np.where((exposure < 1) | (cause >= 0), PARTIAL, rate_of(probability))
     starts = offsets_of(np.bincount(target[matters], minlength=width))
-    return Hazards(probability, exposure, cause, rows.group_risk.copy(), starts, listed, rate[listed])
+    return Hazards(probability, exposure, cause, rows.group_risk.copy(), starts, listed, rate[listed], rule_of(network))
 
 
 def rate_of(probability: Floats) -> Floats:

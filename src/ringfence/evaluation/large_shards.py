@@ -1,11 +1,10 @@
-"""Shards too large for one down table: certain bounds, narrowed by sampling.
+"""Shards that need one live target, and are too large for one down table: certain bounds, narrowed by sampling.
 
 Hazards that cover the whole shard are set aside, since they are easy to count exactly. The shard is then cut
 into blocks. Losing the shard is at most as likely as losing any one block, and by Harris's inequality at
 least as likely as the product over the blocks. Where the two agree, as in a full mesh, the result is exact.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from ringfence.evaluation.cohorts import (
     fill_down_table,
 )
 from ringfence.evaluation.hazards import Hazards, down_chances, rate_of
+from ringfence.evaluation.margins import CONFIDENCE, margin_of
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.errors import counted
@@ -31,7 +31,6 @@ from ringfence.threads import on_threads, per_thread
 _BLOCK_STEPS = 3e8
 _USUAL_SAMPLING_STEPS, _MOST_SAMPLING_STEPS = 5e7, 5e8
 _FEWEST_SAMPLES, _MOST_SAMPLES = 10, 200_000
-_CHANCE_OF_MISS = 1e-6
 _ROUNDING = 1e-12
 _CLOSE_ENOUGH = 1.001  # With bounds this near, samples only share the total out among the rows.
 _SAMPLES_IF_CLOSE = 300
@@ -104,14 +103,14 @@ def with_large_shards(
             estimate[member] = covered + (1 - covered) * draws.mean()
             totals += weight[member] * (1 - covered) * draws
             spread += weight[member] * (1 - covered) * largest
-    centre, margin = float(weight @ estimate), _margin(totals, spread)
+    centre, margin = float(weight @ estimate), margin_of(totals, spread)
     return Evaluation.from_cut_off(
         network,
         assignment,
         np.clip(estimate, low, high),
         method="bounds and sampling",
         bounds=(max(bounds[0], centre - margin), min(bounds[1], centre + margin)),
-        note=f"{note} sampled {samples:,} times; the interval has 99.9999% confidence",
+        note=f"{note} sampled {samples:,} times; the interval has {CONFIDENCE} confidence",
     )
 
 
@@ -199,9 +198,3 @@ def _draw_outages(
                     belief[hazard] = 1.0
                     break
                 belief[hazard] = (belief[hazard] - hits) / (1.0 - hits)
-
-
-def _margin(draws: Floats, spread: float) -> float:
-    """The empirical Bernstein bound (Maurer and Pontil, 2009) on the error of a mean of bounded draws."""
-    surprise = math.log(4 / _CHANCE_OF_MISS)
-    return math.sqrt(2 * draws.var(ddof=1) * surprise / len(draws)) + 7 * spread * surprise / (3 * (len(draws) - 1))

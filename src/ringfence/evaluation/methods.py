@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ringfence.model.arguments import require_count, require_positive
 from ringfence.model.assignment import Assignment, Links
 from ringfence.model.errors import InputError, refuse_given, unknown_choice
-from ringfence.model.features import EXTENDED_MODEL, Features, model_features, require_support
+from ringfence.model.features import EXTENDED_MODEL, WHOLE_MODEL, Features, model_features, require_support
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 
@@ -100,9 +100,9 @@ def _monte_carlo(network: Network, links: Assignment, options: _Options) -> Eval
 
 
 METHODS = {
-    "auto": _Method(_exact, EXTENDED_MODEL),
+    "auto": _Method(_exact, WHOLE_MODEL),
     "enumeration": _Method(_enumeration, EXTENDED_MODEL),
     "expansion": _Method(_expansion, EXTENDED_MODEL),
     "truncated": _Method(_truncated, EXTENDED_MODEL, ("order", "error")),
-    "monte-carlo": _Method(_monte_carlo, EXTENDED_MODEL, ("samples", "error", "confidence", "seed")),
+    "monte-carlo": _Method(_monte_carlo, WHOLE_MODEL, ("samples", "error", "confidence", "seed")),
 }

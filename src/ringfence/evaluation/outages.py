@@ -7,14 +7,14 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, uniform
-from ringfence.evaluation.cut_off import is_cut_off
+from ringfence.evaluation.cut_off import OutageRule, rule_of, tolerated_by
 from ringfence.evaluation.hazards import hazard_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import EXTENDED_MODEL, model_features, require_support
+from ringfence.model.features import WHOLE_MODEL, model_features, require_support
 from ringfence.model.network import Network
 
-SUPPORTS = EXTENDED_MODEL
+SUPPORTS = WHOLE_MODEL
 
 _CERTAIN_RATE = 40.0  # exp(-40) is below the smallest step of a uniform draw.
 
@@ -48,6 +48,7 @@ class Events(NamedTuple):
     """Numbered like ``Hazards``. Event ``e`` affects ``affected[starts[e]:starts[e + 1]]``.
 
     Those are access points for a group event, which is below ``first_failure``, and targets for any other.
+    Where the ``rule`` counts zones, each shard is listed zone by zone.
     """
 
     rates: Ruler
@@ -55,12 +56,13 @@ class Events(NamedTuple):
     affected: Indices
     exposure: Floats
     first_failure: int
+    rule: OutageRule
 
 
 def events_of(network: Network, assignment: Assignment) -> Events:
     require_support("Sampling", SUPPORTS, model_features(network))
     rows, targets = network.access_points, network.targets
-    sizes, affected = [assignment.sizes], [assignment.members]
+    sizes, affected = [assignment.sizes], [shards_by_zone(network, assignment)]
     for label in (rows.group_index, np.arange(len(targets)), targets.zone_index):
         sizes.append(np.bincount(label[label >= 0]))
         affected.append(np.argsort(label, kind="stable")[(label < 0).sum() :].astype(np.int32))
@@ -71,7 +73,15 @@ def events_of(network: Network, assignment: Assignment) -> Events:
         np.concatenate(affected),
         rows.exposure,
         len(rows) + len(rows.group_risk),
+        rule_of(network),
     )
+
+
+def shards_by_zone(network: Network, assignment: Assignment) -> Indices:
+    """``assignment.members``, with each shard's targets of one zone together if the rule counts zones."""
+    if network.tolerate_zones is None:
+        return assignment.members
+    return assignment.members[np.lexsort((network.targets.zone_index[assignment.members], assignment.owners))]
 
 
 @kernel
@@ -98,13 +108,16 @@ def draw_outage(events: Events, stream: Stream, stamp: int, compromised: Ints, d
 def is_served(events: Events, row: int, stamp: int, down: Ints) -> bool:
     """Whether enough of its targets are live."""
     shard = events.affected[events.starts[row] : events.starts[row + 1]]
-    lost = len(shard)
-    for target in shard:
-        if down[target] != stamp:
-            lost -= 1
-            if not is_cut_off(len(shard), lost):
-                return True
-    return False
+    rule, tolerated = events.rule, tolerated_by(events.rule, row, len(shard))
+    lost, zones, last_zone = 0, 0, -1
+    for place, target in enumerate(shard):
+        if down[target] == stamp:
+            lost, zones, last_zone = lost + 1, zones + (rule.zone_of[target] != last_zone), rule.zone_of[target]
+            if lost > tolerated or zones > rule.zones:
+                return False
+        elif rule.zones >= len(shard) and lost + len(shard) - 1 - place <= tolerated:
+            return True
+    return lost <= tolerated
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.cohorts import Cohorts, Workspace, add_fellow_members, fill_down_table
-from ringfence.evaluation.down_table import fold_rates
+from ringfence.evaluation.cut_off import build_table, tolerated_by
 from ringfence.evaluation.hazards import Hazards, rate_of
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 
@@ -78,15 +78,17 @@ def cut_off_by_pairs(
         members = cohorts.members[cohorts.starts[cohort] : cohorts.starts[cohort + 1]]
         first, group = members[0], cohorts.group[members[0]]
         shard = cohorts.targets[cohorts.shard_starts[first] : cohorts.shard_starts[first + 1]]
-        if len(shard) < 2 or not _fill_by_pairs(
-            index, shard, members, len(cut_off) + group if group >= 0 else -1, work
-        ):
+        if len(shard) >= 2 and _rates_by_pairs(index, shard, members, len(cut_off) + group if group >= 0 else -1, work):
+            tolerated = tolerated_by(hazards.rule, first, len(shard))
+            build_table(hazards.rule, shard, tolerated, work.rate_by_pattern, work.down)
+        else:
             fill_down_table(hazards, shard, members, group, len(cut_off), work)
         add_fellow_members(hazards, len(shard), members, np.bool_(False), work, cut_off)
 
 
 @kernel
-def _fill_by_pairs(index: PairIndex, shard: Indices, members: Ints, own_group: int, work: Workspace) -> bool:
+def _rates_by_pairs(index: PairIndex, shard: Indices, members: Ints, own_group: int, work: Workspace) -> bool:
+    """Fill ``work.rate_by_pattern``, if that can be done accurately."""
     width, buckets, found = len(index.total_rate), len(index.starts) - 1, 0
     pattern, rate_by_pattern, overlapping, shared = work.pattern, work.rate_by_pattern, work.partial, work.spare
     for second in range(len(shard)):
@@ -118,5 +120,4 @@ def _fill_by_pairs(index: PairIndex, shard: Indices, members: Ints, own_group: i
     if is_accurate:
         for place, target in enumerate(shard):
             rate_by_pattern[1 << place] = index.total_rate[target] - shared[place]
-        fold_rates(work.down, rate_by_pattern, 1 << len(shard))
     return is_accurate

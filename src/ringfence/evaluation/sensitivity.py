@@ -15,13 +15,15 @@ from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.evaluation.down_table import add_partial_hazard
 from ringfence.evaluation.exact import batches, row_steps
 from ringfence.evaluation.hazards import Hazards, down_chances, hazards_of
-from ringfence.model.arrays import Floats, Indices, Ints
+from ringfence.evaluation.strict_rules import Census, Units, units_of
+from ringfence.evaluation.strict_slopes import add_strict_harm
+from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import EXTENDED_MODEL, model_features, require_support
+from ringfence.model.features import WHOLE_MODEL, model_features, require_support
 from ringfence.model.network import Network
 from ringfence.threads import on_threads, per_thread
 
-SUPPORTS = EXTENDED_MODEL
+SUPPORTS = WHOLE_MODEL
 
 _PART_OF_LARGE_SHARD = 12  # A sixteenth of the work of the largest exact table.
 _SAFE_TO_DIVIDE = 0.99  # Dividing a likelier hazard out of a table would lose digits.
@@ -44,7 +46,10 @@ class _Victims(NamedTuple):
 
 
 class Sensitivity:
-    """A shard too large for a down table counts as its 12 safest targets, and ``exact`` is then false."""
+    """A shard too large for a down table counts as its 12 safest targets, and ``exact`` is then false.
+
+    Under a stricter rule than one live target, ``strict_slopes`` takes such a shard whole.
+    """
 
     def __init__(self, network: Network, assignment: Assignment) -> None:
         require_support("The ranking of access points", SUPPORTS, model_features(network))
@@ -52,10 +57,16 @@ class Sensitivity:
         # A hazard of zero chance would not be listed, but it has a derivative too.
         listed = replace(network, access_points=replace(rows, compromise=np.maximum(rows.compromise, 1e-300)))
         self._hazards = hazards = hazards_of(listed, assignment)
-        self.exact = bool(assignment.sizes.max() <= LARGEST_EXACT_SHARD)
-        self._shards = assignment if self.exact else _safest_parts(network, assignment, down_chances(hazards))
-        steps = 2 * row_steps(hazards, self._shards.offsets, self._shards.members)
+        self._units = units = None if hazards.rule.is_plain else _units_to_count(network, assignment)
+        is_counted = np.zeros(len(rows), np.bool_) if units is None else units.is_counted
+        is_cut_short = (assignment.sizes > LARGEST_EXACT_SHARD) & ~is_counted
+        self.exact = not is_cut_short.any() and (units is None or _is_counted_exactly(network, units))
+        self._shards = assignment
+        if is_cut_short.any():
+            self._shards = _safest_parts(network, assignment, is_cut_short, down_chances(hazards))
+        steps = 2 * row_steps(hazards, self._shards.offsets, self._shards.members, units)
         self.steps, self._tasks = float(steps.sum()), batches(np.arange(len(rows)), steps, most=64)
+        self._census = per_thread(lambda: Census.fitting(hazards))
         self._weight = rows.share * rows.healthy
         self._workspace = per_thread(lambda: (Workspace.fitting(hazards, 1), np.zeros(len(rows), np.int64)))
 
@@ -78,6 +89,9 @@ class Sensitivity:
 
         def run(chosen: Ints) -> Floats:
             harm, own = np.zeros(len(rows)), hazards._replace(cause_risk=hazards.cause_risk.copy())
+            if (units := self._units) is not None:
+                counted, chosen = chosen[units.is_counted[chosen]], chosen[~units.is_counted[chosen]]
+                add_strict_harm(own, units, rows.group_index, victims.weight, counted, self._census(), cut_off, harm)
             work, pattern = self._workspace()
             _add_harm(
                 own, victims, chosen, work, pattern, np.zeros(2, np.int64), np.empty_like(work.down), cut_off, harm
@@ -90,10 +104,22 @@ class Sensitivity:
         return Slopes(float(blocking), own + harm, harm, cut_off)
 
 
-def _safest_parts(network: Network, assignment: Assignment, risk: Floats) -> Assignment:
+def _units_to_count(network: Network, assignment: Assignment) -> Units:
+    """Where counting would be approximate, a table is used if one fits."""
+    units = units_of(network, assignment)
+    needs_no_table = (assignment.sizes > LARGEST_EXACT_SHARD) | (units.tolerated <= 1)
+    return units._replace(is_counted=units.is_counted & needs_no_table)
+
+
+def _is_counted_exactly(network: Network, units: Units) -> bool:
+    may_be_shared = (units.tolerated > 1) | units.is_mixed | (network.access_points.exposure < 1).any()
+    return not (units.is_counted & may_be_shared).any()
+
+
+def _safest_parts(network: Network, assignment: Assignment, is_cut_short: Flags, risk: Floats) -> Assignment:
     order = np.lexsort((risk[assignment.members], assignment.owners))
     rank = np.arange(len(order)) - assignment.offsets[assignment.owners]
-    kept = (rank < _PART_OF_LARGE_SHARD) | (assignment.sizes[assignment.owners] <= LARGEST_EXACT_SHARD)
+    kept = (rank < _PART_OF_LARGE_SHARD) | ~is_cut_short[assignment.owners]
     return Assignment(network, assignment.owners[kept], assignment.members[order][kept])
 
 

@@ -1,19 +1,21 @@
 """A quick figure to compare a huge fleet's plan with: exact for a sample of its access points, and scaled up."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cut_off_cohorts
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.hazards import hazards_of
+from ringfence.evaluation.strict_rules import units_of
 from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import EXTENDED_MODEL, model_features
+from ringfence.model.features import OUTAGE_RULES, WHOLE_MODEL, model_features
 from ringfence.model.network import Network
+from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
-SUPPORTS = EXTENDED_MODEL
+SUPPORTS = WHOLE_MODEL
 
 MOST_EXACT_ROWS = 50_000
 _SAMPLES = 10_000  # Drawn by traffic, they give the collateral to about 1 %.
@@ -21,10 +23,18 @@ _TASKS = 64
 
 
 class Survey(NamedTuple):
+    """``worst_collateral`` is the highest at any one access point, or in the sample."""
+
     blocking: float
     collateral: float
     max_load: float
+    worst_collateral: float
     exact: bool
+
+    @classmethod
+    def of(cls, whole: Evaluation) -> Self:
+        worst = float(whole.access_point_collateral.max())
+        return cls(whole.blocking, whole.collateral, whole.max_load, worst, whole.exact)
 
 
 def survey(network: Network, assignment: Assignment) -> Survey:
@@ -34,9 +44,9 @@ def survey(network: Network, assignment: Assignment) -> Survey:
         len(rows) <= MOST_EXACT_ROWS
         or assignment.sizes.max() > LARGEST_EXACT_SHARD
         or model_features(network) - SUPPORTS
+        or (model_features(network) & OUTAGE_RULES and units_of(network, assignment).is_counted.any())
     ):
-        whole = evaluate_exactly(network, assignment)
-        return Survey(whole.blocking, whole.collateral, whole.max_load, whole.exact)
+        return Survey.of(evaluate_exactly(network, assignment))
 
     # In order of risk, so that evenly spaced picks cover the safe and the risky alike.
     order = np.argsort(rows.compromise, kind="stable")
@@ -52,4 +62,6 @@ def survey(network: Network, assignment: Assignment) -> Survey:
     on_threads(run, np.array_split(np.arange(len(victims)), _TASKS))
     collateral = float(ends[-1] * cut_off[picks].mean())
     blocking = min(float(rows.share @ rows.unavoidable) + collateral, 1.0)
-    return Survey(blocking, collateral, float(assignment.loads.max()), exact=False)
+    return Survey(
+        blocking, collateral, float(assignment.loads.max()), float((rows.healthy * cut_off).max()), exact=False
+    )

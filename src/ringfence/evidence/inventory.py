@@ -86,7 +86,7 @@ def _cells(table: Table, column: Column) -> list[Cell]:
     match column.kind:
         case Kind.NAME | Kind.TEXT | Kind.LABEL:
             return list(table.texts(column.title))
-        case Kind.PROBABILITY:
+        case Kind.PROBABILITY | Kind.CEILING:
             numbers = table.probabilities(column.title, math.nan)
         case Kind.AMOUNT | Kind.LIMIT:
             numbers = table.numbers(column.title, math.nan)

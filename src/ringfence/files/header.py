@@ -136,7 +136,8 @@ def is_misspelt(title: str, column: str) -> bool:
     typed, meant = "".join(_words(title)), "".join(_words(column))
     if typed in (meant, meant + "s") or sorted(typed) == sorted(meant):
         return True
-    return not _mentions(title, column) and _likeness(typed, meant) >= _MISSPELT
+    is_other_word = _mentions(title, column) or _mentions(column, title)
+    return not is_other_word and _likeness(typed, meant) >= _MISSPELT
 
 
 def _is_related(title: str, column: str) -> bool:

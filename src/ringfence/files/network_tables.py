@@ -13,7 +13,7 @@ from ringfence.files.source import FilePath, Source, bulk_reading
 from ringfence.files.table import Columns, Table, table_of
 from ringfence.model.arguments import is_data_frame, is_list_like, require_probability, require_type
 from ringfence.model.arrays import Flags, Floats, first_true
-from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind, columns_of
+from ringfence.model.columns import MAX_ACCESS_POINTS, UNSET, Column, Kind, columns_of
 from ringfence.model.errors import listed, quoted, unknown_name, warn
 from ringfence.model.network import AccessPoints, Network, Targets
 
@@ -152,6 +152,8 @@ def _read_column(table: Table, column: Column) -> Floats | list[str]:
             return _labels(table, column.title)
         case Kind.PROBABILITY:
             return table.probabilities(column.title, cast(float, column.default))
+        case Kind.CEILING:
+            return np.nan_to_num(table.probabilities(column.title, np.nan), nan=UNSET)
         case Kind.AMOUNT:
             return _amounts(table, column.title, cast(float, column.default))
         case Kind.LIMIT:
@@ -169,7 +171,7 @@ def _compromise(table: Table, default: float | None) -> Floats:
 
 
 def _labels(table: Table, column: str) -> list[str]:
-    """Zones or groups, as typed. A slip of case would quietly split one in two, so it is pointed out."""
+    """Zones, groups or pools, as typed. A slip of case would quietly split one in two, so it is pointed out."""
     labels = table.texts(column)
     spellings: dict[str, str] = {}
     for label in dict.fromkeys(labels):

@@ -19,7 +19,7 @@ from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.columns import is_all
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, quoted
-from ringfence.model.features import inputs_of
+from ringfence.model.features import OUTAGE_RULES, inputs_of
 from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Origin, Plan
@@ -41,6 +41,7 @@ def write_plan(plan: Plan, path: FilePath) -> None:
         "lower_bound": plan.lower_bound,
         "optimal": plan.optimal,
         "zone_failure": plan.network.zone_failure,
+        **_fields_of(plan.network, [name for name in shape if name in OUTAGE_RULES]),
         "constraints": _fields_of(plan.constraints, shape["constraints"]),
         "targets": _columns_of(plan.network.targets, shape["targets"]),
         "access_points": _columns_of(plan.network.access_points, shape["access_points"]),
@@ -134,6 +135,7 @@ def _plan_of(document: dict[str, Any]) -> Plan:
         _rows_of(Targets, "targets", document["targets"]),
         document["zone_failure"],
         history=History(**document["history"]) if document.get("history") else None,
+        **{name: document[name] for name in OUTAGE_RULES if name in document},
     )
     return Plan(
         network,

@@ -8,6 +8,7 @@ from ringfence.files.json_shape import Count, Flag, Number, OrNull
 from ringfence.model.assignment import Links
 from ringfence.model.columns import Kind, columns_of
 from ringfence.model.constraints import Constraints
+from ringfence.model.features import OUTAGE_RULES
 from ringfence.model.network import AccessPoints, Targets
 from ringfence.model.results import Origin
 
@@ -15,6 +16,7 @@ from ringfence.model.results import Origin
 _COLUMN_SHAPES: dict[Kind, object] = {
     Kind.NAME: list[str],
     Kind.PROBABILITY: Number | list[Number],
+    Kind.CEILING: Number | list[Number],
     Kind.AMOUNT: Number | list[Number],
     Kind.LIMIT: int | list[int],
     Kind.TEXT: str | list[str],
@@ -34,8 +36,10 @@ _FIELD_SHAPES: dict[object, object] = {
 }
 
 
-FORMAT_VERSION = 2
-_ADDED_IN_VERSION = {"history": 2}
+FORMAT_VERSION = 3
+_ADDED_IN_VERSION = {"history": 2} | dict.fromkeys(
+    [*OUTAGE_RULES, "pool", "max_users", "max_overlap", "max_collateral", "max_moves_each"], 3
+)
 """Keys, columns and constraints that older versions lack. There, the constructors give them their defaults."""
 
 
@@ -62,6 +66,9 @@ def _newest_shape() -> dict[str, Any]:
         "lower_bound": Number | None,
         "optimal": Flag,
         "zone_failure": Number,
+        "quorum": int,
+        "tolerate": int | None,
+        "tolerate_zones": int | None,
         "constraints": _record_shape(Constraints),
         "targets": _table_shape(Targets),
         "access_points": _table_shape(AccessPoints),

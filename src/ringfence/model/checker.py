@@ -1,29 +1,37 @@
-"""Checks an assignment against its constraints, sharing no code with the search."""
+"""Checks an assignment against its constraints, sharing no code with the search.
+
+The cap on collateral takes an evaluation, so ``evaluation.guarantees`` adds that.
+"""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from ringfence.model.arrays import Flags, first_true
-from ringfence.model.assignment import Assignment, HasAssignment, Links, link_loads, period_loads
+from ringfence.model.arrays import Flags, Ints, first_true
+from ringfence.model.assignment import Assignment, Links, link_loads, period_loads
 from ringfence.model.columns import UNSET
-from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, checked_constraints, require_zones
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, require_zones
 from ringfence.model.errors import counted, quoted
-from ringfence.model.network import Network
+from ringfence.model.network import Network, quorums_of
+from ringfence.model.overlaps import overlapping_pair
+from ringfence.model.pools import pool_named, pools_of
 
 
-def violations(network: Network, assignment: Links | HasAssignment, constraints: Constraints) -> list[str]:
-    """One sentence for each kind of constraint that ``assignment`` breaks; empty if it breaks none."""
-    links, constraints = Assignment.of(network, assignment), checked_constraints(constraints)
+def link_violations(network: Network, assignment: Assignment, constraints: Constraints) -> list[str]:
+    """One sentence for each kind of constraint that the links break; empty if they break none."""
     require_zones(network, constraints)
-    return list(_violations(network, links, constraints))
+    return list(_violations(network, Assignment.of(network, assignment), constraints))
 
 
 def count_moves(network: Network, assignment: Assignment, previous: Links) -> int:
     """Links that ``previous`` lacks, over the access points that are in both."""
+    return int(_moves_by_row(network, assignment, previous).sum())
+
+
+def _moves_by_row(network: Network, assignment: Assignment, previous: Links) -> Ints:
     is_new = ~assignment.shared_with(Assignment.of(network, previous, skip_unknown=True))
     was_there = np.array([name in previous for name in network.access_points.names])
-    return int((is_new & was_there[assignment.owners]).sum())
+    return np.bincount(assignment.owners[is_new & was_there[assignment.owners]], minlength=len(assignment))
 
 
 def _violations(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[str]:
@@ -41,9 +49,14 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
     forbidden = Assignment.of(network, constraints.forbid)
     yield from first_link(forbidden, forbidden.shared_with(assignment), "is forbidden")
 
+    yield from _outside_its_pool(network, assignment)
+
     if constraints.spread_zones and (row := first_true(_unevenly_spread(network, assignment))) is not None:
         yield f"the targets of {quoted(names[row])} are not spread evenly over the zones"
 
+    if constraints.max_overlap is not None:
+        yield from _overlapping(network, assignment, constraints.max_overlap)
+    yield from _overused(network, assignment)
     if constraints.max_load is not None:
         yield from _overloaded(network, assignment, constraints.max_load)
 
@@ -54,6 +67,46 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
         moves = count_moves(network, assignment, constraints.previous)
         if moves > constraints.max_moves:
             yield f"it takes {counted(moves, 'move')}, and the budget is {constraints.max_moves:,}"
+    if constraints.previous is not None and constraints.max_moves_each is not None:
+        yield from _changed_too_much(network, assignment, constraints.previous, constraints.max_moves_each)
+
+
+def _outside_its_pool(network: Network, assignment: Assignment) -> Iterator[str]:
+    pools, of_row, of_target = pools_of(network)
+    if len(pools) == 1:
+        return
+    if (link := first_true(of_row[assignment.owners] != of_target[assignment.members])) is not None:
+        row, target = assignment.owners[link], assignment.members[link]
+        yield (
+            f"{quoted(network.access_points.names[row])} is in {pool_named(pools[of_row[row]])}, and its target "
+            f"{quoted(network.targets.names[target])} in {pool_named(pools[of_target[target]])}"
+        )
+
+
+def _overlapping(network: Network, assignment: Assignment, most: int) -> Iterator[str]:
+    if pair := overlapping_pair(assignment, most):
+        one, other = (network.access_points.names[row] for row in sorted(pair))
+        shared = len(set(assignment[one]) & set(assignment[other]))
+        yield f"{quoted(one)} and {quoted(other)} share {counted(shared, 'target')}, and `max_overlap` is {most}"
+
+
+def _overused(network: Network, assignment: Assignment) -> Iterator[str]:
+    names, most = network.targets.names, network.targets.max_users
+    if (most == UNSET).all():
+        return
+    users = np.bincount(assignment.members, minlength=len(names))
+    if (target := first_true((most != UNSET) & (users > most))) is not None:
+        has = counted(users[target], "user")
+        yield f"target {quoted(names[target])} has {has}, and its max_users is {most[target]:,}"
+
+
+def _changed_too_much(network: Network, assignment: Assignment, previous: Links, most: int) -> Iterator[str]:
+    surviving = Assignment.of(network, previous, skip_unknown=True)
+    gained = _moves_by_row(network, assignment, previous)
+    lost = np.bincount(surviving.owners[~surviving.shared_with(assignment)], minlength=len(assignment))
+    if (row := first_true(np.maximum(gained, lost) > most)) is not None:
+        change = f"gains {counted(gained[row], 'link')} and loses {lost[row]}"
+        yield f"{quoted(network.access_points.names[row])} {change}, and `max_moves_each` is {most}"
 
 
 def _overloaded(network: Network, assignment: Assignment, max_load: float) -> Iterator[str]:
@@ -89,13 +142,19 @@ def _wrong_size(network: Network, assignment: Assignment, constraints: Constrain
         smallest = max(least[row], 1)
         wanted = f"{smallest} to {most[row]}" if smallest < most[row] else most[row]
         yield f"{quoted(rows.names[row])} has {counted(sizes[row], 'target')}, not {wanted}"
+    quorum = quorums_of(network)
+    if (row := first_true((sizes > 0) & (sizes < quorum))) is not None:
+        has = counted(sizes[row], "target")
+        yield f"{quoted(rows.names[row])} has {has}, too few for its quorum of {quorum[row]}"
 
 
 def _unevenly_spread(network: Network, assignment: Assignment) -> Flags:
-    rows = len(network.access_points)
+    """Over the zones in which the row's pool has targets."""
+    rows, zone_index, pools = len(network.access_points), network.targets.zone_index, pools_of(network)
     fewest, most = assignment.sizes, np.zeros(rows, np.int64)
-    zone_of_link = network.targets.zone_index[assignment.members]
+    zone_of_link = zone_index[assignment.members]
     for zone in range(len(network.targets.zones)):
         in_zone = np.bincount(assignment.owners[zone_of_link == zone], minlength=rows)
-        fewest, most = np.minimum(fewest, in_zone), np.maximum(most, in_zone)
+        is_open = np.bincount(pools.of_target[zone_index == zone], minlength=len(pools.names))[pools.of_row] > 0
+        fewest, most = np.where(is_open, np.minimum(fewest, in_zone), fewest), np.maximum(most, in_zone)
     return most - fewest > 1

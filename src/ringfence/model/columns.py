@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 MAX_ACCESS_POINTS = 10_000_000
 MAX_TARGETS = 100_000
 UNSET = -1
-"""In a ``Limit`` column: this row states no limit."""
+"""In a ``Limit`` or ``Ceiling`` column: this row states no limit."""
 
 
 class Kind(IntEnum):
@@ -29,6 +29,7 @@ class Kind(IntEnum):
 
     NAME = auto()
     PROBABILITY = auto()
+    CEILING = auto()
     AMOUNT = auto()
     LIMIT = auto()
     TEXT = auto()
@@ -37,6 +38,8 @@ class Kind(IntEnum):
 
 Names = Annotated[tuple[str, ...], Kind.NAME]
 Probability = Annotated[Floats, Kind.PROBABILITY]
+Ceiling = Annotated[Floats, Kind.CEILING]
+"""A probability, or ``UNSET``."""
 Amount = Annotated[Floats, Kind.AMOUNT]
 """In any unit, since only the rows' shares count."""
 Limit = Annotated[Ints, Kind.LIMIT]

@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, field, fields
 
-from ringfence.model.arguments import require_count, require_flag, require_positive, require_type
+import numpy as np
+
+from ringfence.model.arguments import require_count, require_flag, require_positive, require_probability, require_type
+from ringfence.model.arrays import Floats
 from ringfence.model.assignment import Links, checked_links
-from ringfence.model.columns import MAX_TARGETS
-from ringfence.model.errors import InputError, listed
-from ringfence.model.network import Network
+from ringfence.model.columns import MAX_TARGETS, UNSET
+from ringfence.model.errors import InputError
+from ringfence.model.network import Network, require_every_zone
 
 LOAD_TOLERANCE = 1e-9
 """A load may pass its limit by this fraction, so that rounding does not refuse an exact fit."""
@@ -25,6 +28,9 @@ class Constraints:
     previous: Links | None = None
     max_moves: int | None = None
     grow_only: bool = False
+    max_moves_each: int | None = None
+    max_overlap: int | None = None
+    max_collateral: float | None = None
 
     def __post_init__(self) -> None:
         values = vars(self)
@@ -32,8 +38,11 @@ class Constraints:
             values["shard_size"] = require_count("`shard_size`", self.shard_size, least=1, most=MAX_TARGETS)
         if self.max_load is not None:
             values["max_load"] = require_positive("`max_load`", self.max_load)
-        if self.max_moves is not None:
-            values["max_moves"] = require_count("`max_moves`", self.max_moves)
+        if self.max_collateral is not None:
+            values["max_collateral"] = require_probability("`max_collateral`", self.max_collateral)
+        for name in ("max_moves", "max_moves_each", "max_overlap"):
+            if values[name] is not None:
+                values[name] = require_count(f"`{name}`", values[name])
         for rule in fields(self):
             option, value = f"`{rule.name}`", values[rule.name]
             if rule.type is bool:
@@ -42,9 +51,9 @@ class Constraints:
                 values[rule.name] = {}
             elif rule.type in (Links, Links | None) and value is not None:
                 values[rule.name] = {owner: tuple(shard) for owner, shard in checked_links(option, value).items()}
-        if self.previous is None and (self.max_moves is not None or self.grow_only):
-            option = "`grow_only`" if self.grow_only else "`max_moves`"
-            raise InputError(f"{option} needs the assignment in force today: give it with `previous`.")
+        for name in ("grow_only", "max_moves", "max_moves_each"):
+            if self.previous is None and values[name] is not None and values[name] is not False:
+                raise InputError(f"`{name}` needs the assignment in force today: give it with `previous`.")
 
 
 def checked_constraints(constraints: object) -> Constraints:
@@ -52,11 +61,17 @@ def checked_constraints(constraints: object) -> Constraints:
     return Constraints() if constraints is None else require_type("`constraints`", constraints, Constraints)
 
 
+def limits_change(constraints: Constraints) -> bool:
+    """Whether a plan must stay near ``previous``, and not merely start from it."""
+    return constraints.grow_only or constraints.max_moves is not None or constraints.max_moves_each is not None
+
+
 def require_zones(network: Network, constraints: Constraints) -> None:
-    targets = network.targets
-    if constraints.spread_zones and not all(targets.zone):
-        lacking = [name for name, zone in zip(targets.names, targets.zone, strict=True) if not zone]
-        raise InputError(
-            f"`spread_zones` needs a zone for every target, and {listed(lacking)} have none; give `targets` a table "
-            "with a zone column."
-        )
+    if constraints.spread_zones:
+        require_every_zone("`spread_zones`", network.targets)
+
+
+def collateral_caps(network: Network, constraints: Constraints) -> Floats:
+    """The most collateral that each row may have. 1 is no limit."""
+    own, usual = network.access_points.max_collateral, constraints.max_collateral
+    return np.where(own == UNSET, 1.0 if usual is None else usual, own)

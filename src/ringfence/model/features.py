@@ -19,7 +19,11 @@ LABELS = frozenset({"address", "zone", "group"})
 PAPERS_MODEL = LABELS | {"compromise", "dos", "traffic"}
 OUTAGES = frozenset({"failure", "zone_failure"})
 EXTENDED_MODEL = PAPERS_MODEL | OUTAGES | {"exposure", "group_compromise"}
-LIMITING_INPUTS = frozenset({"min_targets", "max_targets", "capacity", "history"})
+OUTAGE_RULES = frozenset({"quorum", "tolerate", "tolerate_zones"})
+WHOLE_MODEL = EXTENDED_MODEL | OUTAGE_RULES
+LIMITING_INPUTS = frozenset(
+    {"min_targets", "max_targets", "capacity", "history", "pool", "max_users", "max_collateral"}
+)
 """These say which plans are allowed, and have no part in what a given plan blocks."""
 
 _known: WeakKeyDictionary[Network, Features] = WeakKeyDictionary()  # Every evaluation asks.
@@ -60,4 +64,7 @@ def require_support(who: str, supported: Features, used: Features, instead: str 
 def spelt(feature: str) -> str:
     """As a message names it."""
     is_column = any(feature == each.name for table in (AccessPoints, Targets) for each in fields(table))
+    is_option = any(feature == each.name for record in (Network, Constraints) for each in fields(record))
+    if is_column and is_option:
+        return f"`{feature}` or its column"
     return f"the {feature} column" if is_column else f"`{feature}`"

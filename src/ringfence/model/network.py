@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ringfence.model.arguments import described, require_count, require_probability, require_type
-from ringfence.model.arrays import Floats, Indices, ReadOnlyArrays, frozen, shares_of
+from ringfence.model.arrays import Floats, Indices, Ints, ReadOnlyArrays, frozen, shares_of
 from ringfence.model.columns import (
     MAX_ACCESS_POINTS,
     MAX_TARGETS,
     UNSET,
     Amount,
+    Ceiling,
     Label,
     Limit,
     Names,
@@ -23,7 +24,7 @@ from ringfence.model.columns import (
     Titled,
     columns_of,
 )
-from ringfence.model.errors import CellError, InputError, quoted
+from ringfence.model.errors import CellError, InputError, listed, quoted
 from ringfence.model.history import History, rows_for
 from ringfence.model.rows import checked_columns, refuse_rows
 
@@ -42,6 +43,10 @@ class AccessPoints(ReadOnlyArrays):
     min_targets: Limit
     max_targets: Limit
     address: Text
+    quorum: Limit
+    tolerate: Limit
+    max_collateral: Ceiling
+    pool: Label
 
     def __init__(
         self,
@@ -56,6 +61,10 @@ class AccessPoints(ReadOnlyArrays):
         min_targets: ArrayLike = UNSET,
         max_targets: ArrayLike = UNSET,
         address: str | Sequence[str] = "",
+        quorum: ArrayLike = UNSET,
+        tolerate: ArrayLike = UNSET,
+        max_collateral: ArrayLike = UNSET,
+        pool: str | Sequence[str] = "",
     ) -> None:
         vars(self).update(checked_columns(columns_of(AccessPoints), locals(), "access point", MAX_ACCESS_POINTS))
         refuse = partial(refuse_rows, self.names)
@@ -64,6 +73,7 @@ class AccessPoints(ReadOnlyArrays):
             raise CellError("traffic", None, "all traffic is zero; give some, or leave the column out")
         crossed = (self.max_targets != UNSET) & (self.min_targets > self.max_targets)
         refuse("min_targets", self.min_targets, crossed, "is above max_targets; change one of them")
+        refuse("quorum", self.quorum, self.quorum == 0, "live targets cannot serve; give 1 or more")
         in_group = self.group_index >= 0
         risk = self.group_compromise
         refuse("group_compromise", risk, ~in_group & (risk > 0), "needs a name in the group column")
@@ -118,6 +128,8 @@ class Targets(ReadOnlyArrays):
     failure: Probability
     zone: Label
     address: Text
+    pool: Label
+    max_users: Limit
 
     def __init__(
         self,
@@ -127,6 +139,8 @@ class Targets(ReadOnlyArrays):
         failure: ArrayLike = 0.0,
         zone: str | Sequence[str] = "",
         address: str | Sequence[str] = "",
+        pool: str | Sequence[str] = "",
+        max_users: ArrayLike = UNSET,
     ) -> None:
         if isinstance(names, str):
             raise InputError(f"`names` must be a list of names, or a count as an int, not the string {quoted(names)}.")
@@ -171,12 +185,18 @@ class Network(ReadOnlyArrays):
     """Access points, targets or their count, and the probability that any one zone is out.
 
     With a ``history``, a target's load is that of its busiest period. Tenants are matched by name.
+
+    An access point is cut off with fewer than ``quorum`` live targets, with more than ``tolerate`` down, or with
+    targets down in more than ``tolerate_zones`` zones. Its own columns override the first two.
     """
 
     access_points: AccessPoints
     targets: Targets
     zone_failure: float = 0.0
     history: History | None = None
+    quorum: int = 1
+    tolerate: int | None = None
+    tolerate_zones: int | None = None
 
     def __init__(
         self,
@@ -185,6 +205,9 @@ class Network(ReadOnlyArrays):
         zone_failure: float = 0.0,
         *,
         history: History | None = None,
+        quorum: int = 1,
+        tolerate: int | None = None,
+        tolerate_zones: int | None = None,
     ) -> None:
         if not isinstance(targets, Targets | int | np.integer):
             raise InputError(f"`targets` must be a Targets or a count, not {described(targets)}.")
@@ -193,9 +216,14 @@ class Network(ReadOnlyArrays):
             targets=targets if isinstance(targets, Targets) else Targets(targets),
             zone_failure=require_probability("`zone_failure`", zone_failure),
             history=None if history is None else require_type("`history`", history, History),
+            quorum=require_count("`quorum`", quorum, least=1, most=MAX_TARGETS),
+            tolerate=_tolerance("`tolerate`", tolerate),
+            tolerate_zones=_tolerance("`tolerate_zones`", tolerate_zones),
         )
         if self.zone_failure > 0 and not self.targets.zones:
             raise InputError("`zone_failure` needs zones: give `targets` a table with a zone column.")
+        if self.tolerate_zones is not None:
+            require_every_zone("`tolerate_zones`", self.targets)
 
     @cached_property
     def period_traffic(self) -> Floats:
@@ -208,6 +236,31 @@ class Network(ReadOnlyArrays):
         traffic /= traffic.max()  # First, so that the sum cannot overflow.
         traffic /= traffic.sum(axis=0).max()
         return frozen(traffic)
+
+
+def quorums_of(network: Network) -> Ints:
+    """The live targets that each row needs."""
+    own = network.access_points.quorum
+    return np.where(own == UNSET, network.quorum, own)
+
+
+def tolerances_of(network: Network) -> Ints:
+    """How many of its targets each row can do without, if that leaves its quorum. ``MAX_TARGETS`` is any number."""
+    own = network.access_points.tolerate
+    return np.where(own == UNSET, MAX_TARGETS if network.tolerate is None else network.tolerate, own)
+
+
+def require_every_zone(option: str, targets: Targets) -> None:
+    if not all(targets.zone):
+        lacking = [name for name, zone in zip(targets.names, targets.zone, strict=True) if not zone]
+        raise InputError(
+            f"{option} needs a zone for every target, and {listed(lacking)} have none; give `targets` a table "
+            "with a zone column."
+        )
+
+
+def _tolerance(option: str, value: object) -> int | None:
+    return None if value is None else require_count(option, value, most=MAX_TARGETS)
 
 
 def _numbered(labels: tuple[str, ...]) -> Indices:

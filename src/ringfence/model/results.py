@@ -54,7 +54,7 @@ class Evaluation(ReadOnlyArrays):
         bounds: tuple[float, float] | None = None,
         note: str = "",
     ) -> Self:
-        """Total up each access point's probability of having no live target, given that it is healthy.
+        """Total up each access point's probability of being cut off, given that it is healthy.
 
         An inexact method gives ``bounds`` on the total collateral.
         """

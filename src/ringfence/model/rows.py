@@ -93,6 +93,12 @@ def _probabilities(names: tuple[str, ...], column: str, values: ArrayLike) -> Fl
     return numbers
 
 
+def _ceilings(names: tuple[str, ...], column: str, values: ArrayLike) -> Floats:
+    numbers = _numbers(names, column, values)
+    _probabilities(names, column, np.where(numbers == UNSET, 0, numbers))
+    return numbers
+
+
 def _limits(names: tuple[str, ...], column: str, values: ArrayLike) -> Ints:
     numbers = _numbers(names, column, values)
     wrong = (numbers < UNSET) | (numbers > MAX_TARGETS) | (numbers != np.floor(numbers))
@@ -102,6 +108,7 @@ def _limits(names: tuple[str, ...], column: str, values: ArrayLike) -> Ints:
 
 _CHECKS = {
     Kind.PROBABILITY: _probabilities,
+    Kind.CEILING: _ceilings,
     Kind.AMOUNT: _numbers,
     Kind.LIMIT: _limits,
     Kind.TEXT: _texts,

@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 import msgspec
+import numpy as np
 
 from ringfence.model.arrays import Floats
 from ringfence.model.results import Evaluation, Plan, Result
@@ -30,6 +31,7 @@ def totals_json(evaluation: Evaluation) -> JsonObject:
 def evaluation_json(result: Result) -> JsonObject:
     evaluation, network = result.evaluation, result.network
     return totals_json(evaluation) | {
+        "worst_collateral": float(np.fmax.reduce(evaluation.access_point_collateral)),
         "unassigned": result.assignment.unassigned,
         "loads": dict(zip(network.targets.names, evaluation.loads.tolist(), strict=True)),
         "assignment": result.assignment.to_dict(),

@@ -4,13 +4,19 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ringfence.model.columns import MAX_TARGETS
+from ringfence.model.errors import counted
+from ringfence.model.features import inputs_of
+from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.model.results import Evaluation, Plan, Result
 
 if TYPE_CHECKING:
+    from ringfence.analysis.baselines import Baseline
     from ringfence.analysis.drift import Drift
 
 BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
 _WORTHWHILE_GAIN = 1.5  # Shards that merely avoid overlaps gain about this much, with no data at all.
+_CLEARLY_WORSE = 1.2  # The worst of a random draw varies by about this much.
 _LEAST_PLAIN_SHARE = 1e-8  # Below this, zeros are too many to count, and an exponent is used.
 _MOST_PLAIN_RATIO = 1e6  # Likewise for a ratio, or its inverse.
 _LARGE_RATIO = 10  # From here on, decimals add nothing.
@@ -67,6 +73,38 @@ def verdict(result: Result) -> str:
     )
     bound = percent(math.floor(result.lower_bound / unit) * unit)
     return f"No plan can do better than {bound}, which is at most {math.ceil(100 * room)}% less."
+
+
+def outage_rule(network: Network) -> str:
+    """When an access point counts as cut off."""
+    quorum, tolerate = quorums_of(network), tolerances_of(network)
+    cases = []
+    if quorum.min() < quorum.max():
+        cases.append(f"fewer targets are live than its own quorum ({quorum.min()} to {quorum.max()})")
+    elif quorum[0] > 1:
+        cases.append(f"fewer than {quorum[0]} of its targets are live")
+    if tolerate.min() < tolerate.max():
+        cases.append("more of its targets are down than it tolerates")
+    elif tolerate[0] < MAX_TARGETS:
+        cases.append(
+            f"more than {tolerate[0]} of its targets are down" if tolerate[0] else "any of its targets is down"
+        )
+    if network.tolerate_zones is not None:
+        cases.append(f"it has targets down in more than {counted(network.tolerate_zones, 'zone')}")
+    return f"An access point is cut off when {', or when '.join(cases) or 'all of its targets are down'}."
+
+
+def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
+    collateral = result.evaluation.access_point_collateral
+    name, worst = names[int(collateral.argmax())], float(collateral.max())
+    about = "" if shuffle.exact else "about "
+    sentence = (
+        f"The worst off, {name}, is cut off {percent(worst)} of the time. With shuffle sharding, the worst off is cut "
+        f"off {about}{percent(shuffle.worst_collateral)} of the time."
+    )
+    is_capped = "max_collateral" in inputs_of(result.network, result.constraints)
+    is_sacrificed = worst > _CLEARLY_WORSE * shuffle.worst_collateral and not result.assignment.unassigned
+    return f"{sentence} --max-collateral sets a cap." if is_sacrificed and not is_capped else sentence
 
 
 def what_moves_bought(result: Result) -> str:

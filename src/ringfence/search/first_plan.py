@@ -6,15 +6,15 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below, new_stream
-from ringfence.model.arrays import Indices, Ints, offsets_of
+from ringfence.model.arrays import Indices, Ints, frozen, offsets_of
 from ringfence.model.assignment import Assignment, require_link_count
-from ringfence.model.network import Network
-from ringfence.search.constraints import zones
+from ringfence.model.network import Network, quorums_of, tolerances_of
+from ringfence.search.constraints import pools, zones
 from ringfence.search.constraints.fixed_links import is_forbidden, is_pinned
-from ringfence.search.constraints.link_sets import links_of
+from ringfence.search.constraints.link_sets import LinkSet, links_of
 from ringfence.search.constraints.load import Loads, add_link, level_with, new_loads, size_to_blend_in, size_to_fit
-from ringfence.search.constraints.moves import NO_LIMIT, moves_of
-from ringfence.search.constraints.rules import Rules, with_least_sizes
+from ringfence.search.constraints.moves import NO_LIMIT, allows_change, moves_of
+from ringfence.search.constraints.rules import Rules, with_least_sizes, zones_for
 from ringfence.search.constraints.zones import IMPOSSIBLE, ZoneCounts
 
 _BEST_RATE = 0.7  # About ln 2. By Harris's estimate, the best size has each target down half of the time.
@@ -54,7 +54,7 @@ def allowed_sizes(rules: Rules, wanted: Ints) -> Ints:
 def sizes_to_start_from(network: Network, rules: Rules) -> Ints:
     """Today's size, or a few targets, or enough that a busy row fits under the load limit with some slack."""
     today, (least, most, _) = np.diff(rules.moves.previous.starts), rules.sizes
-    fresh = np.maximum(size_to_fit(rules.load, _LOAD_SLACK), _usual_size(network))
+    fresh = np.maximum(size_to_fit(rules.load, _LOAD_SLACK), _usual_sizes(network))
     wanted = np.where(rules.moves.counted, today, fresh)
     # A row that has outgrown its shard is best spread thin, since making room for it would cost more moves.
     outgrown = rules.moves.counted & (today < size_to_fit(rules.load))
@@ -66,21 +66,32 @@ def sizes_to_start_from(network: Network, rules: Rules) -> Ints:
     return allowed_sizes(rules, wanted)
 
 
-def _usual_size(network: Network) -> int:
+def _usual_sizes(network: Network) -> Ints:
+    """A quorum, and a few to spare. More than a row tolerates losing would only add to its risk."""
     width, total_risk = len(network.targets), max(network.access_points.compromise.sum(), 1e-9)
-    return int(np.clip(_BEST_RATE * width // total_risk, 1, np.clip(width // 3, *_USUAL_SIZES)))
+    spares = int(np.clip(_BEST_RATE * width // total_risk, 1, np.clip(width // 3, *_USUAL_SIZES))) - 1
+    sizes: Ints = quorums_of(network) + np.minimum(spares, tolerances_of(network))
+    return sizes
 
 
 def _sizes_and_moves(rules: Rules, wanted: Ints) -> tuple[Ints, Ints]:
     sizes, moves = np.zeros((2, len(wanted)), np.int64)
-    _choose_sizes(rules, wanted, ZoneCounts(*np.zeros((3, len(rules.zones.sizes)), np.int64)), sizes, moves)
+    _choose_sizes(rules, wanted, ZoneCounts(*(zones.new_counts(rules.zones) for _ in ZoneCounts._fields)), sizes, moves)
     return sizes, moves
 
 
 def balanced_plan(network: Network, rules: Rules, seed: int, sizes: Ints | None = None) -> Assignment:
-    """It meets every constraint but, perhaps, the load limit and the budget of moves."""
+    """Each shard is allowed. The constraints that depend on several shards may be broken."""
     sizes = sizes_to_start_from(network, rules) if sizes is None else sizes
     return draw_shards(network, rules, sizes, new_stream(seed), balance=True)
+
+
+def guided_plan(network: Network, rules: Rules, sizes: Ints, offered: list[Ints], seed: int) -> Assignment:
+    """Each row is first ``offered`` some targets, in order, as if it had them today."""
+    counts = np.array([len(each) for each in offered])
+    preferred = LinkSet(frozen(offsets_of(counts)), np.concatenate(offered).astype(np.uint32))
+    guided = rules._replace(moves=rules.moves._replace(previous=preferred))
+    return draw_shards(network, guided, sizes, new_stream(seed), balance=True)
 
 
 def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, *, balance: bool) -> Assignment:
@@ -97,33 +108,44 @@ def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, *, 
 
 
 @kernel
-def _choose_sizes(rules: Rules, wanted: Ints, counts: ZoneCounts, sizes: Ints, moves: Ints) -> None:
+def _choose_sizes(rules: Rules, wanted: Ints, scratch: ZoneCounts, sizes: Ints, moves: Ints) -> None:
     for row in range(len(sizes)):
+        pinned, kept, available = scratch
+        counts = ZoneCounts(
+            zones_for(rules, row, pinned), zones_for(rules, row, kept), zones_for(rules, row, available)
+        )
         _count_zones(rules, row, counts)
         least, most = rules.sizes.least[row], rules.sizes.most[row]
         nearest, fewest = min(max(wanted[row], least), most), NO_LIMIT
-        sizes[row] = IMPOSSIBLE
+        sizes[row], moves[row] = IMPOSSIBLE, moves_of(rules.moves, row, links_of(rules.fixed.pinned, row))
         for step in range(2 * (most - least) + 1):
             size = nearest + (step + 1) // 2 if step % 2 else nearest - step // 2
             added = zones.links_to_add(counts, size) if least <= size <= most else IMPOSSIBLE
-            if added != IMPOSSIBLE and added < fewest:
+            if added != IMPOSSIBLE and added < fewest and allows_change(rules.moves, row, size, moves[row] + added):
                 sizes[row], fewest = size, added if rules.moves.counted[row] else 0
                 if fewest == 0:
                     break
-        moves[row] = moves_of(rules.moves, row, links_of(rules.fixed.pinned, row))
         if sizes[row] != IMPOSSIBLE:
             moves[row] += fewest
 
 
 @kernel
 def _count_zones(rules: Rules, row: int, counts: ZoneCounts) -> None:
-    zones.count_by_zone(rules.zones, links_of(rules.fixed.pinned, row), counts.pinned)
-    zones.count_by_zone(rules.zones, links_of(rules.fixed.forbidden, row), counts.available)
-    for zone, zone_size in enumerate(rules.zones.sizes):
-        counts.kept[zone], counts.available[zone] = counts.pinned[zone], zone_size - counts.available[zone]
+    zone_of = rules.zones.of_target
+    for zone in range(len(counts.kept)):
+        counts.pinned[zone] = counts.kept[zone] = 0
+        counts.available[zone] = rules.zones.sizes[rules.zones.starts[rules.pools.of_row[row]] + zone]
+    for target in links_of(rules.fixed.pinned, row):
+        if pools.is_open(rules.pools, row, target):
+            counts.pinned[zone_of[target]] += 1
+            counts.kept[zone_of[target]] += 1
+    for target in links_of(rules.fixed.forbidden, row):
+        if pools.is_open(rules.pools, row, target):
+            counts.available[zone_of[target]] -= 1
     for target in links_of(rules.moves.previous, row):
-        if not is_pinned(rules.fixed, row, target) and not is_forbidden(rules.fixed, row, target):
-            counts.kept[rules.zones.of_target[target]] += 1
+        is_free = not is_pinned(rules.fixed, row, target) and not is_forbidden(rules.fixed, row, target)
+        if is_free and pools.is_open(rules.pools, row, target):
+            counts.kept[zone_of[target]] += 1
 
 
 @kernel
@@ -137,7 +159,7 @@ def _fill_shards(rules: Rules, filling: _Filling, order: Ints, starts: Ints, mem
             filling.closed_to[target] = row
         filled = offered = 0
         while filled < len(shard):
-            zone_limit = zones.most_in_a_zone(filling.in_zone, len(shard))
+            zone_limit = zones.most_in_a_zone(zones_for(rules, row, filling.in_zone), len(shard))
             scan_from = below(filling.stream, len(filling.closed_to))
             if offered < len(pinned):
                 target = as_int(pinned[offered])
@@ -156,12 +178,13 @@ def _fill_shards(rules: Rules, filling: _Filling, order: Ints, starts: Ints, mem
 @kernel
 def _roomy_target(rules: Rules, filling: _Filling, row: int, part: float, zone_limit: int, scan_from: int) -> int:
     """The first roomy target of a few at random, or the idlest. A large link goes on to look at them all."""
-    width, best, lowest = len(filling.closed_to), _NO_TARGET, np.inf
-    for seen in range(
-        _RANDOM_CHOICES + width if part * rules.load.peak[row] * width > _LARGE_LINK else _RANDOM_CHOICES
-    ):
+    targets, best, lowest = pools.targets_for(rules.pools, row), _NO_TARGET, np.inf
+    is_large = part * rules.load.peak[row] * len(filling.closed_to) > _LARGE_LINK
+    for seen in range(_RANDOM_CHOICES + len(targets) if is_large else _RANDOM_CHOICES):
         is_at_random = seen < _RANDOM_CHOICES or filling.roomy == np.inf
-        target = below(filling.stream, width) if is_at_random else (scan_from + seen) % width
+        target = as_int(
+            targets[below(filling.stream, len(targets)) if is_at_random else (scan_from + seen) % len(targets)]
+        )
         load = level_with(rules.load, filling.loads, row, target, part)
         if load < lowest and _is_open(rules, filling, row, target, zone_limit):
             best, lowest = target, load
@@ -172,4 +195,5 @@ def _roomy_target(rules: Rules, filling: _Filling, row: int, part: float, zone_l
 
 @kernel
 def _is_open(rules: Rules, filling: _Filling, row: int, target: int, zone_limit: int) -> bool:
-    return bool(filling.closed_to[target] != row and filling.in_zone[rules.zones.of_target[target]] < zone_limit)
+    is_usable = filling.closed_to[target] != row and pools.is_open(rules.pools, row, target)
+    return bool(is_usable and filling.in_zone[rules.zones.of_target[target]] < zone_limit)

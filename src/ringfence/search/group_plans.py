@@ -8,13 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ringfence.evaluation.chance import new_stream
-from ringfence.model.arrays import Floats, Ints, frozen, offsets_of
+from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.constraints.link_sets import LinkSet
 from ringfence.search.constraints.rules import Rules
-from ringfence.search.first_plan import allowed_sizes, draw_shards
+from ringfence.search.first_plan import allowed_sizes, guided_plan
 
 _BREADTHS = (0.5, 1.0, 2.0)  # Of a group's fair part of the targets. Above 1, groups must overlap.
 _ROOM_TO_DIFFER = 0.7  # Members that may choose their size start on this part of their group's targets.
@@ -56,12 +54,10 @@ def _footprints(network: Network, rules: Rules, counts: Ints, traffic: Floats) -
 def _confined(
     network: Network, rules: Rules, group: Ints, footprints: list[Ints], usual_sizes: Ints, seed: int
 ) -> Assignment:
-    """Each member is offered its group's targets first, in random order, as if it had them today."""
+    """Each member is offered its group's targets first, in random order."""
     random = np.random.default_rng(seed)
     offered = [random.permutation(footprints[each]) if each >= 0 else np.empty(0, np.int64) for each in group.tolist()]
     counts = np.array([len(each) for each in offered])
     roomy = np.minimum(counts, np.maximum(np.ceil(_ROOM_TO_DIFFER * counts).astype(np.int64), 2))
     sizes = allowed_sizes(rules, np.where(counts > 0, np.minimum(usual_sizes, roomy), usual_sizes))
-    preferred = LinkSet(frozen(offsets_of(counts)), np.concatenate(offered).astype(np.uint32))
-    guided = rules._replace(moves=rules.moves._replace(previous=preferred))
-    return draw_shards(network, guided, sizes, new_stream(seed), balance=True)
+    return guided_plan(network, rules, sizes, offered, seed)

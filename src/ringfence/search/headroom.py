@@ -7,8 +7,8 @@ the limit in some periods that never happened. They are no constraint: if they c
 import numpy as np
 
 from ringfence.model.arrays import Floats
-from ringfence.search.constraints.feasibility import least_load_of_all_traffic
 from ringfence.search.constraints.load import with_periods
+from ringfence.search.constraints.load_proofs import least_load_of_all_traffic
 from ringfence.search.constraints.rules import Rules
 
 SURGE, OVERSHOOT = 1.6, 1.2

@@ -4,8 +4,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.guarantees import parts_of_caps
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import count_moves, violations
+from ringfence.model.checker import count_moves, link_violations
 from ringfence.model.results import Evaluation
 from ringfence.search.proof.lower_bound import collateral_bound
 from ringfence.search.request import Request
@@ -19,6 +20,18 @@ class Candidate(NamedTuple):
     cost: float
 
 
+class Miss(NamedTuple):
+    """An assignment that is not allowed, after how far it is from that. The nearest shows which limit to raise.
+
+    ``broken`` counts the constraints but load and caps. Caps are looked at only if all else is met.
+    """
+
+    broken: int
+    load: float
+    part_of_cap: float
+    assignment: Assignment
+
+
 @dataclass
 class Incumbent:
     """Algorithms hand in assignments with ``offer``, so none can return one that is unchecked.
@@ -28,7 +41,7 @@ class Incumbent:
 
     request: Request
     best: Candidate | None = None
-    nearest_miss: Assignment | None = None
+    nearest_miss: Miss | None = None
     collateral_bound: float = 0.0
     is_proven: bool = False
     first_collateral: float | None = None
@@ -38,10 +51,17 @@ class Incumbent:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
         request = self.request
         as_given = Assignment.of(request.given, assignment)
-        if violations(request.given, as_given, request.constraints):
-            self.nearest_miss = min(as_given, self.nearest_miss or as_given, key=self._distance)
+        if link_violations(request.given, as_given, request.constraints):
+            without_load = link_violations(request.given, as_given, replace(request.constraints, max_load=None))
+            self._note_miss(Miss(len(without_load), as_given.loads.max(), 0.0, as_given))
             return None
         evaluation = evaluate_exactly(request.network, assignment, request.budget.threads)
+        if len(request.rules.cap_scale):
+            is_hedged = request.network is not request.given
+            promised = evaluate_exactly(request.given, as_given, request.budget.threads) if is_hedged else evaluation
+            if (over := float(parts_of_caps(request.given, request.constraints, promised).max())) > 1:
+                self._note_miss(Miss(0, 0.0, over, as_given))
+                return None
         cost = evaluation.collateral
         if self.worth_of_a_move:
             cost *= 1 + self.worth_of_a_move * count_moves(request.given, as_given, request.constraints.previous or {})
@@ -66,7 +86,6 @@ class Incumbent:
             bound = collateral_bound(request.network, request.rules, request.bound_seconds)
             self.collateral_bound = max(self.collateral_bound, bound)
 
-    def _distance(self, miss: Assignment) -> tuple[int, float]:
-        """Only a miss that breaks nothing but the load limit shows how far that must be raised."""
-        without_load = replace(self.request.constraints, max_load=None)
-        return len(violations(self.request.given, miss, without_load)), miss.loads.max()
+    def _note_miss(self, miss: Miss) -> None:
+        if self.nearest_miss is None or miss[:-1] < self.nearest_miss[:-1]:
+            self.nearest_miss = miss

@@ -11,20 +11,20 @@ import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arguments import described, require_count, require_positive, require_type
-from ringfence.model.checker import violations
 from ringfence.model.columns import UNSET
-from ringfence.model.constraints import Constraints, checked_constraints
+from ringfence.model.constraints import Constraints, checked_constraints, limits_change
 from ringfence.model.errors import InfeasibleError, InputError, refuse_given, unknown_choice
 from ringfence.model.features import features_of
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Interrupted, Origin, Result
 from ringfence.search import baselines, strategies
 from ringfence.search.budget import SECONDS_PER_ITERATION, Budget, Progress
-from ringfence.search.constraints.feasibility import checked_rules, rounded_up
+from ringfence.search.constraints.feasibility import checked_rules
 from ringfence.search.first_plan import allowed_sizes
 from ringfence.search.hedging import hedged
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.paper import algorithms as paper
+from ringfence.search.remedies import packing_failure, why_none
 from ringfence.search.request import Options, Request
 from ringfence.threads import core_count
 
@@ -95,7 +95,7 @@ def plan(
     if budget.stop.is_set():
         raise Interrupted(result)
     if result is None:
-        raise InfeasibleError(_why_none(request, incumbent, algorithm), proven=False)
+        raise InfeasibleError(why_none(request, incumbent, algorithm), proven=False)
     return result
 
 
@@ -103,7 +103,7 @@ def plan(
 def _load_kernels() -> None:
     network = Network(AccessPoints(["only"], 0.5), Targets(1))
     rules = checked_rules(network, Constraints())
-    evaluate_exactly(network, baselines.shuffle(network, rules, rules.sizes.least, 0))
+    evaluate_exactly(network, baselines.shuffle(network, rules, rules.sizes.least, 0).assignment)
 
 
 def _check_options(algorithm: str, options: Options, time_limit: float | None, seed: int, threads: int | None) -> None:
@@ -152,39 +152,22 @@ def _result_of(
     )
 
 
-def _why_none(request: Request, incumbent: Incumbent, algorithm: str) -> str:
-    if incumbent.nearest_miss is None:
-        return "the time ran out first. Give a longer `time_limit`."
-    problem = violations(request.given, incumbent.nearest_miss, request.constraints)[0]
-    if algorithm != "auto":
-        return f"with `algorithm='{algorithm}'`, {problem}. Relax that constraint, or use `algorithm='auto'`."
-    hopes = ["a longer search"]
-    if request.constraints.max_moves is not None:
-        hopes.append("more moves")
-    if request.rules.sizes.most.min() < len(request.network.targets):
-        hopes.append("larger shards")
-    load = rounded_up(incumbent.nearest_miss.loads.max())
-    return (
-        f"in the nearest, {problem}. To allow that plan, raise `max_load` to {load}. "
-        f"Or try {', or '.join(hopes)}, which may not help."
-    )
-
-
 def _shuffle(request: Request, incumbent: Incumbent) -> None:
     constraints, rows, rules = request.constraints, request.network.access_points, request.rules
     if constraints.shard_size is None and ((rows.min_targets == UNSET) & (rows.max_targets == UNSET)).any():
         raise InputError("`algorithm='shuffle'` needs to know how many targets to draw; give `shard_size`.")
-    if constraints.max_moves is None and not constraints.grow_only:
+    if not limits_change(constraints):
         fresh = baselines.rules_for_fresh_draws(request.network, constraints)
         rules = rules._replace(moves=fresh.moves)
     wanted = np.full(len(rows), constraints.shard_size) if constraints.shard_size else rules.sizes.most
-    incumbent.offer(baselines.shuffle(request.network, rules, allowed_sizes(rules, wanted), request.budget.seed))
+    drawn = baselines.shuffle(request.network, rules, allowed_sizes(rules, wanted), request.budget.seed)
+    if not drawn.is_whole:
+        raise packing_failure(request, drawn, "random placement", "`algorithm='auto'`, which fits more")
+    incumbent.offer(drawn.assignment)
 
 
 def _partition(request: Request, incumbent: Incumbent) -> None:
-    incumbent.offer(
-        baselines.partition(request.network, min(request.constraints.shard_size or 1, len(request.network.targets)))
-    )
+    incumbent.offer(baselines.partition(request.network, baselines.cell_size(request.network, request.constraints)))
 
 
 def _mesh(request: Request, incumbent: Incumbent) -> None:

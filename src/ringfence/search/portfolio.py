@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.exact import evaluate_exactly, seconds_to_evaluate_random
 from ringfence.model.assignment import Assignment
 from ringfence.search import baselines
@@ -12,9 +13,11 @@ from ringfence.search.annealing.engine import Problem
 from ringfence.search.annealing.growing_shards import LARGEST_CORE, core_size
 from ringfence.search.annealing.rounds import anneal
 from ringfence.search.budget import Budget
-from ringfence.search.constraints.load import is_met
+from ringfence.search.capped import anneal_under_caps
+from ringfence.search.cell_plans import cell_plan
 from ringfence.search.constraints.moves import NO_LIMIT
-from ringfence.search.constraints.rules import with_least_sizes
+from ringfence.search.constraints.pools import width_by_row
+from ringfence.search.constraints.rules import has_room_for, with_least_sizes
 from ringfence.search.first_plan import allowed_sizes, balanced_plan
 from ringfence.search.group_plans import confined_plans
 from ringfence.search.headroom import with_headroom
@@ -30,6 +33,7 @@ _TO_MEND = 0.6  # When replanning, a few good moves are likelier to be worth it 
 _TO_EVALUATE_WIDE = 0.1  # A summary evaluates such shards several times more.
 
 _WORTH_A_GAMBLE = 0.7  # Of the collateral. Clearing an overload will cost some of the lead.
+_PROMISING_CELLS = 0.4  # Of a random plan's collateral. Annealing alone gets about that far.
 _SECONDS_PER_WIDE_ITERATION = 2e-4  # Wide shards make every step slow, so a budget of steps buys much time.
 _MOST_ROWS_FOR_BASELINES, _LARGEST_MESH = 20_000, 200_000  # Beyond these they take seconds, and are far behind.
 
@@ -53,14 +57,18 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
         if request.rules.moves.most == NO_LIMIT:
             incumbent.offer(anneal(*lead, budget.part(_TO_MEND), is_gentle=True))
             budget = budget.rest(_TO_MEND)
-    elif others := _group_leads(lead, incumbent, budget) + _wide_leads(lead, incumbent, budget):
+    elif others := _other_leads(lead, incumbent, budget):
         ranked, budget = _after_trials([lead, *others], incumbent, budget), budget.rest(_FOR_TRIALS)
-        lead = next((each for each in ranked if is_met(each.problem.rules.load, each.start)), lead)
+        lead = next((each for each in ranked if has_room_for(each.problem.rules, each.start)), lead)
         if ranked[0].collateral < _WORTH_A_GAMBLE * lead.collateral:  # It is far ahead, but still overloaded.
             found, budget = anneal(*ranked[0], budget.part(_TO_GAMBLE)), budget.rest(_TO_GAMBLE)
             if (evaluation := incumbent.offer(found)) and evaluation.collateral < lead.collateral:
                 lead = _Lead(ranked[0].problem, found, evaluation.collateral)
-    if not incumbent.is_proven:
+    if incumbent.is_proven:
+        return
+    if len(request.rules.cap_scale):
+        anneal_under_caps(*lead, incumbent, budget)
+    else:
         incumbent.offer(anneal(*lead, budget))
 
 
@@ -81,18 +89,19 @@ def _offer_baselines(request: Request, incumbent: Incumbent) -> None:
         incumbent.offer(baselines.partition(network, size))
     # A mesh has the most even load of all. With partial exposure it is slow to evaluate, and wide shards stand in.
     is_quick = (network.access_points.exposure == 1).all() or incumbent.best is None
-    if most.min() == width and rows * width <= _LARGEST_MESH and is_quick:
+    if (most == width_by_row(request.rules.pools)).all() and rows * width <= _LARGEST_MESH and is_quick:
         incumbent.offer(baselines.mesh(network))
 
 
 def _leaving_headroom(lead: _Lead, budget: Budget) -> tuple[_Lead, Budget]:
     """With room for surges, if a plan that has it is soon found."""
     roomy = replace(lead.problem, rules=with_headroom(lead.problem.rules))
-    start = balanced_plan(roomy.network, roomy.rules, budget.seed)
-    if not is_met(roomy.rules.load, start):
+    is_packed = roomy.rules.most_overlap != NO_LIMIT
+    start = lead.start if is_packed else balanced_plan(roomy.network, roomy.rules, budget.seed)
+    if not has_room_for(roomy.rules, start):
         start = anneal(roomy, start, lead.collateral, budget.part(_TO_MEET_THE_LIMIT))
         budget = budget.rest(_TO_MEET_THE_LIMIT)
-    return (_Lead(roomy, start, lead.collateral) if is_met(roomy.rules.load, start) else lead), budget
+    return (_Lead(roomy, start, lead.collateral) if has_room_for(roomy.rules, start) else lead), budget
 
 
 def _meeting_the_limit(lead: _Lead, incumbent: Incumbent, budget: Budget) -> tuple[_Lead, Budget]:
@@ -102,6 +111,21 @@ def _meeting_the_limit(lead: _Lead, incumbent: Incumbent, budget: Budget) -> tup
         if fitting is not None and incumbent.offer(fitting) is not None:
             start = fitting
     return lead._replace(start=start), budget
+
+
+def _other_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
+    if lead.problem.rules.most_overlap != NO_LIMIT:
+        return []  # They would all break that limit, and annealing cannot mend it.
+    by_rule = _wide_leads if rule_of(lead.problem.network).is_plain else _cell_leads
+    return _group_leads(lead, incumbent, budget) + by_rule(lead, incumbent, budget)
+
+
+def _cell_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
+    if len(lead.start) > _MOST_ROWS_FOR_BASELINES:
+        return []
+    cells = cell_plan(lead.problem.network, lead.problem.rules, lead.start.sizes, budget.seed)
+    collateral = _offered(cells, incumbent)
+    return [_Lead(lead.problem, cells, collateral)] if collateral < _PROMISING_CELLS * lead.collateral else []
 
 
 def _group_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:

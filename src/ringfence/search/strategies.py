@@ -10,16 +10,19 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.checker import count_moves
 from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import Network
+from ringfence.model.overlaps import overlapping_pair
 from ringfence.search import baselines
 from ringfence.search.annealing.growing_shards import core_size
 from ringfence.search.budget import Budget
-from ringfence.search.constraints.feasibility import rounded_up
+from ringfence.search.constraints import users
 from ringfence.search.constraints.load import is_met
 from ringfence.search.constraints.moves import NO_LIMIT, worth_of_a_move
 from ringfence.search.first_plan import balanced_plan
 from ringfence.search.incumbent import Incumbent
+from ringfence.search.packing import needs_packing, packed
 from ringfence.search.portfolio import improve
 from ringfence.search.proof.prover import Prover, load_prover, obstacle
+from ringfence.search.remedies import packing_failure, proven_remedy, require_caps_above_the_bound
 from ringfence.search.request import Request
 
 PROOF_TIME_LIMIT = 60.0
@@ -29,7 +32,8 @@ _QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan
 _EVALUATION_MARGIN = 1.2  # One timing is noisy.
 _MOST_RESERVED = 0.3  # Of the time, for evaluating shards that may grow and may well not.
 _ROUNDING = 1e-11
-_REMEDY_SECONDS, _REMEDY_PRECISION = 1, 1e-4
+_TO_PACK_AT_FIRST, _QUICK_PACKING_SECONDS = 0.1, 0.3  # If that fails, a proof may still come cheap.
+_TO_PACK = 0.95  # Of what is left. Nothing else matters until the shards fit.
 
 
 def default_time_limit(network: Network) -> float:
@@ -38,7 +42,7 @@ def default_time_limit(network: Network) -> float:
 
 
 def _first_plan(request: Request) -> Assignment:
-    """An assignment that meets every constraint but, perhaps, the load limit."""
+    """An assignment that meets every constraint but, perhaps, those on load, overlap, users and collateral."""
     network, rules, previous = request.network, request.rules, request.constraints.previous
     start = balanced_plan(network, rules, request.budget.seed)
     if rules.moves.most != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.moves.most:
@@ -47,7 +51,15 @@ def _first_plan(request: Request) -> Assignment:
             f"mending the shards that have lost targets, or now break a constraint, takes {counted(needed, 'move')}. "
             f"Raise `max_moves` from {rules.moves.most:,} {remedy}"
         )
+    if needs_packing(rules):
+        return packed(network, rules, start, request.budget.part(_TO_PACK_AT_FIRST, _QUICK_PACKING_SECONDS)).assignment
     return start
+
+
+def _obstacle(request: Request) -> str | None:
+    if request.network is not request.given and "max_collateral" in request.features:
+        return "Branch and bound cannot honour `max_collateral` with `hedge`"
+    return obstacle(request.network, request.features)
 
 
 def search(request: Request, incumbent: Incumbent) -> None:
@@ -58,7 +70,7 @@ def search(request: Request, incumbent: Incumbent) -> None:
     bits = len(network.access_points) * len(network.targets) + _BITS_PER_GROUP * int(
         (network.access_points.group_risk > 0).sum()
     )
-    if not incumbent.is_proven and bits <= _CHEAP_PROOF_BITS and not obstacle(network, request.features):
+    if not incumbent.is_proven and bits <= _CHEAP_PROOF_BITS and not _obstacle(request):
         _prove(request, incumbent, _new_prover(request), budget.part(0.5))
     if not incumbent.is_proven:
         incumbent.raise_bound()
@@ -70,7 +82,7 @@ def search_to_prove(request: Request, incumbent: Incumbent) -> None:
     start, collateral, budget = _begin(request, incumbent)
     if incumbent.is_proven:
         return
-    if reason := obstacle(request.network, request.features):
+    if reason := _obstacle(request):
         warn(f"{reason}, so the default search is used instead.")
         incumbent.raise_bound()
         _anneal(request, incumbent, start, collateral, budget)
@@ -102,10 +114,26 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
 
 
 def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
+    require_caps_above_the_bound(request, incumbent.collateral_bound)
+    if needs_packing(request.rules) and not _is_packed(request, start):
+        start = incumbent.best.assignment if incumbent.best else _packed_at_length(request, start, budget)
+        incumbent.offer(start)
     if budget.seconds_left() > 0:
         improve(request, incumbent, start, collateral, budget)
     else:
         warn("The time limit left no time to search; give a longer one for a better plan.")
+
+
+def _is_packed(request: Request, assignment: Assignment) -> bool:
+    rules = request.rules
+    return users.is_met(rules.most_users, assignment) and overlapping_pair(assignment, rules.most_overlap) is None
+
+
+def _packed_at_length(request: Request, start: Assignment, budget: Budget) -> Assignment:
+    fitted = packed(request.network, request.rules, start, budget.part(_TO_PACK))
+    if not fitted.is_whole:
+        raise packing_failure(request, fitted, "the search", "a longer one")
+    return fitted.assignment
 
 
 def _new_prover(request: Request) -> Prover:
@@ -124,24 +152,8 @@ def _prove(request: Request, incumbent: Incumbent, prover: Prover, budget: Budge
             least = min(least, evaluation.collateral)
         incumbent.collateral_bound = max(incumbent.collateral_bound, prover.bound)
     if prover.is_done and incumbent.best is None:
-        raise InfeasibleError(f"branch and bound ruled out every assignment. {_remedy(request, incumbent)}")
+        raise InfeasibleError(f"branch and bound ruled out every assignment. {proven_remedy(request, incumbent)}")
     if prover.is_done and incumbent.best:
         # The least collateral may not have been worth its moves.
         incumbent.collateral_bound = max(incumbent.collateral_bound, least)
         incumbent.is_proven |= incumbent.best.evaluation.collateral <= least * (1 + _ROUNDING)
-
-
-def _remedy(request: Request, incumbent: Incumbent) -> str:
-    """The load limit is all that can stand in the way. Find the least that would do, by bisection."""
-    assert incumbent.nearest_miss is not None
-    too_low, enough = request.rules.load.most, float(incumbent.nearest_miss.loads.max())
-    budget = replace(request.budget, deadline=request.budget.clock() + _REMEDY_SECONDS, iterations=None)
-    while enough - too_low > _REMEDY_PRECISION and not budget.is_over():
-        middle = (too_low + enough) / 2
-        prover = Prover(request.network, request.rules._replace(load=request.rules.load._replace(most=middle)))
-        prover.run(budget)
-        if found := prover.found():
-            enough = float(Assignment.of(request.given, found).loads.max())
-        else:
-            too_low = middle
-    return f"Raise `max_load` to {rounded_up(enough)}."

@@ -3,8 +3,9 @@
 from dataclasses import replace
 
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.guarantees import violations
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import violations
+from ringfence.model.constraints import limits_change
 from ringfence.model.features import features_of
 from ringfence.model.network import Network
 from ringfence.model.results import Plan
@@ -25,7 +26,7 @@ def touched_up(plan: Plan, objective: Network, collateral: float, seed: int) -> 
     network, constraints = plan.network, plan.constraints
     if len(plan.assignment.members) > _MOST_LINKS or violations(network, plan.assignment, constraints):
         return None
-    if constraints.max_moves is None and not constraints.grow_only:
+    if not limits_change(constraints):
         constraints = replace(constraints, previous=None)  # The question is what hedging gains, whatever it moves.
     problem = Problem(objective, rules_of(network, constraints), features_of(network, constraints))
     steps = min(max(_STEPS_PER_ROW * len(plan.assignment), _FEWEST_STEPS), _MOST_STEPS)

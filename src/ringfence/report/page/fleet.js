@@ -15,7 +15,7 @@ function unpacked(shard) {
   return targets;
 }
 
-// Only what is certain, as in what_if: `cutOff` are those of `blocked` that merely have no target left.
+// Only what is certain, as in what_if: `cutOff` are those of `blocked` that merely have too few targets left.
 function outcomeOf(chosen) {
   const down = fleet.isDown.map(Boolean);
   for (const row of allRows) {
@@ -23,9 +23,13 @@ function outcomeOf(chosen) {
       for (const target of shardOf(row)) down[target] = true;
     }
   }
-  const isDead = shards.map((shard) => shard.every((target) => down[target]));
+  const losses = shards.map((shard) => shard.filter((target) => down[target]));
+  const zonesHit = losses.map((lost) => new Set(lost.map((target) => fleet.zoneOf[target])).size);
+  const isCutOff = (row) =>
+    losses[fleet.shardOf[row]].length > fleet.tolerated[row] ||
+    zonesHit[fleet.shardOf[row]] > (fleet.toleratedZones ?? Infinity);
   const isLost = (row) => chosen.has(row) || fleet.isLost[row];
-  const blocked = allRows.filter((row) => isLost(row) || isDead[fleet.shardOf[row]]);
+  const blocked = allRows.filter((row) => isLost(row) || isCutOff(row));
   return { chosen, down, blocked: new Set(blocked), cutOff: new Set(blocked.filter((row) => !isLost(row))) };
 }
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.analysis.report_figures import ReportFigures
+from ringfence.evaluation.cut_off import tolerated_losses
 from ringfence.model.arrays import Indices
 from ringfence.report.words import printable
 
@@ -52,6 +53,9 @@ def payload(figures: ReportFigures, names: list[str], target_names: list[str]) -
             "targets": target_names,
             "shards": [_packed(np.frombuffer(shard, np.int32), len(target_names)) for shard in shards],
             "shardOf": shard_of,
+            "tolerated": tolerated_losses(result.network, result.assignment).tolist(),
+            "toleratedZones": result.network.tolerate_zones,
+            "zoneOf": result.network.targets.zone_index.tolist(),
             "figures": {key: values.tolist() for key, values in columns.items()},
             **{key: values.astype(int).tolist() for key, values in flags.items()},
         }

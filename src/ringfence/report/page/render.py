@@ -6,6 +6,7 @@ from importlib.resources import files
 
 from ringfence.analysis.report_figures import ReportFigures
 from ringfence.model.errors import counted
+from ringfence.model.features import OUTAGE_RULES, model_features
 from ringfence.report import words
 from ringfence.report.page import charts
 from ringfence.report.page.payload import labels, payload
@@ -40,6 +41,7 @@ def render(figures: ReportFigures) -> str:
         script=script,
         policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; base-uri 'none'; "
         "form-action 'none'",
+        has_outage_rule=bool(model_features(network) & OUTAGE_RULES),
         words=words,
         charts=charts,
         version=VERSION,

@@ -5,16 +5,19 @@ from rich.text import Text
 
 from ringfence.analysis.changes import Diff
 from ringfence.model.errors import counted
+from ringfence.model.network import Network
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import accuracy, percent, printable
+from ringfence.report.words import accuracy, outage_rule, percent, printable
 
 
-def diff_sections(diff: Diff) -> list[RenderableType]:
+def diff_sections(diff: Diff, old: Network, new: Network) -> list[RenderableType]:
     states = {"before": diff.before, "during (all added, none removed)": diff.during, "after": diff.after}
     rows = [
         (name, percent(state.blocking), percent(state.collateral), accuracy(state)) for name, state in states.items()
     ]
-    figures = table(["", "blocked", "collateral", ""], rows, "lrrl")
+    figures: RenderableType = table(["", "blocked", "collateral", ""], rows, "lrrl")
+    if (before := outage_rule(old)) != (after := outage_rule(new)):
+        figures = together(figures, line(f"The outage rule changes too. Before: {before} During and after: {after}"))
     if not diff.add and not diff.remove:
         return [line("The two plans have the same links.", "bold"), figures]
     return [

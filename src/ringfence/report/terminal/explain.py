@@ -5,12 +5,14 @@ from collections import Counter
 import numpy as np
 from rich.console import RenderableType
 
+from ringfence.analysis.cut_sets import LARGEST_CUT_SET
 from ringfence.analysis.drift import Drift
 from ringfence.analysis.explain import Explanation
-from ringfence.analysis.neighbours import LARGEST_CUT_SET, ShardDetail, TargetDetail
+from ringfence.analysis.neighbours import ShardDetail, TargetDetail
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import counted
+from ringfence.model.network import quorums_of
 from ringfence.model.results import Plan
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.terminal.plan import drift_section
@@ -141,11 +143,11 @@ def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail
             line(f"It overlaps {counted(len(detail.overlaps), 'access point')}{breakdown}."),
             table(["Overlaps most", "compromise", "shared targets"], overlaps, "lrl") if overlaps else None,
         ),
-        _cut_sets(detail),
+        _cut_sets(detail, int(quorums_of(plan.network)[row])),
     ]
 
 
-def _cut_sets(detail: ShardDetail) -> RenderableType:
+def _cut_sets(detail: ShardDetail, quorum: int) -> RenderableType:
     rows = [
         [" + ".join(_EVENTS[kind].format(who) for kind, who in cut.events), percent(cut.chance)]
         for cut in detail.cut_sets
@@ -155,9 +157,10 @@ def _cut_sets(detail: ShardDetail) -> RenderableType:
         return together(likeliest, line("The search for ways to cut it off was cut short; likelier ones may exist."))
     if likeliest is not None:
         return likeliest
-    if detail.shard:
+    if len(detail.shard) >= quorum:
         return line(f"No {LARGEST_CUT_SET} or fewer events can cut it off.")
-    return line("It has no target, and is always blocked.")
+    lack = f"too few targets for its quorum of {quorum}" if detail.shard else "no target"
+    return line(f"It has {lack}, and is always blocked.")
 
 
 def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> list[RenderableType | None]:
@@ -173,7 +176,7 @@ def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> 
                 f"{percent(found.evaluation.blocking)}."
             ),
             line(
-                f"Used by {counted(len(detail.dependants), 'access point')}. With no other target: "
+                f"Used by {counted(len(detail.dependants), 'access point')}. Cut off without it: "
                 f"{some_of(detail.cut_off)}."
             ),
         ),

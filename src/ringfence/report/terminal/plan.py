@@ -8,17 +8,20 @@ import numpy as np
 from rich.console import RenderableType
 
 from ringfence.model.errors import counted
+from ringfence.model.features import OUTAGE_RULES, model_features
 from ringfence.model.results import Plan, Result, is_rough
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import (
     BASELINE_NAMES,
     accuracy,
     drift_remarks,
+    outage_rule,
     percent,
     some_of,
     times,
     verdict,
     what_moves_bought,
+    worst_off,
 )
 
 if TYPE_CHECKING:
@@ -71,7 +74,8 @@ def _headline(result: Result) -> RenderableType:
         ),
         ("  collateral", percent(evaluation.collateral), "at healthy access points, cut off by others"),
     ]
-    notes = [f"{evaluation.note}." if evaluation.note else "", verdict(result)]
+    rule = outage_rule(result.network) if model_features(result.network) & OUTAGE_RULES else ""
+    notes = [rule, f"{evaluation.note}." if evaluation.note else "", verdict(result)]
     return together(table([""] * 3, rows, "lrl", first_row_style="bold"), *(line(note) for note in notes if note))
 
 
@@ -90,6 +94,8 @@ def _comparison(result: Result, baselines: Sequence["Baseline"]) -> RenderableTy
         line(f"This plan has more collateral than {better[0]}, which need not meet its constraints.")
         if better
         else None,
+        line(baselines[0].note) if baselines and baselines[0].note else None,
+        line(worst_off(result, baselines[0], result.network.access_points.names)) if baselines else None,
     )
 
 

@@ -7,7 +7,7 @@ from ringfence.search.annealing import tuning
 from ringfence.search.annealing.engine import Engine
 from ringfence.search.annealing.tuning import Round
 from ringfence.search.budget import Budget
-from ringfence.search.constraints.rules import Penalties, Rules, breach_penalty
+from ringfence.search.constraints.rules import Penalties, Rules, overload_penalty
 
 _LEAST_COLLATERAL = 1e-60  # Temperatures and penalties are in proportion to the collateral, and may not be zero.
 _INSTANT = 1e-6  # Seconds. A clock may not tick at all during a short call.
@@ -85,7 +85,8 @@ class Run:
             self._lowest = min(self._lowest, tally["collateral"])
         collateral = max(self._lowest if self._lowest < math.inf else tally["collateral"], _LEAST_COLLATERAL)
         # A walk that is stuck overloaded needs heat in proportion to its penalty, or it could never get out.
-        is_stuck = tally["best_breach"] > 0 and tally["steps"] > tuning.STEPS_UNTIL_STUCK * self._rows
-        unit = (max(collateral, breach_penalty(self.engine.ledger)) if is_stuck else collateral) / self._rows
+        is_overloaded = not self._penalties.has_met_the_load() and tally["best_breach"] > 0
+        is_stuck = is_overloaded and tally["steps"] > tuning.STEPS_UNTIL_STUCK * self._rows
+        unit = (max(collateral, overload_penalty(self.engine.ledger)) if is_stuck else collateral) / self._rows
         tally["temperature"] = unit * hot * (cold / hot) ** self.progress
         self._penalties.retune(collateral, self.progress, stages, is_stuck)

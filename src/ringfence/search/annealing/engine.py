@@ -52,6 +52,8 @@ class Problem:
         """How much each row matters, around 1. Risky and busy ones are drawn more often, and shaken harder."""
         rows = self.network.access_points
         stake = rows.compromise / max(rows.compromise.sum(), 1e-300) + rows.share
+        if len(self.rules.cap_scale):  # A cap matters as much on a row with no traffic.
+            stake = stake + 1 / len(rows)
         heat: Floats = np.sqrt(stake / stake.mean()).clip(tuning.LEAST_HEAT)
         return heat
 

@@ -1,19 +1,18 @@
-"""Shards with room to grow, and the draw that refills one place in a shard. For the many-target engines."""
+"""How much room shards get to grow, and the draw that refills one place in a shard. For the many-target engines."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import inlined, kernel, view
+from ringfence.compiled import inlined, kernel
 from ringfence.evaluation.chance import Stream, uniform
-from ringfence.model.arrays import Floats, Ints, offsets_of
+from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.constraints.link_sets import Numbers
 from ringfence.search.constraints.load import size_to_blend_in, size_to_fit
 from ringfence.search.constraints.rules import Rules
 from ringfence.search.constraints.sizes import Sizes
+from ringfence.search.shards import Shards
 
 _TABLE_ENTRIES = 1 << 22  # For all rows' down tables together: 32 MB.
 _SMALLEST_CORE, _USUAL_CORE, LARGEST_CORE = 4, 8, 10  # Each further target doubles the cost of a step.
@@ -21,14 +20,6 @@ _UNRELIABLE = 0.02  # Where targets fail this often, each further one still help
 _EXTRA_IF_UNRELIABLE = 2
 _LOAD_SLACK = 4  # A busy row has room to spread until it takes up a quarter of each target.
 _HOPELESS = 8  # Temperatures. An entry so far above the lowest is drawn once in 3,000.
-
-
-class Shards(NamedTuple):
-    """Row ``r`` has the targets ``targets[starts[r]:][:sizes[r]]``, and room up to ``starts[r + 1]``."""
-
-    starts: Ints
-    sizes: Ints
-    targets: Numbers
 
 
 def core_size(network: Network, rules: Rules) -> int:
@@ -48,40 +39,6 @@ def room_for(rules: Rules, assignment: Assignment, usual: int) -> Ints:
         rules.sizes.most, np.maximum(np.maximum(assignment.sizes, rules.sizes.least), for_load.clip(usual))
     )
     return room
-
-
-def new_shards(owners: Ints, members: Ints, room: Ints) -> Shards:
-    """Lay out links that are sorted by owner."""
-    starts, sizes = offsets_of(room), np.bincount(owners, minlength=len(room))
-    targets = np.zeros(starts[-1], np.uint32)
-    targets[starts[owners] + np.arange(len(owners)) - offsets_of(sizes)[owners]] = members
-    return Shards(starts, sizes, targets)
-
-
-def copy_of(shards: Shards) -> Shards:
-    return Shards(shards.starts, shards.sizes.copy(), shards.targets.copy())
-
-
-def assignment_in(network: Network, shards: Shards) -> Assignment:
-    sizes = shards.sizes[: len(network.access_points)]
-    owners = np.repeat(np.arange(len(sizes)), sizes)
-    return Assignment(
-        network,
-        owners,
-        shards.targets[shards.starts[owners] + np.arange(len(owners)) - offsets_of(sizes)[owners]],
-    )
-
-
-@view
-def shard_of(shards: Shards, row: int) -> Numbers:
-    return shards.targets[shards.starts[row] : shards.starts[row] + shards.sizes[row]]
-
-
-@kernel
-def copy_shard(shard: Numbers, into: Numbers) -> int:
-    for place in range(len(shard)):
-        into[place] = shard[place]
-    return len(shard)
 
 
 @inlined
@@ -104,13 +61,3 @@ def draw_by_price(prices: Floats, current: int, temperature: float, stream: Stre
             if uniform(stream) * total < chance:
                 choice = entry
     return choice
-
-
-@kernel
-def refill(shard: Numbers, size: int, place: int, choice: int, nothing: int) -> int:
-    """Put ``choice`` in ``place``, or close the gap if it is ``nothing``. Returns the new size."""
-    if choice == nothing:
-        shard[place] = shard[size - 1]
-        return size - 1
-    shard[place] = choice
-    return max(size, place + 1)

@@ -4,6 +4,8 @@ A *sweep* visits one place of every shard. The targets are cut into *blocks*, wh
 fixed number of *lanes*. A visit belongs to the lane that has the place's target, and may move the link to a block of
 that lane. So a lane changes only its own targets' sums, sees all others as they were when the sweep began, and does
 the same on whichever thread it runs.
+
+A limit on overlap ties all targets together, so under one the lanes share a thread.
 """
 
 import math
@@ -16,22 +18,15 @@ from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import EXTENDED_MODEL, Features
+from ringfence.model.features import WHOLE_MODEL, Features
 from ringfence.search.annealing import pair_sums
 from ringfence.search.annealing.engine import Problem, is_new_best, new_tally
-from ringfence.search.annealing.growing_shards import (
-    Shards,
-    assignment_in,
-    copy_of,
-    new_shards,
-    places_in,
-    refill,
-    room_for,
-    shard_of,
-)
+from ringfence.search.annealing.growing_shards import places_in, room_for
 from ringfence.search.annealing.pair_sums import PairSums
+from ringfence.search.constraints import overlap
 from ringfence.search.constraints.fixed_links import is_pinned
 from ringfence.search.constraints.link_sets import Numbers
+from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.rules import (
     FEATURES,
     Ledger,
@@ -43,6 +38,7 @@ from ringfence.search.constraints.rules import (
     price_place,
     split,
 )
+from ringfence.search.shards import Shards, assignment_in, copy_of, copy_shard, new_shards, refill, shard_of
 from ringfence.threads import CACHE_LINE, on_threads
 
 MOST_TARGETS = 8192
@@ -74,16 +70,22 @@ class _Deal(NamedTuple):
 
 
 class _Lanes(NamedTuple):
-    """A row of each for every lane. ``prices`` and ``threats`` are scratch."""
+    """A row of each for every lane. ``prices``, ``threats`` and ``scratch`` are overwritten at each visit.
+
+    All lanes have the same ``sharers``, and a ``draft`` shard to try on them.
+    """
 
     ledgers: Ledger
     streams: Stream
     prices: Floats
     threats: Floats
+    scratch: Floats
+    sharers: overlap.Sharers
+    draft: Numbers
 
 
 class HugeFleets:
-    SUPPORTS: ClassVar[Features] = EXTENDED_MODEL | FEATURES
+    SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES
     SHARES_THREADS = True
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
@@ -110,6 +112,11 @@ class HugeFleets:
         )
         self._lanes = min(max(blocks // 2, 1), _MOST_LANES)
         self._threads = min(problem.threads, self._lanes, max(rows // _ROWS_PER_THREAD, 1))
+        is_packed = rules.most_overlap != NO_LIMIT
+        listed = len(owners) if is_packed else 0
+        self._sharers = overlap.new_sharers(owners[:listed], members[:listed], width, rows if is_packed else 0)
+        self._sweeping_threads = 1 if is_packed else self._threads
+        self._scratch, self._draft = pair_sums.new_scratch(self._shards, self._lanes), np.zeros(width, np.uint32)
         self._streams = self._random.integers(2**63, size=(self._lanes, CACHE_LINE // 8), dtype=np.uint64)
         self._noise = -self._random.gumbel(size=_NOISES + 2 * _BLOCK)
         self._is_ready = False
@@ -152,13 +159,14 @@ class HugeFleets:
 
     def _new_lanes(self) -> _Lanes:
         prices, threats = np.zeros((2, self._lanes, 2 * _BLOCK))
-        return _Lanes(split(self._problem.rules, self.ledger, self._lanes), self._streams, prices, threats)
+        ledgers = split(self._problem.rules, self.ledger, self._lanes)
+        return _Lanes(ledgers, self._streams, prices, threats, self._scratch, self._sharers, self._draft)
 
     def _sweep(self) -> None:
         problem, lanes, temperature = self._problem, self._new_lanes(), float(self.tally["temperature"])
 
         def work(thread: int) -> None:
-            is_mine = np.arange(self._lanes) % self._threads == thread
+            is_mine = np.arange(self._lanes) % self._sweeping_threads == thread
             _sweep(
                 self._sums,
                 self._shards,
@@ -171,7 +179,7 @@ class HugeFleets:
                 is_mine,
             )
 
-        on_threads(work, range(self._threads), self._threads)
+        on_threads(work, range(self._sweeping_threads), self._sweeping_threads)
         join(problem.rules, self.ledger, lanes.ledgers)
 
     def _recount(self) -> None:
@@ -188,10 +196,10 @@ class HugeFleets:
                 for part in (thread, thread + 1)
             )
             _deal_rows(self._shards, deal, self._problem.rules, self._lanes, first_row, stop_row)
-            pair_sums.recount(sums, self._shards, first, stop)
+            pair_sums.recount(sums, self._shards, first, stop, self._scratch[thread])
 
         on_threads(work, range(self._threads), self._threads)
-        self.tally["collateral"] = sums.loss.sum()
+        self.tally["collateral"] = max(sums.loss.sum(), 0.0)
         if is_new_best(self.tally, self.ledger):
             self._best = copy_of(self._shards)
 
@@ -228,6 +236,13 @@ def _deal_rows(shards: Shards, deal: _Deal, rules: Rules, lanes: int, first: int
 
 
 @kernel
+def _may_take(lanes: _Lanes, most_overlap: int, row: int, shard: Numbers, place: int, target: int) -> bool:
+    size = refill(lanes.draft, copy_shard(shard, lanes.draft), place, target, -1)
+    fits = overlap.has_room(lanes.sharers, target, 1)
+    return fits and not overlap.clashes(lanes.sharers, most_overlap, lanes.draft[:size], row, row)
+
+
+@kernel
 def _sweep(
     sums: PairSums,
     shards: Shards,
@@ -250,13 +265,15 @@ def _sweep(
         first = deal.block_starts[block]
         prices = lanes.prices[lane, : deal.block_starts[block + 1] - first]
 
-        alone = pair_sums.fill_threats(sums, row, shard, place, threats)
+        alone = pair_sums.fill_threats(sums, row, shard, place, threats, lanes.scratch[lane])
         staying = np.inf
         if place < len(shard):
             pair_sums.count_link(sums, row, shard, place, as_int(shard[place]), alone, threats, -1.0)
             staying = pair_sums.price_one(sums, row, shard, place, as_int(shard[place]), alone, threats)
         pair_sums.price_targets(sums, row, shard, place, first, alone, threats, prices)
         if_staying, emptying = price_place(rules, ledger, row, shard, place, first, prices)
+        if not pair_sums.is_spare(sums, row, shard, place):
+            emptying -= alone
 
         # The lowest price plus Gumbel noise is a draw by the Boltzmann weights.
         shake, luck = temperature * heat[row], noise[below(stream, _NOISES) :]
@@ -266,8 +283,15 @@ def _sweep(
             price = prices[index] + shake * luck[index]
             lowest, choice = (price, index) if price < lowest else (lowest, choice)
 
+        is_packed = rules.most_overlap != NO_LIMIT
+        if is_packed and choice >= 0 and not _may_take(lanes, rules.most_overlap, row, shard, place, first + choice):
+            choice = -1
         is_filled = choice >= 0 or staying <= emptying
         if choice >= 0 or (place < len(shard) and not is_filled):
+            if is_packed and place < len(shard):
+                overlap.leave(lanes.sharers, row, as_int(shard[place]))
+            if is_packed and choice >= 0:
+                overlap.join(lanes.sharers, row, first + choice)
             count_shard(rules, ledger, row, shard, -1.0)
             shards.sizes[row] = refill(
                 shards.targets[shards.starts[row] :], len(shard), place, first + choice, first - 1

@@ -8,8 +8,8 @@ import math
 from ringfence.compiled import kernel
 from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.model.arrays import Floats
-from ringfence.search.annealing.growing_shards import shard_of
-from ringfence.search.annealing.live_tables import LiveTables, core_of, hazards_on
+from ringfence.search.annealing.live_tables import LiveTables, core_of, fill_pivotal, hazards_on, tolerated_in_core
+from ringfence.search.shards import shard_of
 
 _SEEN = 1 << 15  # In a hazard's pattern: it meets the shard, but only outside the core.
 _LAST_BIT = 62
@@ -24,6 +24,10 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
     shard, table, marked, pattern = shard_of(tables.shards, row), tables.down[row], tables.marked, tables.pattern
     rows, width = len(tables.weight), len(tables.harm)
     kept = ((1 << min(len(shard), tables.core)) - 1) & ~(1 << min(place, tables.core))
+    pivotal = table
+    if not tables.rule.is_plain and place < tables.core:
+        fill_pivotal(tables, row, place)
+        pivotal = tables.pivotal
     for target in range(width):
         prices[target] = together[target] = 0.0
     for index, target in enumerate(shard):
@@ -41,7 +45,7 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
             if hit == 0 or index == place:
                 continue
             pattern[hazard] = 0
-            threat = tables.rate[hazard] * tables.exposure[hazard] * harm_of_losing(table, kept, hit)
+            threat = tables.rate[hazard] * tables.exposure[hazard] * harm_of_losing(pivotal, kept, hit)
             shared = 0
             for slot, other in enumerate(shard_of(tables.shards, hazard)):
                 together[other] += threat
@@ -57,7 +61,12 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
     current = shard[place] if place < len(shard) else width
     strikes, exposure = tables.fires[row] * tables.exposure[row], tables.exposure[row]
     weight, group = tables.weight[row] if place < tables.core else 0.0, tables.group[row]
-    without_it = cut_off_chance(table, kept)
+    without_it, size = cut_off_chance(pivotal, kept), max(len(shard), place + 1)
+    # A shard that tolerates no further loss for having this place is as safe without it as if it never went down.
+    is_no_spare = size <= tables.core and tolerated_in_core(tables, row, size - 1) == tolerated_in_core(
+        tables, row, size
+    )
+    if_always_down = weight * without_it if is_no_spare else 0.0
     for target in range(width):
         harm, pressure = tables.harm[target], tables.pressure[target]
         if target == current:  # Take out what this row already does to, and suffers on, that target.
@@ -65,7 +74,7 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
                 harm -= weight * harm_of_losing(table, kept | 1 << place, 1 << place)
             harm, prices[target] = harm / (1.0 - strikes), prices[target] / (1.0 - strikes)
             pressure -= tables.rate[row]
-        price = strikes * (harm + exposure * prices[target])
+        price = if_always_down + strikes * (harm + exposure * prices[target])
         if group >= 0 and tables.in_group[group, target] == (target == current):
             price += tables.rate[rows + group] * harm
         prices[target] = price - weight * math.exp(-pressure) * (without_it - min(together[target], without_it))

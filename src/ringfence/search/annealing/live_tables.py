@@ -4,7 +4,7 @@ Every access point has the down table of its shard. A link that comes or goes ch
 access points on that target, each by one pass.
 
 Two things are approximate here, and neither reaches a reported figure. A table covers only the *core* of a
-wide shard, its first few targets, which overstates that shard's own risk. And a group event is as likely to take
+wide shard, its first few targets, which misjudges that shard's own risk. And a group event is as likely to take
 each of the group's targets as it is to take a typical one at the start.
 """
 
@@ -13,20 +13,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ringfence.compiled import as_int, kernel, view
+from ringfence.compiled import as_int, inlined, kernel, view
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
-from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
-from ringfence.evaluation.down_table import add_partial_hazard, bit_count, fold_rates
+from ringfence.evaluation.cut_off import OutageRule, build_table, rule_of, start_table, tolerated_by
+from ringfence.evaluation.down_table import add_partial_hazard, add_rates
 from ringfence.evaluation.hazards import HIGHEST_RISK, hazard_chances, rate_of
-from ringfence.model.arrays import Floats, Indices, offsets_of
+from ringfence.model.arrays import Floats, Indices
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.search.annealing.engine import Tally
-from ringfence.search.annealing.growing_shards import Shards, core_size, new_shards, room_for, shard_of
-from ringfence.search.constraints.link_sets import Numbers, contains
-from ringfence.search.constraints.rules import Ledger, Rules, clear, count_shard
+from ringfence.search.annealing.growing_shards import core_size, room_for
+from ringfence.search.constraints.link_sets import Numbers
+from ringfence.search.constraints.overlap import list_by_target
+from ringfence.search.constraints.rules import Rules
+from ringfence.search.shards import Shards, new_shards
 
-_HEADROOM = 4  # One move lists at most two rows and their two groups on a target.
 _SMALL_GROUP = 3  # Members. Each move changes how many share a target, so the start says nothing of that.
 
 
@@ -36,12 +36,16 @@ class LiveTables(NamedTuple):
     ``shards`` holds every hazard's targets, except that a group's are those with
     ``in_group[group] > 0``. The hazards on target ``t`` are ``listed[t, :degree[t]]``. ``harm[t]`` is the
     collateral that losing ``t`` would add, and ``pressure[t]`` is -ln of the chance that ``t`` is live.
+    A row's collateral is its chance of being cut off times its healthy ``traffic``. In ``harm`` it counts by its
+    ``weight``, which is more if it is near a cap.
     """
 
     fires: Floats
     exposure: Floats
     rate: Floats
+    traffic: Floats
     weight: Floats
+    rule: OutageRule
     group: Indices
     shards: Shards
     in_group: Indices
@@ -55,6 +59,7 @@ class LiveTables(NamedTuple):
     pattern: NDArray[np.uint16]
     rate_by_pattern: Floats
     spare: Floats
+    pivotal: Floats
 
 
 def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTables:
@@ -86,21 +91,20 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
     exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(targets.zones))])
     group_of_link, group_target = np.nonzero(in_group)
     owners, hit = np.append(owners, len(rows) + group_of_link), np.append(hit, group_target)
-    degree = np.bincount(hit, minlength=width)
-    room_to_crowd = 2 * degree.max() + 4 * len(hit) // width + 64  # Risky rows gather on a few targets.
-    listed = np.zeros((width, min(len(fires), room_to_crowd)), np.uint32)
-    by_target = np.argsort(hit, kind="stable")
-    listed[hit[by_target], np.arange(len(hit)) - offsets_of(degree)[hit[by_target]]] = owners[by_target]
+    listed, degree = list_by_target(owners, hit, width, len(fires))
+    traffic = rows.share * rows.healthy
     return LiveTables(
         fires=fires,
         exposure=exposure,
         rate=rate_of(fires * exposure),
-        weight=rows.share * rows.healthy,
+        traffic=traffic,
+        weight=traffic.copy() if len(rules.cap_scale) else traffic,
+        rule=rule_of(network),
         group=group,
         shards=shards,
         in_group=in_group,
         listed=listed,
-        degree=degree.astype(np.int32),
+        degree=degree,
         down=np.zeros((len(rows), 1 << core)),
         core=core,
         harm=np.zeros(width),
@@ -109,6 +113,7 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
         pattern=np.zeros(len(fires), np.uint16),
         rate_by_pattern=np.zeros(1 << core),
         spare=np.zeros(1 << core),
+        pivotal=np.zeros(1 << core),
     )
 
 
@@ -124,161 +129,59 @@ def hazards_on(tables: LiveTables, target: int) -> Numbers:
     return tables.listed[target, : tables.degree[target]]
 
 
-@kernel
-def resync(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally) -> None:
-    """Recompute every total from the shards and their tables."""
-    clear(ledger)
-    tally["collateral"] = 0.0
-    for target in range(len(tables.harm)):
-        tables.harm[target] = tables.pressure[target] = 0.0
-        for hazard in hazards_on(tables, target):
-            tables.pressure[target] += tables.rate[hazard]
-    for row in range(len(tables.weight)):
-        _count_loss(tables, tally, row, 1.0)
-        count_shard(rules, ledger, row, shard_of(tables.shards, row), 1.0)
+@inlined
+def tolerated_in_core(tables: LiveTables, row: int, size: int) -> int:
+    """With a shard of ``size``. A quorum that is large beside the core is scaled down to it."""
+    if size <= tables.core:
+        return tolerated_by(tables.rule, row, size)
+    quorum = tables.rule.quorum[row]
+    needed = min(quorum, max(tables.core // 2, (quorum * tables.core + size - 1) // size))
+    return int(min(tables.core - needed, tables.rule.tolerate[row]))
 
 
 @kernel
-def refresh(tables: LiveTables, tally: Tally, row: int) -> None:
-    """Recompute one table, which sheds the rounding error of its updates."""
-    _count_loss(tables, tally, row, -1.0)
-    _fill_table(tables, row)
-    _count_loss(tables, tally, row, 1.0)
+def fill_table(tables: LiveTables, row: int) -> None:
+    core, down = core_of(tables, row), tables.down[row]
+    has_partials = _gather_rates(tables, row, len(core))
+    tolerated = tolerated_in_core(tables, row, tables.shards.sizes[row])
+    build_table(tables.rule, core, tolerated, tables.rate_by_pattern, down)
+    if has_partials:
+        _add_partials(tables, core, 1 << len(core), down)
 
 
 @kernel
-def has_room(tables: LiveTables, row: int, shard: Numbers) -> bool:
-    for target in shard:
-        if tables.degree[target] + _HEADROOM > tables.listed.shape[1] and tables.listed.shape[1] < len(tables.fires):
-            return False
-    return bool(len(shard) <= tables.shards.starts[row + 1] - tables.shards.starts[row])
+def fill_pivotal(tables: LiveTables, row: int, place: int) -> None:
+    """Make ``tables.pivotal`` a table over the core's other places: the chance that it all turns on ``place``.
 
-
-@kernel
-def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row: int, new: Numbers) -> None:
-    """Give ``row`` the shard ``new``, and bring every table and total up to date."""
-    _count_loss(tables, tally, row, -1.0)
-    count_shard(rules, ledger, row, shard_of(tables.shards, row), -1.0)
-    old, marked = shard_of(tables.shards, row), tables.marked
-    for target in old:
-        marked[target] = 1
-    for target in old:
-        if not contains(new, target):
-            _change_link(tables, tally, row, target, False)
-    for target in new:
-        if not marked[target]:
-            _change_link(tables, tally, row, target, True)
-    tables.shards.sizes[row] = len(new)
-    for place, target in enumerate(new):
-        tables.shards.targets[tables.shards.starts[row] + place] = target
-        marked[target] = 0
-    _fill_table(tables, row)
-    _count_loss(tables, tally, row, 1.0)
-    count_shard(rules, ledger, row, shard_of(tables.shards, row), 1.0)
-
-
-@kernel
-def _change_link(tables: LiveTables, tally: Tally, row: int, target: int, adding: bool) -> None:
-    tables.marked[target] = adding
-    _change_hazard(tables, tally, row, tables.marked, target, adding)
-    group = tables.group[row]
-    if group >= 0:
-        tables.in_group[group, target] += 1 if adding else -1
-        if tables.in_group[group, target] == adding:  # Its first link to the target came, or its last went.
-            _change_hazard(tables, tally, len(tables.weight) + group, tables.in_group[group], target, adding)
-
-
-@kernel
-def _change_hazard(tables: LiveTables, tally: Tally, hazard: int, reach: Indices, target: int, adding: bool) -> None:
-    """Extend ``hazard`` to ``target``, or withdraw it. ``reach`` is non-zero on its other targets."""
-    rows, harm, fires, exposure = len(tables.weight), tables.harm, tables.fires[hazard], tables.exposure[hazard]
-    if not adding:
-        listed = hazards_on(tables, target)
-        for entry in range(len(listed)):
-            if listed[entry] == hazard:
-                listed[entry] = listed[-1]
-                break
-        tables.degree[target] -= 1
-    factor = fires * exposure if adding else -fires * exposure / (1.0 - fires * exposure)
-    change = 0.0
-    for victim in hazards_on(tables, target):
-        if victim >= rows or (hazard >= rows and tables.group[victim] == hazard - rows):
-            continue
-        core, down = core_of(tables, victim), tables.down[victim]
-        bit = pattern = 0
-        for place, other in enumerate(core):
-            bit |= (other == target) << place
-            pattern |= (reach[other] != 0) << place
-        if bit == 0:
-            continue
-        whole, weight = (1 << len(core)) - 1, tables.weight[victim]
-        before = cut_off_chance(down, whole)
-        for place, other in enumerate(core):
-            harm[other] -= weight * harm_of_losing(down, whole, 1 << place)
-        if pattern & ~bit and exposure < 1.0:
-            _change_partial(down, whole, bit, pattern & ~bit, fires, exposure, adding, tables.spare)
-        else:
-            # What changes is the case in which the hazard fires and only this target held out.
-            others = subset = whole & ~bit
-            while True:
-                rest = subset & ~pattern
-                down[subset | bit] += factor * (down[rest] - down[rest | bit])
-                if subset == 0:
-                    break
-                subset = (subset - 1) & others
-        for place, other in enumerate(core):
-            harm[other] += weight * harm_of_losing(down, whole, 1 << place)
-        change += weight * (cut_off_chance(down, whole) - before)
-    tally["collateral"] += change
-    tables.pressure[target] += tables.rate[hazard] if adding else -tables.rate[hazard]
-    if adding:
-        tables.listed[target, tables.degree[target]] = hazard
-        tables.degree[target] += 1
-
-
-@kernel
-def _change_partial(
-    down: Floats,
-    whole: int,
-    bit: int,
-    pattern: int,
-    fires: float,
-    exposure: float,
-    adding: bool,
-    held: Floats,
-) -> None:
-    """The same step for a hazard that may spare its targets, and already hits ``pattern`` of this shard.
-
-    ``held[subset]`` is the chance that, without the hazard, ``subset`` is down and the target is live. The
-    table gives those chances mixed with the hazard's effect; they are solved for from the smallest subset up.
+    That may be one past the end of the shard. Where one live target is enough, the row's own table says the same.
     """
-    spares = 1.0 if adding else 1.0 - exposure
-    for subset in range(whole + 1):
-        if subset & bit:
-            continue
-        exposed = subset & pattern
-        count, struck, helped = bit_count(exposed), exposed, 0.0
-        while struck:
-            hits = bit_count(struck)
-            helped += exposure**hits * (1.0 - exposure) ** (count - hits) * held[subset & ~struck]
-            struck = (struck - 1) & exposed
-        unhelped = (1.0 - exposure) ** count
-        mixed = down[subset] - down[subset | bit]
-        held[subset] = (mixed - fires * spares * helped) / (1.0 - fires + fires * spares * unhelped)
-        down[subset | bit] += (1.0 if adding else -1.0) * fires * exposure * (helped + unhelped * held[subset])
+    size, bit, pivotal = max(tables.shards.sizes[row], place + 1), 1 << place, tables.pivotal
+    places = tables.shards.targets[tables.shards.starts[row] :][: min(size, tables.core)]
+    start_table(tables.rule, places, tolerated_in_core(tables, row, size), pivotal)
+    for live in range(1 << len(places)):
+        if not live & bit:
+            pivotal[live] -= pivotal[live | bit]
+    has_partials = _gather_rates(tables, row, place)
+    add_rates(pivotal, tables.rate_by_pattern, 1 << len(places))
+    if has_partials:
+        _add_partials(tables, core_of(tables, row), 1 << len(places), pivotal)
 
 
 @kernel
-def _fill_table(tables: LiveTables, row: int) -> None:
-    core, pattern, down = core_of(tables, row), tables.pattern, tables.down[row]
+def _gather_rates(tables: LiveTables, row: int, skipped: int) -> bool:
+    """Fill ``rate_by_pattern`` for the core, but for one place. Returns whether ``_add_partials`` must follow."""
+    core, pattern = core_of(tables, row), tables.pattern
     for place, target in enumerate(core):
-        for hazard in hazards_on(tables, target):
-            pattern[hazard] |= 1 << place
+        if place != skipped:
+            for hazard in hazards_on(tables, target):
+                pattern[hazard] |= 1 << place
     pattern[row] = 0
     if tables.group[row] >= 0:
         pattern[len(tables.weight) + tables.group[row]] = 0
     has_partials = False
     for place, target in enumerate(core):
+        if place == skipped:
+            continue
         rate_alone = 0.0
         for hazard in hazards_on(tables, target):
             hit = pattern[hazard]
@@ -291,21 +194,14 @@ def _fill_table(tables: LiveTables, row: int) -> None:
                 tables.rate_by_pattern[hit] += tables.rate[hazard]
             pattern[hazard] = 0
         tables.rate_by_pattern[1 << place] = rate_alone
-    fold_rates(down, tables.rate_by_pattern, 1 << len(core))
-    if not has_partials:
-        return
-    for target in core:
-        for hazard in hazards_on(tables, target):
-            if pattern[hazard]:
-                hit, fires = as_int(pattern[hazard]), tables.fires[hazard]
-                add_partial_hazard(down, 1 << len(core), hit, fires, tables.exposure[hazard], tables.spare)
-                pattern[hazard] = 0
+    return has_partials
 
 
 @kernel
-def _count_loss(tables: LiveTables, tally: Tally, row: int, sign: float) -> None:
-    core, down, weight = core_of(tables, row), tables.down[row], sign * tables.weight[row]
-    whole = (1 << len(core)) - 1
-    tally["collateral"] += weight * cut_off_chance(down, whole)
-    for place, target in enumerate(core):
-        tables.harm[target] += weight * harm_of_losing(down, whole, 1 << place)
+def _add_partials(tables: LiveTables, core: Numbers, size: int, down: Floats) -> None:
+    for target in core:
+        for hazard in hazards_on(tables, target):
+            if tables.pattern[hazard]:
+                hit, fires = as_int(tables.pattern[hazard]), tables.fires[hazard]
+                add_partial_hazard(down, size, hit, fires, tables.exposure[hazard], tables.spare)
+                tables.pattern[hazard] = 0

@@ -9,33 +9,18 @@ from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import EXTENDED_MODEL, Features
+from ringfence.model.features import WHOLE_MODEL, Features
 from ringfence.search.annealing.engine import Problem, Tally, energy_of, is_new_best, new_tally
-from ringfence.search.annealing.growing_shards import (
-    Shards,
-    assignment_in,
-    copy_of,
-    copy_shard,
-    draw_by_price,
-    places_in,
-    refill,
-    shard_of,
-)
+from ringfence.search.annealing.growing_shards import draw_by_price, places_in
 from ringfence.search.annealing.link_prices import price_collateral
-from ringfence.search.annealing.live_tables import (
-    LiveTables,
-    has_room,
-    hazards_on,
-    new_tables,
-    refresh,
-    reshard,
-    resync,
-)
-from ringfence.search.constraints import load
+from ringfence.search.annealing.live_tables import LiveTables, hazards_on, new_tables
+from ringfence.search.annealing.live_updates import has_room, refresh, reshard, resync
+from ringfence.search.constraints import caps, load, overlap, pools
 from ringfence.search.constraints.fixed_links import is_pinned
 from ringfence.search.constraints.link_sets import Numbers, contains, links_of
-from ringfence.search.constraints.moves import can_afford, moves_of
+from ringfence.search.constraints.moves import NO_LIMIT, can_afford, moves_of
 from ringfence.search.constraints.rules import FEATURES, Ledger, Rules, is_allowed, new_ledger, price_place
+from ringfence.search.shards import Shards, assignment_in, copy_of, copy_shard, refill, shard_of
 
 _STEPS_PER_REFRESH = 32  # Often enough that rounding never builds up, at 3 % of the time.
 
@@ -44,6 +29,7 @@ _ANY_TARGET = -1
 # A jump is priced only by making it, and seldom pays in a large fleet. Among few rows, single links get stuck.
 _JUMPS_PER_SWEEP = 20
 _FEWEST_JUMPS, _MOST_JUMPS = 0.01, 0.3
+_FEWEST_JUMPS_IF_PACKED = 0.1  # Under a tight limit on overlap, rows can do little but swap shards.
 
 # Each kind of jump is drawn up to its number here, and a swap of two links above them all.
 _EMPTY, _GO_BACK, _START_AFRESH, _COPY, _SWAP_SHARDS = 0.03, 0.12, 0.2, 0.35, 0.7
@@ -73,6 +59,7 @@ class _Walk(NamedTuple):
     draft: _Draft
     prices: Floats
     together: Floats
+    sharers: overlap.Sharers
     lottery: Indices
     heat: Floats
     jump_chance: float
@@ -80,7 +67,7 @@ class _Walk(NamedTuple):
 
 
 class ManyTargets:
-    SUPPORTS: ClassVar[Features] = EXTENDED_MODEL | FEATURES
+    SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES | caps.FEATURES
     SHARES_THREADS, stride = False, 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
@@ -89,6 +76,7 @@ class ManyTargets:
         self.tally, self.ledger, self._tables = new_tally(), new_ledger(rules), new_tables(network, rules, start)
         movers, new_size, old_size = np.zeros((3, 2), np.int64)
         new, old = np.zeros((2, 2, width), np.uint32)
+        fewest_jumps = _FEWEST_JUMPS if rules.most_overlap == NO_LIMIT else _FEWEST_JUMPS_IF_PACKED
         self._walk = _Walk(
             best=_Best(
                 copy_of(self._tables.shards), np.zeros(rows, np.int32), np.zeros(1, np.int64), np.zeros(rows, np.bool_)
@@ -96,9 +84,10 @@ class ManyTargets:
             draft=_Draft(movers, new, new_size, old, old_size),
             prices=np.zeros(width + 1),
             together=np.zeros(width),
+            sharers=overlap.Sharers(self._tables.listed, self._tables.degree, np.zeros(rows, np.int32)),
             lottery=problem.lottery,
             heat=problem.heat,
-            jump_chance=min(_MOST_JUMPS, max(_FEWEST_JUMPS, _JUMPS_PER_SWEEP / rows)),
+            jump_chance=min(_MOST_JUMPS, max(fewest_jumps, _JUMPS_PER_SWEEP / rows)),
             stream=stream,
         )
         self._prepared = 0
@@ -111,7 +100,7 @@ class ManyTargets:
     def prepare(self, count: int) -> bool:
         rows = len(self._tables.weight)
         first, self._prepared = self._prepared, min(self._prepared + count, rows)
-        _refresh_rows(self._tables, self.tally, first, self._prepared)
+        _refresh_rows(self._tables, self.ledger, self.tally, first, self._prepared)
         return self._prepared == rows
 
     def advance(self, strides: int) -> None:
@@ -129,9 +118,9 @@ class ManyTargets:
 
 
 @kernel
-def _refresh_rows(tables: LiveTables, tally: Tally, first: int, stop: int) -> None:
+def _refresh_rows(tables: LiveTables, ledger: Ledger, tally: Tally, first: int, stop: int) -> None:
     for row in range(first, stop):
-        refresh(tables, tally, row)
+        refresh(tables, ledger, tally, row)
 
 
 @kernel
@@ -140,15 +129,19 @@ def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tall
     for _ in range(steps):
         tally["steps"] += 1
         if tally["steps"] % _STEPS_PER_REFRESH == 0:
-            refresh(tables, tally, tally["steps"] // _STEPS_PER_REFRESH % len(tables.weight))
+            refresh(tables, ledger, tally, tally["steps"] // _STEPS_PER_REFRESH % len(tables.weight))
         draft.rows[0] = lottery[below(stream, len(lottery))]
         relieved = _ANY_TARGET
         if ledger.loads.totals["overloaded"] and uniform(stream) < ledger.loads.totals["relief"]:
             relieved = load.overloaded_target(rules.load, ledger.loads, below(stream, len(tables.harm)))
             draft.rows[0] = _heavy_user(tables, rules, ledger, relieved, stream)
+        elif ledger.caps.totals["over"] and uniform(stream) < ledger.caps.totals["relief"]:
+            draft.rows[0] = caps.row_over(ledger.caps, below(stream, len(tables.weight)))
         if uniform(stream) < walk.jump_chance:
             draft.rows[1] = lottery[below(stream, len(lottery))]
             movers, expected = _draft_jump(tables.shards, draft, rules, stream), 0.0
+            if movers and rules.most_overlap != NO_LIMIT and _overlaps_too_much(walk, movers, rules.most_overlap):
+                continue
         else:
             movers, expected = _draft_link(tables, walk, rules, ledger, relieved, tally["temperature"])
         if movers and _is_possible(tables, draft, movers, rules, ledger):
@@ -191,6 +184,8 @@ def _draft_link(
     if places and not is_pinned(rules.fixed, row, current):
         price_collateral(tables, row, place, prices, walk.together)
         own_price = prices[current]
+        if rules.most_overlap != NO_LIMIT:
+            overlap.price_place(walk.sharers, rules.most_overlap, tables.shards, row, place, np.inf, prices)
         staying, prices[nothing] = price_place(rules, ledger, row, shard, place, 0, prices[:nothing])
         if current != nothing:
             prices[current] = own_price + staying
@@ -211,8 +206,9 @@ def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> 
         return 1
     if kind < _START_AFRESH:  # Today's shard, or just the pinned links, filled up at random.
         size = copy_shard(links_of(rules.moves.previous if kind < _GO_BACK else rules.fixed.pinned, row), mine)
-        while size < min(rules.sizes.least[row], len(mine)):
-            mine[size] = below(stream, len(mine))
+        targets = pools.targets_for(rules.pools, row)
+        while size < min(rules.sizes.least[row], len(targets)):
+            mine[size] = targets[below(stream, len(targets))]
             if not contains(mine[:size], mine[size]):
                 size += 1
         sizes[0] = size
@@ -230,6 +226,19 @@ def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> 
         return 0
     mine[place], theirs[others_place] = theirs[others_place], mine[place]
     return 2
+
+
+@kernel
+def _overlaps_too_much(walk: _Walk, movers: int, most: int) -> bool:
+    draft, last = walk.draft, movers - 1
+    mine, theirs = draft.new[0, : draft.new_size[0]], draft.new[last, : draft.new_size[last]]
+    if overlap.clashes(walk.sharers, most, mine, draft.rows[0], draft.rows[last]):
+        return True
+    if movers == 1:
+        return False
+    return overlap.shared_by(mine, theirs) > most or overlap.clashes(
+        walk.sharers, most, theirs, draft.rows[0], draft.rows[1]
+    )
 
 
 @kernel

@@ -5,7 +5,10 @@ A shard's chance of being lost is taken as
     product of down(t)  ×  (1 + sum over pairs of  joint(a, b) · odds(a) · odds(b))
 
 where ``joint`` is the rate of the hazards that hit both, and ``odds`` is live over down. So a link is priced without a
-look at any neighbour. Overlaps of three and group events are left out. The plan that results is evaluated exactly.
+look at any neighbour. Under a stricter outage rule, the product becomes the chance that too many independent targets
+are down, and the pairs count by its second derivatives. A rule on zones is taken as one on targets.
+
+Overlaps of three and group events are left out. The plan that results is evaluated exactly.
 """
 
 from typing import Any, NamedTuple
@@ -14,11 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringfence.compiled import as_int, inlined, kernel
+from ringfence.evaluation.cut_off import OutageRule, rule_of, tolerated_by
 from ringfence.evaluation.hazards import HIGHEST_RISK, rate_of
-from ringfence.model.arrays import Floats, Indices
+from ringfence.evaluation.loss_counts import NONE, losses_around
+from ringfence.model.arrays import Floats
 from ringfence.model.network import Network
-from ringfence.search.annealing.growing_shards import Shards, shard_of
 from ringfence.search.constraints.link_sets import Numbers
+from ringfence.search.shards import Shards, shard_of
 
 _LEAST_DOWN = 1e-9  # A threat divides by this.
 _WIDEST = 16  # Pairs beyond these places of a shard are left out, so that a visit stays cheap.
@@ -42,7 +47,7 @@ class PairSums(NamedTuple):
     pairs: NDArray[np.float32]
     unit: float
     loss: Floats
-    zone: Indices
+    rule: OutageRule
     zone_rate: float
 
 
@@ -56,9 +61,7 @@ def new_sums(network: Network) -> PairSums:
     rows["joint"] = rate_of(fires * access_points.exposure**2)
     live = (1 - targets.failure.clip(0, HIGHEST_RISK)) * (1 - zone_risk * (targets.zone_index >= 0))
     pairs, zone_rate = np.zeros((width, 2 * width), np.float32), float(-np.log1p(-zone_risk))
-    return PairSums(
-        rows, live.copy(), live, np.zeros(width), pairs, 1.0, np.zeros(width), targets.zone_index, zone_rate
-    )
+    return PairSums(rows, live.copy(), live, np.zeros(width), pairs, 1.0, np.zeros(width), rule_of(network), zone_rate)
 
 
 def frozen_now(sums: PairSums, network: Network, collateral: float) -> PairSums:
@@ -73,16 +76,19 @@ def _down(sums: PairSums, target: int, spared_by: float) -> float:
 
 
 @kernel
-def recount(sums: PairSums, shards: Shards, first: int, stop: int) -> None:
+def recount(sums: PairSums, shards: Shards, first: int, stop: int, scratch: Floats) -> None:
     """The sums for the targets from ``first`` to ``stop``. They do not depend on how the targets are shared out."""
     for target in range(first, stop):
         sums.harm[target] = sums.loss[target] = 0.0
         sums.pairs[target, :] = 0.0
-        if sums.zone_rate > 0 and sums.zone[target] >= 0:
-            for other, zone in enumerate(sums.zone):
-                sums.pairs[target, 2 * other] = sums.zone_rate if zone == sums.zone[target] else 0.0
+        if sums.zone_rate > 0 and sums.rule.zone_of[target] >= 0:
+            for other, zone in enumerate(sums.rule.zone_of):
+                sums.pairs[target, 2 * other] = sums.zone_rate if zone == sums.rule.zone_of[target] else 0.0
     for row in range(len(shards.sizes)):
         shard, own = shard_of(shards, row), sums.rows[row]
+        if not sums.rule.is_plain and len(shard):
+            _recount_strictly(sums, row, shard, first, stop, scratch)
+            continue
         lost = own.weight
         for target in shard:
             lost *= _down(sums, target, own.spared_by)
@@ -107,9 +113,61 @@ def recount(sums: PairSums, shards: Shards, first: int, stop: int) -> None:
         sums.loss[target] += coupled * sums.unit * sums.live[target] / 2
 
 
+def new_scratch(shards: Shards, copies: int) -> Floats:
+    """For the kernels that take ``scratch``: one for each of several threads or lanes."""
+    return np.zeros((copies, 3, int(np.diff(shards.starts).max()) + _WIDEST))
+
+
 @inlined
-def fill_threats(sums: PairSums, row: int, shard: Numbers, place: int, threats: Floats) -> float:
-    """Returns the row's collateral with nothing in ``place``. ``threats[p]`` is that with place p down as well."""
+def _tolerated(sums: PairSums, row: int, size: int) -> int:
+    return min(tolerated_by(sums.rule, row, size), sums.rule.zones)
+
+
+@inlined
+def is_spare(sums: PairSums, row: int, shard: Numbers, place: int) -> bool:
+    """Whether the shard tolerates one more loss for having this place. Otherwise it would be safer without."""
+    size = max(len(shard), place + 1)
+    return sums.rule.is_plain or _tolerated(sums, row, size) > _tolerated(sums, row, size - 1)
+
+
+@kernel
+def _recount_strictly(sums: PairSums, row: int, shard: Numbers, first: int, stop: int, scratch: Floats) -> None:
+    own, threats = sums.rows[row], scratch[2]
+    for place, target in enumerate(shard):
+        if first <= target < stop:
+            sums.harm[target] += _fill_strict_threats(sums, row, shard, place, threats, scratch)
+            _, _, lost = losses_around(
+                scratch[0, : len(shard)], NONE, NONE, _tolerated(sums, row, len(shard)), scratch[1]
+            )
+            twice = 0.0
+            for index, other in enumerate(shard[: _paired(shard, place)]):
+                if index != place:
+                    sums.pairs[target, 2 * other] += own.joint
+                    sums.pairs[target, 2 * other + 1] += max(min(threats[index] / sums.unit, _LARGEST), -_LARGEST)
+                    twice += threats[index] * sums.live[other]
+            sums.loss[target] += own.weight * lost / len(shard) - own.joint * twice * sums.live[target] / 2
+
+
+@kernel
+def _fill_strict_threats(
+    sums: PairSums, row: int, shard: Numbers, place: int, threats: Floats, scratch: Floats
+) -> float:
+    own, chances, by_count = sums.rows[row], scratch[0, : len(shard)], scratch[1]
+    tolerated = _tolerated(sums, row, max(len(shard), place + 1))
+    for index, target in enumerate(shard):
+        chances[index] = _down(sums, target, own.spared_by)
+    for index in range(_paired(shard, place)):
+        if index != place:
+            one_to_spare, at_the_limit, _ = losses_around(chances, place, index, tolerated, by_count)
+            threats[index] = own.weight * (one_to_spare - at_the_limit)
+    return float(own.weight * losses_around(chances, place, NONE, tolerated, by_count)[1])
+
+
+@inlined
+def fill_threats(sums: PairSums, row: int, shard: Numbers, place: int, threats: Floats, scratch: Floats) -> float:
+    """Returns the row's collateral that turns on ``place``. ``threats[p]`` is the part that turns on place p too."""
+    if not sums.rule.is_plain:
+        return _fill_strict_threats(sums, row, shard, place, threats, scratch)
     own = sums.rows[row]
     alone = own.weight
     for index, target in enumerate(shard):
@@ -145,7 +203,7 @@ def count_link(
 def price_one(
     sums: PairSums, row: int, shard: Numbers, place: int, target: int, alone: float, threats: Floats
 ) -> float:
-    """The collateral with ``target`` in ``place``, less that with nothing there."""
+    """The collateral with ``target`` in ``place``, less that with one that is always down."""
     own = sums.rows[row]
     price = own.strikes * sums.harm[target] - alone
     for index in range(_paired(shard, place)):

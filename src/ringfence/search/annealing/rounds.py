@@ -106,7 +106,7 @@ def _programme_for(problem: Problem, start: Assignment, collateral: float, budge
 
 def _estimate_then_polish(steps_per_row: float, fewest_to_polish: float) -> list[tuple[type[Engine], Round]]:
     """The estimate keeps the time that it would have had alone, and the polish gets what is left."""
-    share = min(max(fewest_to_polish / steps_per_row, tuning.ESTIMATE.share), tuning.POLISH.share)
+    share = min(max(fewest_to_polish / steps_per_row, tuning.ESTIMATE.share), tuning.MOST_FOR_THE_ESTIMATE)
     hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.POLISH_HEAT_GROWTH
     polish = tuning.POLISH._replace(share=1 - share, hot=max(hot, 2 * tuning.POLISH.cold))
     return [(HugeFleets, tuning.ESTIMATE._replace(share=share)), (ManyTargets, polish)]

@@ -1,29 +1,25 @@
 """Proofs that constraints cannot be met, each with the smallest change that would help."""
 
-import math
-from typing import NamedTuple
+from bisect import bisect_left
 
 import numpy as np
 
-from ringfence.model.arrays import Floats, Ints, first_true
-from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
+from ringfence.model.arrays import first_true
+from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, counted, listed, quoted, warn
-from ringfence.model.network import Network
+from ringfence.model.network import Network, quorums_of
+from ringfence.model.pools import pool_named
+from ringfence.search.constraints.counting import check_counts
 from ringfence.search.constraints.fixed_links import kept_by
-from ringfence.search.constraints.link_sets import as_assignment
-from ringfence.search.constraints.load import load_by_size, size_to_fit
+from ringfence.search.constraints.link_sets import as_assignment, links_of
+from ringfence.search.constraints.load import size_to_fit
+from ringfence.search.constraints.load_proofs import check_load
+from ringfence.search.constraints.moves import NO_LIMIT
+from ringfence.search.constraints.pools import width_by_row
 from ringfence.search.constraints.rules import Rules, rules_of, with_least_sizes
 from ringfence.search.constraints.sizes import Sizes
 from ringfence.search.constraints.zones import IMPOSSIBLE
 from ringfence.search.first_plan import allowed_sizes
-
-
-class _LoadProof(NamedTuple):
-    """Some target must reach ``load``. The ``remedy`` is besides raising the limit."""
-
-    load: float
-    cause: str
-    remedy: str = ""
 
 
 def checked_rules(network: Network, constraints: Constraints) -> Rules:
@@ -33,25 +29,27 @@ def checked_rules(network: Network, constraints: Constraints) -> Rules:
         warn("No link in `previous` joins an access point and a target of these tables; check the names.")
     _check_clashes(network, rules, constraints)
     if (row := _row_with_no_shard(rules)) is not None:
-        raise InfeasibleError(_why_no_shard(network, rules, constraints, row))
+        if (row := _row_with_no_shard(freely := _with_moves_each(rules, NO_LIMIT))) is not None:
+            raise InfeasibleError(_why_no_shard(network, freely, constraints, row))
+        raise InfeasibleError(_why_too_few_moves_each(network, rules))
     if constraints.max_load is not None:
-        _check_load(network, rules, constraints)
+        check_load(network, rules, constraints)
         # A busy row cannot be small. Saying so here lets the search count the moves that it forces.
         least = np.maximum(rules.sizes.least, size_to_fit(rules.load))
-        if (least == rules.sizes.least).all():
-            return rules
-        rules = with_least_sizes(rules, least)
-        if (row := _row_with_no_shard(rules)) is not None:
-            raise InfeasibleError(
-                f"{quoted(network.access_points.names[row])} needs {counted(rules.sizes.least[row], 'target')} to "
-                "stay under `max_load`, more than its zones or `forbid` allow. It takes at least a higher "
-                "`max_load`, or more targets open to it."
-            )
+        if (least > rules.sizes.least).any():
+            rules = with_least_sizes(rules, least)
+            if (row := _row_with_no_shard(rules)) is not None:
+                raise InfeasibleError(_why_not_wide_enough(network, rules, row))
+    check_counts(network, rules, kept_by(constraints))
     return rules
 
 
-def rounded_up(load: float) -> str:
-    return f"{math.ceil(load * 1000 * (1 - LOAD_TOLERANCE)) / 1000:g}"
+def _why_not_wide_enough(network: Network, rules: Rules, row: int) -> str:
+    obstacle = "its zones or `forbid`" if rules.moves.each == NO_LIMIT else "its zones, `forbid` or `max_moves_each`"
+    return (
+        f"{quoted(network.access_points.names[row])} needs {counted(rules.sizes.least[row], 'target')} to stay under "
+        f"`max_load`, more than {obstacle} allow. It takes at least a higher `max_load`, or more targets open to it."
+    )
 
 
 def _row_with_no_shard(rules: Rules) -> int | None:
@@ -66,12 +64,36 @@ def _check_clashes(network: Network, rules: Rules, constraints: Constraints) -> 
             f"the link from {quoted(owner)} to {quoted(target)} is forbidden, but kept by {kept_by(constraints)}. "
             "Drop one of the two."
         )
+    if (link := first_true(rules.pools.of_row[pinned.owners] != rules.pools.of_target[pinned.members])) is not None:
+        owner, target = network.access_points.names[pinned.owners[link]], network.targets.names[pinned.members[link]]
+        raise InfeasibleError(
+            f"the link from {quoted(owner)} to {quoted(target)} is kept by {kept_by(constraints)}, but the two are in "
+            "different pools. Release it, or put them in one pool."
+        )
+
+
+def _with_moves_each(rules: Rules, each: int) -> Rules:
+    return rules._replace(moves=rules.moves._replace(each=each))
+
+
+def _why_too_few_moves_each(network: Network, rules: Rules) -> str:
+    def is_enough(each: int) -> bool:
+        return _row_with_no_shard(_with_moves_each(rules, each)) is None
+
+    enough = bisect_left(range(len(network.targets)), True, key=is_enough)
+    name = network.access_points.names[_row_with_no_shard(_with_moves_each(rules, enough - 1)) or 0]
+    return (
+        f"{quoted(name)} has lost targets or now breaks a constraint, and must gain or lose "
+        f"{counted(enough, 'link')}. Raise `max_moves_each` from {rules.moves.each} to at least {enough}."
+    )
 
 
 def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row: int) -> str:
+    if reason := _why_no_room(network, rules, row):
+        return reason
     cause, needed = _cause_of_no_shard(network, rules, constraints, row)
     size, least = _nearest_possible_size(rules, row), rules.sizes.least[row]
-    if size is None:
+    if size is None or size < quorums_of(network)[row]:
         advice = f"No size would do. It takes at least {needed}."
     elif size < least:
         advice = f"It takes at least {needed}; or lower its size to {size}."
@@ -79,6 +101,22 @@ def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row:
         advice = f"It takes at least {needed}; or set its max_targets to {size}."
     others = int((allowed_sizes(rules, rules.sizes.least) == IMPOSSIBLE).sum()) - 1
     return f"{cause}. {advice}" + (f" No shard suits {counted(others, 'other access point')} either." if others else "")
+
+
+def _why_no_room(network: Network, rules: Rules, row: int) -> str | None:
+    """Its pool has no target, or its own limit on size is below its quorum."""
+    name, pool = quoted(network.access_points.names[row]), network.access_points.pool[row]
+    width, most, quorum = width_by_row(rules.pools)[row], rules.sizes.most[row], quorums_of(network)[row]
+    if width == 0:
+        known = listed([each for each in dict.fromkeys(network.targets.pool) if each])
+        has = f"The targets' pools are {known}" if known else "No target names a pool"
+        return f"{name} is in {pool_named(pool)}, which has no target. {has}; mend the pool column of either table."
+    if most < quorum <= width:
+        return (
+            f"{name} needs a quorum of {quorum}, and its shard may have only {counted(most, 'target')}. "
+            f"Raise `shard_size` or its max_targets to at least {quorum}, or lower the quorum."
+        )
+    return None
 
 
 def _nearest_possible_size(rules: Rules, row: int) -> int | None:
@@ -93,16 +131,21 @@ def _nearest_possible_size(rules: Rules, row: int) -> int | None:
 def _cause_of_no_shard(network: Network, rules: Rules, constraints: Constraints, row: int) -> tuple[str, str]:
     """And the least that it would take to keep the row's size."""
     name, least, most = quoted(network.access_points.names[row]), rules.sizes.least[row], rules.sizes.most[row]
-    pinned, forbidden = (links.targets[links.starts[row] : links.starts[row + 1]] for links in rules.fixed)
-    available = rules.zones.sizes - np.bincount(rules.zones.of_target[forbidden], minlength=len(rules.zones.sizes))
-    if least > available.sum():
-        more = counted(least - available.sum(), "more target")
-        cause = f"{name} needs {counted(least, 'target')}, and can use only {available.sum()}"
-        return cause, f"{more}, or as many fewer `forbid` rows" if len(forbidden) else more
+    pinned, forbidden = (links_of(links, row) for links in rules.fixed)
+    in_pool = np.flatnonzero(rules.pools.of_target == rules.pools.of_row[row])
+    zone_of, usable = rules.zones.of_target, np.setdiff1d(in_pool, forbidden)
+    zones = {zone_of[target]: network.targets.zone[target] for target in in_pool}
+    available = np.bincount(zone_of[usable], minlength=len(zones))
+    if least > len(usable):
+        more = counted(least - len(usable), "more target")
+        why = " for its quorum" if least == quorums_of(network)[row] > 1 else ""
+        where = f" of {pool_named(network.access_points.pool[row])}" if len(in_pool) < len(zone_of) else ""
+        cause = f"{name} needs {counted(least, 'target')}{why}, and can use only {len(usable)}{where}"
+        return cause, f"{more}, or as many fewer `forbid` rows" if len(usable) < len(in_pool) else more
     if len(pinned) > most:
         cause = f"{name} has {counted(len(pinned), 'target')} kept by {kept_by(constraints)}, and room for {most}"
         return cause, f"releasing {len(pinned) - most} of them"
-    zones, kept = network.targets.zones, np.bincount(rules.zones.of_target[pinned], minlength=len(available))
+    kept = np.bincount(zone_of[pinned], minlength=len(available))
     needs, crowded = (
         int(np.maximum(kept, kept.max() - 1).sum()),
         f"{kept.max()} targets in zone {quoted(zones[kept.argmax()])} kept by {kept_by(constraints)}",
@@ -121,91 +164,4 @@ def _cause_of_no_shard(network: Network, rules: Rules, constraints: Constraints,
     return (
         f"{name} can use {scarce}, too few to spread a shard of {max(least, needs)} evenly",
         "another target in that zone",
-    )
-
-
-def _check_load(network: Network, rules: Rules, constraints: Constraints) -> None:
-    """Each proof finds a load that some target must reach. The highest is the one to report."""
-    proofs = []
-    for when, all_traffic in _telling_periods(network, rules):
-        traffic = np.where(rules.sizes.may_be_empty, 0.0, all_traffic)
-        found = [
-            _LoadProof(float(traffic.sum()), "all targets together carry too much"),
-            _busiest_row(network, rules, traffic),
-            _busiest_pinned_target(network, rules, constraints, all_traffic),
-            _least_usable_targets(network, rules, traffic),
-        ]
-        if constraints.spread_zones:
-            found.append(_busiest_zone(network, rules, traffic))
-        proofs += [proof._replace(cause=when + proof.cause) for proof in found]
-    load, cause, remedy = max(proofs, key=lambda proof: round(proof.load, 9))
-    if load > rules.load.most * (1 + LOAD_TOLERANCE):
-        otherwise = f", or {remedy}" if remedy else ""
-        raise InfeasibleError(
-            f"{cause} for `max_load={rules.load.most:g}`. Raise it to at least {rounded_up(load)}{otherwise}."
-        )
-
-
-def _telling_periods(network: Network, rules: Rules) -> list[tuple[str, Floats]]:
-    """The traffic when the fleet is busiest, and when the row with the least room is; each with words for when."""
-    limit, history = rules.load, network.history
-    if history is None:
-        return [("", limit.traffic)]
-    tightest = np.where(rules.sizes.may_be_empty, 0, limit.peak * least_load_of_all_traffic(rules)).argmax()
-    periods = dict.fromkeys([limit.by_period.sum(axis=0).argmax(), limit.peak_at[tightest]])
-    return [(f"in period {quoted(history.periods[period])}, ", limit.by_period[:, period]) for period in periods]
-
-
-def least_load_of_all_traffic(rules: Rules) -> Floats:
-    """On each row's largest shard."""
-    least: Floats = np.minimum.accumulate(load_by_size(rules.load))[np.maximum(rules.sizes.most, 1) - 1]
-    return least
-
-
-def _busiest_row(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
-    by_size = load_by_size(rules.load)
-    loads = traffic * least_load_of_all_traffic(rules)
-    row = int(loads.argmax())
-    enough = 1 + np.flatnonzero(traffic[row] * by_size <= rules.load.most * (1 + LOAD_TOLERANCE))
-    cause = (
-        f"{quoted(network.access_points.names[row])} alone, on {counted(rules.sizes.most[row], 'target')}, is too busy"
-    )
-    return _LoadProof(loads[row], cause, f"set its max_targets to at least {enough[0]}" if len(enough) else "")
-
-
-def _busiest_pinned_target(network: Network, rules: Rules, constraints: Constraints, traffic: Floats) -> _LoadProof:
-    pinned = as_assignment(network, rules.fixed.pinned)
-    loads = (
-        np.bincount(pinned.members, (traffic / np.maximum(rules.sizes.most, 1))[pinned.owners], len(network.targets))
-        * rules.load.per_traffic
-    )
-    target = int(loads.argmax())
-    cause = (
-        f"the links that {kept_by(constraints)} keeps on target {quoted(network.targets.names[target])} carry too much"
-    )
-    return _LoadProof(loads[target], cause, "try releasing some of them")
-
-
-def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
-    """What ``forbid`` keeps off some targets must go to the others."""
-    forbidden, per_link = as_assignment(network, rules.fixed.forbidden), traffic / rules.sizes.least
-    usable = (per_link.sum() - np.bincount(forbidden.members, per_link[forbidden.owners], len(network.targets))).clip(0)
-    order = np.argsort(usable * rules.load.per_traffic, kind="stable")
-    other_capacity = np.cumsum(network.targets.share[order][::-1])[::-1]
-    loads = (traffic.sum() - np.append(0, np.cumsum(usable[order])[:-1])) / other_capacity
-    names = [network.targets.names[target] for target in order[: loads.argmax()]]
-    return _LoadProof(
-        loads.max(), f"with `forbid` on {listed(names)}, the other targets carry too much", "try forbidding less"
-    )
-
-
-def _busiest_zone(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
-    """An even spread sends each zone a certain part of every shard's traffic, whatever its capacity."""
-    zones = len(rules.zones.sizes)
-    # The smallest part comes with the size just short of the next multiple of the number of zones.
-    size: Ints = np.maximum(np.minimum(rules.sizes.most, (rules.sizes.least // zones + 1) * zones - 1), 1)
-    loads = float(traffic @ (size // zones / size)) / np.bincount(rules.zones.of_target, network.targets.share)
-    zone = quoted(network.targets.zones[loads.argmax()])
-    return _LoadProof(
-        loads.max(), f"with `spread_zones`, zone {zone} carries too much", f"try adding capacity to {zone}"
     )

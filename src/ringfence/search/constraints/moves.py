@@ -1,4 +1,4 @@
-"""The budget of moves: links that today's assignment lacks."""
+"""The budget of moves, which are links that today's assignment lacks; and the limit on change for each row."""
 
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from ringfence.search.constraints.link_sets import LinkSet, Numbers, contains, l
 from ringfence.search.masks import masks_of
 from ringfence.threads import CACHE_LINE
 
-FEATURES = frozenset({"previous", "max_moves"})
+FEATURES = frozenset({"previous", "max_moves", "max_moves_each"})
 NO_LIMIT = 2**62
 
 _WORTH_OF_ALL_MOVES = 0.6  # So moving a tenth of the links must save about 6 % of the collateral.
@@ -25,11 +25,12 @@ _LAST_CALL = 0.95  # From this progress on the price falls, so that no move is l
 
 
 class MoveBudget(NamedTuple):
-    """Only the rows that today's assignment has are ``counted``."""
+    """Only the rows in today's assignment are ``counted``. Such a row may gain ``each`` links, and lose as many."""
 
     previous: LinkSet
     counted: Flags
     most: int
+    each: int
 
 
 _MOVES = np.dtype(
@@ -44,8 +45,8 @@ def rule_of(network: Network, constraints: Constraints, previous: Assignment) ->
     counted = np.zeros(len(network.access_points), np.bool_)
     if constraints.previous:
         counted[:] = [name in constraints.previous for name in network.access_points.names]
-    most = NO_LIMIT if constraints.max_moves is None else int(constraints.max_moves)
-    return MoveBudget(link_set(previous), counted, most)
+    most, each = (NO_LIMIT if limit is None else limit for limit in (constraints.max_moves, constraints.max_moves_each))
+    return MoveBudget(link_set(previous), counted, most, each)
 
 
 def new_moves(budget: MoveBudget) -> Moves:
@@ -105,16 +106,34 @@ def can_afford(budget: MoveBudget, moves: Moves, more: int) -> bool:
 
 
 @inlined
+def allows_change(budget: MoveBudget, row: int, size: int, gained: int) -> bool:
+    """Whether the row may have a shard of ``size`` in which ``gained`` links are moves."""
+    lost = len(links_of(budget.previous, row)) - (size - gained)
+    return not budget.counted[row] or max(gained, lost) <= budget.each
+
+
+@inlined
+def allows(budget: MoveBudget, row: int, shard: Numbers) -> bool:
+    return budget.each == NO_LIMIT or allows_change(budget, row, len(shard), moves_of(budget, row, shard))
+
+
+@inlined
 def price_place(
     budget: MoveBudget, moves: Moves, row: int, shard: Numbers, place: int, first: int, prices: Floats
-) -> float:
-    """Returns the price of the link that is in the place now."""
+) -> tuple[float, bool]:
+    """Returns the price of the link that is in the place now, and whether the place may be left empty."""
     if not budget.counted[row]:
-        return 0.0
+        return 0.0, True
     previous = links_of(budget.previous, row)
     is_a_move_already = place < len(shard) and not contains(previous, as_int(shard[place]))
     price = moves["price"] if is_a_move_already or can_afford(budget, moves, 1) else np.inf
+    staying, may_empty = float(price) if is_a_move_already else 0.0, True
+    if budget.each != NO_LIMIT:
+        kept, gained = len(shard) - (place < len(shard)), moves_of(budget, row, shard) - is_a_move_already
+        may_empty = allows_change(budget, row, kept, gained)
+        if not allows_change(budget, row, kept + 1, gained + 1):
+            price = np.inf
     for index in range(len(prices)):
         if not contains(previous, first + index):
             prices[index] += price
-    return float(price) if is_a_move_already else 0.0
+    return staying, may_empty

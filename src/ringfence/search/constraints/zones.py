@@ -1,13 +1,14 @@
-"""Spreading each shard evenly: its counts in any two zones differ by at most one."""
+"""Spreading each shard evenly: its counts in any two zones differ by at most one. Only its pool's zones count."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ringfence.compiled import inlined, kernel
-from ringfence.model.arrays import Floats, Ints
+from ringfence.model.arrays import Floats, Ints, offsets_of
 from ringfence.model.constraints import Constraints, require_zones
 from ringfence.model.network import Network
+from ringfence.model.pools import PoolIndex
 from ringfence.search.constraints.link_sets import Numbers
 
 FEATURES = frozenset({"spread_zones"})
@@ -15,9 +16,13 @@ IMPOSSIBLE = -1
 
 
 class Zones(NamedTuple):
-    """Without ``spread_zones``, all targets are in one zone."""
+    """Each pool numbers its own zones, whose ``sizes`` begin at ``starts[pool]``. Without ``spread_zones`` it has one.
+
+    The kernels' ``in_zone`` is scratch, with an entry for each zone of the pool in question.
+    """
 
     of_target: Numbers
+    starts: Ints
     sizes: Ints
 
 
@@ -29,15 +34,21 @@ class ZoneCounts(NamedTuple):
     available: Ints
 
 
-def rule_of(network: Network, constraints: Constraints) -> Zones:
+def rule_of(network: Network, constraints: Constraints, pools: PoolIndex) -> Zones:
     require_zones(network, constraints)
-    zone = network.targets.zone_index if constraints.spread_zones else np.zeros(len(network.targets), np.int32)
-    return Zones(zone.astype(np.uint32), np.bincount(zone))
+    width = len(network.targets)
+    zone = network.targets.zone_index if constraints.spread_zones else np.zeros(width, np.int32)
+    keys = pools.of_target * np.int64(width) + zone
+    pairs = np.union1d(
+        keys, np.setdiff1d(np.arange(len(pools.names)), pools.of_target) * width
+    )  # Even an empty pool has one.
+    pair, starts = np.searchsorted(pairs, keys), offsets_of(np.bincount(pairs // width))
+    return Zones((pair - starts[pools.of_target]).astype(np.uint32), starts, np.bincount(pair, minlength=len(pairs)))
 
 
 def new_counts(zones: Zones) -> Ints:
-    """Scratch for the kernels that take ``in_zone``."""
-    return np.zeros(len(zones.sizes), np.int64)
+    """Room for the ``in_zone`` of any pool."""
+    return np.zeros(np.diff(zones.starts).max(), np.int64)
 
 
 @inlined
@@ -69,7 +80,7 @@ def price_place(zones: Zones, shard: Numbers, place: int, first: int, prices: Fl
     for count in in_zone:
         fewest, most = min(fewest, count), max(most, count)
     for index, zone in enumerate(zones.of_target[first : first + len(prices)]):
-        if in_zone[zone] > fewest:
+        if zone >= len(in_zone) or in_zone[zone] > fewest:
             prices[index] = np.inf
     return most - fewest <= 1
 

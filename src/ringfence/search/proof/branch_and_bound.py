@@ -9,10 +9,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import kernel
+from ringfence.compiled import inlined, kernel
+from ringfence.evaluation.down_table import bit_count
 from ringfence.model.arrays import Flags, Floats, Ints
 
 _TIE = 1e-12
+
+
+class RuleTerms(NamedTuple):
+    """A shard's chance of being cut off is a sum of ``factor`` times the chance that ``subset`` is all down.
+
+    The terms for a row and a shard begin at ``starts[first[row] + shard]``. The plain rule has none.
+    """
+
+    first: Ints
+    starts: Ints
+    subset: Ints
+    factor: Floats
 
 
 class Problem(NamedTuple):
@@ -20,7 +33,7 @@ class Problem(NamedTuple):
     the world's chance. ``moves`` is by row and shard, and negative for a shard that is not allowed.
 
     Bit t of ``alike_targets`` says that targets t and t + 1 are interchangeable, and ``like_previous`` the same
-    of a row and the one before.
+    of a row and the one before. ``cap_weight`` is like ``weight``, for a row's collateral over its cap; or empty.
     """
 
     fires: Floats
@@ -32,13 +45,18 @@ class Problem(NamedTuple):
     load_limit: Floats
     alike_targets: int
     like_previous: Flags
+    terms: RuleTerms
+    most_users: Ints
+    most_overlap: int
+    cap_weight: Floats
 
 
 class Tree(NamedTuple):
     """The search's stack, by depth, so that it can stop and go on. ``price`` holds each untried shard's bound.
 
     ``optimum_from[depth]`` is the least collateral of the rows from ``depth`` on, alone in the first world. It
-    counts with the chance ``all_calm[depth]`` that nothing else fires.
+    counts with the chance ``all_calm[depth]`` that nothing else fires. With caps, ``own_loss`` is ``loss`` for each
+    row alone, by its ``cap_weight``.
     """
 
     down: Floats
@@ -54,6 +72,8 @@ class Tree(NamedTuple):
     best: Floats
     spare: Floats
     unfired: Floats
+    cut_off: Floats
+    own_loss: Floats
 
 
 @kernel
@@ -71,7 +91,9 @@ def explore(problem: Problem, tree: Tree, first: int, worlds: int, depth: int, i
             depth -= 1
             continue
         tree.shards[depth], bound, price[depth, shard] = shard, price[depth, shard], np.inf
-        if not _fits(problem, tree, depth, shard):
+        if not _fits(problem, tree, depth, shard) or not _fits_beside(problem, tree.shards[first:depth], shard):
+            continue
+        if len(problem.cap_weight) and not _is_within_caps(problem, tree, first, worlds, depth, shard):
             continue
         if depth == last:  # With no one left to place, the bound is the value.
             tree.best[0] = bound
@@ -95,6 +117,64 @@ def _fits(problem: Problem, tree: Tree, depth: int, shard: int) -> bool:
     return bool(fits)
 
 
+@inlined
+def _fits_beside(problem: Problem, placed: Ints, shard: int) -> bool:
+    if problem.most_overlap < len(problem.load_limit):
+        for other in placed:
+            if bit_count(shard & other) > problem.most_overlap:
+                return False
+    for target, most in enumerate(problem.most_users):
+        users = 0
+        for other in placed:
+            users += other >> target & 1
+        if users + (shard >> target & 1) > most:
+            return False
+    return True
+
+
+@kernel
+def _is_within_caps(problem: Problem, tree: Tree, first: int, worlds: int, depth: int, shard: int) -> bool:
+    """A row's collateral only rises as more are placed, so one that is over its cap stays so."""
+    for row in range(first, depth + 1):
+        level = 0.0
+        for world in range(worlds):
+            before, after = tree.own_loss[depth, row, world], tree.own_loss[depth + 1, row, world]
+            if row == depth:
+                for lost in range(len(after)):
+                    cut_off = _cut_off(problem.terms, row, tree.down[depth, world], shard, lost)
+                    after[lost] = problem.cap_weight[row, world] * cut_off
+            else:
+                _strike(before, shard, problem.fires[depth, world], problem.exposure[depth], after)
+            level += after[0]
+        if level > 1.0:
+            return False
+    return True
+
+
+@kernel
+def _strike(loss: Floats, shard: int, fires: float, exposure: float, after: Floats) -> None:
+    for lost in range(len(loss)):
+        after[lost] = loss[lost]
+    while shard:
+        bit = shard & -shard
+        for lost in range(len(loss)):
+            after[lost] += exposure * (after[lost | bit] - after[lost])
+        shard -= bit
+    for lost in range(len(loss)):
+        after[lost] = (1.0 - fires) * loss[lost] + fires * after[lost]
+
+
+@kernel
+def _cut_off(terms: RuleTerms, row: int, down: Floats, shard: int, lost: int) -> float:
+    """The row's chance of being cut off on ``shard``, if ``lost`` were down as well."""
+    if not len(terms.factor):
+        return float(down[shard & ~lost])
+    chance = 0.0
+    for term in range(terms.starts[terms.first[row] + shard], terms.starts[terms.first[row] + shard + 1]):
+        chance += terms.factor[term] * down[terms.subset[term] & ~lost]
+    return chance
+
+
 @kernel
 def _place(problem: Problem, tree: Tree, worlds: int, depth: int, shard: int) -> None:
     tree.tied[depth + 1] = tree.tied[depth] & ~(shard ^ shard >> 1)
@@ -114,11 +194,15 @@ def _place(problem: Problem, tree: Tree, worlds: int, depth: int, shard: int) ->
                 for subset in range(sets):
                     next_down[subset] += exposure * (next_down[subset & ~bit] - next_down[subset])
                     next_loss[subset] += exposure * (next_loss[subset | bit] - next_loss[subset])
+        own = 0.0 if len(problem.terms.factor) else weight
         for subset in range(sets):
             next_down[subset] = (1.0 - fires) * down[subset] + fires * next_down[subset]
             next_loss[subset] = (
-                (1.0 - fires) * loss[subset] + fires * next_loss[subset] + weight * down[np.uint64(shard & ~subset)]
+                (1.0 - fires) * loss[subset] + fires * next_loss[subset] + own * down[np.uint64(shard & ~subset)]
             )
+        if len(problem.terms.factor):
+            for subset in range(sets):
+                next_loss[subset] += weight * _cut_off(problem.terms, depth, down, shard, subset)
 
 
 @kernel
@@ -140,6 +224,10 @@ def _expand(problem: Problem, tree: Tree, first: int, worlds: int, depth: int) -
             if problem.exposure[row] < 1.0:
                 _expose(loss, problem.exposure[row], tree.spare)
                 loss = tree.spare
+            if len(problem.terms.factor):
+                for shard in range(sets):
+                    tree.cut_off[shard] = _cut_off(problem.terms, row, down, shard, 0) if moves[shard] >= 0 else 0.0
+                down = tree.cut_off
             # Its harm counts only when it is the first of the unplaced to fire, so that none counts twice.
             leads, weight, calm = tree.unfired[world] * problem.fires[row, world], problem.weight[row, world], loss[0]
             tree.unfired[world] -= leads

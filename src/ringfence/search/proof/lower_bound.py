@@ -14,12 +14,12 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.evaluation.hazards import HIGHEST_RISK, rate_of
 from ringfence.model.arrays import Floats, Ints
-from ringfence.model.features import EXTENDED_MODEL, model_features
-from ringfence.model.network import Network
+from ringfence.model.features import WHOLE_MODEL, model_features
+from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.search.constraints.rules import Rules
 from ringfence.search.constraints.sizes import Sizes
 
-SUPPORTS = EXTENDED_MODEL
+SUPPORTS = WHOLE_MODEL
 """Any constraint is supported too, since it can only raise the least collateral."""
 
 _PRIVATE = 0.25  # A target whose other hazards have under this much of one's own rate counts as private.
@@ -89,7 +89,7 @@ def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
     rate, weight = rate_of(np.minimum(rows.compromise, HIGHEST_RISK) * rows.exposure), rows.share * rows.healthy
     if rate.max() < 1e-30 or weight.max() < 1e-30:
         return None
-    limits, kind = _classes_of(rules.sizes, len(network.targets))
+    limits, kind = _classes_of(_deciding_sizes(network, rules), len(network.targets))
     if len(limits) > _MOST_CLASSES:
         limits, kind = np.array([[limits[:, 0].min(), *limits[:, 1:].max(axis=0)]]), np.zeros_like(kind)
 
@@ -105,6 +105,21 @@ def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
     if (by_node * weights[1:]).sum() < 1e-100:
         return None
     return _Nodes(rates[1:], weights[1:], by_node, limits, float(rate.sum()), len(rules.zones.of_target))
+
+
+def _deciding_sizes(network: Network, rules: Rules) -> Sizes:
+    """A shard that tolerates f losses is cut off whenever some chosen f + 1 of its targets are down.
+
+    So a plan has at least the collateral of one with those smaller shards, in which one live target is enough.
+    """
+    quorum, tolerate = quorums_of(network), tolerances_of(network)
+    least, most = (np.minimum(size - quorum, tolerate).clip(0) + 1 for size in (rules.sizes.least, rules.sizes.most))
+    if network.tolerate_zones is not None:
+        is_spread = np.diff(rules.zones.starts)[rules.pools.of_row] > network.tolerate_zones
+        least, most = (
+            np.where(is_spread, np.minimum(each, network.tolerate_zones + 1), each) for each in (least, most)
+        )
+    return Sizes(least, most, rules.sizes.may_be_empty)
 
 
 def _classes_of(sizes: Sizes, width: int) -> tuple[Ints, Ints]:

@@ -12,15 +12,18 @@ from ringfence.evaluation.down_table import add_hazard
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
-from ringfence.model.features import EXTENDED_MODEL, Features, spelt
+from ringfence.model.features import OUTAGE_RULES, WHOLE_MODEL, Features, spelt
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.search.budget import Budget
-from ringfence.search.constraints import load, moves
+from ringfence.search.constraints import caps, load, moves, overlap, users
 from ringfence.search.constraints.rules import SHARD_FEATURES, Rules, allowed_shards, rules_of, target_traits
 from ringfence.search.masks import bits_of, every_outcome, outages_of
+from ringfence.search.proof import rule_terms
 from ringfence.search.proof.branch_and_bound import Problem, Tree, explore
 
-SUPPORTS = EXTENDED_MODEL | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES
+SUPPORTS = WHOLE_MODEL.union(
+    SHARD_FEATURES, load.STEADY_FEATURES, moves.FEATURES, users.FEATURES, overlap.FEATURES, caps.FEATURES
+)
 
 _MOST_ROWS, _MOST_TABLE_BITS = 200, 14  # The stack of tables then takes about 50 MB.
 _TERMS_PER_SLICE = 1 << 23  # About 10 ms, which is how long Ctrl-C waits.
@@ -32,7 +35,15 @@ def obstacle(network: Network, features: Features) -> str | None:
     rows = network.access_points
     if lacking := features - SUPPORTS:
         return f"Branch and bound cannot honour {spelt(min(lacking))}"
-    if len(rows) > _MOST_ROWS or len(network.targets) + int((rows.group_risk > 0).sum()) > _MOST_TABLE_BITS:
+    bits = len(network.targets) + int((rows.group_risk > 0).sum())
+    tables = len(rows) ** 2 if features & caps.FEATURES else len(rows)
+    has_many_terms = features & OUTAGE_RULES and len(network.targets) > rule_terms.MOST_TARGETS
+    if (
+        len(rows) > _MOST_ROWS
+        or bits > _MOST_TABLE_BITS
+        or tables << bits > _MOST_ROWS << _MOST_TABLE_BITS
+        or has_many_terms
+    ):
         return "This network is too large for branch and bound"
     return None
 
@@ -45,7 +56,8 @@ class Prover:
         self._network, self.is_done, self.ceiling = network, False, math.inf
         stake = rows.compromise * rows.exposure / max(rows.compromise.sum(), 1e-300) + rows.share
         self._row_order = np.lexsort((rows.dos, rows.compromise, -stake))
-        zone = targets.zone_index if network.zone_failure > 0 else np.zeros(len(targets))
+        zones_matter = network.zone_failure > 0 or network.tolerate_zones is not None
+        zone = targets.zone_index if zones_matter else np.zeros(len(targets))
         traits = np.vstack([zone, targets.failure, target_traits(rules, self._row_order)])
         self._target_order = np.lexsort(traits)
         alike = (np.diff(traits[:, self._target_order]) == 0).all(axis=0)
@@ -67,6 +79,8 @@ class Prover:
             best=np.zeros(1),
             spare=np.zeros(sets),
             unfired=np.zeros(worlds),
+            cut_off=np.zeros(sets),
+            own_loss=np.zeros((count + 1, len(self._problem.cap_weight), worlds, sets)),
         )
         self._first = self._depth = self._worlds = 0
         self._start(count - 1)
@@ -84,9 +98,12 @@ class Prover:
         return Assignment(self._network, self._row_order[rows], self._target_order[targets])
 
     def run(self, budget: Budget) -> None:
-        nodes = (budget.iterations or math.inf) * _TERMS_PER_ITERATION / self._tree.down.size
+        (rows, worlds), sets = self._problem.fires.shape, len(self._tree.spare)
+        rule_size = np.diff(self._problem.terms.starts).sum() * sets // max(len(self._problem.terms.starts), 1)
+        terms = self._tree.down.size + rows * worlds * int(rule_size)  # For one node.
+        nodes = (budget.iterations or math.inf) * _TERMS_PER_ITERATION / terms
         began, seconds = budget.clock(), budget.seconds_left()
-        stride = 1 + _TERMS_PER_SLICE // self._tree.down.size
+        stride = 1 + _TERMS_PER_SLICE // terms
         while not self.is_done and nodes > 0 and not budget.is_over():
             if self._first == 0:
                 self._tree.best[0] = min(self._tree.best[0], self.ceiling)
@@ -138,8 +155,13 @@ def _problem_of(network: Network, rules: Rules, order: Ints, target_order: Ints,
     move_counts = np.where(allowed, size[shards & moves.novel_masks(rules.moves, width)[order, None]], -1)
     forced = np.where(allowed, move_counts, width).min(axis=1)
 
-    fires, weight = _by_world(network)
-    traits = np.hstack([fires[order], weight[order], rows.exposure[order, None], link_load, move_counts])
+    fires, weight, not_fallen = _by_world(network)
+    terms, cap_weight = rule_terms.rule_terms(network, order, target_order), np.zeros((0, fires.shape[1]))
+    traits = np.column_stack([fires[order], weight[order], rows.exposure[order], link_load, move_counts, terms.first])
+    if len(rules.cap_scale):
+        in_all = not_fallen.sum(axis=1, keepdims=True)
+        cap_weight = (rules.cap_scale[:, None] * not_fallen / np.where(in_all > 0, in_all, 1))[order]
+        traits = np.hstack([traits, cap_weight])
     return Problem(
         fires=fires[order],
         weight=weight[order],
@@ -150,13 +172,18 @@ def _problem_of(network: Network, rules: Rules, order: Ints, target_order: Ints,
         load_limit=load_limit,
         alike_targets=alike_targets,
         like_previous=np.append(False, (np.diff(traits, axis=0) == 0).all(axis=1)),
+        terms=terms,
+        most_users=rules.most_users[target_order] if len(rules.most_users) else rules.most_users,
+        most_overlap=rules.most_overlap,
+        cap_weight=cap_weight,
     )
 
 
-def _by_world(network: Network) -> tuple[Floats, Floats]:
-    """Each row's chance of compromise, and its healthy traffic, in every outcome of the group events."""
+def _by_world(network: Network) -> tuple[Floats, Floats, Floats]:
+    """By row and outcome of the group events: its chance of compromise, its healthy traffic, and the chance of that
+    outcome with the row not compromised."""
     rows = network.access_points
     groups = np.flatnonzero(rows.group_risk > 0)
     has_fallen, chance = every_outcome(rows.group_risk[groups])
     fires = np.where((rows.group_index[:, None] == groups) @ has_fallen.T, 1.0, rows.compromise[:, None])
-    return fires, (rows.share * (1 - rows.dos))[:, None] * (1 - fires) * chance
+    return fires, (rows.share * (1 - rows.dos))[:, None] * (1 - fires) * chance, (1 - fires) * chance

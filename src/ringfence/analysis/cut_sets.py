@@ -1,0 +1,168 @@
+"""The likeliest ways for one access point to be cut off."""
+
+import heapq
+import math
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import reduce
+from itertools import islice
+from operator import or_
+from typing import NamedTuple
+
+from ringfence.evaluation.cut_off import tolerated_losses
+from ringfence.model.results import Plan
+
+LARGEST_CUT_SET = 6
+_CUT_SETS, _MOST_STEPS = 5, 300_000
+
+
+@dataclass(frozen=True)
+class CutSet:
+    """Events that together cut an access point off, and the chance of that. Each is a kind and a name: a
+    ``compromise``, a ``group`` event, a target's ``failure`` or a ``zone`` outage."""
+
+    events: tuple[tuple[str, str], ...]
+    chance: float
+
+
+class _Rule(NamedTuple):
+    """A shard of ``size`` can lose ``tolerated`` places, in up to ``tolerated_zones`` of its ``zones``, each a mask."""
+
+    size: int
+    tolerated: int
+    zones: tuple[int, ...]
+    tolerated_zones: int
+
+    def still_to_lose(self, lost: int) -> int:
+        """The fewest further places whose loss would cut it off."""
+        by_count, zones_hit = self.tolerated + 1 - lost.bit_count(), sum(bool(lost & zone) for zone in self.zones)
+        return min(by_count, self.tolerated_zones + 1 - zones_hit) if self.counts_zones else by_count
+
+    @property
+    def counts_zones(self) -> bool:
+        return len(self.zones) > self.tolerated_zones
+
+
+class _Event(NamedTuple):
+    """``takes`` has the chance that the event, if it happens, takes each place of the shard that it reaches."""
+
+    label: tuple[str, str]
+    chance: float
+    takes: dict[int, float]
+
+    @property
+    def pattern(self) -> int:
+        return sum(1 << place for place in self.takes)
+
+
+def likeliest_cuts(plan: Plan, row: int, patterns: dict[int, int]) -> tuple[tuple[CutSet, ...], bool]:
+    """Given the places that each neighbour shares. Also says whether the search was complete."""
+    network, shard = plan.network, plan.assignment.shard(row)
+    zones: defaultdict[str, int] = defaultdict(int)
+    for place, target in enumerate(shard):
+        zones["" if network.tolerate_zones is None else network.targets.zone[target]] |= 1 << place
+    tolerated_zones = len(shard) if network.tolerate_zones is None else network.tolerate_zones
+    rule = _Rule(len(shard), int(tolerated_losses(network, plan.assignment)[row]), (*zones.values(),), tolerated_zones)
+    return ((), True) if rule.tolerated < 0 else _best_first(_events(plan, row, patterns), rule)
+
+
+def _events(plan: Plan, row: int, patterns: dict[int, int]) -> list[_Event]:
+    rows, targets, shard = plan.network.access_points, plan.network.targets, plan.assignment.shard(row)
+    events, groups = [], dict[str, _Event]()
+    for other, pattern in patterns.items():
+        takes = {
+            place: float(rows.exposure[other])
+            for place in range(len(shard))
+            if pattern >> place & 1 and rows.exposure[other]
+        }
+        events.append(_Event(("compromise", rows.names[other]), float(rows.compromise[other]), takes))
+        if (group := rows.group[other]) not in ("", rows.group[row]):
+            joint = groups.setdefault(group, _Event(("group", group), float(rows.group_compromise[other]), {})).takes
+            joint.update({place: 1 - (1 - joint.get(place, 0)) * (1 - takes[place]) for place in takes})
+    events += groups.values()
+    events += [
+        _Event(("failure", targets.names[target]), float(targets.failure[target]), {place: 1.0})
+        for place, target in enumerate(shard)
+    ]
+    for zone in targets.zones:
+        takes = {place: 1.0 for place, target in enumerate(shard) if targets.zone[target] == zone}
+        events.append(_Event(("zone", zone), plan.network.zone_failure, takes))
+
+    # Among events with the same reach, only the likeliest few can be in the likeliest few sets.
+    alike = defaultdict(list)
+    for event in sorted(events, key=lambda event: -event.chance):
+        if event.chance and event.takes:
+            alike[tuple(sorted(event.takes.items()))].append(event)
+    return [event for group in alike.values() for event in group[:_CUT_SETS]]
+
+
+def _best_first(events: list[_Event], rule: _Rule) -> tuple[tuple[CutSet, ...], bool]:
+    """Over minimal sets of events, by -ln(chance). A place costs at least its cheapest share of an event."""
+    costs, patterns = [-math.log(event.chance) for event in events], [event.pattern for event in events]
+    reaching = [[index for index, event in enumerate(events) if place in event.takes] for place in range(rule.size)]
+    floor = [min((costs[index] / len(events[index].takes) for index in each), default=math.inf) for each in reaching]
+    cheapest_first, cheapest_event = sorted(range(rule.size), key=floor.__getitem__), min(costs, default=0)
+    widest = max((len(event.takes) for event in events), default=0)
+
+    def least_to_come(lost: int, needed: int) -> float:
+        places = islice((place for place in cheapest_first if not lost >> place & 1), needed)
+        return max(sum(floor[place] for place in places), cheapest_event) if needed > 0 else 0.0
+
+    def worth_adding(lost: int) -> set[int]:
+        """A cut leaves fewer places live than this, so it takes one of any so many."""
+        enough = rule.size if rule.counts_zones else rule.size - rule.tolerated
+        places = islice((place for place in range(rule.size) if not lost >> place & 1), enough)
+        return {index for place in places for index in reaching[place]}
+
+    queue, seen, steps = [(0.0, 0, tuple[int, ...]())], set[tuple[int, ...]](), 0
+    found: list[CutSet] = []
+    while queue and steps < _MOST_STEPS:
+        bound, lost, chosen = heapq.heappop(queue)
+        if len(found) == _CUT_SETS and math.exp(-bound) <= found[-1].chance * (1 + 1e-9):
+            return tuple(found), True
+        if rule.still_to_lose(lost) <= 0:
+            found.append(_cut_set([events[index] for index in chosen], rule))
+            found = sorted(found, key=lambda cut: -cut.chance)[:_CUT_SETS]
+            continue
+        for index in worth_adding(lost):
+            steps += 1
+            larger, now_lost = tuple(sorted((*chosen, index))), lost | patterns[index]
+            needed = rule.still_to_lose(now_lost)
+            if larger in seen or needed > widest * (LARGEST_CUT_SET - len(larger)):
+                continue
+            seen.add(larger)
+            least = sum(costs[each] for each in larger) + least_to_come(now_lost, max(needed, 0))
+            if least < math.inf and _is_minimal([patterns[each] for each in larger], rule):
+                heapq.heappush(queue, (least, now_lost, larger))
+    return tuple(found), not queue
+
+
+def _is_minimal(patterns: list[int], rule: _Rule) -> bool:
+    """Each event takes a place that no other does, and the others alone are not enough."""
+    for index, pattern in enumerate(patterns):
+        others = reduce(or_, patterns[:index] + patterns[index + 1 :], 0)
+        if not pattern & ~others or rule.still_to_lose(others) <= 0:
+            return False
+    return True
+
+
+def _cut_set(events: list[_Event], rule: _Rule) -> CutSet:
+    """With partial exposure, the events may happen and still spare enough targets."""
+    chances = {(0, 0): 1.0}  # By the places and the zones that are lost.
+    for zone in rule.zones:
+        in_zone = {0: 1.0}
+        for place in {place for event in events for place in event.takes if zone >> place & 1}:
+            taken, before = 1 - math.prod(1 - event.takes.get(place, 0) for event in events), in_zone
+            in_zone = {
+                lost: (1 - taken) * before.get(lost, 0) + taken * before.get(lost - 1, 0)
+                for lost in range(len(before) + 1)
+            }
+        after: defaultdict[tuple[int, int], float] = defaultdict(float)
+        for (lost, zones), chance in chances.items():
+            for more, chance_of_more in in_zone.items():
+                after[lost + more, zones + (more > 0)] += chance * chance_of_more
+        chances = after
+    cut_off = sum(
+        chance for (lost, zones), chance in chances.items() if lost > rule.tolerated or zones > rule.tolerated_zones
+    )
+    return CutSet(tuple(event.label for event in events), math.prod(event.chance for event in events) * cut_off)

@@ -1,0 +1,110 @@
+"""The limit on each target's users. A search may pass it on the way, at a penalty."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ringfence.compiled import inlined, view
+from ringfence.model.arrays import Floats, Ints
+from ringfence.model.assignment import Assignment
+from ringfence.model.columns import UNSET
+from ringfence.model.network import Network
+from ringfence.search.constraints.link_sets import Numbers
+from ringfence.threads import CACHE_LINE
+
+FEATURES = frozenset({"max_users"})
+
+# Weights are in units of a row's mean collateral, and change by these factors in one stage of cooling.
+_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.02, 1e-4, 1e30
+_RISE, _FALL = 1.25, 1 / 1.1
+_SETTLING, _SETTLING_RISE = 0.85, 1.5  # From this progress on, all weights rise while any target is over.
+
+_TOTALS = np.dtype({"names": ["excess", "penalty"], "formats": [np.int64, np.float64], "itemsize": CACHE_LINE})
+
+
+class Users(NamedTuple):
+    """The ``most`` users of each target, its ``room`` for more, and the ``weight`` of its penalty. With no limits, all
+    three are empty.
+
+    ``totals`` is one record: the users in ``excess``, and their ``penalty``.
+    """
+
+    most: Ints
+    room: Ints
+    weight: Floats
+    totals: Any
+
+
+def rule_of(network: Network) -> Ints:
+    """The most users of each target; or empty."""
+    most = network.targets.max_users
+    return np.zeros(0, np.int64) if (most == UNSET).all() else np.where(most == UNSET, len(network.access_points), most)
+
+
+def new_users(most: Ints) -> Users:
+    return Users(most, most.copy(), np.zeros(len(most)), np.zeros(1, _TOTALS)[0])
+
+
+def is_met(most: Ints, assignment: Assignment) -> bool:
+    return not len(most) or bool((np.bincount(assignment.members, minlength=len(most)) <= most).all())
+
+
+def split(users: Users, lanes: int) -> Users:
+    """A copy for each lane, along a new first axis. Their totals are not kept up."""
+    return Users(
+        users.most, np.tile(users.room, (lanes, 1)), np.tile(users.weight, (lanes, 1)), np.zeros(lanes, _TOTALS)
+    )
+
+
+@view
+def of_lane(by_lane: Users, lane: int) -> Users:
+    return Users(by_lane.most, by_lane.room[lane], by_lane.weight[lane], by_lane.totals[lane])
+
+
+def join(users: Users, by_lane: Users) -> None:
+    users.room[:] += (by_lane.room - users.room).sum(axis=0)
+    excess = (-users.room).clip(0)
+    users.totals["excess"], users.totals["penalty"] = excess.sum(), users.weight @ (excess * (excess + 1) / 2)
+
+
+class UserWeights:
+    def __init__(self, most: Ints, rows: int) -> None:
+        self._weight, self._rows = np.full(len(most), _FIRST_WEIGHT), rows
+
+    def retune(self, users: Users, collateral: float, progress: float, stages: float) -> None:
+        is_over = users.room < 0
+        if progress < _SETTLING:
+            factor = np.where(is_over, _RISE, _FALL)
+        else:
+            factor = np.where(is_over, _SETTLING_RISE * _RISE, _RISE if is_over.any() else 1.0)
+        self._weight = (self._weight * factor**stages).clip(_LEAST_WEIGHT, _MOST_WEIGHT)
+        users.weight[:] = self._weight * collateral / self._rows
+
+
+@inlined
+def clear(users: Users) -> None:
+    users.totals["excess"], users.totals["penalty"] = 0, 0.0
+    for target, most in enumerate(users.most):
+        users.room[target] = most
+
+
+@inlined
+def count_shard(users: Users, shard: Numbers, sign: int) -> None:
+    """The n-th user too many costs n times the weight."""
+    if len(users.room):
+        for target in shard:
+            rank = 1 - users.room[target] if sign > 0 else -users.room[target]
+            users.room[target] -= sign
+            if rank > 0:
+                users.totals["excess"] += sign
+                users.totals["penalty"] += sign * rank * users.weight[target]
+
+
+@inlined
+def price_place(users: Users, shard: Numbers, place: int, first: int, prices: Floats) -> float:
+    """Returns the price of the link that is in the place now."""
+    if not len(users.room):
+        return 0.0
+    for index in range(len(prices)):
+        prices[index] += users.weight[first + index] * max(1 - users.room[first + index], 0)
+    return float(users.weight[shard[place]] * max(-users.room[shard[place]], 0)) if place < len(shard) else 0.0
