@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import evidence, history, instances, paper, proofs, relations, scale, scram, search
+from benchmarks import evidence, guarantees, history, instances, paper, proofs, relations, scale, scram, search
 from benchmarks.measure import print_table
 
 SUITES = {
@@ -11,6 +11,9 @@ SUITES = {
     "unassigned": search.against_the_paper,
     "fleets": search.fleets,
     "traffic-only": search.traffic_only,
+    "outage-rules": guarantees.outage_rules,
+    "overlaps": guarantees.overlaps,
+    "caps": guarantees.caps,
     "relations": relations.relations,
     "unseen": history.kth,
     "backtests": history.backtests,

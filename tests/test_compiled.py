@@ -28,7 +28,7 @@ def test_the_cache_sees_an_edit_to_an_imported_constant(tmp_path):
     ask = f"""
         from importlib import import_module
         kernels = [import_module("package." + name).answer for name in {list(KERNELS)}]
-        print({{kernel() for kernel in kernels}}, any(kernel.stats.cache_misses for kernel in kernels))
+        print({{kernel() for kernel in kernels}}, any(kernel.entry.stats.cache_misses for kernel in kernels))
     """
     for limit, is_compiled in [(1.5, True), (1.5, False), (2.5, True)]:
         (package / "values.py").write_text(f"LIMIT = {limit}\n")

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from types import FunctionType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -29,18 +30,39 @@ def inlined(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, **choices: bool) -> _Function:
-    import numba
+    """The code that unpacks Python's arguments takes longer to compile than most kernels do.
 
-    from ringfence.kernel_cache import cache_for, fingerprint
+    So other kernels call a form that lacks it, and a call from Python goes to a twin, its ``entry``.
+    """
+    from ringfence.kernel_cache import fingerprint
 
     _watch_the_compiler()
     function.__qualname__ += "_" + fingerprint(function.__module__)
+    twin = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
+    twin.__qualname__ = function.__qualname__ + "_entry"
+    compiled = _dispatcher(function, no_cpython_wrapper=True, **choices)
+    if compiled is not function:  # It is, if compiling is turned off.
+        compiled.entry = _dispatcher(twin)
+        compiled.__class__ = _calling_its_entry(type(compiled))
+    return cast(_Function, compiled)
+
+
+def _dispatcher(function: Callable[..., Any], **choices: bool) -> Any:
+    import numba
+
+    from ringfence.kernel_cache import cache_for
+
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True} | choices
     compiled = numba.njit(**options)(function)
-    if hasattr(compiled, "_cache"):  # Not if compiling is turned off.
+    if hasattr(compiled, "_cache"):
         with suppress(RuntimeError):  # No folder can hold a cache.
             compiled._cache = cache_for(function)
-    return cast(_Function, compiled)
+    return compiled
+
+
+@cache
+def _calling_its_entry(dispatcher: type) -> type:
+    return type("Kernel", (dispatcher,), {"__call__": lambda kernel, *arguments: kernel.entry(*arguments)})
 
 
 def view(function: _Function) -> _Function:

@@ -18,6 +18,10 @@ COMMANDS = [
     "backtest examples/history.csv --targets 16 --window 42 --compromise 0.002 --iterations 500",
     "evaluate small.json --method monte-carlo",
     "evaluate small.json --method truncated",
+    "plan examples/tenants.csv --targets 60 --shard-size 20 --tolerate 2 --iterations 500 -o wide.json",
+    "plan examples/tenants.csv --targets 40 --quorum 2 --max-overlap 2 --max-collateral 0.5 --iterations 500",
+    "plan large.csv --targets 100 --shard-size 4 --max-collateral 0.1 --quorum 2 --iterations 500 --json",
+    "explain wide.json",
     "what-if small.json --worst 2",
     "report plan.json -o report.html",
 ]

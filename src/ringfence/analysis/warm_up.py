@@ -47,7 +47,7 @@ def _evaluations() -> None:
 def _strict_rules_and_packing() -> None:
     network = replace(_fleet(6, 40), tolerate=2)
     explain(plan(network, Constraints(shard_size=18, max_overlap=14), algorithm="shuffle"))
-    plan(replace(_fleet(3, 3), quorum=2), Constraints(max_overlap=1), algorithm="optimal")
+    plan(_fleet(20, 12), Constraints(shard_size=3, max_overlap=1), iterations=1000)
 
 
 def _few_targets_and_proofs() -> None:
@@ -56,7 +56,7 @@ def _few_targets_and_proofs() -> None:
 
 
 def _huge_fleets() -> None:
-    plan(_fleet(2000, 20), Constraints(shard_size=4), iterations=10)
+    plan(_fleet(2000, 20), Constraints(shard_size=4, max_collateral=0.5), iterations=10)
 
 
 def _the_papers_algorithms() -> None:

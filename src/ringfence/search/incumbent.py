@@ -21,15 +21,18 @@ class Candidate(NamedTuple):
 
 
 class Miss(NamedTuple):
-    """An assignment that is not allowed, after how far it is from that. The nearest shows which limit to raise.
+    """An assignment that is not allowed. Only one that has ``broken`` nothing but the load limit and the caps shows how
+    far those must be raised."""
 
-    ``broken`` counts the constraints but load and caps. Caps are looked at only if all else is met.
-    """
-
-    broken: int
-    load: float
-    part_of_cap: float
     assignment: Assignment
+    broken: int
+    is_overloaded: bool
+    part_of_cap: float
+    max_load: float
+
+    @property
+    def distance(self) -> tuple[int, float]:
+        return self.broken, max(self.assignment.loads.max() / self.max_load, self.part_of_cap)
 
 
 @dataclass
@@ -51,17 +54,11 @@ class Incumbent:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
         request = self.request
         as_given = Assignment.of(request.given, assignment)
-        if link_violations(request.given, as_given, request.constraints):
-            without_load = link_violations(request.given, as_given, replace(request.constraints, max_load=None))
-            self._note_miss(Miss(len(without_load), as_given.loads.max(), 0.0, as_given))
+        if (miss := self._miss_of(as_given)) is not None:
+            if self.nearest_miss is None or miss.distance < self.nearest_miss.distance:
+                self.nearest_miss = miss
             return None
         evaluation = evaluate_exactly(request.network, assignment, request.budget.threads)
-        if len(request.rules.cap_scale):
-            is_hedged = request.network is not request.given
-            promised = evaluate_exactly(request.given, as_given, request.budget.threads) if is_hedged else evaluation
-            if (over := float(parts_of_caps(request.given, request.constraints, promised).max())) > 1:
-                self._note_miss(Miss(0, 0.0, over, as_given))
-                return None
         cost = evaluation.collateral
         if self.worth_of_a_move:
             cost *= 1 + self.worth_of_a_move * count_moves(request.given, as_given, request.constraints.previous or {})
@@ -86,6 +83,13 @@ class Incumbent:
             bound = collateral_bound(request.network, request.rules, request.bound_seconds)
             self.collateral_bound = max(self.collateral_bound, bound)
 
-    def _note_miss(self, miss: Miss) -> None:
-        if self.nearest_miss is None or miss[:-1] < self.nearest_miss[:-1]:
-            self.nearest_miss = miss
+    def _miss_of(self, assignment: Assignment) -> Miss | None:
+        network, constraints = self.request.given, self.request.constraints
+        problems, part_of_cap = link_violations(network, assignment, constraints), 0.0
+        broken = len(link_violations(network, assignment, replace(constraints, max_load=None))) if problems else 0
+        if len(self.request.rules.cap_scale) and not broken:
+            evaluation = evaluate_exactly(network, assignment, self.request.budget.threads)
+            part_of_cap = float(parts_of_caps(network, constraints, evaluation).max())
+        if not problems and part_of_cap <= 1:
+            return None
+        return Miss(assignment, broken, len(problems) > broken, part_of_cap, self.request.rules.load.most)

@@ -35,12 +35,10 @@ def why_none(request: Request, incumbent: Incumbent, algorithm: str) -> str:
         hopes.append("more moves")
     if request.rules.sizes.most.min() < len(request.network.targets) and not miss.broken:
         hopes.append("larger shards")
-    if miss.broken:
-        remedy = "Relax that constraint"
-    elif miss.part_of_cap:
-        remedy = f"To allow that plan, {_higher_caps(request, miss.assignment, miss.part_of_cap)}"
-    else:
-        remedy = f"To allow that plan, raise `max_load` to {rounded_up(miss.load)}"
+    steps = [f"raise `max_load` to {rounded_up(miss.assignment.loads.max())}"] if miss.is_overloaded else []
+    if miss.part_of_cap > 1:
+        steps.append(_higher_caps(request, miss.assignment, miss.part_of_cap))
+    remedy = "Relax that constraint" if miss.broken else f"To allow that plan, {', and '.join(steps)}"
     return f"in the nearest, {problem}. {remedy}. Or try {', or '.join(hopes)}, which may not help."
 
 

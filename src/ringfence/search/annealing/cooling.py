@@ -7,7 +7,7 @@ from ringfence.search.annealing import tuning
 from ringfence.search.annealing.engine import Engine
 from ringfence.search.annealing.tuning import Round
 from ringfence.search.budget import Budget
-from ringfence.search.constraints.rules import Penalties, Rules, overload_penalty
+from ringfence.search.constraints.rules import Penalties, overload_penalty
 
 _LEAST_COLLATERAL = 1e-60  # Temperatures and penalties are in proportion to the collateral, and may not be zero.
 _INSTANT = 1e-6  # Seconds. A clock may not tick at all during a short call.
@@ -17,12 +17,12 @@ class Run:
     """Cools an engine for ``steps``, or else until the clock reads ``deadline``."""
 
     def __init__(
-        self, engine: Engine, rules: Rules, schedule: Round, budget: Budget, steps: int | None, deadline: float
+        self, engine: Engine, penalties: Penalties, schedule: Round, budget: Budget, steps: int | None, deadline: float
     ) -> None:
         self.engine, self.progress = engine, 0.0
         self._schedule, self._budget, self._steps, self._deadline = schedule, budget, steps, deadline
-        self._rows, self._penalties = len(rules.sizes.least), Penalties(rules, engine.ledger, schedule.slack)
-        self._slice, self._lowest = 1, math.inf
+        self._rows, self._penalties = penalties.rows, penalties
+        self._slice, self._lowest, self._retuned_at = 1, math.inf, 0
 
     def cool(self) -> bool:
         """Run to the end or until stopped. False means that the engine was never ready, and has no result."""
@@ -89,4 +89,6 @@ class Run:
         is_stuck = is_overloaded and tally["steps"] > tuning.STEPS_UNTIL_STUCK * self._rows
         unit = (max(collateral, overload_penalty(self.engine.ledger)) if is_stuck else collateral) / self._rows
         tally["temperature"] = unit * hot * (cold / hot) ** self.progress
-        self._penalties.retune(collateral, self.progress, stages, is_stuck)
+        sweeps = (tally["steps"] - self._retuned_at) * self.engine.visits_per_step / self._rows
+        self._retuned_at = int(tally["steps"])
+        self._penalties.retune(collateral, self.progress, stages, sweeps, is_stuck)

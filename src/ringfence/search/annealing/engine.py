@@ -76,6 +76,8 @@ class Engine(Protocol):
     """Whether one run uses all of the problem's threads. Otherwise each thread has a run of its own."""
     stride: int
     """The steps that it takes at once."""
+    visits_per_step: int
+    """About how many rows a step looks at."""
     tally: Tally
     ledger: Ledger
 

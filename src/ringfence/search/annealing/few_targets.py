@@ -54,7 +54,7 @@ class _State(NamedTuple):
 
 class FewTargets:
     SUPPORTS: ClassVar[Features] = subset_sums.SUPPORTS | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES
-    SHARES_THREADS, stride = False, 1
+    SHARES_THREADS, stride, visits_per_step = False, 1, 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._network, self._rules = network, rules = problem.network, problem.rules

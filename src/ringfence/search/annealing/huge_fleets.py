@@ -23,7 +23,7 @@ from ringfence.search.annealing import pair_sums
 from ringfence.search.annealing.engine import Problem, is_new_best, new_tally
 from ringfence.search.annealing.growing_shards import places_in, room_for
 from ringfence.search.annealing.pair_sums import PairSums
-from ringfence.search.constraints import overlap
+from ringfence.search.constraints import caps, overlap
 from ringfence.search.constraints.fixed_links import is_pinned
 from ringfence.search.constraints.link_sets import Numbers
 from ringfence.search.constraints.moves import NO_LIMIT
@@ -85,8 +85,8 @@ class _Lanes(NamedTuple):
 
 
 class HugeFleets:
-    SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES
-    SHARES_THREADS = True
+    SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES | caps.FEATURES
+    SHARES_THREADS, visits_per_step = True, _VISITS_PER_STEP
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._problem, network, rules = problem, problem.network, problem.rules
@@ -119,7 +119,7 @@ class HugeFleets:
         self._scratch, self._draft = pair_sums.new_scratch(self._shards, self._lanes), np.zeros(width, np.uint32)
         self._streams = self._random.integers(2**63, size=(self._lanes, CACHE_LINE // 8), dtype=np.uint64)
         self._noise = -self._random.gumbel(size=_NOISES + 2 * _BLOCK)
-        self._is_ready = False
+        self._traffic, self._is_ready = self._sums.rows["weight"].copy(), False
 
     def compile(self) -> None:
         self.prepare(0)
@@ -188,6 +188,8 @@ class HugeFleets:
         deal.blocks[:] = self._random.permutation(len(deal.blocks))
         deal.lane_of_block[deal.blocks] = np.arange(len(deal.blocks)) % self._lanes
         sums = self._sums = pair_sums.frozen_now(self._sums, self._problem.network, self.tally["collateral"])
+        if len(self.ledger.caps.scale):
+            sums.rows["weight"] = self._traffic + self.ledger.caps.scale * self.ledger.caps.weight
 
         def work(thread: int) -> None:
             first_row, stop_row, first, stop = (
@@ -199,7 +201,10 @@ class HugeFleets:
             pair_sums.recount(sums, self._shards, first, stop, self._scratch[thread])
 
         on_threads(work, range(self._threads), self._threads)
-        self.tally["collateral"] = max(sums.loss.sum(), 0.0)
+        collateral = sums.loss.sum()
+        if len(self.ledger.caps.scale):
+            collateral = _note_levels(sums, self._shards, self.ledger.caps, self._traffic, self._scratch[0])
+        self.tally["collateral"] = max(collateral, 0.0)
         if is_new_best(self.tally, self.ledger):
             self._best = copy_of(self._shards)
 
@@ -221,6 +226,18 @@ def _count_all(sums: PairSums, shards: Shards, rules: Rules, ledger: Ledger) -> 
 
 
 @kernel
+def _note_levels(sums: PairSums, shards: Shards, levels: caps.Caps, traffic: Floats, scratch: Floats) -> float:
+    """Returns the collateral, which the sums do not give while rows count for more than their traffic."""
+    caps.clear(levels)
+    collateral = 0.0
+    for row in range(len(traffic)):
+        chance = pair_sums.cut_off_of(sums, row, shard_of(shards, row), scratch)
+        caps.note_cut_off(levels, row, chance)
+        collateral += traffic[row] * chance
+    return collateral
+
+
+@kernel
 def _deal_rows(shards: Shards, deal: _Deal, rules: Rules, lanes: int, first: int, stop: int) -> None:
     """A row is visited whenever its count of visits reaches another whole number, at each of its places in turn."""
     for row in range(first, stop):
@@ -233,6 +250,36 @@ def _deal_rows(shards: Shards, deal: _Deal, rules: Rules, lanes: int, first: int
                 deal.lane_of_row[row] = row % lanes
             elif not is_pinned(rules.fixed, row, as_int(shard[place])):
                 deal.lane_of_row[row] = deal.lane_of_block[deal.block_of_target[shard[place]]]
+
+
+@kernel
+def _price_wall(
+    sums: PairSums,
+    levels: caps.Caps,
+    row: int,
+    shard: Numbers,
+    place: int,
+    first: int,
+    alone: float,
+    threats: Floats,
+    prices: Floats,
+    staying: float,
+    emptying: float,
+) -> tuple[float, float]:
+    """Add what the row's own level would cost at the wall. By its weight alone, it would swing from clean to dirty."""
+    per_collateral, wall = levels.scale[row] / sums.rows[row].weight, levels.totals["wall"]
+    if_empty = 0.0 if pair_sums.is_spare(sums, row, shard, place) else alone
+    now = (
+        pair_sums.own_saving(sums, shard, place, as_int(shard[place]), alone, threats)
+        if place < len(shard)
+        else if_empty
+    )
+    if_always_down = levels.level[row] + per_collateral * now
+    for index in range(len(prices)):
+        saving = pair_sums.own_saving(sums, shard, place, first + index, alone, threats)
+        prices[index] += wall * caps.wall_at(if_always_down - per_collateral * saving)
+    staying += wall * caps.wall_at(levels.level[row])
+    return staying, emptying + wall * caps.wall_at(if_always_down - per_collateral * if_empty)
 
 
 @kernel
@@ -274,6 +321,10 @@ def _sweep(
         if_staying, emptying = price_place(rules, ledger, row, shard, place, first, prices)
         if not pair_sums.is_spare(sums, row, shard, place):
             emptying -= alone
+        if len(ledger.caps.scale) and ledger.caps.scale[row] * sums.rows[row].weight > 0:
+            if_staying, emptying = _price_wall(
+                sums, ledger.caps, row, shard, place, first, alone, threats, prices, if_staying, emptying
+            )
 
         # The lowest price plus Gumbel noise is a draw by the Boltzmann weights.
         shake, luck = temperature * heat[row], noise[below(stream, _NOISES) :]

@@ -1,6 +1,8 @@
 """Keeps ``LiveTables`` and their totals up to date as links come and go."""
 
-from ringfence.compiled import kernel
+import numpy as np
+
+from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.evaluation.down_table import bit_count
 from ringfence.model.arrays import Floats, Indices
@@ -54,10 +56,10 @@ def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row:
         marked[target] = 1
     for target in old:
         if not contains(new, target):
-            _change_link(tables, ledger.caps, tally, row, target, False)
+            _change_link(tables, ledger.caps, tally, row, target, np.bool_(False))
     for target in new:
         if not marked[target]:
-            _change_link(tables, ledger.caps, tally, row, target, True)
+            _change_link(tables, ledger.caps, tally, row, target, np.bool_(True))
     tables.shards.sizes[row] = len(new)
     for place, target in enumerate(new):
         tables.shards.targets[tables.shards.starts[row] + place] = target
@@ -68,7 +70,7 @@ def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row:
 
 
 @kernel
-def _change_link(tables: LiveTables, caps: Caps, tally: Tally, row: int, target: int, adding: bool) -> None:
+def _change_link(tables: LiveTables, caps: Caps, tally: Tally, row: int, target: int, adding: np.bool_) -> None:
     tables.marked[target] = adding
     _change_hazard(tables, caps, tally, row, tables.marked, target, adding)
     group = tables.group[row]
@@ -80,7 +82,7 @@ def _change_link(tables: LiveTables, caps: Caps, tally: Tally, row: int, target:
 
 @kernel
 def _change_hazard(
-    tables: LiveTables, caps: Caps, tally: Tally, hazard: int, reach: Indices, target: int, adding: bool
+    tables: LiveTables, caps: Caps, tally: Tally, hazard: int, reach: Indices, target: int, adding: np.bool_
 ) -> None:
     """Extend ``hazard`` to ``target``, or withdraw it. ``reach`` is non-zero on its other targets."""
     rows, harm, fires, exposure = len(tables.weight), tables.harm, tables.fires[hazard], tables.exposure[hazard]
@@ -108,7 +110,7 @@ def _change_hazard(
         for place, other in enumerate(core):
             harm[other] -= weight * harm_of_losing(down, whole, 1 << place)
         if pattern & ~bit and exposure < 1.0:
-            _change_partial(down, whole, bit, pattern & ~bit, fires, exposure, adding, tables.spare)
+            _change_partial(down, whole, as_int(bit), pattern & ~bit, fires, exposure, adding, tables.spare)
         else:
             # What changes is the case in which the hazard fires and only this target held out.
             others = subset = whole & ~bit
@@ -139,7 +141,7 @@ def _change_partial(
     pattern: int,
     fires: float,
     exposure: float,
-    adding: bool,
+    adding: np.bool_,
     held: Floats,
 ) -> None:
     """The same step for a hazard that may spare its targets, and already hits ``pattern`` of this shard.

@@ -68,7 +68,7 @@ class _Walk(NamedTuple):
 
 class ManyTargets:
     SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES | caps.FEATURES
-    SHARES_THREADS, stride = False, 1
+    SHARES_THREADS, stride, visits_per_step = False, 1, 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._network, self._rules = network, rules = problem.network, problem.rules

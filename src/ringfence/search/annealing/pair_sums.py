@@ -163,6 +163,22 @@ def _fill_strict_threats(
     return float(own.weight * losses_around(chances, place, NONE, tolerated, by_count)[1])
 
 
+@kernel
+def cut_off_of(sums: PairSums, row: int, shard: Numbers, scratch: Floats) -> float:
+    """One row's chance of being cut off, as of the last recount."""
+    own, chances, by_count = sums.rows[row], scratch[0, : len(shard)], scratch[1]
+    tolerated = _tolerated(sums, row, len(shard))
+    for index, target in enumerate(shard):
+        chances[index] = _down(sums, target, own.spared_by)
+    chance = losses_around(chances, NONE, NONE, tolerated, by_count)[2]
+    for place, target in enumerate(shard[:_WIDEST]):
+        for index, other in enumerate(shard[:place]):
+            one_to_spare, at_the_limit, _ = losses_around(chances, place, index, tolerated, by_count)
+            joint = max(sums.pairs[target, 2 * other] - own.joint, 0.0)
+            chance += joint * sums.live[target] * sums.live[other] * (one_to_spare - at_the_limit)
+    return float(max(chance, 0.0))
+
+
 @inlined
 def fill_threats(sums: PairSums, row: int, shard: Numbers, place: int, threats: Floats, scratch: Floats) -> float:
     """Returns the row's collateral that turns on ``place``. ``threats[p]`` is the part that turns on place p too."""
@@ -212,6 +228,16 @@ def price_one(
             joint, harm = pairs[np.uint32(2 * target)], pairs[np.uint32(2 * target + 1)]
             price += sums.live[shard[index]] * (threats[index] * joint + own.joint * sums.unit * harm)
     return float(sums.live_now[target] * price)
+
+
+@inlined
+def own_saving(sums: PairSums, shard: Numbers, place: int, target: int, alone: float, threats: Floats) -> float:
+    """The part of that price that is the row's own, with its sign turned."""
+    saving = alone
+    for index in range(_paired(shard, place)):
+        if index != place:
+            saving -= sums.live[shard[index]] * threats[index] * sums.pairs[shard[index], np.uint32(2 * target)]
+    return float(sums.live_now[target] * saving)
 
 
 @inlined

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.evaluation.chance import new_stream
-from ringfence.model.arrays import sorted_distinct
+from ringfence.model.arrays import Floats, sorted_distinct
 from ringfence.model.assignment import Assignment
 from ringfence.model.features import require_support
 from ringfence.search.annealing import huge_fleets, tuning
@@ -17,6 +17,7 @@ from ringfence.search.annealing.huge_fleets import HugeFleets
 from ringfence.search.annealing.many_targets import ManyTargets
 from ringfence.search.annealing.tuning import Round
 from ringfence.search.budget import Budget
+from ringfence.search.constraints.rules import NO_SLACK, Penalties
 from ringfence.threads import Workers
 
 
@@ -42,6 +43,7 @@ class _Found(NamedTuple):
     cost: float
     collateral: float
     assignment: Assignment
+    cap_weights: Floats | None = None
 
 
 def anneal(
@@ -53,7 +55,8 @@ def anneal(
     """
     rounds, steps_per_row = _programme_for(problem, start, collateral, budget)
     if is_gentle:
-        rounds = [(rounds[-1][0], tuning.TOUCH_UP)]
+        slack = NO_SLACK if "max_collateral" in problem.features else tuning.TOUCH_UP.slack
+        rounds = [(rounds[-1][0], tuning.TOUCH_UP._replace(slack=slack))]
     began, seconds, used = budget.clock(), budget.seconds_left(), 0.0
     found = [_Found(math.inf, math.inf, math.inf, start)]
     for number, (engine, schedule) in enumerate(rounds):
@@ -99,6 +102,9 @@ def _programme_for(problem: Problem, start: Assignment, collateral: float, budge
         return _Programme([(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)], steps)
     total_risk = problem.network.access_points.compromise.sum()
     fewest = float(np.clip(tuning.STEPS_TO_POLISH_PER_RISK * total_risk, *tuning.STEPS_TO_POLISH))
+    if "max_collateral" in problem.features:  # Only exact steps can make sure of every row.
+        estimate, (engine, polish) = _estimate_then_polish(steps, min(fewest, steps * tuning.ESTIMATE_UNDER_CAPS))
+        return _Programme([estimate, (engine, polish if steps > fewest else polish._replace(slack=NO_SLACK))], steps)
     if steps > fewest:
         return _Programme(_estimate_then_polish(steps, fewest), steps)
     return _Programme([(HugeFleets, tuning.ESTIMATED_RUN)], steps)
@@ -132,20 +138,22 @@ def _run(problem: Problem, wave: _Wave, parents: list[_Found], budget: Budget) -
     count, runs = len(wave.deadlines), dict[int, Run]()
     steps = None if budget.iterations is None else math.ceil(budget.iterations * wave.schedule.share / count)
 
+    def parent_of(index: int) -> _Found:
+        return parents[index % min(len(parents), max(1, count // 2))]
+
     def started(index: int) -> Engine:
-        parent = parents[index % min(len(parents), max(1, count // 2))]
-        return wave.engine(problem, parent.assignment, new_stream(budget.seed, wave.number, index))
+        return wave.engine(problem, parent_of(index).assignment, new_stream(budget.seed, wave.number, index))
 
     def work(index: int) -> _Found | None:
         if budget.is_over():
             return None
         engine = started(index) if index else first
-        runs[index] = Run(engine, problem.rules, wave.schedule, budget, steps, wave.deadlines[index])
+        penalties = Penalties(problem.rules, engine.ledger, wave.schedule.slack, parent_of(index).cap_weights)
+        runs[index] = Run(engine, penalties, wave.schedule, budget, steps, wave.deadlines[index])
         if not runs[index].cool():
             return None
-        return _Found(
-            engine.tally["best_breach"], engine.tally["best_cost"], engine.tally["best_collateral"], engine.best()
-        )
+        breach, cost, collateral = (engine.tally[each] for each in ("best_breach", "best_cost", "best_collateral"))
+        return _Found(breach, cost, collateral, engine.best(), penalties.caps.learnt)
 
     def report() -> None:
         active = list(runs.values())

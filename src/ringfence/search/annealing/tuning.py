@@ -63,6 +63,7 @@ LONG_RUN = Round(share=0.95, hot=0.5, cold=0.005)
 ESTIMATE = Round(share=0.12, hot=0.3, cold=0.01, slack=0.05)
 POLISH = Round(share=0.88, hot=0.03, cold=0.002, slack=0.03)  # As hot as suits STEPS_FOR_A_RUN.
 MOST_FOR_THE_ESTIMATE = 0.88  # Of the budget. A polish with less time than is left would change nothing.
+ESTIMATE_UNDER_CAPS = 0.5  # At most. The polish then has rows to bring under their caps, one by one.
 POLISH_HEAT_GROWTH = 2 / 3  # More steps can rebuild more, so the best heat rises as this power of them.
 
 # Estimated steps alone. Among so many rows, chance does the work of heat.

@@ -1,7 +1,8 @@
 """The cap on each row's own collateral. A search may pass it on the way, at a penalty.
 
-A row's *level* is its collateral over its cap. The penalty begins a little below 1, so that a row near its cap counts
-for more in every price, and is steered away in time.
+A row's *level* is its collateral over its cap. The penalty has two parts. Each row's level has a weight, which is
+learnt, and draws the row to a little below its cap. And there is a *wall* that begins just below the cap, the same for
+all, which rises as the run cools. Without it, rows with high weights would push the others over.
 """
 
 from typing import Any, NamedTuple
@@ -15,23 +16,34 @@ from ringfence.model.network import Network
 
 FEATURES = frozenset({"max_collateral"})
 
-_KNEE, _BEND = 0.9, 0.2  # The penalty is quadratic from this level and for this far, and linear beyond.
 _FULL = 1 - 1e-9  # Leaves room for the rounding of the running figures.
 _LEAST_CAP = 1e-30  # Stands in for a cap of zero.
-# Weights are in units of a row's mean collateral, and change by these factors in one stage of cooling.
-_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 0.01, 1e6
-_RISE, _FALL = 1.2, 1 / 1.05
-_SETTLING, _SETTLING_RISE = 0.8, 1.6  # From this progress on, no weight falls while any row is over.
-_RELIEF, _SETTLING_RELIEF = 0.05, 0.3  # Of the steps go to rows that are over, while there are any.
+_AIM = 0.85  # Leaves room for a level to rise when a neighbour moves in.
+_FOOT, _CURVE = 0.9, 0.5  # The wall curves up from this level and for this far, so the highest rows get room first.
 
-_TOTALS = np.dtype([("excess", np.float64), ("penalty", np.float64), ("over", np.int64), ("relief", np.float64)])
+# In units of a row's mean collateral.
+_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 0.01, 1000.0
+_FIRST_WALL, _LAST_WALL = 3.0, 100.0
+_USUAL_ROWS, _WALL_GROWTH = 1000, 0.3  # More rows have more bad luck, and fewer visits: the wall rises as this power.
+
+_LEARNING = 0.3  # In one stage, a weight changes by this power of its row's level over the aim.
+_MOST_LEVEL = 3.0  # A row that is further over has had bad luck, which says little about the weight that it needs.
+_STAGES_PER_SWEEP = 1.0  # Weights that change faster than rows can answer them only swing.
+_SETTLING, _SETTLING_RISE = 0.8, 1.3  # From this progress on, the wall rises so in each stage that has a row over.
+_MOST_EXTRA_WALL = 30.0  # Any higher, and rows would overload targets to get under their caps.
+_RELIEF, _SETTLING_RELIEF = 0.2, 0.5  # Of the steps go to rows that are over, while there are any.
+_SCARCE, _RELIEF_IF_SCARCE = 0.01, 0.9  # With fewer sweeps to a stage, there is time for nothing else.
+
+_TOTALS = np.dtype(
+    [("excess", np.float64), ("over", np.int64), ("penalty", np.float64), ("wall", np.float64), ("relief", np.float64)]
+)
 
 
 class Caps(NamedTuple):
     """A row's chance of being cut off times its ``scale`` is its ``level``. With no caps, the arrays are empty.
 
-    ``totals`` is one record: the rows ``over``, their ``excess``, the ``penalty``, and the part of the steps to spend
-    on their ``relief``.
+    ``totals`` is one record: the rows ``over``, their ``excess``, the ``penalty``, the height of the ``wall``,
+    and the part of the steps to spend on ``relief``.
     """
 
     scale: Floats
@@ -53,23 +65,30 @@ def new_caps(scale: Floats) -> Caps:
 
 
 class CapWeights:
-    """Each row has its own weight, which settles where it just keeps that row under its cap."""
+    """A run that starts from another's plan can take over what that one has ``learnt``.
 
-    def __init__(self, scale: Floats) -> None:
-        self._weight = np.full(len(scale), _FIRST_WEIGHT)
+    In a run that ``is_firm``, the wall has its full height from the start.
+    """
 
-    def retune(self, caps: Caps, collateral: float, progress: float, stages: float) -> None:
+    def __init__(self, scale: Floats, learnt: Floats | None, is_firm: bool) -> None:
+        self._is_firm = is_firm
+        self.learnt = np.full(len(scale), _FIRST_WEIGHT) if learnt is None else learnt
+        self._extra_wall, self._first_wall = 1.0, _FIRST_WALL * max(len(scale) / _USUAL_ROWS, 1) ** _WALL_GROWTH
+
+    def retune(self, caps: Caps, collateral: float, progress: float, stages: float, sweeps: float) -> None:
         if not len(caps.scale):
             return
-        is_over, is_settling = caps.level > _FULL, progress >= _SETTLING
-        if is_settling and is_over.any():
-            factor = np.where(is_over, _SETTLING_RISE, 1.0)
-        else:
-            factor = np.where(is_over, _RISE, _FALL)
-        self._weight = (self._weight * factor**stages).clip(_LEAST_WEIGHT, _MOST_WEIGHT)
-        # A row that is far over its cap would otherwise outweigh everything, and tear the plan up.
-        caps.weight[:] = self._weight * collateral / len(caps.scale) / np.maximum(caps.level, 1)
-        caps.totals["relief"] = _SETTLING_RELIEF if is_settling else _RELIEF
+        pull = caps.level.clip(1 / _MOST_LEVEL, _MOST_LEVEL) / _AIM
+        lessons = min(stages, _STAGES_PER_SWEEP * sweeps)
+        self.learnt = (self.learnt * pull ** (_LEARNING * lessons)).clip(_LEAST_WEIGHT, _MOST_WEIGHT)
+        if progress >= _SETTLING and caps.totals["over"]:
+            self._extra_wall = min(self._extra_wall * _SETTLING_RISE**stages, _MOST_EXTRA_WALL)
+        unit = collateral / len(caps.scale)
+        caps.weight[:] = unit * self.learnt
+        risen = (_LAST_WALL / _FIRST_WALL) ** (1.0 if self._is_firm else progress)
+        caps.totals["wall"] = unit * self._extra_wall * self._first_wall * risen
+        relief = _RELIEF if progress < _SETTLING else _SETTLING_RELIEF
+        caps.totals["relief"] = _RELIEF_IF_SCARCE if sweeps < _SCARCE * stages else relief
 
 
 @inlined
@@ -80,9 +99,9 @@ def clear(caps: Caps) -> None:
 
 
 @inlined
-def _penalty_at(level: float) -> float:
-    above = max(level - _KNEE, 0.0)
-    return above * above / (2 * _BEND) if above < _BEND else above - _BEND / 2
+def wall_at(level: float) -> float:
+    above = max(level - _FOOT, 0.0)
+    return above * above / (2 * _CURVE) if above < _CURVE else above - _CURVE / 2
 
 
 @inlined
@@ -90,12 +109,14 @@ def note_cut_off(caps: Caps, row: int, chance: float) -> float:
     """Bring the totals up to date with the row's chance of being cut off. Returns the penalty's slope in it."""
     before, after = caps.level[row], chance * caps.scale[row]
     caps.level[row] = after
-    if max(before, after) <= _KNEE:
-        return 0.0
-    caps.totals["penalty"] += caps.weight[row] * (_penalty_at(after) - _penalty_at(before))
+    caps.totals["penalty"] += caps.weight[row] * (after - before) + caps.totals["wall"] * (
+        wall_at(after) - wall_at(before)
+    )
     caps.totals["excess"] += max(after - _FULL, 0.0) - max(before - _FULL, 0.0)
     caps.totals["over"] += int(after > _FULL) - int(before > _FULL)
-    return float(caps.weight[row] * caps.scale[row] * min(max(after - _KNEE, 0.0) / _BEND, 1.0))
+    return float(
+        caps.scale[row] * (caps.weight[row] + caps.totals["wall"] * min(max(after - _FOOT, 0.0) / _CURVE, 1.0))
+    )
 
 
 @inlined

@@ -19,6 +19,8 @@ SHARD_FEATURES = sizes.FEATURES | fixed_links.FEATURES | zones.FEATURES | pools.
 """What ``is_allowed`` decides, for one shard alone."""
 FEATURES = SHARD_FEATURES | load.FEATURES | moves.FEATURES | users.FEATURES
 """Those, and what a ``Ledger`` keeps track of by itself. Overlaps and caps need an engine's help."""
+NO_SLACK = 0.001
+"""For a run that has too few steps to break the constraints and meet them again."""
 
 
 class Rules(NamedTuple):
@@ -103,11 +105,11 @@ def join(rules: Rules, ledger: Ledger, by_lane: Ledger) -> None:
 class Penalties:
     """Keeps the prices in a ledger at the level that its assignment calls for, over one run of annealing."""
 
-    def __init__(self, rules: Rules, ledger: Ledger, slack: float) -> None:
-        self._rules, self._ledger, self._slack = rules, ledger, slack
+    def __init__(self, rules: Rules, ledger: Ledger, slack: float, learnt: Floats | None) -> None:
+        self._rules, self._ledger, self._slack, self.rows = rules, ledger, slack, len(rules.sizes.least)
         self._load, self._moves = load.LoadWeights(rules.load, slack), moves.MovePrice(rules.moves)
-        self._users = users.UserWeights(rules.most_users, len(rules.sizes.least))
-        self._caps, self._load_was_met = caps.CapWeights(rules.cap_scale), False
+        self._users = users.UserWeights(rules.most_users, self.rows)
+        self.caps, self._load_was_met = caps.CapWeights(rules.cap_scale, learnt, slack <= NO_SLACK), False
 
     def has_met_the_load(self) -> bool:
         """At any time that this was asked."""
@@ -117,15 +119,16 @@ class Penalties:
     def is_nearly_met(self) -> bool:
         return bool(load.excess_of(self._rules.load, self._ledger.loads).max() <= 2 * self._slack)
 
-    def retune(self, collateral: float, progress: float, stages: float, is_stuck: bool) -> None:
-        """Prices are in proportion to ``collateral``. ``stages`` of cooling have passed since the last call.
+    def retune(self, collateral: float, progress: float, stages: float, sweeps: float, is_stuck: bool) -> None:
+        """Prices are in proportion to ``collateral``. ``stages`` of cooling have passed since the last call,
+        with ``sweeps`` visits to each row.
 
         A walk that ``is_stuck`` outside the constraints may give up any amount of collateral to meet them.
         """
         self._load.retune(self._ledger.loads, collateral, progress, stages, is_stuck)
         self._moves.retune(self._ledger.moves, collateral, progress, stages)
         self._users.retune(self._ledger.users, collateral, progress, stages)
-        self._caps.retune(self._ledger.caps, collateral, progress, stages)
+        self.caps.retune(self._ledger.caps, collateral, progress, stages, sweeps)
 
 
 class AllowedShards(NamedTuple):
