@@ -28,6 +28,7 @@ JSON_COMMANDS = {
     "what-if": "what-if plan.json --worst 1",
     "sweep": "sweep sites.csv --targets 1,2 --shard-size 2 --goal 0.9 --iterations 100",
     "diff": "diff plan.json mesh.json",
+    "stack": "stack plan.json mesh.json",
     "odds": "odds --targets 4 --shard-size 2",
     "export": "export plan.json --format csv -o out",
     "estimate": "estimate sites.csv --incidents past.csv --since 2026-01-01 --until 2026-02-01 -o out.csv",
@@ -104,6 +105,13 @@ def test_a_version_2_plan_opens_whole(run):
     ringfence.write_plan(ringfence.read_plan(VERSION_2), "again.json")
     assert json.loads(Path("again.json").read_text()) == json.loads(VERSION_2.read_text())
     assert run("evaluate", VERSION_2, "--json").json["loads"] == pytest.approx({"t1": 1.5, "t2": 0.5})
+
+
+def test_a_version_3_plan_opens_whole(run):
+    kept = DATA / "plan-version-3.json"
+    ringfence.write_plan(ringfence.read_plan(kept), "again.json")
+    assert json.loads(Path("again.json").read_text()) == json.loads(kept.read_text())
+    assert run("evaluate", kept, "--json").json["access_points"]["a"]["collateral"] == pytest.approx(0.9 * 0.2)
 
 
 if __name__ == "__main__":

@@ -43,7 +43,7 @@ def _compiled(function: _Function, **choices: bool) -> _Function:
     compiled = _dispatcher(function, no_cpython_wrapper=True, **choices)
     if compiled is not function:  # It is, if compiling is turned off.
         compiled.entry = _dispatcher(twin)
-        compiled.__class__ = _calling_its_entry(type(compiled))
+        compiled.__class__ = _kernel_class()
     return cast(_Function, compiled)
 
 
@@ -61,8 +61,10 @@ def _dispatcher(function: Callable[..., Any], **choices: bool) -> Any:
 
 
 @cache
-def _calling_its_entry(dispatcher: type) -> type:
-    return type("Kernel", (dispatcher,), {"__call__": lambda kernel, *arguments: kernel.entry(*arguments)})
+def _kernel_class() -> type:
+    from numba.core.registry import CPUDispatcher
+
+    return type("Kernel", (CPUDispatcher,), {"__call__": lambda kernel, *arguments: kernel.entry(*arguments)})
 
 
 def view(function: _Function) -> _Function:

@@ -92,6 +92,23 @@ def test_cut_sets_are_the_likeliest_minimal_ones(seed):
     }
 
 
+@pytest.mark.parametrize("seed", range(20))
+def test_cut_sets_follow_the_outage_rule(seed):
+    network = twins.with_random_rule(seed, twins.random_network(seed, 9, 7), most=3)
+    assignment, risk = twins.random_assignment(seed, network, 1, 3), network.access_points.compromise
+    assignment = twins.from_shards(network, [range(5), *(assignment.shard(row) for row in range(1, 9))])
+
+    def cuts(chosen):
+        return twins.is_cut_off(network, 0, range(5), {target for row in chosen for target in assignment.shard(row)})
+
+    sets = (each for size in range(1, 7) for each in itertools.combinations(range(1, 9), size))
+    minimal = [each for each in sets if cuts(each) and not any(cuts(set(each) - {row}) for row in each)]
+    found = ringfence.explain_access_point(ringfence.Plan(network, assignment), "ap1").cut_sets
+    assert [cut.chance for cut in found] == pytest.approx(
+        sorted((risk[list(each)].prod() for each in minimal), reverse=True)[:5]
+    )
+
+
 def test_cut_sets_include_the_other_hazards():
     rows = AccessPoints(["me", "you"], 0.1, exposure=0.5, group=["", "g"], group_compromise=[0, 0.04])
     plan = Plan(Network(rows, Targets(1, failure=0.03, zone="z"), 0.01), {"me": ["t1"], "you": ["t1"]})

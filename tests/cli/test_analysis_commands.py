@@ -24,7 +24,7 @@ def test_explain(run):
 def test_explain_a_name(run):
     assert "t1 + api, v2" in run("explain plan.json web").out.replace("api, v2 + t1", "t1 + api, v2")
     assert {"access_point", "target"} <= set(run("explain plan.json t1 --json").json)
-    assert "With no other target: api, v2" in run("explain plan.json t2").out
+    assert "Cut off without it: api, v2" in run("explain plan.json t2").out
     assert "did you mean 'web'" in run("explain plan.json WEB").err
 
 

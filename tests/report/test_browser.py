@@ -75,6 +75,17 @@ def test_clicking_gives_what_if_s_answer(visit, zone_failure):
     assert "NO TARGET for 1 access point" in page.inner_text("#unassigned")
 
 
+def test_clicking_follows_the_outage_rule(visit):
+    rows = AccessPoints([f"a{row}" for row in range(30)], 0.01, quorum=[-1, 4, -1] * 10, tolerate=[-1, -1, 1] * 10)
+    plan = shuffled(rows, Targets(24, zone=list("wxyz") * 6), 4, tolerate_zones=2)
+    page = visit(plan)
+    for count in (1, 2):
+        page.click(f'#table [data-row="{count}"]')
+        expected = ringfence.what_if(plan, compromised=rows.names[1 : count + 1]).cut_off
+        assert tuple(page.locator("#cut-off bdi").all_text_contents()) == expected != ()
+    assert "more than 2 zones" in page.inner_text("#rule")
+
+
 def test_the_keyboard_works_and_the_result_stays_in_view_on_a_phone(visit):
     plan = example()
     page = visit(plan, width=360)

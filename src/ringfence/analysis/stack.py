@@ -45,8 +45,8 @@ class Stack:
 def stack(plans: Iterable[Plan]) -> Stack:
     """From a plan for each layer, outermost first."""
     if not is_list_like(plans):
-        raise InputError(f"`plans` must be a list of plans, not {described(plans)}.")
-    plans = [require_type("Each of `plans`", plan, Plan) for plan in plans]
+        raise InputError(f"A stack takes a list of plans, not {described(plans)}.")
+    plans = [require_type("Each layer", plan, Plan) for plan in plans]
     if len(plans) < 2:
         raise InputError("A stack takes a plan for each of two layers or more, outermost first.")
     _warn_of_shared_causes(plans)

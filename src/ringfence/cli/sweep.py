@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import asdict, replace
+from pathlib import Path
 from typing import Annotated
 
 from typer import Option
@@ -52,7 +53,7 @@ def sweep(
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.sweep import sweep_sections
 
-    if not re.fullmatch(r"[\d.,\s+-]*", targets):
+    if not re.fullmatch(r"[\d.,\s+-]*", targets) and (Path(targets).exists() or not targets[0].isdigit()):
         refuse_given("when --targets is a table", like=like)
         like, targets = targets, ""
     options.check_plot(plot, [access_points, history, like])
