@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from ringfence.compiled import kernel
+from ringfence.compiled import inlined
 from ringfence.evaluation.chance import Stream
 from ringfence.model.arrays import Floats, Indices
 from ringfence.model.assignment import Assignment
@@ -108,12 +108,12 @@ def new_tally() -> Tally:
     return tally
 
 
-@kernel
+@inlined
 def energy_of(tally: Tally, ledger: Ledger) -> float:
     return float(tally["collateral"] + penalty_of(ledger))
 
 
-@kernel
+@inlined
 def is_new_best(tally: Tally, ledger: Ledger) -> bool:
     """Whether the current assignment is the best so far; if so, note its figures."""
     breach, cost = breach_of(ledger), cost_of(ledger, tally["collateral"])

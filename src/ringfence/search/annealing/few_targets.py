@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import as_int, kernel
+from ringfence.compiled import as_int, inlined, kernel
 from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.evaluation.hazards import HIGHEST_RISK
 from ringfence.model.arrays import Floats, Indices, Ints
@@ -173,7 +173,7 @@ def _reshard(state: _State, rules: Rules, ledger: Ledger, row: int, new: int) ->
     state.shards[row] = new
 
 
-@kernel
+@inlined
 def _note_result(state: _State, sums: SubsetSums, ledger: Ledger, tally: Tally) -> None:
     tally["collateral"] = state.healthy_traffic - sums.served[-1]
     if is_new_best(tally, ledger):

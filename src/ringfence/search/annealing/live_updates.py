@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringfence.compiled import as_int, kernel
+from ringfence.compiled import as_int, inlined, kernel
 from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.evaluation.down_table import bit_count
 from ringfence.model.arrays import Floats, Indices
@@ -38,7 +38,7 @@ def refresh(tables: LiveTables, ledger: Ledger, tally: Tally, row: int) -> None:
     _count_loss(tables, ledger.caps, tally, row, 1.0)
 
 
-@kernel
+@inlined
 def has_room(tables: LiveTables, row: int, shard: Numbers) -> bool:
     for target in shard:
         if tables.degree[target] + _HEADROOM > tables.listed.shape[1] and tables.listed.shape[1] < len(tables.fires):
@@ -69,7 +69,7 @@ def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row:
     count_shard(rules, ledger, row, shard_of(tables.shards, row), 1.0)
 
 
-@kernel
+@inlined
 def _change_link(tables: LiveTables, caps: Caps, tally: Tally, row: int, target: int, adding: np.bool_) -> None:
     tables.marked[target] = adding
     _change_hazard(tables, caps, tally, row, tables.marked, target, adding)
@@ -165,7 +165,7 @@ def _change_partial(
         down[subset | bit] += (1.0 if adding else -1.0) * fires * exposure * (helped + unhelped * held[subset])
 
 
-@kernel
+@inlined
 def _count_loss(tables: LiveTables, caps: Caps, tally: Tally, row: int, sign: float) -> None:
     core, down = core_of(tables, row), tables.down[row]
     whole = (1 << len(core)) - 1

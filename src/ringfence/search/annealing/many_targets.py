@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import as_int, kernel
+from ringfence.compiled import as_int, inlined, kernel
 from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
@@ -165,7 +165,7 @@ def _heavy_user(tables: LiveTables, rules: Rules, ledger: Ledger, target: int, s
     return chosen
 
 
-@kernel
+@inlined
 def _draft_link(
     tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, relieved: int, temperature: float
 ) -> tuple[int, float]:
@@ -241,7 +241,7 @@ def _overlaps_too_much(walk: _Walk, movers: int, most: int) -> bool:
     )
 
 
-@kernel
+@inlined
 def _is_possible(tables: LiveTables, draft: _Draft, movers: int, rules: Rules, ledger: Ledger) -> bool:
     more_moves = 0
     for index in range(movers):
@@ -252,7 +252,7 @@ def _is_possible(tables: LiveTables, draft: _Draft, movers: int, rules: Rules, l
     return can_afford(rules.moves, ledger.moves, more_moves)
 
 
-@kernel
+@inlined
 def _try_draft(
     tables: LiveTables, walk: _Walk, movers: int, expected: float, rules: Rules, ledger: Ledger, tally: Tally
 ) -> None:
@@ -275,7 +275,7 @@ def _try_draft(
     _save_if_best(tables.shards, best, ledger, tally)
 
 
-@kernel
+@inlined
 def _save_if_best(shards: Shards, best: _Best, ledger: Ledger, tally: Tally) -> None:
     if is_new_best(tally, ledger):
         for row in best.unsaved[: best.unsaved_count[0]]:

@@ -167,7 +167,7 @@ def zones_for(rules: Rules, row: int, by_zone: Ints) -> Ints:
     return by_zone[: rules.zones.starts[pool + 1] - rules.zones.starts[pool]]
 
 
-@kernel
+@inlined
 def is_allowed(rules: Rules, row: int, shard: Numbers, in_zone: Ints) -> bool:
     """Whether ``row`` may have ``shard``, as far as that depends on no other row. ``in_zone`` is scratch."""
     return (
@@ -224,24 +224,24 @@ def count_shard(rules: Rules, ledger: Ledger, row: int, shard: Numbers, sign: fl
     users.count_shard(ledger.users, shard, int(sign))
 
 
-@kernel
+@inlined
 def breach_of(ledger: Ledger) -> float:
     """How far the assignment is from meeting the constraints that a search may break on its way. Zero if it does."""
     return float(load.overload_of(ledger.loads) + ledger.users.totals["excess"] + caps.excess_of(ledger.caps))
 
 
-@kernel
+@inlined
 def cost_of(ledger: Ledger, collateral: float) -> float:
     """What plans that meet the constraints are ranked by: the collateral, and any moves that must earn their keep."""
     return float(collateral * (1.0 + ledger.moves["worth"] * ledger.moves["made"]))
 
 
-@kernel
+@inlined
 def overload_penalty(ledger: Ledger) -> float:
     return float(ledger.loads.totals["penalty"])
 
 
-@kernel
+@inlined
 def penalty_of(ledger: Ledger) -> float:
     """All that the constraints add to what a search lowers."""
     breaches = overload_penalty(ledger) + ledger.users.totals["penalty"] + ledger.caps.totals["penalty"]
