@@ -22,15 +22,16 @@ _AIM = 0.85  # Leaves room for a level to rise when a neighbour moves in.
 _FOOT, _CURVE = 0.9, 0.5  # The wall curves up from this level and for this far, so the highest rows get room first.
 
 # In units of a row's mean collateral.
-_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 0.01, 1000.0
+_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 0.01, 1e4
 _FIRST_WALL, _LAST_WALL = 3.0, 100.0
 _USUAL_ROWS, _WALL_GROWTH = 1000, 0.3  # More rows have more bad luck, and fewer visits: the wall rises as this power.
 
 _LEARNING = 0.3  # In one stage, a weight changes by this power of its row's level over the aim.
 _MOST_LEVEL = 3.0  # A row that is further over has had bad luck, which says little about the weight that it needs.
 _STAGES_PER_SWEEP = 1.0  # Weights that change faster than rows can answer them only swing.
-_SETTLING, _SETTLING_RISE = 0.8, 1.3  # From this progress on, the wall rises so in each stage that has a row over.
-_MOST_EXTRA_WALL = 30.0  # Any higher, and rows would overload targets to get under their caps.
+# From this progress on, each stage that has rows over raises the wall and their weights, however few its sweeps.
+_SETTLING, _SETTLING_RISE = 0.7, 1.3
+_MOST_EXTRA_WALL = 3.0  # Any higher, and rows would overload targets to get under their caps.
 _RELIEF, _SETTLING_RELIEF = 0.2, 0.5  # Of the steps go to rows that are over, while there are any.
 _SCARCE, _RELIEF_IF_SCARCE = 0.01, 0.9  # With fewer sweeps to a stage, there is time for nothing else.
 
@@ -80,9 +81,11 @@ class CapWeights:
             return
         pull = caps.level.clip(1 / _MOST_LEVEL, _MOST_LEVEL) / _AIM
         lessons = min(stages, _STAGES_PER_SWEEP * sweeps)
-        self.learnt = (self.learnt * pull ** (_LEARNING * lessons)).clip(_LEAST_WEIGHT, _MOST_WEIGHT)
-        if progress >= _SETTLING and caps.totals["over"]:
+        learnt = self.learnt * pull ** (_LEARNING * lessons)
+        if (progress >= _SETTLING or self._is_firm) and caps.totals["over"]:
+            learnt = np.where(caps.level > _FULL, np.maximum(learnt, _FIRST_WALL) * _SETTLING_RISE**stages, learnt)
             self._extra_wall = min(self._extra_wall * _SETTLING_RISE**stages, _MOST_EXTRA_WALL)
+        self.learnt = learnt.clip(_LEAST_WEIGHT, _MOST_WEIGHT)
         unit = collateral / len(caps.scale)
         caps.weight[:] = unit * self.learnt
         risen = (_LAST_WALL / _FIRST_WALL) ** (1.0 if self._is_firm else progress)
