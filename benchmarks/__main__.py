@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import evidence, guarantees, history, instances, paper, proofs, relations, scale, scram, search
+from benchmarks import evidence, guarantees, history, instances, paper, proofs, relations, routers, scale, scram, search
 from benchmarks.measure import print_table
 
 SUITES = {
@@ -27,6 +27,7 @@ SUITES = {
     "bounds": proofs.bounds,
     "start-up": scale.start_up,
     "analysis": scale.analysis,
+    "routers": routers.routers,
     "evidence": evidence.large_inputs,
     "scram": scram.side_by_side,
     "growth": scale.growth,

@@ -1,6 +1,7 @@
 """Outside programs that some tests drive."""
 
 import os
+import resource
 import shutil
 import subprocess
 import sys
@@ -32,3 +33,18 @@ def own_network():
     if not _can_make_namespaces(unshare := program("unshare")):
         unavailable("this user cannot make network namespaces")
     return [unshare, "--map-root-user", "--net"]
+
+
+def run_in_own_network(module, *arguments):
+    """Run a module of the tests in a new network namespace that has only its loopback, and /var/tmp to itself."""
+    script = f'{program("ip")} link set lo up && mount -t tmpfs none /var/tmp && exec "$0" "$@"'
+    command = [*own_network(), "--mount", "sh", "-c", script, sys.executable, "-m", module, *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd=Path(__file__).parents[1])
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+
+
+def open_files(count):
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    if hard < count:
+        unavailable(f"a process may open only {hard} files")
+    resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, count), hard))

@@ -1,12 +1,9 @@
-"""Real proxies and small HTTP targets, all on loopback."""
+"""Real proxies, on loopback."""
 
-import http.client
 import socket
 import subprocess
-import threading
 import time
 from contextlib import contextmanager, suppress
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 from tests import tools
 
@@ -43,35 +40,36 @@ def check(format, path):
 
 
 @contextmanager
-def proxy(format, path, port):
+def proxy(format, path, port, *more_files, output=subprocess.DEVNULL, reloadable=False):
+    """Yields the process. One that is ``reloadable`` has a master and workers, and needs a namespace of its own."""
+    files = [part for file in (path, *more_files) for part in ("-f", file)]
+    envoy = ["--disable-hot-restart", "--concurrency", "1", "--file-flush-interval-msec", "50", "-l", "error"]
     command = {
-        "haproxy": lambda: [tools.program("haproxy"), "-db", "-n", "200", "-f", path],
-        "nginx": lambda: _nginx(path, "daemon off; master_process off;"),
-        "envoy": lambda: [
-            tools.program("envoy"),
-            "--disable-hot-restart",
-            "--concurrency",
-            "1",
-            "-l",
-            "error",
-            "-c",
-            path,
-        ],
+        "haproxy": lambda: [tools.program("haproxy"), "-db", *(["-W"] if reloadable else []), *files],
+        "nginx": lambda: _nginx(path, f"daemon off; {'user root' if reloadable else 'master_process off'};"),
+        "envoy": lambda: [tools.program("envoy"), *envoy, "-c", path],
     }[format]()
-    with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=output, stderr=output) as process:
         try:
             deadline = time.monotonic() + 90
-            while not _is_listening(port):
+            while not is_listening(port):
                 if process.poll() is not None:
                     check(format, path)
                 assert process.poll() is None and time.monotonic() < deadline, f"{format} did not start"
                 time.sleep(0.03)
-            yield
+            yield process
         finally:
-            process.kill()
+            process.terminate() if reloadable else process.kill()
 
 
-def _is_listening(port):
+def eventually(condition, seconds=20):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "It did not come to pass"
+        time.sleep(0.05)
+
+
+def is_listening(port):
     with suppress(OSError), socket.create_connection(("127.0.0.1", port), timeout=1):
         return True
     return False
@@ -84,50 +82,3 @@ def reserved_port():
         holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
         holder.bind(("127.0.0.1", 0))
         yield holder.getsockname()[1]
-
-
-class Target:
-    """Answers every request with its name, until it is stopped."""
-
-    def __init__(self, name, port):
-        class Handler(BaseHTTPRequestHandler):
-            def do_GET(self):
-                self.rfile.read(int(self.headers.get("Content-Length", 0)))
-                self.send_response(200)
-                self.send_header("Content-Length", str(len(name)))
-                self.end_headers()
-                self.wfile.write(name.encode())
-
-            do_POST = do_GET
-
-            def log_message(self, *_):
-                pass
-
-        class Server(ThreadingHTTPServer):
-            request_queue_size = 128
-
-            def handle_error(self, *_):
-                """Health checks hang up without a word."""
-
-        self._server = Server(("127.0.0.1", port), Handler)
-        threading.Thread(target=self._server.serve_forever, args=[0.02], daemon=True).start()
-
-    def stop(self):
-        self._server.shutdown()
-        self._server.server_close()
-
-
-def request(port, tenant=None, method="GET"):
-    """The name of the target that answered, or else the status."""
-    connection = http.client.HTTPConnection("127.0.0.1", port, timeout=20)
-    try:
-        connection.request(
-            method,
-            "/some/path?x=1",
-            b"body" if method == "POST" else None,
-            {} if tenant is None else {"X-Scope-OrgID": tenant.encode()},
-        )
-        response = connection.getresponse()
-        return response.read().decode() if response.status == 200 else response.status
-    finally:
-        connection.close()

@@ -1,10 +1,11 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import yaml
 
-from ringfence import AccessPoints, Network, Plan, Targets, export
+from ringfence import AccessPoints, Network, Plan, Targets, export, write_plan
 from tests import tools
 from tests.deploy import namespace_drill, servers
 
@@ -62,3 +63,24 @@ def test_opening_the_other_ports_leaves_the_service_port_shut(tmp_path):
         (8081, 65535),
     ]
     servers.check("network-policy", tmp_path / "t2.yaml")
+
+
+def test_during_a_change_both_plans_links_targets_and_addresses_are_admitted(run):
+    old = Plan(NETWORK, {"kept": ["t1"], "revoked": ["t2"]})
+    rows = AccessPoints(["kept", "new"], 0.01, address=["192.0.2.9", "192.0.2.4"])
+    targets = Targets(["t1", "t3"], address=["192.0.2.100:9090", "192.0.2.102:8080"])
+    write_plan(old, "old.json")
+    write_plan(Plan(Network(rows, targets), {"kept": ["t3"], "new": ["t1"]}), "new.json")
+    admitted = {}
+    for name, file in (
+        run("export new.json --also old.json --format network-policy -o both --json").json["files"].items()
+    ):
+        [rule] = yaml.safe_load(Path("both", file).read_text())["spec"]["ingress"]
+        blocks = {peer["ipBlock"]["cidr"] for peer in rule["from"]} - {"2001:db8::1/128"}
+        admitted[name] = sorted(block[8:-3] for block in blocks), [each["port"] for each in rule["ports"]]
+    assert admitted == {"t1": (["1", "4", "9"], [8080, 9090]), "t2": (["2"], [8080]), "t3": (["1", "9"], [8080])}
+    assert run("diff old.json new.json --json").json["addresses"] == [
+        {"kind": "access_point", "name": "kept", "old": "192.0.2.1 2001:db8::1", "new": "192.0.2.9"},
+        {"kind": "target", "name": "t1", "old": "192.0.2.100:8080", "new": "192.0.2.100:9090"},
+    ]
+    assert "192.0.2.100:9090" in run("diff old.json new.json").out

@@ -11,6 +11,16 @@ from ringfence.model.results import Evaluation, Plan
 
 
 @dataclass(frozen=True)
+class NewAddress:
+    """``kind`` is ``access_point`` or ``target``."""
+
+    kind: str
+    name: str
+    old: str
+    new: str
+
+
+@dataclass(frozen=True)
 class Diff:
     """Links as (access point, target). Making every ``add`` before any ``remove`` leaves no one without a target.
 
@@ -24,6 +34,7 @@ class Diff:
     before: Evaluation
     during: Evaluation
     after: Evaluation
+    addresses: tuple[NewAddress, ...] = ()
 
 
 def diff(old: Plan, new: Plan) -> Diff:
@@ -37,7 +48,20 @@ def diff(old: Plan, new: Plan) -> Diff:
         before=evaluate(old.network, old.assignment),
         during=evaluate(_in_between(old.network, new.network), both),
         after=evaluate(new.network, new.assignment),
+        addresses=(
+            *_readdressed("access_point", old.network.access_points, new.network.access_points),
+            *_readdressed("target", old.network.targets, new.network.targets),
+        ),
     )
+
+
+def _readdressed(kind: str, old: AccessPoints | Targets, new: AccessPoints | Targets) -> list[NewAddress]:
+    before = dict(zip(old.names, old.address, strict=True))
+    return [
+        NewAddress(kind, name, before[name], address)
+        for name, address in zip(new.names, new.address, strict=True)
+        if before.get(name, address).split() != address.split()
+    ]
 
 
 def _lacking(links: dict[str, list[str]], wanted: dict[str, list[str]]) -> tuple[tuple[str, str], ...]:

@@ -16,6 +16,7 @@ _Parsed = TypeVar("_Parsed")
 _WITH_PORT = re.compile(r"(?:\[(?P<v6>[0-9A-Fa-f.]*:[0-9A-Fa-f:.]*)\]|(?P<host>[\w.-]*)):(?P<port>\d{1,5})", re.ASCII)
 _HOST_NAME = re.compile(r"(?=.{1,253}$)(\w[\w-]{0,62}\.)*[A-Za-z][\w-]{0,62}\.?", re.ASCII)
 _MOST_LISTED = 20  # Enough to mend a table in one go, without flooding the terminal.
+_DNS_PORT = 53
 _MAPPED_PREFIX_BITS = 96  # What comes before the IPv4 address in ::ffff:192.0.2.1.
 
 
@@ -51,6 +52,29 @@ def listener(text: str) -> Endpoint:
     if found is None or not found.is_ip:
         raise InputError(f"`listen` takes a port, or an IP address and a port such as [::]:8080, not {quoted(text)}.")
     return found
+
+
+def name_server(text: str) -> Endpoint:
+    """An IP address, with a port if that is not DNS's own."""
+    try:
+        return Endpoint(ip_of(text), port_of(text) or _DNS_PORT, True)
+    except ValueError:
+        raise InputError(
+            f"`resolver` takes an IP address such as 10.0.0.2 or 10.0.0.2:53, not {quoted(text)}."
+        ) from None
+
+
+def ip_of(text: str) -> str:
+    """An IP address, whether or not a port follows it."""
+    host = endpoint(text).host if _WITH_PORT.fullmatch(text) else text.removeprefix("[").removesuffix("]")
+    try:
+        return str(ipaddress.ip_address(host if "%" not in host else ""))
+    except ValueError:
+        raise ValueError("is not an IP address") from None
+
+
+def port_of(text: str) -> int | None:
+    return endpoint(text).port if _WITH_PORT.fullmatch(text) else None
 
 
 def own_listener(text: str) -> Endpoint | None:

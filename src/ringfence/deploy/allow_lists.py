@@ -1,5 +1,7 @@
 """From a plan to the addresses that each target admits."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,26 +14,31 @@ from ringfence.model.results import Plan
 
 class AllowList(NamedTuple):
     label: str
-    port: int
+    ports: list[int]
     sources: list[addresses.Source]
 
 
-def allow_lists_of(plan: Plan) -> dict[str, AllowList]:
-    network, assignment = plan.network, plan.assignment
-    endpoints = addresses.target_endpoints(network.targets, range(len(network.targets)))
-    sources = addresses.parsed(
-        network.access_points,
-        np.flatnonzero(assignment.sizes).tolist(),
-        addresses.sources,
-        "192.0.2.1, 192.0.2.0/28 or 2001:db8::1",
-    )
-    _warn_of_overlaps(plan, sources)
-    admitted: list[dict[addresses.Source, None]] = [{} for _ in endpoints]
-    for owner, target in zip(assignment.owners.tolist(), assignment.members.tolist(), strict=True):
-        admitted[target] |= dict.fromkeys(sources[owner])
+def allow_lists_of(plans: Sequence[Plan]) -> dict[str, AllowList]:
+    """With several plans, each link holds for every address that its ends have in any of them."""
+    ports: defaultdict[str, set[int]] = defaultdict(set)
+    sources: defaultdict[str, dict[addresses.Source, None]] = defaultdict(dict)
+    users: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for plan in plans:
+        rows, targets, assignment = plan.network.access_points, plan.network.targets, plan.assignment
+        for target, endpoint in addresses.target_endpoints(targets, range(len(targets))).items():
+            ports[targets.names[target]].add(endpoint.port)
+        assigned = np.flatnonzero(assignment.sizes).tolist()
+        own = addresses.parsed(rows, assigned, addresses.sources, "192.0.2.1, 192.0.2.0/28 or 2001:db8::1")
+        _warn_of_overlaps(plan, own)
+        for row, blocks in own.items():
+            sources[rows.names[row]] |= dict.fromkeys(blocks)
+        for owner, target in zip(assignment.owners.tolist(), assignment.members.tolist(), strict=True):
+            users[targets.names[target]][rows.names[owner]] = None
     return {
-        name: AllowList(label(name), endpoints[target].port, list(admitted[target]))
-        for target, name in enumerate(network.targets.names)
+        name: AllowList(
+            label(name), sorted(ports[name]), list({each: None for user in users[name] for each in sources[user]})
+        )
+        for name in ports
     }
 
 

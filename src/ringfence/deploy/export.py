@@ -1,19 +1,25 @@
 """``export``: the files that deploy a plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any
 
 from ringfence.deploy.formats import FORMATS
+from ringfence.deploy.marks import File
 from ringfence.deploy.names import file_stems
 from ringfence.deploy.options import Options, check_options
 from ringfence.files.folder import replace_files
 from ringfence.files.source import FilePath
+from ringfence.model.arguments import require_flag
 from ringfence.model.errors import InputError, unknown_choice
 from ringfence.model.results import Plan
 
 
 @dataclass(frozen=True)
 class Export:
-    """``files`` has each written file's name by its access point or target; a single file is under ``""``."""
+    """``files`` has each written file's name by its access point or target; a single file is under ``""``.
+
+    Where one proxy has several files, as fragments may, each is under its own name.
+    """
 
     files: dict[str, str]
     removed: tuple[str, ...]
@@ -28,16 +34,33 @@ def export(
     listen: str | None = None,
     header: str | None = None,
     open_other_ports: bool = False,
+    protocol: str = "http",
+    fragment: bool = False,
+    default: str | None = None,
+    health_path: str | None = None,
+    resolver: str | None = None,
+    timeout: int | None = None,
+    max_connections: int | None = None,
+    max_per_tenant: int | None = None,
+    also: Plan | None = None,
+    ttl: int | None = None,
 ) -> Export:
     """Write a plan's configuration into ``folder``, and remove what an earlier export in this format left."""
+    given: dict[str, Any] = locals() | {
+        "open_other_ports": bool(open_other_ports),
+        "fragment": require_flag("`fragment`", fragment),
+    }
     if format not in FORMATS:
         raise InputError(unknown_choice("`format`", format, FORMATS))
-    chosen = FORMATS[format]
-    options = Options(layout=layout, listen=listen, header=header, open_other_ports=bool(open_other_ports))
+    chosen, options = FORMATS[format], Options(**{field.name: given[field.name] for field in fields(Options)})
     check_options(options, format, chosen.options)
 
     texts = chosen.texts(plan, options)
-    stems = file_stems(list(texts))
-    files = {name: (stem or chosen.single_stem) + chosen.suffix for name, stem in zip(texts, stems, strict=True)}
-    marked = chosen.mark(format, files, texts)
-    return Export(files, replace_files(folder, marked.contents, marked.is_ours))
+    files = [
+        File(owner, (stem or chosen.single_stem) + ending, text)
+        for (owner, parts), stem in zip(texts.items(), file_stems(list(texts)), strict=True)
+        for ending, text in parts.items()
+    ]
+    marked = chosen.mark(format, files)
+    names = {file.owner if len(files) == len(texts) else file.name: file.name for file in files}
+    return Export(names, replace_files(folder, marked.contents, marked.is_ours))

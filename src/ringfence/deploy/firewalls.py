@@ -1,5 +1,7 @@
 """The inner ring: each target admits only its own access points."""
 
+from itertools import pairwise
+
 from ringfence.deploy.addresses import HIGHEST_PORT
 from ringfence.deploy.allow_lists import AllowList
 from ringfence.deploy.yaml_text import yaml_text
@@ -9,7 +11,8 @@ TARGET_LABEL = "ringfence/target"
 
 def nftables(allowed: AllowList) -> str:
     """No rule lets established connections through, so a revoked access point is shut out at once."""
-    label, port, sources = allowed
+    label, ports, sources = allowed
+    port = str(ports[0]) if len(ports) == 1 else f"{{ {', '.join(map(str, ports))} }}"
     sets, rules = [], []
     for version, family in ((4, "ip"), (6, "ip6")):
         if blocks := [str(block) for block in sources if block.version == version]:
@@ -35,16 +38,16 @@ table inet ringfence-{label} {{
 
 def network_policy(allowed: AllowList, open_other_ports: bool) -> str:
     """A rule with an empty ``from`` would admit everyone, so a target with no access points gets no rule."""
-    label, port, sources = allowed
+    label, ports, sources = allowed
     rules: list[dict[str, object]] = []
     if sources:
         peers = [{"ipBlock": {"cidr": str(block)}} for block in sources]
-        rules.append({"from": peers, "ports": [{"protocol": "TCP", "port": port}]})
+        rules.append({"from": peers, "ports": [{"protocol": "TCP", "port": port} for port in ports]})
     if open_other_ports:
         ranges = [
-            {"protocol": "TCP", "port": low, "endPort": high}
-            for low, high in ((1, port - 1), (port + 1, HIGHEST_PORT))
-            if low <= high
+            {"protocol": "TCP", "port": below + 1, "endPort": above - 1}
+            for below, above in pairwise([0, *ports, HIGHEST_PORT + 1])
+            if above - below > 1
         ]
         rules.append({"ports": [*ranges, {"protocol": "UDP"}, {"protocol": "SCTP"}]})
     return yaml_text(

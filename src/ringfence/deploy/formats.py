@@ -1,80 +1,135 @@
 """The export formats. All that sets one apart from the others is in its entry."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
-from ringfence.deploy import envoy, firewalls, haproxy, marks, nginx
-from ringfence.deploy.allow_lists import allow_lists_of
+from ringfence.deploy import dns, envoy, firewalls, haproxy, marks, nginx, thanos
+from ringfence.deploy.allow_lists import AllowList, allow_lists_of
 from ringfence.deploy.layouts import edges_of, router_of
-from ringfence.deploy.options import DEFAULT_HEADER, Options
-from ringfence.deploy.proxy import Edge, Router
+from ringfence.deploy.nginx.in_turn import MOST_TRIES
+from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_TTL, Options, connection_limits
+from ringfence.deploy.proxy import Edge, Parts, Router
 from ringfence.files.csv_text import table_text
+from ringfence.model.errors import InputError
 from ringfence.model.results import Plan
 
-Texts = dict[str, str]
-"""Each file's text by its access point or target; a single file is under ``""``."""
+Texts = dict[str, Parts]
+"""The files of each access point or target. Those for all are under ``""``."""
+
+_PROXY_OPTIONS = (
+    *("layout", "listen", "header", "protocol", "fragment", "default"),
+    *("health_path", "resolver", "timeout", "max_connections", "max_per_tenant"),
+)
 
 
-def _no_note(_options: Options) -> None:
-    return None
+def _no_notes(_plan: Plan, _options: Options) -> list[str]:
+    return []
 
 
 class Format(NamedTuple):
-    """Any option that is not in ``options`` is refused. ``note`` is what the command line says afterwards.
+    """Any option that is not in ``options`` is refused. The command line says the ``notes`` afterwards.
 
-    A file is named after its access point or target, and a single one ``single_stem``.
+    A file is named after its access point or target, and one for all ``single_stem``.
     """
 
-    suffix: str
     options: tuple[str, ...]
     texts: Callable[[Plan, Options], Texts]
-    note: Callable[[Options], str | None] = _no_note
-    single_stem: str = ""
-    mark: Callable[[str, dict[str, str], Texts], marks.Marked] = marks.in_first_line
+    notes: Callable[[Plan, Options], list[str]] = _no_notes
+    single_stem: str = "router"
+    mark: Callable[[str, list[marks.File]], marks.Marked] = marks.in_first_line
 
 
-def _proxy(suffix: str, edge: Callable[[Edge], str], router: Callable[[Router], str]) -> Format:
-    def texts(plan: Plan, options: Options) -> Texts:
-        if options.layout == "router":
-            return {"": router(router_of(plan, options))}
-        return {name: edge(proxy) for name, proxy in edges_of(plan, options).items()}
-
-    return Format(suffix, ("layout", "listen", "header"), texts, note=_trusted_hop_note, single_stem="router")
+def _proxies(edge: Callable[[Edge], Parts], router: Callable[[Router], Parts], plan: Plan, options: Options) -> Texts:
+    if options.layout == "router":
+        return {"": router(router_of(plan, options))}
+    return {name: edge(proxy) for name, proxy in edges_of(plan, options).items()}
 
 
-def _trusted_hop_note(options: Options) -> str | None:
+def _nginx(plan: Plan, options: Options) -> Texts:
+    if options.health_path is not None:
+        raise InputError(
+            "`health_path` does not apply to `format='nginx'`, whose free edition has no active health checks. "
+            "Leave it out, or use haproxy or envoy."
+        )
+    return _proxies(nginx.edge, nginx.router, plan, options)
+
+
+def _proxy_notes(_plan: Plan, options: Options) -> list[str]:
     if options.layout != "router":
-        return None
-    return f"{options.header or DEFAULT_HEADER} must be set by a trusted hop that has authenticated the tenant."
+        return []
+    header, (whole, each) = options.header or DEFAULT_HEADER, connection_limits(options)
+    limits = f"One tenant may have {each:,} {'connections' if options.protocol == 'tcp' else 'requests'} at once"
+    limits += "." if options.fragment else f", of {whole:,} connections in all."
+    if options.protocol == "tcp" or header.lower() == "host":
+        return [limits, "A client picks its shard by the host name that it asks for, so it can pick another's."]
+    return [limits, f"{header} must be set by a trusted hop that has authenticated the tenant."]
 
 
-def _nftables(plan: Plan, _options: Options) -> Texts:
-    return {name: firewalls.nftables(allowed) for name, allowed in allow_lists_of(plan).items()}
+def _nginx_notes(plan: Plan, options: Options) -> list[str]:
+    notes, header = _proxy_notes(plan, options), options.header or DEFAULT_HEADER
+    if options.layout == "router" and options.protocol != "tcp" and "-" in header:
+        notes.append(f"nginx takes {header.replace('-', '_')} for {header}, so that hop must remove that spelling too.")
+    if options.protocol == "http" and plan.assignment.sizes.max() > MOST_TRIES:
+        notes.append(f"nginx tries at most {MOST_TRIES} of a shard's targets for one request.")
+    return notes
+
+
+def _allow_lists(plan: Plan, options: Options) -> dict[str, AllowList]:
+    return allow_lists_of([plan] if options.also is None else [plan, options.also])
+
+
+def _nftables(plan: Plan, options: Options) -> Texts:
+    return {name: {".nft": firewalls.nftables(allowed)} for name, allowed in _allow_lists(plan, options).items()}
 
 
 def _network_policies(plan: Plan, options: Options) -> Texts:
     return {
-        name: firewalls.network_policy(allowed, options.open_other_ports)
-        for name, allowed in allow_lists_of(plan).items()
+        name: {".yaml": firewalls.network_policy(allowed, options.open_other_ports)}
+        for name, allowed in _allow_lists(plan, options).items()
     }
 
 
-def _closed_ports_note(options: Options) -> str | None:
+def _closed_ports_notes(_plan: Plan, options: Options) -> list[str]:
     if options.open_other_ports:
-        return None
-    return "Kubernetes closes a selected pod's other ports unless a policy allows them; see `open_other_ports`."
+        return []
+    return ["Kubernetes closes a selected pod's other ports unless a policy allows them; see `open_other_ports`."]
+
+
+def _hashrings(plan: Plan, options: Options) -> Texts:
+    return {"": {".json": thanos.hashrings(plan, options.default)}}
+
+
+def _thanos_notes(plan: Plan, _options: Options) -> list[str]:
+    smallest = plan.assignment.sizes[plan.assignment.sizes > 0].min()
+    return [
+        f"Thanos refuses a ring that is smaller than its replication factor. The smallest here has {smallest}.",
+        "This format was checked against Thanos's source, and not with a running Thanos.",
+    ]
+
+
+def _zone(plan: Plan, options: Options) -> Texts:
+    return {"": {".zone": dns.records(plan, options.default, options.ttl or DEFAULT_TTL)}}
+
+
+def _dns_notes(_plan: Plan, _options: Options) -> list[str]:
+    return [
+        "DNS has no health checks, so clients must try the next address. Raise the zone's serial when you load this."
+    ]
 
 
 def _links(plan: Plan, _options: Options) -> Texts:
     rows = ((name, target) for name, shard in plan.assignment.to_dict().items() for target in shard or [""])
-    return {"": table_text(("access_point", "target"), rows)}
+    return {"": {".csv": table_text(("access_point", "target"), rows)}}
 
 
 FORMATS = {
-    "haproxy": _proxy(".cfg", haproxy.edge, haproxy.router),
-    "nginx": _proxy(".conf", nginx.edge, nginx.router),
-    "envoy": _proxy(".yaml", envoy.edge, envoy.router),
-    "nftables": Format(".nft", (), _nftables),
-    "network-policy": Format(".yaml", ("open_other_ports",), _network_policies, note=_closed_ports_note),
-    "csv": Format(".csv", (), _links, single_stem="links", mark=marks.in_hidden_file),
+    "haproxy": Format(_PROXY_OPTIONS, partial(_proxies, haproxy.edge, haproxy.router), _proxy_notes),
+    "nginx": Format(_PROXY_OPTIONS, _nginx, _nginx_notes),
+    "envoy": Format(_PROXY_OPTIONS, partial(_proxies, envoy.edge, envoy.router), _proxy_notes),
+    "nftables": Format(("also",), _nftables),
+    "network-policy": Format(("also", "open_other_ports"), _network_policies, _closed_ports_notes),
+    "thanos": Format(("default",), _hashrings, _thanos_notes, "hashrings", marks.in_hidden_file),
+    "dns": Format(("default", "ttl"), _zone, _dns_notes, "tenants", partial(marks.in_first_line, sign=";")),
+    "csv": Format((), _links, single_stem="links", mark=marks.in_hidden_file),
 }

@@ -1,7 +1,4 @@
-"""Marks on exported files, by which a later export knows what it may replace or remove.
-
-``files`` and ``texts`` hold each file's name and text, by its access point or target.
-"""
+"""Marks on exported files, by which a later export knows what it may replace or remove."""
 
 import hashlib
 from collections.abc import Callable
@@ -11,6 +8,14 @@ from typing import NamedTuple
 from ringfence.deploy.names import comment
 
 
+class File(NamedTuple):
+    """``owner`` is its access point or target, or empty if it is for all."""
+
+    owner: str
+    name: str
+    text: str
+
+
 class Marked(NamedTuple):
     """What to write, by file name, and a test of whether a file came from an export in the same format."""
 
@@ -18,22 +23,22 @@ class Marked(NamedTuple):
     is_ours: Callable[[Path], bool]
 
 
-def in_first_line(format: str, files: dict[str, str], texts: dict[str, str]) -> Marked:
+def in_first_line(format: str, files: list[File], sign: str = "#") -> Marked:
     """A comment. It has the file's own name, so that a copy which someone keeps is not taken for ours."""
 
     def mark(file: str) -> str:
-        return f"# Written by Ringfence ({format}) as {file}. The next export replaces or removes it.\n"
+        return f"{sign} Written by Ringfence ({format}) as {file}. The next export replaces or removes it.\n"
 
     contents = {}
-    for name, file in files.items():
-        owner = f"# For {comment(name)}\n" if name else ""
-        contents[file] = f"{mark(file)}{owner}\n{texts[name]}"
+    for owner, name, text in files:
+        whose = f"{sign} For {comment(owner)}\n" if owner else ""
+        contents[name] = f"{mark(name)}{whose}\n{text}"
     return Marked(contents, lambda path: _starts_with(path, mark(path.name)))
 
 
-def in_hidden_file(_format: str, files: dict[str, str], texts: dict[str, str]) -> Marked:
+def in_hidden_file(_format: str, files: list[File]) -> Marked:
     """For a single file that cannot carry a comment: a hidden file beside it holds its digest."""
-    file, text = files[""], texts[""]
+    [(_, file, text)] = files
     hidden, opening = f".{file}.ringfence", f"# Ringfence wrote {file} with the SHA-256 "
 
     def mark(data: bytes) -> str:

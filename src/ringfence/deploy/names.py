@@ -4,14 +4,17 @@ import hashlib
 import json
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from urllib.parse import quote
+
+from ringfence.model.errors import InputError, listed
 
 _LONGEST_STEM = 200  # With a digest and a suffix, it fits in a file name's 255 bytes.
 _LONGEST_LABEL = 50  # With the prefix "ringfence-", it fits in a DNS label's 63.
 _DIGEST_LENGTH = 12  # 48 bits, which makes a clash unlikely among a million names.
 _LONGEST_HINT = _LONGEST_LABEL - len("--") - _DIGEST_LENGTH
 _LONGEST_COMMENT = 100  # Enough to recognise a name.
+_HOST_NAME = re.compile(r"(?=.{1,253}$)\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
 
 
 def file_stems(names: Sequence[str]) -> list[str]:
@@ -19,7 +22,7 @@ def file_stems(names: Sequence[str]) -> list[str]:
     stems = [re.sub(r"^[.-]|~", lambda mark: f"%{ord(mark[0]):02X}", quote(name, safe="")) for name in names]
     alike = Counter(stem.lower() for stem in stems)
     return [
-        stem if alike[stem.lower()] == 1 and len(stem) <= _LONGEST_STEM else f"{stem[:_LONGEST_STEM]}~{_digest(name)}"
+        stem if alike[stem.lower()] == 1 and len(stem) <= _LONGEST_STEM else f"{stem[:_LONGEST_STEM]}~{digest(name)}"
         for name, stem in zip(names, stems, strict=True)
     ]
 
@@ -30,7 +33,21 @@ def label(name: str) -> str:
         return name
     hint = re.sub("[^a-z0-9]+", "-", name.lower())[:_LONGEST_HINT].strip("-") or "x"
     # No plain name has two hyphens in a row, so this cannot clash with one.
-    return f"{hint}--{_digest(name)}"
+    return f"{hint}--{digest(name)}"
+
+
+def require_host_names(names: Iterable[str], who: str) -> None:
+    """``who`` needs each tenant's name to be a host name, and is blind to case."""
+    spellings: dict[str, str] = {}
+    names = list(names)
+    if unfit := [name for name in names if not _HOST_NAME.fullmatch(name)]:
+        raise InputError(
+            f"{who} needs host names, and {listed(unfit)} are not. Rename them with only letters, digits, hyphens and "
+            "dots, such as acme.example.com."
+        )
+    for name in names:
+        if spellings.setdefault(name.lower(), name) != name:
+            raise InputError(f"{who} cannot tell {listed([spellings[name.lower()], name])} apart; rename one.")
 
 
 def comment(name: str) -> str:
@@ -38,5 +55,5 @@ def comment(name: str) -> str:
     return json.dumps(name[:_LONGEST_COMMENT])
 
 
-def _digest(name: str) -> str:
+def digest(name: str) -> str:
     return hashlib.sha256(name.encode()).hexdigest()[:_DIGEST_LENGTH]

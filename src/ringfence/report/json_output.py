@@ -65,8 +65,9 @@ def diff_json(diff: "Diff") -> JsonObject:
     def links(pairs: tuple[tuple[str, str], ...]) -> list[JsonObject]:
         return [{"access_point": name, "target": target} for name, target in pairs]
 
+    addresses = [asdict(each) for each in diff.addresses]
     states = {name: totals_json(getattr(diff, name)) for name in ("before", "during", "after")}
-    return {"add": links(diff.add), "remove": links(diff.remove), "moves": diff.moves} | states
+    return {"add": links(diff.add), "remove": links(diff.remove), "moves": diff.moves, "addresses": addresses} | states
 
 
 def overview_json(plan: Plan, found: "Explanation", robustness: Sequence["Robustness"], drift: "Drift") -> JsonObject:

@@ -10,7 +10,7 @@ from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import accuracy, outage_rule, percent, printable
 
 
-def diff_sections(diff: Diff, old: Network, new: Network) -> list[RenderableType]:
+def diff_sections(diff: Diff, old: Network, new: Network) -> list[RenderableType | None]:
     states = {"before": diff.before, "during (all added, none removed)": diff.during, "after": diff.after}
     rows = [
         (name, percent(state.blocking), percent(state.collateral), accuracy(state)) for name, state in states.items()
@@ -19,12 +19,23 @@ def diff_sections(diff: Diff, old: Network, new: Network) -> list[RenderableType
     if (before := outage_rule(old)) != (after := outage_rule(new)):
         figures = together(figures, line(f"The outage rule changes too. Before: {before} During and after: {after}"))
     if not diff.add and not diff.remove:
-        return [line("The two plans have the same links.", "bold"), figures]
+        return [line("The two plans have the same links.", "bold"), _addresses(diff), figures]
     return [
         _step(f"1. Add {counted(len(diff.add), 'link')} ({counted(diff.moves, 'move')})", "+", diff.add),
         _step(f"2. Then remove {counted(len(diff.remove), 'link')}", "-", diff.remove),
+        _addresses(diff),
         figures,
     ]
+
+
+def _addresses(diff: Diff) -> RenderableType | None:
+    if not diff.addresses:
+        return None
+    rows = [(each.kind.replace("_", " "), each.name, each.old or "none", each.new or "none") for each in diff.addresses]
+    return together(
+        table(["Changed address", "name", "old", "new"], rows, "llll"),
+        line("To have the firewalls admit both during the change, export the new plan with --also OLD_PLAN."),
+    )
 
 
 def _step(title: str, sign: str, links: tuple[tuple[str, str], ...]) -> RenderableType:
