@@ -21,7 +21,8 @@ from ringfence.evaluation.odds import Odds, odds
 from ringfence.evidence.estimate import Estimate, estimate
 from ringfence.evidence.output import write_estimate
 from ringfence.files.history_file import read_history
-from ringfence.files.network_tables import read_links, read_network
+from ringfence.files.links import read_links
+from ringfence.files.network_tables import read_network
 from ringfence.files.plan_file import read_plan, write_plan
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints

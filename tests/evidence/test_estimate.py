@@ -133,8 +133,11 @@ def test_incidents_merge_and_map(estimate):
         "--incident-columns name=host,kind=type,start=opened,end=closed --incident-kinds outage=dos,upgrade=ignore",
     )
     rows = outcome.json["access_points"]
-    assert (rows["a"]["evidence"], rows["b"]["dos_evidence"]) == ("2 incidents", "1 incident")
-    assert 0 < rows["c"]["compromise"] == rows["b"]["compromise"] < rows["a"]["compromise"] < 0.02
+    assert (rows["a"]["evidence"], rows["b"]["dos_evidence"]) == (
+        "2 incidents, lasting 3.4 days",
+        "1 incident, lasting 24 hours",
+    )
+    assert 0 < rows["c"]["compromise"] == rows["b"]["compromise"] < rows["a"]["compromise"] < 0.034
     assert outcome.json["tallies"]["incidents"] == {
         "used": 4,
         "unmatched": 1,
@@ -217,7 +220,7 @@ def test_suricata_tells_floods_from_attacks_and_noise(estimate):
     a, b = found["access_points"].values()
     assert (a["evidence"], a["dos_evidence"], b["evidence"]) == (
         "2 Suricata episodes",
-        "1 Suricata episode",
+        "1 Suricata episode, lasting 79 minutes",
         "1 Suricata episode",
     )
     assert found["tallies"]["suricata"] == {
@@ -302,7 +305,7 @@ def test_traffic(estimate, series, traffic):
     [
         ("", "", "no evidence"),
         ("--epss in", EPSS, "--epss does not apply without a scan"),
-        ("--traffic in", "", "go together"),
+        ("--traffic in", "", "is empty"),
         ("--traffic in --label x", {"status": "error", "error": "timeout"}, "failed query ('timeout')"),
         ("--traffic in --label x", prometheus(("a", "value", [1, "2"], {})), "give --label one of 'pod'"),
         ("--traffic in --label pod", prometheus(("a", "value", [1, "-2"], {})), "is negative"),
@@ -320,7 +323,7 @@ def test_traffic(estimate, series, traffic):
             "name,kind,start,end\na,dos,2026-02-02,2026-02-01\n",
             "column 'end': '2026-02-01' is before the start",
         ),
-        ("--incidents in", "name,kind,start\na,minor,2026-02-02\n", "--incident-kinds 'minor=dos'"),
+        ("--incidents in", "name,kind,start\na,minor,2026-02-02\n", "--incident-kinds 'minor=compromise'"),
         ("--incidents in -o in", "name,kind,start\na,dos,2026-02-02\n", "also an input"),
     ],
 )
@@ -426,10 +429,11 @@ def test_real_files(estimate):
     assert (tallies["cowrie"]["used"], tallies["suricata"]["used"]) == (129, 4)
 
 
-def test_a_host_with_no_session_is_the_safest_and_not_unseen(estimate):
+def test_a_host_that_is_seen_with_no_session_is_the_safest(estimate):
     write("hosts.csv", 'name,address\nbusy,"10.0.0.1, 10.0.0.9"\nquiet,10.0.0.2\nunseen,10.0.0.1l\n')
     event = {"eventid": "cowrie.session.connect", "timestamp": "2026-01-05T10:00:00Z", "dst_ip": "10.0.0.1"}
-    write("log", lines(*(event | {"src_ip": f"s{number}"} for number in range(100))))
+    alive = event | {"eventid": "cowrie.log.closed", "dst_ip": "10.0.0.2"}
+    write("log", lines(alive, *(event | {"src_ip": f"s{number}"} for number in range(100))))
     outcome = estimate("--cowrie log", PERIOD)
     busy, quiet, unseen = (row["compromise"] for row in outcome.json["access_points"].values())
     assert quiet < unseen == pytest.approx((busy + quiet) / 2, rel=0.02)
@@ -450,13 +454,13 @@ def test_an_incident_that_reaches_into_the_period_counts(estimate):
     write("hosts.csv", "name\na\n")
     write("past.csv", "name,kind,start,end\na,breach,2025-12-20,2026-02-01\n")
     outcome = estimate("--incidents past.csv --incident-kinds maintenence=ignore", PERIOD)
-    assert outcome.json["access_points"]["a"]["evidence"] == "1 incident"
+    assert outcome.json["access_points"]["a"]["evidence"] == "1 incident, lasting 31 days"
     assert "no incident of the kinds 'maintenence'" in outcome.err
 
 
 def test_doubtful_traffic_is_questioned(estimate):
     write("hosts.csv", "name,address\na,10.0.0.1:80\nb,10.0.0.1:81\n")
     write("query.json", prometheus(("a", "values", [[step, str(step)] for step in range(10)], {})))
-    assert "only rise, like counters" in estimate("--traffic query.json --label pod").err
+    assert "read as counters" in estimate("--traffic query.json --label pod").err
     write("query.json", prometheus(("10.0.0.1:9100", "value", [0, "1"], {})))
     assert "could be any of 'a', 'b'" in estimate("--traffic query.json --label pod").err

@@ -43,4 +43,4 @@ def test_episodes_match_the_obvious_merge(spans, gap):
         counted = episodes.Episodes(3, gap)
         for counter, source, start, length in spans:
             counted.add(counter, source, start, start + length)
-        assert counted.counts().tolist() == expected
+        assert counted.totals()[0].tolist() == expected

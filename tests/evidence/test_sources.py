@@ -13,7 +13,12 @@ EVIDENCE = Path(__file__).parents[2] / "examples" / "evidence"
 
 
 def test_the_sources_declare_every_argument_and_no_other():
-    arguments = set(inspect.signature(ringfence.estimate).parameters) - {"inventory"}
+    arguments = set(inspect.signature(ringfence.estimate).parameters) - {
+        "inventory",
+        "columns",
+        "levels",
+        "metric_type",
+    }
     assert {option for source in SOURCES for option in source.options} == arguments
     assert {field.name for field in fields(Options)} == arguments
 

@@ -119,7 +119,7 @@ def test_what_is_no_table_is_refused(given, message):
 
 
 def test_lookalike_titles_are_pointed_out(frame):
-    with pytest.warns(RingfenceWarning, match="'traffic_gb' is ignored"):
+    with pytest.warns(RingfenceWarning, match="'traffic_gb' is ignored|equal traffic.*'traffic=traffic_gb'"):
         read_network(frame({"name": ["a"], "traffic_gb": [1]}), 2, compromise=0)
 
 

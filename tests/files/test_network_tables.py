@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ringfence.files.network_tables import read_links, read_network
+from ringfence import read_links, read_network
 from ringfence.model.columns import UNSET
 from ringfence.model.errors import InputError, RingfenceWarning
 from ringfence.model.network import AccessPoints, Network, Targets
@@ -42,14 +42,14 @@ def test_names_alone_are_enough_with_a_compromise(save):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("name\na\n", "column 'compromise': is missing; .*`compromise`"),
+        ("name\na\n", "column 'compromise': is missing. .*`compromise`"),
         ("name,compromise\na,0\nb,\n", "row 3, column 'compromise': is blank; .*`compromise`"),
         ("name,compromise\n", "there are no access points"),
         ("tenant,compromise\na,0\n\na,0\n", r"table.csv, row 4, column 'tenant': 'a' is a duplicate"),
         ("name,compromise\n,0\n", "row 2, column 'name': is empty"),
         ("name,compromise,traffic\na,0,1\nb,0,\n", "row 3, column 'traffic': is blank"),
         ("name,compromise,traffic\na,0,0\n", "all traffic is zero"),
-        ("name,compromise,traffic\na,0,1\nb,0,2\nTotal,0,3\n", "row 4, .* adds up the rows above"),
+        ("name,compromise,traffic\na,0,1\nb,0,2\nTotal,0,3\n", "row 4, .* adds up the other rows"),
         ("name,compromise,min_targets\na,0,-1\n", "row 2, column 'min_targets': '-1' is negative"),
         ("name,compromise,max_targets\na,0,1.5\n", "row 2, column 'max_targets': 1.5 is not a count"),
         ("name,compromise,group_compromise\na,0,0.1\n", "needs a name in the group column"),

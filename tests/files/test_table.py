@@ -103,7 +103,8 @@ def test_what_may_be_a_slip_is_pointed_out(content, message):
 
 
 def test_other_columns_pass_through():
-    table = read("os,name,tenant,os\nlinux,a,acme,6\n")
+    with pytest.warns(RingfenceWarning, match="could each be"):
+        table = read("os,name,tenant,os\nlinux,a,acme,6\n")
     assert table.texts("name") == ["a"]
     assert table.others() == [("os", ["linux"]), ("tenant", ["acme"]), ("os", ["6"])]
 

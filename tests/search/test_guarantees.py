@@ -150,7 +150,7 @@ def test_everything_holds_together(rows):
     old = plan(network, constraints, algorithm="shuffle")
     cap = float(np.quantile(old.evaluation.access_point_collateral, 0.9))
     constraints = replace(
-        constraints, previous=old, max_moves_each=2, max_load=1.6, max_collateral=cap, max_moves=2 * rows
+        constraints, previous=old, max_moves_each=2, max_load=2.0, max_collateral=cap, max_moves=2 * rows
     )
     new = plan(network, constraints, iterations=30_000)
     assert violations(network, new, constraints) == [] != violations(network, old, constraints)

@@ -96,7 +96,7 @@ def backtest(
     window: int,
     constraints: Constraints | None = None,
     *,
-    access_points: AccessPoints | FilePath | Frame | None = None,
+    access_points: AccessPoints | Roster | FilePath | Frame | None = None,
     compromise: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,

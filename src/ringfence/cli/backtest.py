@@ -10,6 +10,7 @@ from ringfence.cli.console import announcing_compilation, print_json, progress_b
 from ringfence.cli.groups import with_groups
 from ringfence.cli.outage_options import OutageOptions
 from ringfence.cli.plan_options import ConstraintOptions, SearchOptions
+from ringfence.cli.reading_options import ReadingOptions
 
 
 @with_groups
@@ -26,6 +27,7 @@ def backtest(
     zone_failure: options.ZoneFailure = None,
     plot: Annotated[str | None, Option(metavar="FILE.png", help="Draw the windows.")] = None,
     scheduler: options.Scheduler = None,
+    reading: ReadingOptions,
     outage_rule: OutageOptions,
     rules: ConstraintOptions,
     search: SearchOptions,
@@ -33,25 +35,35 @@ def backtest(
 ) -> None:
     """Score plans on periods that they have not seen."""
     from ringfence.analysis import backtest as analysis
+    from ringfence.analysis.forecast import roster_of
     from ringfence.files.history_file import read_history
+    from ringfence.files.network_tables import read_roster, read_targets
     from ringfence.files.plan_file import read_previous
+    from ringfence.model.network import Network
+    from ringfence.model.turnover import warn_of_near_matches
     from ringfence.report.plots import write_backtest_plot
     from ringfence.report.terminal.backtest import backtest_sections
     from ringfence.report.terminal.layout import show
 
     options.check_plot(plot, [history, targets, access_points, rules.pin, rules.forbid, rules.previous])
-    previous = None if rules.previous is None else read_previous(rules.previous)
-    if previous is None and (rules.max_moves is not None or rules.max_moves_each is not None or rules.grow_only):
-        previous = {}  # The first plan is free, and each later one starts from the last.
-    constraints = rules.constraints(None, previous)
+    with reading.in_force():
+        past, workers = read_history(history, label=label), read_targets(options.count_or_table(targets))
+        roster = None if access_points is None else read_roster(access_points)
+        everyone = Network((roster or roster_of(past.names)).rows, workers)
+        previous = None if rules.previous is None else read_previous(rules.previous, everyone)
+        if previous is not None:
+            warn_of_near_matches(everyone, previous)
+        elif rules.max_moves is not None or rules.max_moves_each is not None or rules.grow_only:
+            previous = {}  # The first plan is free, and each later one starts from the last.
+        constraints = rules.constraints(everyone, previous)
     with announcing_compilation(), progress_bar("Planning and scoring") as progress:
         progress(0.0)
         result = analysis.backtest(
-            read_history(history, label=label),
-            options.count_or_table(targets),
+            past,
+            workers,
             window,
             constraints,
-            access_points=access_points,
+            access_points=roster,
             compromise=compromise,
             zone_failure=zone_failure or 0.0,
             scheduler=scheduler,

@@ -7,22 +7,26 @@ from typer import Argument, Option
 
 from ringfence.cli import options
 from ringfence.cli.console import print_json, say, with_flags
-from ringfence.model.errors import InputError, quoted
+from ringfence.cli.groups import with_groups
+from ringfence.cli.reading_options import ReadingOptions
 
 
+@with_groups
 def estimate(
+    *,
     inventory: Annotated[
-        str, Argument(metavar="INVENTORY", help="Table of name, and optionally scan, address and sensor.")
-    ],
+        str | None,
+        Argument(metavar="[INVENTORY]", help="Table of name, and more. [default: the names in the evidence]"),
+    ] = None,
     output: Annotated[str, Option("--output", "-o", metavar="ACCESS_POINTS", help="The CSV table to write.")],
     epss: Annotated[str | None, Option(metavar="FILE", help="EPSS scores, plain or gzipped.")] = None,
     kev: Annotated[str | None, Option(metavar="FILE", help="CISA's KEV catalogue, in JSON or CSV.")] = None,
     incidents: Annotated[
-        str | None, Option(metavar="FILE", help="Table of name, kind, start and optionally end.")
+        str | None, Option(metavar="FILE", help="A table of incidents or of counts, or a Prometheus range of ALERTS.")
     ] = None,
     cowrie: Annotated[list[str] | None, Option(metavar="FILE", help="A Cowrie JSON log; repeat for more.")] = None,
     suricata: Annotated[list[str] | None, Option(metavar="FILE", help="A Suricata EVE log; repeat for more.")] = None,
-    traffic: Annotated[str | None, Option(metavar="FILE", help="A saved Prometheus query result.")] = None,
+    traffic: Annotated[str | None, Option(metavar="FILE", help="A saved Prometheus reply, or Grafana's CSV.")] = None,
     history: options.HistoryFile = None,
     label: options.Label = None,
     compromise: Annotated[
@@ -58,6 +62,7 @@ def estimate(
         str | None,
         Option(metavar="outage=dos,...", help="Its own kinds, as compromise, dos or ignore; * is any other."),
     ] = None,
+    reading: ReadingOptions,
     as_json: options.AsJson = False,
 ) -> None:
     """Estimate risks from scans, incidents, logs and metrics."""
@@ -67,29 +72,30 @@ def estimate(
     from ringfence.report.terminal.estimate import estimate_sections
     from ringfence.report.terminal.layout import show
 
-    check_table_output(output, [inventory])
-    result = evidence.estimate(
-        inventory,
-        epss=epss,
-        kev=kev,
-        incidents=incidents,
-        cowrie=cowrie or (),
-        suricata=suricata or (),
-        traffic=traffic,
-        history=history,
-        compromise=compromise,
-        label=label,
-        recovery=recovery,
-        success=success,
-        kev_floor=kev_floor,
-        shared_risk=shared_risk,
-        since=since,
-        until=until,
-        episode_gap=episode_gap,
-        severity=severity,
-        incident_columns=_pairs("--incident-columns", incident_columns),
-        incident_kinds=_pairs("--incident-kinds", incident_kinds),
-    )
+    check_table_output(output, [inventory] if inventory else [])
+    with reading.in_force():
+        result = evidence.estimate(
+            inventory,
+            epss=epss,
+            kev=kev,
+            incidents=incidents,
+            cowrie=cowrie or (),
+            suricata=suricata or (),
+            traffic=traffic,
+            history=history,
+            compromise=compromise,
+            label=label,
+            recovery=recovery,
+            success=success,
+            kev_floor=kev_floor,
+            shared_risk=shared_risk,
+            since=since,
+            until=until,
+            episode_gap=episode_gap,
+            severity=severity,
+            incident_columns=_pairs("--incident-columns", incident_columns),
+            incident_kinds=_pairs("--incident-kinds", incident_kinds),
+        )
     write_estimate(result, output)
     result = replace(result, assumptions=tuple(map(with_flags, result.assumptions)))
     if as_json:
@@ -100,9 +106,4 @@ def estimate(
 
 
 def _pairs(option: str, text: str | None) -> dict[str, str] | None:
-    if text is None:
-        return None
-    pairs = [part.partition("=") for part in text.split(",")]
-    if not all(value.strip() for _, _, value in pairs):
-        raise InputError(f"{option} takes pairs such as a=b,c=d, not {quoted(text)}.")
-    return {key.strip(): value.strip() for key, _, value in pairs}
+    return None if text is None else dict(options.pairs(option, text) or ())

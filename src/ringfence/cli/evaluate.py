@@ -10,6 +10,7 @@ from ringfence.cli.console import announcing_compilation, print_json, say, warn_
 from ringfence.cli.groups import with_groups
 from ringfence.cli.inputs import read_inputs
 from ringfence.cli.outage_options import OutageOptions
+from ringfence.cli.reading_options import ReadingOptions
 from ringfence.model.errors import InputError, refuse_given
 
 if TYPE_CHECKING:
@@ -30,6 +31,7 @@ def evaluate(
     output: options.PlanOutput = None,
     compromise: options.Compromise = None,
     zone_failure: options.ZoneFailure = None,
+    reading: ReadingOptions,
     outage_rule: OutageOptions,
     method: Annotated[str, Option(metavar="NAME", help=f"{options.METHODS}.")] = "auto",
     order: options.Order = None,
@@ -46,7 +48,7 @@ def evaluate(
     """Compute how much traffic an assignment blocks."""
     from ringfence.evaluation import methods
     from ringfence.files.atomic import check_output
-    from ringfence.files.network_tables import read_links
+    from ringfence.files.links import read_links
     from ringfence.files.plan_file import looks_like_plan, read_plan, write_plan
     from ringfence.model.arguments import require_count
     from ringfence.model.assignment import Assignment
@@ -69,15 +71,17 @@ def evaluate(
             compromise=compromise,
             zone_failure=zone_failure,
         )
+        reading.refuse("to a plan file, which holds its own inputs")
         if outage_rule.given():  # What was proven under the plan's own rule does not hold under another.
             plan = replace(plan, network=outage_rule.applied_to(plan.network), lower_bound=None, optimal=False)
     elif targets is None or links is None:
         raise InputError("A table of access points or a history needs both --targets and --links.")
     else:
-        network, forecast = read_inputs(
-            source, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
-        )
-        plan = Plan(network, Assignment.of(network, read_links(links, network)))
+        with reading.in_force():
+            network, forecast = read_inputs(
+                source, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
+            )
+            plan = Plan(network, Assignment.of(network, read_links(links, network)))
 
     with announcing_compilation():
         evaluation = methods.evaluate(

@@ -11,7 +11,7 @@ from ringfence.cli.console import print_json
 
 def odds(
     targets: Annotated[int, Option(metavar="N", help="Number of targets.")],
-    shard_size: Annotated[int, Option(metavar="K", help="Targets per access point.")],
+    shard_size: Annotated[str, Option(metavar="K|P%", help="Targets per access point, or their share of all.")],
     compromised: Annotated[int, Option(metavar="N", help="How many others are compromised.")] = 1,
     as_json: options.AsJson = False,
 ) -> None:
@@ -20,7 +20,7 @@ def odds(
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.odds import odds_sections
 
-    result = classic.odds(targets, shard_size, compromised)
+    result = classic.odds(targets, options.size_of_shards(shard_size, targets), compromised)
     if as_json:
         print_json(asdict(result))
     else:

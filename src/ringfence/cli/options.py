@@ -1,11 +1,12 @@
 """Arguments and options that several commands share."""
 
+import math
 import re
 from typing import Annotated
 
 from typer import Argument, Option
 
-from ringfence.model.errors import InputError
+from ringfence.model.errors import InputError, quoted
 
 
 def probability(text: str) -> float:
@@ -63,6 +64,27 @@ def count_or_table(targets: str) -> int | str:
     if re.fullmatch(r"[\d.,+\- ]*\d", targets):
         raise InputError(f"--targets takes one whole number or a table, not {targets}.")
     return targets
+
+
+def pairs(option: str, text: str | None) -> list[tuple[str, str]] | None:
+    if text is None:
+        return None
+    parts = [part.partition("=") for part in text.split(",")]
+    if not all(value.strip() for _, _, value in parts):
+        raise InputError(f"{option} takes pairs such as a=b,c=d, not {quoted(text)}.")
+    return [(key.strip(), value.strip()) for key, _, value in parts]
+
+
+def size_of_shards(text: str, targets: int) -> int:
+    """A number of targets, or a share of them, rounded up."""
+    if re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text):
+        return int(text)
+    share = re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?) ?%\s*", text)
+    if not share or not 0 < float(share[1]) <= 100:
+        raise InputError(
+            f"--shard-size takes a whole number, or a share of the targets such as 20%, not {quoted(text)}."
+        )
+    return math.ceil(round(float(share[1]) * targets / 100, 9))
 
 
 def check_plot(plot: str | None, inputs: list[str | None]) -> None:

@@ -12,6 +12,7 @@ from ringfence.cli.groups import with_groups
 from ringfence.cli.inputs import Inputs, read_inputs
 from ringfence.cli.outage_options import OutageOptions
 from ringfence.cli.plan_options import ConstraintOptions, SearchOptions
+from ringfence.cli.reading_options import ReadingOptions
 from ringfence.cli.statuses import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -47,6 +48,7 @@ def plan(
     output: options.PlanOutput = None,
     compromise: options.Compromise = None,
     zone_failure: options.ZoneFailure = None,
+    reading: ReadingOptions,
     outage_rule: OutageOptions,
     rules: ConstraintOptions,
     search: SearchOptions,
@@ -56,19 +58,22 @@ def plan(
     from ringfence.files.atomic import check_output
     from ringfence.files.plan_file import looks_like_plan, read_plan, read_previous
     from ringfence.model.results import Interrupted
+    from ringfence.model.turnover import warn_of_near_matches
 
     started, previous = time.monotonic(), rules.previous
     old = read_plan(previous) if previous is not None and looks_like_plan(previous) else None
     if output is not None:  # A new plan may replace the plan that it starts from, but not a table.
         tables = [access_points, targets, history, rules.pin, rules.forbid, None if old else previous]
         check_output(output, filter(None, tables))
-    inputs = read_inputs(
-        access_points, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
-    )
-    network = inputs.network
-    constraints = rules.constraints(
-        network, old.assignment if old else None if previous is None else read_previous(previous)
-    )
+    with reading.in_force():
+        inputs = read_inputs(
+            access_points, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
+        )
+        network = inputs.network
+        today = old.assignment if old else None if previous is None else read_previous(previous, network)
+        constraints = rules.constraints(network, today)
+    if constraints.previous is not None:
+        warn_of_near_matches(network, constraints.previous)
     if old and (flags := _dropped_flags(old, network, constraints)):
         say(f"Warning: {previous} was made with {flags}. Only its links carry over; repeat what should still hold.")
     delivering = _seconds_to_deliver(network, time.monotonic() - started, as_json, output is not None)

@@ -20,7 +20,8 @@ _ALGORITHMS = (
 @dataclass(frozen=True)
 class ConstraintOptions:
     shard_size: Annotated[
-        int | None, Option(metavar="K", help="Targets per access point. [default: chosen for each]")
+        str | None,
+        Option(metavar="K|P%", help="Targets per access point, or their share of all. [default: chosen for each]"),
     ] = None
     max_load: options.MaxLoad = None
     spread_zones: options.SpreadZones = False
@@ -41,12 +42,13 @@ class ConstraintOptions:
     ] = None
     grow_only: Annotated[bool, Option("--grow-only", help="With --from: remove no link to a surviving target.")] = False
 
-    def constraints(self, network: "Network | None", previous: "Links | None") -> "Constraints":
-        """With a ``network``, the names in the tables of links are checked against it."""
-        from ringfence.files.network_tables import read_links
+    def constraints(self, network: "Network", previous: "Links | None") -> "Constraints":
+        from ringfence.files.links import read_links
         from ringfence.model.constraints import Constraints
 
         values: dict[str, Any] = asdict(self) | {"previous": previous}
+        if self.shard_size is not None:
+            values["shard_size"] = options.size_of_shards(self.shard_size, len(network.targets))
         for name in ("pin", "forbid"):
             values[name] = {} if values[name] is None else read_links(values[name], network)
         return Constraints(**values)

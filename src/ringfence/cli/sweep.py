@@ -12,6 +12,7 @@ from ringfence.cli.console import announcing_compilation, print_json, progress_b
 from ringfence.cli.groups import with_groups
 from ringfence.cli.inputs import read_inputs
 from ringfence.cli.outage_options import OutageOptions
+from ringfence.cli.reading_options import ReadingOptions
 from ringfence.model.errors import InfeasibleError, InputError, quoted, refuse_given
 
 
@@ -33,6 +34,7 @@ def sweep(
     hedge: options.Hedge = None,
     compromise: options.Compromise = None,
     zone_failure: options.ZoneFailure = None,
+    reading: ReadingOptions,
     outage_rule: OutageOptions,
     max_load: options.MaxLoad = None,
     spread_zones: options.SpreadZones = False,
@@ -57,10 +59,11 @@ def sweep(
         refuse_given("when --targets is a table", like=like)
         like, targets = targets, ""
     options.check_plot(plot, [access_points, history, like])
-    pattern = None if like is None else read_targets(like)
+    with reading.in_force():
+        network = read_inputs(access_points, 1, history, label, compromise, None, OutageOptions()).network
+        pattern = None if like is None else read_targets(like)
     counts = [len(pattern)] if pattern is not None and not targets else _counts("--targets", targets)
     sizes = [] if shard_size is None else _counts("--shard-size", shard_size)
-    network = read_inputs(access_points, 1, history, label, compromise, None, OutageOptions()).network
     with announcing_compilation(), progress_bar("Planning") as progress:
         result = analysis.sweep(
             network.access_points,

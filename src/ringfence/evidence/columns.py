@@ -6,6 +6,7 @@ from ringfence.evidence.event_counts import COMPROMISE, DOS
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.rates import Rate, summed
+from ringfence.files.skipped import question_default
 from ringfence.model.errors import listed, quoted, warn
 
 EVIDENCE_TITLES = {COMPROMISE: "evidence", DOS: "dos_evidence"}
@@ -22,7 +23,10 @@ def columns_of(gathered: Gathered) -> _Columns:
     if COMPROMISE in columns:
         _warn_of_no_risk(gathered.inventory, columns)
     elif COMPROMISE not in gathered.inventory.columns:
-        warn("There is no evidence of compromise, so the table has no such column; plan with `compromise`.")
+        advice = " Any dos that takes the targets down too is a compromise." if DOS in columns else ""
+        warn(f"There is no evidence of compromise, so the table has no such column; plan with `compromise`.{advice}")
+    if "traffic" not in columns:
+        question_default(gathered.inventory.table, "traffic", "a plan will take all traffic as equal")
     _pass_through(gathered.inventory, columns)
     return columns
 

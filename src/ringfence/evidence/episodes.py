@@ -6,7 +6,7 @@ from array import array
 import numpy as np
 from numpy.typing import NDArray
 
-from ringfence.model.arrays import Ints
+from ringfence.model.arrays import Floats, Ints
 
 _SPAN = np.dtype([("key", np.int64), ("start", np.uint32), ("end", np.uint32)])
 _FIELDS = 3  # Of a span, which the buffer holds one after another.
@@ -28,19 +28,22 @@ class Episodes:
         if len(self._buffer) >= _FIELDS * _BUFFERED:
             self._flush()
 
-    def counts(self, since: float | None = None, until: float | None = None) -> Ints:
-        """The episodes of each counter that reach into that period."""
+    def totals(self, since: float | None = None, until: float | None = None) -> tuple[Ints, Floats]:
+        """For each counter, the episodes that reach into that period, and how many of its seconds they last."""
         self._flush()
-        counts = np.zeros(self._counters, np.int64)
+        counts, seconds = np.zeros(self._counters, np.int64), np.zeros(self._counters)
+        first, last = float(int(since or 0)), np.inf if until is None else float(until)
         for part in range(_PARTS):
             spans = self._merge(
                 np.concatenate(
                     [each[(each["key"] ^ each["key"] >> _SOURCE_BITS) % _PARTS == part] for each in self._merged]
                 )
             )
-            inside = (spans["end"] >= int(since or 0)) & (spans["start"] <= (np.inf if until is None else until))
-            counts += np.bincount(spans["key"][inside] >> _SOURCE_BITS, minlength=self._counters)
-        return counts
+            spans = spans[(spans["end"] >= first) & (spans["start"] <= last)]
+            lengths = np.minimum(spans["end"], last) - np.maximum(spans["start"], first)
+            counts += np.bincount(spans["key"] >> _SOURCE_BITS, minlength=self._counters)
+            seconds += np.bincount(spans["key"] >> _SOURCE_BITS, lengths, self._counters)
+        return counts, seconds
 
     def _flush(self) -> None:
         spans = np.empty(len(self._buffer) // _FIELDS, _SPAN)

@@ -8,9 +8,11 @@ from ringfence.evidence import assumptions
 from ringfence.evidence.columns import columns_of
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.inventory import Cell, Inventory
+from ringfence.evidence.names import names_in_evidence
 from ringfence.evidence.option_checks import check_options, warn_of_idle_options
 from ringfence.evidence.options import Options, settings_of
 from ringfence.evidence.sources import SOURCES
+from ringfence.files.hints import Levels, Titles, hinted
 from ringfence.files.source import FilePath
 
 
@@ -25,7 +27,7 @@ class Estimate:
 
 
 def estimate(
-    inventory: FilePath,
+    inventory: FilePath | None = None,
     *,
     epss: FilePath | None = None,
     kev: FilePath | None = None,
@@ -46,9 +48,11 @@ def estimate(
     incident_kinds: Mapping[str, str] | None = None,
     history: FilePath | None = None,
     compromise: float | None = None,
+    columns: Titles | None = None,
+    levels: Levels | None = None,
+    metric_type: str | None = None,
 ) -> Estimate:
     """Turn evidence into probabilities: shares of time spent compromised, or under DoS. See docs/evidence.md."""
-    fleet = Inventory(inventory)
     options = Options(
         epss=epss,
         kev=kev,
@@ -70,6 +74,12 @@ def estimate(
         incident_columns=incident_columns,
         incident_kinds=incident_kinds,
     )
+    with hinted(columns, levels, metric_type):
+        return _estimate(inventory, options)
+
+
+def _estimate(inventory: FilePath | None, options: Options) -> Estimate:
+    fleet = Inventory(names_in_evidence(options) if inventory is None else inventory)
     present = [source for source in SOURCES if source.is_present(fleet, options)]
     check_options(options, present)
     gathered = Gathered(fleet, options, settings_of(options))
@@ -85,8 +95,10 @@ def estimate(
             source.add(gathered)
     gathered.notes += assumptions.about_rates(gathered)
 
-    files = [path for source in present for path in source.files(fleet, options) if path is not None]
-    return Estimate(columns_of(gathered), tuple(gathered.notes), gathered.tallies, (inventory, *files))
+    files = [path for source in present for path in source.files(fleet, options)]
+    return Estimate(
+        columns_of(gathered), tuple(gathered.notes), gathered.tallies, tuple(filter(None, [inventory, *files]))
+    )
 
 
 def _paths(one_or_more: FilePath | Sequence[FilePath]) -> tuple[FilePath, ...]:

@@ -1,12 +1,19 @@
 """An estimate in the making: what each source is given, and what it adds to."""
 
+from functools import cached_property
+
 import numpy as np
 
-from ringfence.evidence.event_counts import KINDS, EventCounts
+from ringfence.evidence.event_counts import KINDS, EventCounts, Lengths
 from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.options import Options, Settings
-from ringfence.evidence.rates import Rate, pooled
+from ringfence.evidence.rates import Rate, pooled, pooled_amounts, rate_for
+from ringfence.evidence.times import spelt
+from ringfence.evidence.traffic import Traffic, arrivals_in, read_traffic
+from ringfence.files.history_file import read_history
+from ringfence.model.arrays import Floats
 from ringfence.model.errors import warn
+from ringfence.model.history import History
 
 _SEED = 0  # Fixed, so that the same evidence always gives the same table.
 
@@ -26,6 +33,26 @@ class Gathered:
     def has_rates(self) -> bool:
         return any(self.rates.values())
 
+    @cached_property
+    def traffic(self) -> Traffic:
+        assert self.options.traffic is not None
+        return read_traffic(self.options.traffic, self.options.label, self.inventory)
+
+    @cached_property
+    def history(self) -> History:
+        assert self.options.history is not None
+        return read_history(self.options.history, label=self.options.label)
+
+    @cached_property
+    def arrivals(self) -> Floats:
+        """When each row came into being, as the inventory or else the traffic shows; 0 if it was always there."""
+        shown = np.zeros(len(self.inventory.names))
+        if self.options.traffic is not None:
+            shown = self.traffic.arrivals
+        elif self.options.history is not None:
+            shown = arrivals_in(self.history, self.inventory.names)
+        return np.where(np.isnan(self.inventory.created), shown, self.inventory.created)
+
     def add_events(self, source: str, events: EventCounts, *, success: float) -> None:
         """Each event does its harm with the probability ``success``."""
         self.tallies[source] = events.tally
@@ -35,4 +62,17 @@ class Gathered:
             return
         for kind, counts in events.counts.items():
             rate = pooled(counts, events.watched, events.seconds, events.noun, self.random)
+            if kind in events.lengths:
+                rate = self._by_length(rate, events, events.lengths[kind])
             self.rates[kind].append(rate.scaled(success))
+
+    def _by_length(self, rate: Rate, events: EventCounts, lengths: Lengths) -> Rate:
+        """A long event counts as many usual ones. How sure the figure is still depends on their true number."""
+        mean = pooled_amounts(lengths.seconds / lengths.usual, events.watched) / events.seconds
+        evidence = [
+            f"{words}, lasting {spelt(seconds)}" if seconds > 0 else words
+            for words, seconds in zip(rate.evidence, lengths.seconds.tolist(), strict=True)
+        ]
+        if lengths.is_harm:
+            mean = rate_for(mean * lengths.usual, self.settings.recovery)
+        return rate._replace(mean=mean, evidence=evidence)

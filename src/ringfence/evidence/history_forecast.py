@@ -5,7 +5,6 @@ import numpy as np
 from ringfence.analysis.forecast import figures_for, scaled_risks, warn_of_strangers
 from ringfence.evidence.event_counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
-from ringfence.files.history_file import read_history
 from ringfence.model.arguments import require_probability
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, refuse_given, warn
@@ -14,10 +13,9 @@ from ringfence.model.history import History, rows_for
 
 def add_forecast(gathered: Gathered) -> None:
     options, names = gathered.options, gathered.inventory.names
-    assert options.history is not None
     if options.traffic is not None:
         raise InputError("`traffic` and `history` both give the traffic; leave one out.")
-    history = read_history(options.history, label=options.label)
+    history = gathered.history
     warn_of_strangers(history, names)
     figures = figures_for(history, names)
     gathered.columns["traffic"] = figures.traffic.tolist()

@@ -7,20 +7,22 @@ from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
 
+from ringfence.evidence.times import moments_in
 from ringfence.files.network_tables import ACCESS_POINT_COLUMNS, in_reading_order
 from ringfence.files.source import STANDARD_INPUT, FilePath
-from ringfence.files.table import Columns, Table, read_table
+from ringfence.files.table import Columns, Table, table_of
+from ringfence.files.totals import refuse_totals
 from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind
 from ringfence.model.errors import quoted, warn
 from ringfence.model.network import AccessPoints
 
 Cell = str | float | None
 
-_OWN_COLUMNS = ("scan", "sensor")
+_OWN_COLUMNS = ("scan", "sensor", "created")
 _COLUMNS = Columns(
     ["name"],
     [*_OWN_COLUMNS, *ACCESS_POINT_COLUMNS.optional],
-    ACCESS_POINT_COLUMNS.aliases,
+    {**ACCESS_POINT_COLUMNS.aliases, "created": ["created_at", "first_seen"]},
     ACCESS_POINT_COLUMNS.any_unit,
 )
 
@@ -28,20 +30,24 @@ _COLUMNS = Columns(
 class Inventory:
     """``columns`` is all that passes through. Numbers are parsed, since their spelling may not suit the output."""
 
-    def __init__(self, path: FilePath) -> None:
-        self.table = table = read_table(path, _COLUMNS, most_rows=MAX_ACCESS_POINTS)
+    def __init__(self, given: FilePath | list[str]) -> None:
+        """``given`` is a table, or just the names."""
+        source = {"name": given} if isinstance(given, list) else given
+        self.table = table = table_of(source, _COLUMNS, "The evidence", most_rows=MAX_ACCESS_POINTS)
+        refuse_totals(table, "name", ["traffic"])
         with table.placing_errors():
             self.names = AccessPoints(table.texts("name"), 0).names
         self.columns: dict[str, list[Cell]] = {}
         for column in in_reading_order(AccessPoints):
             if column.kind is not Kind.NAME and column.title in table:
                 self.columns[column.title] = _cells(table, column)
-        for title in filter(table.__contains__, _OWN_COLUMNS):
+        for title in filter(table.__contains__, (*_OWN_COLUMNS, "shard_size")):
             self.columns[title] = list(table.texts(title))
         for title, texts in table.others():
             self.columns[self.free_title(title)] = list(texts)
 
-        folder = Path() if os.fspath(path) == STANDARD_INPUT else Path(path).parent
+        folder = Path() if isinstance(given, list) or os.fspath(given) == STANDARD_INPUT else Path(given).parent
+        [self.created] = moments_in(table, "created")
         self.scans = [folder / text if text else None for text in table.texts("scan")]
         self.sensors, self.addresses = table.texts("sensor"), table.texts("address")
         self._blocks: defaultdict[tuple[int, int], dict[int, list[int]]] = defaultdict(dict)
@@ -88,7 +94,9 @@ def _cells(table: Table, column: Column) -> list[Cell]:
             return list(table.texts(column.title))
         case Kind.PROBABILITY | Kind.CEILING:
             numbers = table.probabilities(column.title, math.nan)
-        case Kind.AMOUNT | Kind.LIMIT:
+        case Kind.AMOUNT:
+            numbers = table.amounts(column.title, math.nan)
+        case Kind.LIMIT:
             numbers = table.numbers(column.title, math.nan)
     return [None if math.isnan(number) else number for number in numbers.tolist()]
 
@@ -96,4 +104,5 @@ def _cells(table: Table, column: Column) -> list[Cell]:
 def without_port(address: str) -> str:
     if address.startswith("["):
         return address[1:].partition("]")[0]
-    return address.partition(":")[0] if address.count(":") == 1 else address
+    host, _, port = address.partition(":")
+    return host if port.isdecimal() else address

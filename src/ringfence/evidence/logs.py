@@ -1,6 +1,5 @@
 """Cowrie and Suricata logs. They show attempts, not compromises, and a burst of them counts as one episode."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -9,18 +8,19 @@ import msgspec
 import numpy as np
 
 from ringfence.evidence.episodes import Episodes
-from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, tally_words
+from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
 from ringfence.evidence.inventory import Inventory
-from ringfence.evidence.times import SHORTEST_PERIOD, Window, spelt
+from ringfence.evidence.log_coverage import Coverage, watched_shares
+from ringfence.evidence.times import SHORTEST_PERIOD, Window, share_since, spelt
 from ringfence.files.source import FilePath, name_of
 from ringfence.files.streams import lines_of
 from ringfence.files.times import DAY, iso_moment
 from ringfence.files.tool_json import reason_of
+from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, counted, listed, warn
 
 _MOST_UNREADABLE_AT_START = 1000  # Then it is some other kind of file, and not worth reading to its end.
 _MOST_STRANGERS = 4  # They serve only as examples in a warning.
-_LEAST_COVERAGE = 0.5  # A log that spans less of the stated period may not have been running throughout.
 
 
 class _CowrieEvent(msgspec.Struct):
@@ -32,9 +32,15 @@ class _CowrieEvent(msgspec.Struct):
     session: str | None = None
 
 
+class _Party(msgspec.Struct):
+    ip: str | None = None
+
+
 class _Alert(msgspec.Struct):
     category: str = ""
     severity: int = 1
+    source: _Party | None = None
+    target: _Party | None = None
 
 
 class _SuricataEvent(msgspec.Struct):
@@ -52,13 +58,15 @@ class _Log:
     def __init__(self, tool: str, paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> None:
         self._tool, self._paths, self._window, self._rows = tool, paths, window, len(inventory.names)
         self._episodes, self._strangers = Episodes(len(KINDS) * self._rows, gap), dict[str, None]()
-        self._first, self._last = math.inf, -math.inf
+        self._names, self._gap, self._files = inventory.names, gap, list[Coverage]()
         self.tally = dict.fromkeys(["used", "unmatched", "ignored", "outside_the_period", "unreadable"], 0)
 
-    def events(self, shape: Any) -> Iterator[tuple[Any, float]]:
+    def events(self, shape: Any) -> Iterator[tuple[Any, float, set[int]]]:
+        """Each with its moment, and the rows that its file has mentioned, for the caller to add to."""
         decode = msgspec.json.Decoder(shape).decode
         for path in self._paths:
-            good, bad, reason = 0, 0, ""
+            good, bad, reason, file = 0, 0, "", Coverage([name_of(path)])
+            self._files.append(file)
             for line in lines_of(path):
                 try:
                     event = decode(line or b"")
@@ -68,9 +76,9 @@ class _Log:
                     if not good and bad > _MOST_UNREADABLE_AT_START:
                         break
                     continue
-                good, self._first, self._last = good + 1, min(self._first, when), max(self._last, when)
+                good, file.first, file.last = good + 1, min(file.first, when), max(file.last, when)
                 if self._window.meets(when, when):
-                    yield event, when
+                    yield event, when, file.rows
                 else:
                     self.tally["outside_the_period"] += 1
             if bad and not good:
@@ -89,80 +97,91 @@ class _Log:
         for row in rows:
             self._episodes.add(KINDS.index(kind) * self._rows + row, source, when, when)
 
-    def event_counts(self, watched: set[int], unit: str) -> EventCounts:
+    def event_counts(self, arrivals: Floats, unit: str) -> EventCounts:
         label = ", ".join(map(name_of, self._paths))
         if self.tally["unmatched"]:
             warn(
                 f"{label}: {counted(self.tally['unmatched'], unit)} matched no sensor or address in the inventory, "
                 f"such as those at {listed(list(self._strangers))}."
             )
-        counts = dict(zip(KINDS, self._episodes.counts().reshape(len(KINDS), -1), strict=True))
-        is_watched = np.isin(np.arange(self._rows), list(watched)) | (sum(counts.values()) > 0)
-        is_quiet, span = not self.tally["used"], max(self._last - self._first, 0)
-        if self.tally["outside_the_period"] and not self._window.meets(self._first, self._last):
+        first, last = min(file.first for file in self._files), max(file.last for file in self._files)
+        if self.tally["outside_the_period"] and not self._window.meets(first, last):
             raise InputError(f"All of {label} lies outside the period of `since` and `until`; correct them.")
         # Silence in a short log says little, and the prior alone over a few minutes would be a huge rate.
-        seconds, period = self._window.period(label, self._first, self._last, DAY if is_quiet else SHORTEST_PERIOD)
-        if any(self._window) and span < _LEAST_COVERAGE * seconds:
-            warn(
-                f"{label} spans only {spelt(span)} of the {spelt(seconds)} stated. If it was not running throughout, "
-                "its rates come out too low."
-            )
-        notes = [f"{self._tool} over {period}: of its lines, {tally_words(self.tally)}."]
-        if unseen := int((~is_watched).sum()):
-            notes.append(f"It cannot see {counted(unseen, 'access point')}; those get the fleet's mean.")
+        seconds, period = self._window.period(label, first, last, SHORTEST_PERIOD if self.tally["used"] else DAY)
+        numbers, lasting = self._episodes.totals()
+        counts = dict(zip(KINDS, numbers.reshape(len(KINDS), -1), strict=True))
+        spans = dict(zip(KINDS, lasting.reshape(len(KINDS), -1), strict=True))
+        watched = watched_shares(self._files, self._rows, self._window, seconds)
+        if watched.any() and (unseen := [self._names[row] for row in np.flatnonzero(watched == 0)]):
+            warn(f"{label} never mentions {listed(unseen)}, so it may not see them. They get the fleet's mean.")
+        since_arrival = share_since(arrivals, self._window.end(last), seconds)
+        since_arrival[(since_arrival == 0) & (sum(counts.values()) > 0)] = 1.0  # Its events show that it was there.
+
+        notes, lengths = [f"{self._tool} over {period}: of its lines, {tally_words(self.tally)}."], {}
+        if spans[DOS].any():
+            lengths[DOS] = Lengths(spans[DOS] + self._gap * counts[DOS], self._gap, is_harm=False)
+            notes.append(f"A flood counts as one more attempt for every {spelt(self._gap)} that it goes on.")
         seen = {kind: counts[kind] for kind in KINDS if kind == COMPROMISE or counts[kind].any()}
-        return EventCounts(seen, is_watched, seconds, f"{self._tool} episode", self.tally, notes)
+        noun = f"{self._tool} episode"
+        return EventCounts(seen, np.minimum(watched, since_arrival), seconds, noun, self.tally, notes, lengths)
 
 
-def read_cowrie(paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> EventCounts:
+def read_cowrie(
+    paths: Sequence[FilePath], inventory: Inventory, arrivals: Floats, window: Window, gap: float
+) -> EventCounts:
     """Sessions match by ``sensor`` (or else the row's name), or by address. Even a login is only to the decoy."""
     log, by_sensor = _Log("Cowrie", paths, inventory, window, gap), defaultdict(list)
     for row, (sensor, name) in enumerate(zip(inventory.sensors, inventory.names, strict=True)):
         by_sensor[sensor or name].append(row)
-    is_matched_by_name = is_matched_by_address = False
-    for event, when in log.events(_CowrieEvent):
+    for event, when, mentioned in log.events(_CowrieEvent):
+        rows: Sequence[int] = by_sensor.get(event.sensor) or inventory.rows_at(event.dst_ip or "")
+        mentioned.update(rows)
         if event.eventid == "cowrie.session.connect":  # One for each session.
-            rows: Sequence[int] | None = by_sensor.get(event.sensor)
-            if rows:
-                is_matched_by_name |= not inventory.sensors[rows[0]]
-            else:
-                rows = inventory.rows_at(event.dst_ip or "")
-                is_matched_by_address |= bool(rows)
             log.count(COMPROMISE, rows, event.src_ip or event.session or "", when, event.sensor or event.dst_ip or "")
         else:
             log.tally["ignored"] += 1
-    # A row with no session was quiet, and not unseen, if others like it did match.
-    watched = {row for row, sensor in enumerate(inventory.sensors) if sensor or is_matched_by_name}
-    return log.event_counts(watched | (inventory.rows_with_ip() if is_matched_by_address else set()), "session")
+    return log.event_counts(arrivals, "session")
 
 
 def read_suricata(
-    paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float, severity: int
+    paths: Sequence[FilePath], inventory: Inventory, arrivals: Floats, window: Window, gap: float, severity: int
 ) -> EventCounts:
-    """Alerts match by where they were going. A row with no IP address takes all the alerts of its ``sensor``."""
+    """Alerts match by their victim, or else by where they were going.
+
+    A row with no IP address takes all the alerts of its ``sensor``.
+    """
     log = _Log("Suricata", paths, inventory, window, gap)
     with_ip, by_sensor, senders = inventory.rows_with_ip(), defaultdict(list), dict[str, None]()
     for row, sensor in enumerate(inventory.sensors):
         if sensor and row not in with_ip:
             by_sensor[sensor].append(row)
-    for event, when in log.events(_SuricataEvent):
+    rows_at, visible, mild = inventory.rows_at, len(with_ip.union(*by_sensor.values())), 0
+    for event, when, mentioned in log.events(_SuricataEvent):
+        if len(mentioned) < visible:
+            mentioned.update(rows_at(event.dest_ip or ""), rows_at(event.src_ip or ""), by_sensor.get(event.host, ()))
         alert = event.alert if event.event_type == "alert" else None
         is_dos = alert is not None and "denial of service" in alert.category.lower()
         if alert is None or (alert.severity > severity and not is_dos):
             log.tally["ignored"] += 1
+            mild += alert is not None
             continue
-        rows = inventory.rows_at(event.dest_ip or "") or by_sensor.get(event.host, ())
+        victim = (alert.target.ip if alert.target else event.dest_ip) or ""
+        attacker = (alert.source.ip if alert.source else event.src_ip) or ""
+        rows = rows_at(victim) or by_sensor.get(event.host, ())
+        mentioned.update(rows)
         if not rows:
-            senders |= {inventory.names[row]: None for row in inventory.rows_at(event.src_ip or "")}
+            senders |= {inventory.names[row]: None for row in rows_at(attacker)}
         # A flood from many sources is still one episode.
-        log.count(DOS if is_dos else COMPROMISE, rows, "" if is_dos else event.src_ip or "", when, event.dest_ip or "")
+        log.count(DOS if is_dos else COMPROMISE, rows, "" if is_dos else attacker, when, victim)
+    if mild and not log.tally["used"]:
+        warn(f"No Suricata alert counted: {mild:,} were milder than `severity` {severity}. Raise it to count them.")
     if senders:
         warn(
             f"Suricata has alerts on traffic from {listed(list(senders))}. Those are no attempts on them, and did "
             "not count; if they show a compromise, list it in `incidents`."
         )
-    found = log.event_counts(with_ip.union(*by_sensor.values()), "alert")
+    found = log.event_counts(arrivals, "alert")
     found.notes.append(
         f"Denial-of-service alerts count toward dos, and others of severity {severity} or graver toward compromise."
     )

@@ -12,14 +12,9 @@ _SHORTER_TITLES = {"`cowrie` or `suricata`": "a log", "`incidents` or `cowrie` o
 
 
 def check_options(options: Options, present: Sequence[EvidenceSource]) -> None:
-    given = options.given()
-    for option in given:
+    for option in options.given():
         if not is_taken(option, present) and option not in _ONLY_WARNED_OF:
             raise InputError(_refusal(option))
-    for source in present:
-        for option in source.needs:
-            if option not in given:
-                raise InputError(_go_together(source, option))
     if not present:
         *others, last = (source.title for source in SOURCES if source.title.startswith("`"))
         raise InputError(
@@ -36,11 +31,5 @@ def warn_of_idle_options(gathered: Gathered, present: Sequence[EvidenceSource]) 
 
 def _refusal(option: str) -> str:
     takers = [source for source in SOURCES if option in source.options]
-    if len(takers) == 1 and option in takers[0].needs:
-        return _go_together(takers[0], option)
     titles = " or ".join(source.title for source in takers) or "a source that takes it"
     return f"`{option}` does not apply without {_SHORTER_TITLES.get(titles, titles)}; leave it out."
-
-
-def _go_together(source: EvidenceSource, option: str) -> str:
-    return f"{source.title} and `{option}` go together: {source.needs[option]}."

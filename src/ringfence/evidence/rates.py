@@ -12,6 +12,8 @@ CREDIBILITY = 0.9
 DRAWS = 8000  # Leaves 400 beyond each end of an interval.
 _ROWS_AT_ONCE = 200  # Their draws take 13 MB.
 _JEFFREYS_EVENTS = 0.5  # What Jeffreys's prior adds to a count, so that none seen is not a rate of zero.
+_WATCHED_DIGITS, _AMOUNT_DIGITS = 2, 3  # Rows that are this much alike are worked out once.
+_MOST_PROBABLE = 0.999  # A row that was always down would have an infinite rate.
 
 # The grid of Gamma distributions. Shapes run from a fleet where a few rows have all events to one of rows alike.
 _SHAPES = np.geomspace(0.1, 100, 40)
@@ -40,12 +42,19 @@ class Risk(NamedTuple):
     high: Floats
 
 
-class _Case(NamedTuple):
-    seen: int
-    periods: int
+class _Fleet(NamedTuple):
+    """Rows with the same count and time watched are one case. The last case is that of a row not watched.
 
+    ``shape``, ``mean`` and ``weight`` are the Gamma distributions that the fleet may have.
+    """
 
-_NOT_WATCHED = _Case(seen=0, periods=0)
+    seen: Floats
+    periods: Floats
+    case_of_row: Ints
+    expected: Floats
+    shape: Floats
+    mean: Floats
+    weight: Floats
 
 
 def probability_of(rate: Floats, recovery: float) -> Floats:
@@ -53,46 +62,73 @@ def probability_of(rate: Floats, recovery: float) -> Floats:
     return rate * recovery / (1 + rate * recovery)
 
 
-def pooled(counts: Ints, is_watched: Flags, seconds: float, noun: str, random: np.random.Generator) -> Rate:
+def rate_for(probability: Floats, recovery: float) -> Floats:
+    """The inverse of ``probability_of``."""
+    capped: Floats = np.minimum(probability, _MOST_PROBABLE)
+    return capped / (1.0 - capped) / float(recovery)
+
+
+def pooled(
+    counts: Ints | Floats, watched: Flags | Floats, seconds: float, noun: str, random: np.random.Generator
+) -> Rate:
     """Gamma–Poisson: each row's rate comes from one Gamma distribution, which the whole fleet's counts reveal.
 
     That distribution's shape and mean are uncertain too, and are averaged over, so that small fleets get honest
-    intervals. A row that is not watched gets the fleet's distribution itself.
+    intervals. The less of the time that a row was ``watched``, the nearer it stays to the fleet's distribution.
     """
+    fleet = _fitted(counts, watched)
+    drawn = random.choice(len(fleet.weight), DRAWS, p=fleet.weight)
+    shape, mean, cases = fleet.shape[drawn], fleet.mean[drawn], list(zip(fleet.seen, fleet.periods, strict=True))
+    draws = np.array([random.gamma(shape + seen) / (shape / mean + periods) for seen, periods in cases])
+    words = [_in_words(seen, periods, noun) for seen, periods in cases]
+    kind = fleet.case_of_row
+    return Rate(fleet.expected[kind] / seconds, kind, draws / fleet.expected[:, None], [words[each] for each in kind])
+
+
+def pooled_amounts(amounts: Floats, watched: Floats) -> Floats:
+    """What ``pooled`` expects of each row in the whole period, for counts that need not be whole."""
+    fleet = _fitted(_rounded(amounts, _AMOUNT_DIGITS), watched)
+    return fleet.expected[fleet.case_of_row]
+
+
+def _in_words(seen: float, periods: float, noun: str) -> str:
+    if not periods:
+        return f"the fleet's mean for {noun}s"
+    part = "" if periods == 1 else f" in {periods:.0%} of the period"
+    return counted(round(seen), noun) + part if seen else f"no {noun}s{part}, pooled with the fleet"
+
+
+def _rounded(values: Floats, digits: int) -> Floats:
+    return np.array([float(f"{value:.{digits}g}") for value in values.tolist()])
+
+
+def _fitted(counts: Ints | Floats, watched: Flags | Floats) -> _Fleet:
     from scipy.special import gammaln
 
-    values, frequency = np.unique(counts[is_watched], return_counts=True)
-    total, watched = int(values @ frequency), int(frequency.sum())
-    events = total + _JEFFREYS_EVENTS
-    reach = _STANDARD_ERRORS * np.sqrt(1 / events + 1 / (watched * _SHAPES[0]))
-    means = events / watched * np.exp(np.linspace(-min(reach, _MOST_LOG_BELOW), min(reach, _MOST_LOG_ABOVE), _MEANS))
-    shape, mean = (axis.ravel() for axis in np.meshgrid(_SHAPES, means))
+    is_watched = watched > 0
+    pairs = np.column_stack([counts, _rounded(watched.astype(np.float64), _WATCHED_DIGITS)])[is_watched]
+    cases, case_of_pair, frequency = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
+    seen, periods = cases.T
+    events, time_watched = seen @ frequency + _JEFFREYS_EVENTS, periods @ frequency
+    reach = _STANDARD_ERRORS * np.sqrt(1 / events + 1 / (len(pairs) * _SHAPES[0]))
+    spread = np.exp(np.linspace(-min(reach, _MOST_LOG_BELOW), min(reach, _MOST_LOG_ABOVE), _MEANS))
+    shape, mean = (axis.ravel() for axis in np.meshgrid(_SHAPES, events / time_watched * spread))
 
     # The negative binomial likelihood, with Jeffreys's prior on the mean and a flat one on the fleet's relative
     # spread, 1/√shape. One that is flat in ln(shape) trusts too much that hosts are alike when events are few.
-    by_shape = (gammaln(_SHAPES[:, None] + values) - gammaln(_SHAPES[:, None])) @ frequency
-    log_weight = (
-        np.tile(by_shape, len(means))
-        - watched * shape * np.log1p(mean / shape)
-        - total * np.log1p(shape / mean)
-        + np.log(mean / shape) / 2
-    )
+    by_shape = (gammaln(_SHAPES[:, None] + seen) - gammaln(_SHAPES[:, None])) @ frequency
+    log_weight = np.tile(by_shape, _MEANS) + np.log(mean / shape) / 2
+    for time in np.unique(periods):
+        rows, odds = frequency * (periods == time), mean * time / shape
+        log_weight -= rows.sum() * shape * np.log1p(odds) + rows @ seen * np.log1p(1 / odds)
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
 
-    cases = [*(_Case(int(value), periods=1) for value in values), _NOT_WATCHED]
-    expected = np.array([weight @ ((shape + seen) / (shape / mean + periods)) for seen, periods in cases])
-    expected[-1] = events / watched  # The tail is too heavy for its own mean to be of use.
-    drawn = random.choice(len(weight), DRAWS, p=weight)
-    draws = np.array(
-        [random.gamma(shape[drawn] + seen) / (shape[drawn] / mean[drawn] + periods) for seen, periods in cases]
-    )
-    kind = np.where(is_watched, np.searchsorted(values, counts), len(values))
-    words = [
-        *(counted(value, noun) if value else f"no {noun}s, pooled with the fleet" for value in values.tolist()),
-        f"the fleet's mean for {noun}s",
-    ]
-    return Rate(expected[kind] / seconds, kind, draws / expected[:, None], [words[each] for each in kind])
+    expected = [weight @ ((shape + count) / (shape / mean + time)) for count, time in cases]
+    expected.append(events / time_watched)  # The tail is too heavy for its own mean to be of use.
+    case_of_row = np.full(len(counts), len(cases))
+    case_of_row[is_watched] = case_of_pair.ravel()
+    return _Fleet(np.append(seen, 0), np.append(periods, 0), case_of_row, np.array(expected), shape, mean, weight)
 
 
 def summed(rates: Sequence[Rate], recovery: float) -> Risk:

@@ -34,11 +34,13 @@ class _Scored(NamedTuple):
     unscored: set[str]
     words: str
     fingerprint: int
+    is_unsupported: bool = False
 
 
 def scan_evidence(
     inventory: Inventory, epss: FilePath | None, kev: FilePath | None, kev_floor: float, random: np.random.Generator
-) -> ScanEvidence:
+) -> ScanEvidence | None:
+    """None if no scan looked for vulnerabilities."""
     scores, date = read_epss(epss) if epss is not None else ({}, "")
     exploited = read_kev(kev) if kev is not None else set()
     rows_of = defaultdict(list)
@@ -48,13 +50,24 @@ def scan_evidence(
     by_row: dict[int, _Scored] = {}
     for rows in rows_of.values():
         try:
-            by_row |= dict.fromkeys(
-                rows, _scored(read_scan(inventory.scans[rows[0]] or ""), scores, exploited, kev_floor)
-            )
+            findings = read_scan(inventory.scans[rows[0]] or "")
         except InputError as error:
             raise inventory.table.error(rows[0], "scan", str(error)) from None
+        if findings is None:
+            warn(
+                f"{inventory.table.place(rows[0], 'scan')}: it did not look for vulnerabilities, so it counts as "
+                "no scan."
+            )
+        else:
+            scored = _scored(findings, scores, exploited, kev_floor)
+            by_row |= dict.fromkeys(rows, scored._replace(is_unsupported=findings.is_unsupported))
+    if not by_row:
+        return None
 
-    known = np.array([each.rate for each in by_row.values()])
+    known = np.array(
+        [each.rate for each in by_row.values() if not each.is_unsupported] or [each.rate for each in by_row.values()]
+    )
+    _doubt_unsupported(by_row, inventory.names, float(known.mean()))
     found = [by_row.get(row) for row in range(len(inventory.names))]
     draws = random.gamma(_SHAPE, 1 / _SHAPE, (2, DRAWS))
     draws[1] *= random.choice(known, DRAWS) / (known.mean() or 1)  # A row with no scan is like any that has one.
@@ -91,6 +104,19 @@ def scan_evidence(
         alike[each.fingerprint, each.rate].append(row)
     sharing = [rows for (_, risk), rows in alike.items() if len(rows) > 1 and risk > 0]
     return ScanEvidence(rate, sharing, [len(each.unscored) if each else None for each in found], notes)
+
+
+def _doubt_unsupported(by_row: dict[int, _Scored], names: tuple[str, ...], mean: float) -> None:
+    unsupported = [row for row, each in by_row.items() if each.is_unsupported]
+    for row in unsupported:
+        if by_row[row].rate < mean:
+            words = "a system past its end of life, so the fleet's mean"
+            by_row[row] = by_row[row]._replace(rate=mean, words=words, fingerprint=row)
+    if unsupported:
+        warn(
+            f"The system of {listed([names[row] for row in unsupported])} is past its end of life, so its scan lacks "
+            "newer flaws. It is given at least the mean of the other scans."
+        )
 
 
 def _scored(findings: Findings, scores: dict[str, float], exploited: set[str], kev_floor: float) -> _Scored:

@@ -1,26 +1,27 @@
 """The sources of evidence. All that sets one apart from the others is in its entry."""
 
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
 from ringfence.evidence.event_counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.history_forecast import add_forecast
-from ringfence.evidence.incidents import read_incidents
+from ringfence.evidence.incident_lists import read_list
+from ringfence.evidence.incidents import count_incidents
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.logs import read_cowrie, read_suricata
 from ringfence.evidence.options import Options
 from ringfence.evidence.scan_groups import clear_scan_groups, move_shared_risk
 from ringfence.evidence.scans import scan_evidence
-from ringfence.evidence.traffic import read_traffic
 from ringfence.files.source import FilePath
+from ringfence.model.errors import refuse_given
 
 
 @dataclass(frozen=True)
 class EvidenceSource:
     """``title`` names it in messages. An option is refused unless a source that is present has it in ``options``.
 
-    ``needs`` has those that it cannot do without, each with the reason. The output may replace none of ``files``.
+    The output may replace none of ``files``.
     """
 
     title: str
@@ -28,13 +29,14 @@ class EvidenceSource:
     options: tuple[str, ...]
     files: Callable[[Inventory, Options], Iterable[FilePath | None]]
     add: Callable[[Gathered], None]
-    needs: Mapping[str, str] = field(default_factory=dict)
     shows_risk: bool = True
 
 
 def _add_scans(gathered: Gathered) -> None:
     inventory, options, settings = gathered.inventory, gathered.options, gathered.settings
     scans = scan_evidence(inventory, options.epss, options.kev, settings.kev_floor, gathered.random)
+    if scans is None:
+        return
     gathered.columns["unscored"] = list(scans.unscored)
     gathered.notes += scans.notes
     clear_scan_groups(inventory)
@@ -45,29 +47,33 @@ def _add_scans(gathered: Gathered) -> None:
 def _add_incidents(gathered: Gathered) -> None:
     options = gathered.options
     assert options.incidents is not None
-    columns, kinds = options.incident_columns or {}, options.incident_kinds or {}
-    events = read_incidents(options.incidents, gathered.inventory, gathered.settings.window, columns, kinds)
+    position = {name: row for row, name in enumerate(gathered.inventory.names)}
+    found = read_list(options.incidents, options.incident_columns or {}, options.label, position)
+    if not found.has_labels and options.traffic is None and options.history is None:
+        refuse_given("to a table of incidents", label=options.label)
+    events = count_incidents(found, position, options.incident_kinds or {}, gathered.arrivals, gathered.settings)
     gathered.add_events("incidents", events, success=1.0)  # An incident is an attempt that did succeed.
 
 
 def _add_cowrie(gathered: Gathered) -> None:
     settings = gathered.settings
-    events = read_cowrie(gathered.options.cowrie, gathered.inventory, settings.window, settings.episode_gap)
+    events = read_cowrie(
+        gathered.options.cowrie, gathered.inventory, gathered.arrivals, settings.window, settings.episode_gap
+    )
     gathered.add_events("cowrie", events, success=settings.success)
 
 
 def _add_suricata(gathered: Gathered) -> None:
     paths, settings = gathered.options.suricata, gathered.settings
-    events = read_suricata(paths, gathered.inventory, settings.window, settings.episode_gap, settings.severity)
+    events = read_suricata(
+        paths, gathered.inventory, gathered.arrivals, settings.window, settings.episode_gap, settings.severity
+    )
     gathered.add_events("suricata", events, success=settings.success)
 
 
 def _add_traffic(gathered: Gathered) -> None:
-    options = gathered.options
-    assert options.traffic is not None and options.label is not None
-    traffic = read_traffic(options.traffic, options.label, gathered.inventory)
-    gathered.columns["traffic"] = list(traffic.amounts)
-    gathered.notes += traffic.notes
+    gathered.columns["traffic"] = list(gathered.traffic.amounts)
+    gathered.notes += gathered.traffic.notes
 
 
 # They draw from one random stream in this order. Add to the end, so that the others' intervals stay as they are.
@@ -82,7 +88,7 @@ SOURCES = (
     EvidenceSource(
         title="`incidents`",
         is_present=lambda _, options: options.incidents is not None,
-        options=("incidents", "incident_columns", "incident_kinds", "since", "until", "recovery"),
+        options=("incidents", "incident_columns", "incident_kinds", "label", "since", "until", "recovery"),
         files=lambda _, options: [options.incidents],
         add=_add_incidents,
     ),
@@ -106,7 +112,6 @@ SOURCES = (
         options=("traffic", "label"),
         files=lambda _, options: [options.traffic],
         add=_add_traffic,
-        needs={"label": "the label's values name the access points"},
         shows_risk=False,
     ),
     EvidenceSource(

@@ -4,23 +4,57 @@ import re
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from ringfence.files.times import DAY, moment
+import numpy as np
+
+from ringfence.files.table import Table
+from ringfence.files.times import DAY, is_day_first, moment
+from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, quoted, warn
 
 SHORTEST_PERIOD = 60.0  # Events closer together than this are one burst, and give no rate.
 _UNITS = {"w": 7 * DAY, "d": DAY, "h": 3600.0, "m": 60.0, "s": 1.0}
+_LENGTH = re.compile(r"(\d{1,9}(?:\.\d+)?) *(weeks?|days?|hours?|minutes?|mins?|seconds?|[wdhms])(?![a-z])")
 _PLURALS = {"d": "days", "h": "hours", "m": "minutes", "s": "seconds"}
 
 
 def duration(option: str, text: str) -> float:
-    match = re.fullmatch(
-        r"(\d{1,9}(?:\.\d+)?) *(w|d|h|m|s|weeks?|days?|hours?|min|minutes?|seconds?)", str(text).strip()
-    )
+    match = _LENGTH.fullmatch(str(text).strip())
     if not match or float(match[1]) == 0:
         raise InputError(
             f"{option} takes a duration above zero with a unit, such as 30m, 24h or 7d, not {quoted(str(text))}."
         )
     return float(match[1]) * _UNITS[match[2][0]]
+
+
+def lengths_in(table: Table, column: str) -> Floats:
+    """Durations such as ``90m``, ``1h 30m`` or ``1:30:00``, in seconds. A blank is 0."""
+    lengths = np.zeros(len(table))
+    for row, text in enumerate(table.texts(column)):
+        if clock := re.fullmatch(r"(\d{1,6}):(\d\d):(\d\d(?:\.\d+)?)", text):
+            lengths[row] = float(clock[1]) * _UNITS["h"] + float(clock[2]) * _UNITS["m"] + float(clock[3])
+        elif _LENGTH.sub("", text).strip(", "):
+            raise table.error(row, column, f"{quoted(text)} is no duration; write it like 90m, 1h 30m or 1:30:00")
+        else:
+            lengths[row] = sum(float(number) * _UNITS[unit[0]] for number, unit in _LENGTH.findall(text))
+    return lengths
+
+
+def moments_in(table: Table, *columns: str) -> Floats:
+    """A row for each of ``columns``, with NaN for a blank. Together they settle whether the day comes first."""
+    day_first = is_day_first([text for column in columns for text in table.texts(column)])
+    moments = np.full((len(columns), len(table)), np.nan)
+    for column, own in zip(columns, moments, strict=True):
+        for row, text in enumerate(table.texts(column) if column in table else ()):
+            try:
+                own[row] = moment(text, day_first) if text else np.nan
+            except ValueError as error:
+                raise table.error(row, column, f"{quoted(text)} {error}") from None
+    return moments
+
+
+def share_since(arrivals: Floats, end: float, seconds: float) -> Floats:
+    """For each row, the share of the ``seconds`` up to ``end`` that came after its arrival."""
+    return np.clip((end - arrivals) / seconds, 0, 1) if end > 0 else np.ones(len(arrivals))
 
 
 def spelt(seconds: float) -> str:
@@ -37,9 +71,12 @@ class Window(NamedTuple):
     def meets(self, start: float, end: float) -> bool:
         return (self.since is None or self.since <= end) and (self.until is None or start <= self.until)
 
+    def end(self, last: float) -> float:
+        return last if self.until is None else self.until
+
     def period(self, label: str, first: float, last: float, shortest: float = SHORTEST_PERIOD) -> tuple[float, str]:
         """Its length for a file whose events run from ``first`` to ``last``, and that in words."""
-        start, end = first if self.since is None else self.since, last if self.until is None else self.until
+        start, end = first if self.since is None else self.since, self.end(last)
         dates = f"{_day(start)} to {_day(end)}" if end > start else ""
         if None not in self:
             return end - start, f"{spelt(end - start)}, {dates}"

@@ -1,32 +1,53 @@
-"""Each row's traffic, from a saved Prometheus query result."""
+"""Each row's traffic, from a saved Prometheus query result or a dashboard's table."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
 from ringfence.evidence.inventory import Inventory, without_port
-from ringfence.files.prometheus import Series, increases, read_series, tenant_label, warn_of_doubts
+from ringfence.files.history_file import history_in
+from ringfence.files.json_text import is_json_object, opening_of
+from ringfence.files.prometheus import (
+    Series,
+    increases,
+    label_naming,
+    read_series,
+    tenant_label,
+    warn_of_doubts,
+    with_counters_marked,
+)
+from ringfence.files.prometheus_reply import is_prometheus
+from ringfence.files.records import is_records
 from ringfence.files.source import FilePath, bulk_reading, name_of
 from ringfence.files.streams import read_unzipped
+from ringfence.files.times import is_day_first, moment
+from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, listed, quoted, warn
+from ringfence.model.history import History, rows_for
 
+_SHORTEST_EVIDENT_STEP = 60.0  # Raw samples may lie on a finer grid by chance.
 _TRUSTED_SHARE = 0.25  # Of the range. A shorter span may be all peak or all lull.
 
 
 class Traffic(NamedTuple):
+    """``arrivals`` has the moment at which each newcomer's traffic begins, and 0 for the others."""
+
     amounts: list[float]
     notes: list[str]
+    arrivals: Floats
 
 
 class _Range(NamedTuple):
-    """All zeros for an instant vector."""
+    """All zeros for an instant vector. A range query has all samples on one grid; raw ones keep their own pace."""
 
     start: float
     end: float
     step: float
+    is_grid: bool
 
 
 class _Measured(NamedTuple):
@@ -34,15 +55,49 @@ class _Measured(NamedTuple):
 
     amount: float
     trust: float = 1.0
-    is_newcomer: bool = False
+    arrival: float | None = None
 
 
-def read_traffic(path: FilePath, label: str, inventory: Inventory) -> Traffic:
+def labelled_series(path: FilePath, label: str | None, names: Collection[str] = ()) -> tuple[list[Series], str]:
+    """The series, and the label that names their rows. Of several labels, the one that has ``names`` is taken."""
+    source = read_unzipped(path)
+    with bulk_reading(source.label):
+        if is_prometheus(source.data) or (is_json_object(source.data) and not is_records(source.data)):
+            series = with_counters_marked(source.label, read_series(source))
+            label = label or label_naming(series, names)
+            return series, tenant_label(source.label, [each.labels for each in series], label)
+        if label is not None and b"{" not in opening_of(source.data).partition(b"\n")[0]:
+            warn(f"{source.label} is a table that names its tenants, so `label` was not needed.")
+            label = None
+        history = history_in(source, label)
+    if history.incidents is not None:
+        warn(f"{source.label}: its incidents were not used; to use them, give it as `history`.")
+    moments = _moments_of(history)
+    return [
+        Series({"name": name}, moments[first:], values[first:], is_range=True)
+        for name, values, first in zip(
+            history.names, history.traffic, (history.traffic > 0).argmax(axis=1), strict=True
+        )
+    ], "name"
+
+
+def _moments_of(history: History) -> Floats:
+    """Periods that are no times are counted from 0, which puts them before any event."""
+    day_first = is_day_first(history.periods)
+    with suppress(ValueError):
+        return np.array([moment(period, day_first) for period in history.periods])
+    return np.arange(len(history.periods), dtype=np.float64)
+
+
+def arrivals_in(history: History, names: Sequence[str]) -> Floats:
+    first = (rows_for(history, history.traffic, names) > 0).argmax(axis=1)
+    return np.where(first > 0, _moments_of(history)[first], 0.0)
+
+
+def read_traffic(path: FilePath, label: str | None, inventory: Inventory) -> Traffic:
     """Each row's traffic, and notes. A series belongs to the row whose name, or else address, its ``label`` has."""
     file = name_of(path)
-    with bulk_reading(file):
-        series = read_series(read_unzipped(path))
-    tenant_label(file, [each.labels for each in series], label)
+    series, label = labelled_series(path, label, set(inventory.names))
     row_of, whole = _matcher(inventory, file), _range_of(series)
     by_row, strangers = defaultdict[int, list[Series]](list), dict[str, None]()
     for each in series:
@@ -60,9 +115,10 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> Traffic:
             f"{file} has no usable traffic for anyone in the inventory{found}. Check `label` and the query."
         )
     typical = total / len(seen)
-    traffic = [typical] * len(inventory.names)
+    traffic, arrivals = [typical] * len(inventory.names), np.zeros(len(inventory.names))
     for row, measured in seen.items():
         traffic[row] = measured.trust * measured.amount + (1 - measured.trust) * typical
+        arrivals[row] = measured.arrival or 0.0
 
     if strangers:
         warn(f"{file}: the inventory lacks {listed(list(strangers))}, so their traffic did not count.")
@@ -71,7 +127,7 @@ def read_traffic(path: FilePath, label: str, inventory: Inventory) -> Traffic:
     if any(each.is_counter and not each.is_range for each in series):
         warn(f"{file} holds raw counters, which count from each process's start; query their rate() instead.")
     warn_of_doubts(file, series)
-    return Traffic(traffic, _notes(series, label, any(measured.is_newcomer for measured in seen.values())))
+    return Traffic(traffic, _notes(series, label, any(each.arrival is not None for each in seen.values())), arrivals)
 
 
 def _notes(series: list[Series], label: str, has_newcomers: bool) -> list[str]:
@@ -84,7 +140,9 @@ def _notes(series: list[Series], label: str, has_newcomers: bool) -> list[str]:
             f"that is under {_TRUSTED_SHARE:.0%} of the range."
         )
     if any(each.is_range and each.is_counter for each in series):
-        notes.append("Counters become rates, allowing for resets.")
+        notes.append("Counters become rates, allowing for resets (`metric_type`).")
+    if not all(each.is_counter for each in series):
+        notes.append("Values that are rates or gauges are taken as they are (`metric_type`).")
     notes.append("The traffic figures are last period's; `hedge` or `history` guards a plan against their drift.")
     return notes
 
@@ -111,11 +169,14 @@ def _matcher(inventory: Inventory, file: str) -> Callable[[str], int | None]:
 
 def _range_of(series: list[Series]) -> _Range:
     ranges = [each for each in series if each.is_range and len(each.moments)]
-    return _Range(
-        start=min((float(each.moments[0]) for each in ranges), default=0.0),
-        end=max((float(each.moments[-1]) for each in ranges), default=0.0),
-        step=min(filter(None, map(_step, ranges)), default=0.0),
-    )
+    start = min((float(each.moments[0]) for each in ranges), default=0.0)
+    end = max((float(each.moments[-1]) for each in ranges), default=0.0)
+    distinct = list({id(each.moments): each.moments for each in ranges}.values())
+    # Every series may be sparse, so the grid's step is what divides all their times. Prometheus counts milliseconds.
+    grid = np.gcd.reduce(np.rint((np.concatenate([[start], *distinct]) - start) * 1000).astype(np.int64)) / 1000
+    usual = min(filter(None, map(_step, ranges)), default=0.0)
+    is_grid = grid >= min(usual, _SHORTEST_EVIDENT_STEP) > 0
+    return _Range(start, end, float(grid) if is_grid else usual, bool(is_grid))
 
 
 def _step(series: Series) -> float:
@@ -129,11 +190,11 @@ def _measured(series: list[Series], whole: _Range) -> _Measured:
     # Raw samples are scraped at different moments within a step.
     is_newcomer = 0 < whole.step <= own.start - whole.start and whole.end - own.end < whole.step
     span = whole.end - (own.start if is_newcomer else whole.start)
-    amount = sum(_mean(each, span, _step(each) or whole.step) for each in series)
+    amount = sum(_mean(each, span, whole.step if whole.is_grid else _step(each) or whole.step) for each in series)
     if not is_newcomer:
         return _Measured(amount)
     share = (span + whole.step) / (whole.end - whole.start + whole.step)
-    return _Measured(amount, min(share / _TRUSTED_SHARE, 1.0), is_newcomer=True)
+    return _Measured(amount, min(share / _TRUSTED_SHARE, 1.0), own.start)
 
 
 def _mean(series: Series, span: float, step: float) -> float:

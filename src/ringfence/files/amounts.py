@@ -7,6 +7,7 @@ import numpy as np
 
 from ringfence.files.numbers import ambiguous_with, decimal_marks, first_ambiguous, parse_numbers
 from ringfence.files.table import Table, why_no_number
+from ringfence.files.units import mixed_units, without_units
 from ringfence.model.arrays import Floats, Ints, first_true
 from ringfence.model.errors import quoted
 
@@ -22,6 +23,7 @@ class Amounts:
         self._absent_is_zero, self._advice = absent_is_zero, advice
         self.marks: set[str] = set()
         self._has_commas = False
+        self._unit: str | None = None
         self._first_ambiguous: tuple[Table, int, str | int] | None = None
         self._doubtful: list[tuple[str, Floats, Ints]] = []
 
@@ -36,6 +38,13 @@ class Amounts:
         def located(index: int) -> tuple[int, str | int]:
             return index % len(part), columns[index // len(part)]
 
+        if self._unit or not np.isfinite(numbers).all():
+            bare, scales, first_with = without_units(cells)
+            for unit, at in first_with.items():
+                if self._unit not in (None, unit):
+                    raise part.error(*located(at), f"{quoted(cells[at])} {mixed_units(self._unit or '', unit)}")
+                self._unit = unit
+            cells, text, numbers = bare, "\n".join(bare), parse_numbers(bare, None) * scales
         if (wrong := first_true(~np.isfinite(numbers))) is not None:
             raise part.error(*located(wrong), why_no_number(cells[wrong]) + self._advice)
         if (wrong := first_true(numbers < 0)) is not None:

@@ -11,9 +11,11 @@ from operator import itemgetter
 
 import numpy as np
 
+from ringfence.files.drawn import from_aligned, without_drawing
 from ringfence.files.encoding import as_utf8, is_utf8
 from ringfence.files.grid import Grid, require_extent
 from ringfence.files.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
+from ringfence.files.other_formats import refuse_other_text
 from ringfence.files.source import Source
 from ringfence.model.arrays import Ints
 from ringfence.model.errors import InputError, counted, quoted
@@ -36,7 +38,12 @@ def read_delimited(source: Source, columns: Columns, most_rows: int) -> Iterator
         data = data[:-1]
     lines = max(data.count(b"\n"), data.count(b"\r"))
     require_extent(label, lines, 0, most_rows)
+    data = without_drawing(data)
     delimiter, header = _find_layout(data, columns)
+    if not header.found:
+        refuse_other_text(data, label)
+        if aligned := from_aligned(data, columns, label):
+            data, (delimiter, header) = aligned, _find_layout(aligned, columns)
     positions = locate_columns(header, columns, label)
     width = len(header.titles)
     require_extent(label, lines, max(lines * width, data.count(delimiter.encode())), most_rows)

@@ -27,7 +27,7 @@ class DataFrame(Protocol):
 Frame = DataFrame | Mapping[str, Any]
 
 
-def frame_grid(frame: object, columns: Columns, label: str, most_rows: int) -> Grid:
+def frame_grid(frame: object, columns: Columns, label: str, most_rows: int, *, keeps_others: bool = False) -> Grid:
     """Only the wanted columns are kept, since a frame may have many others, holding anything."""
     titled = _titled_columns(frame, label)
     titles = [str(title).strip() for title, _ in titled]
@@ -35,7 +35,7 @@ def frame_grid(frame: object, columns: Columns, label: str, most_rows: int) -> G
     positions = locate_columns(Header(NO_ROW, titles, found), columns, label)
 
     chosen = list(positions.values())
-    if columns.given(titles).keeps_others:
+    if keeps_others or columns.given(titles).keeps_others:
         chosen += [position for position in range(len(titles)) if position not in positions.values()]
     kept = [titles[position] for position in chosen]
     values = [_values(titled[position][1], titles[position], label) for position in chosen]
@@ -58,7 +58,9 @@ def frame_grid(frame: object, columns: Columns, label: str, most_rows: int) -> G
                     filled[row] = filled[row] or _text(value) != ""
         cells = [list(compress(column, filled)) for column in cells]
     places = {column: place for place, column in enumerate(positions)}
-    return Grid(label, Header(NO_ROW, kept, found), places, cells, np.flatnonzero(filled), numbering=_NUMBERING)
+    left_out = [title for position, title in enumerate(titles) if position not in chosen]
+    header = Header(NO_ROW, kept, found)
+    return Grid(label, header, places, cells, np.flatnonzero(filled), numbering=_NUMBERING, left_out=left_out)
 
 
 def _titled_columns(frame: Any, label: str) -> list[tuple[object, Any]]:

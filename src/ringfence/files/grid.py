@@ -1,7 +1,7 @@
 """What the readers of text, workbooks and frames all return: cells under a header."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +27,8 @@ class Grid(NamedTuple):
     """Empty for a workbook or a frame."""
     numbering: str = ""
     """Follows a row's number in messages, where that is not as a spreadsheet has it."""
+    left_out: Sequence[str] = ()
+    """The titles of a frame's columns whose cells were not read."""
 
     def place_of_row(self, index: int) -> str:
         return f"{self.label}, row {self.rows[index]}{self.numbering}"

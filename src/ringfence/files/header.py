@@ -3,11 +3,12 @@
 import re
 import unicodedata
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from difflib import SequenceMatcher
 from functools import cached_property
 from typing import NamedTuple
 
+from ringfence.files.hints import hints
 from ringfence.model.errors import InputError, listed, quoted, warn
 
 HEADER_ROWS = 100
@@ -22,12 +23,21 @@ _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 _MISSPELT, _SIMILAR = 0.83, 0.75
 
 
+class MissingColumnError(InputError):
+    """A reader of several shapes may try another with these ``titles``."""
+
+    def __init__(self, message: str, titles: Sequence[str]) -> None:
+        super().__init__(message)
+        self.titles = titles
+
+
 @dataclass(frozen=True)
 class Columns:
     """The columns that a reader wants. Titles match in any case and spacing.
 
     ``aliases`` lists other titles by column. One in ``any_unit`` may carry a unit, as in "traffic (GB)".
-    With ``keeps_others``, a data frame's other columns are read too.
+    With ``keeps_others``, a data frame's other columns are read too. ``chosen`` has the pairs of column and title that
+    the user gave, which come before all others. Those that name a column in ``modest`` count only as aliases.
     """
 
     required: Sequence[str]
@@ -35,6 +45,18 @@ class Columns:
     aliases: Mapping[str, Sequence[str]] = field(default_factory=dict)
     any_unit: Sequence[str] = ()
     keeps_others: bool = False
+    modest: Sequence[str] = ()
+    chosen: Sequence[tuple[str, str]] = ()
+
+    def with_hints(self) -> "Columns":
+        pairs = [pair for pair in hints().titles if _key(pair[0]) in self._own_keys]
+        return replace(self, chosen=pairs) if pairs else self
+
+    def precedence(self, title: str, column: str) -> int:
+        """Of several titles that stand for ``column``, the highest is read."""
+        if any(_key(title) == _key(theirs) and ours not in self.modest for ours, theirs in self.chosen):
+            return 2
+        return int(_key(title) == _key(column))
 
     def given(self, titles: Sequence[str]) -> "Columns":
         """What is wanted of a table with these titles. A reader of several shapes chooses here."""
@@ -52,6 +74,10 @@ class Columns:
 
     @cached_property
     def _by_key(self) -> dict[str, str]:
+        return self._own_keys | {_key(theirs): self._own_keys[_key(ours)] for ours, theirs in self.chosen}
+
+    @cached_property
+    def _own_keys(self) -> dict[str, str]:
         aliases = {_key(alias): column for column, titles in self.aliases.items() for alias in titles}
         return aliases | {_key(column): column for column in self.wanted}
 
@@ -99,24 +125,42 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
     for column in columns.required:
         if column not in header.found:
             alike = [title for title in others if is_misspelt(title, column) or _is_related(title, column)]
-            titles = listed([title for title in header.titles if title], 12)
-            advice = f"rename {quoted(alike[0])} if that is it" if alike else f"add it, or rename one of {titles}"
-            raise InputError(f"{place}: there is no column {quoted(column)}; {advice}.")
+            titles = [title for title in header.titles if title]
+            advice = (
+                f"rename {quoted(alike[0])} if that is it"
+                if alike
+                else f"add it, or rename one of {listed(titles, 12)}"
+            )
+            example = quoted(f"{column}={next(iter(alike or others), 'title')}")
+            raise MissingColumnError(
+                f"{place}: there is no column {quoted(column)}; {advice}. Or name it with `columns`, as in {example}.",
+                titles,
+            )
     for column in columns.optional:
         if column not in header.found:
             _question_lookalikes(others, column, place)
 
     positions = {}
     for column in filter(header.found.__contains__, columns.wanted):
-        matches = [position for position, meaning in enumerate(meanings) if meaning == column]
-        # Beside a column's own name, its alias is just another column.
-        matches = [position for position in matches if _key(header.titles[position]) == _key(column)] or matches
+        rivals = [position for position, meaning in enumerate(meanings) if meaning == column]
+        ranks = [columns.precedence(header.titles[position], column) for position in rivals]
+        matches = [position for position, rank in zip(rivals, ranks, strict=True) if rank == max(ranks)]
         if len(matches) > 1:
             raise InputError(
                 f"{place}: columns {matches[0] + 1} and {matches[1] + 1} are duplicates, "
-                f"both giving {quoted(column)}; remove or rename one."
+                f"both giving {quoted(column)}; remove or rename one, or choose with `columns`."
             )
         positions[column] = matches[0]
+        title = header.titles[matches[0]]
+        hints().used.update(
+            pair for pair in columns.chosen if _key(pair[1]) == _key(title) and columns.named_by(pair[1]) == column
+        )
+        if len(rivals) > 1 and max(ranks) < 2:
+            other = next(header.titles[position] for position in rivals if position != matches[0])
+            warn(
+                f"{place}: {quoted(title)} and {quoted(other)} could each be the column {quoted(column)}. The first "
+                f"was read; for the other, give `columns` {quoted(f'{column}={other}')}."
+            )
     return positions
 
 
@@ -129,7 +173,10 @@ def _question_lookalikes(titles: list[str], column: str, place: str) -> None:
                 f"rename it to that{percent}, or to something unlike it to have it ignored."
             )
         if _is_related(title, column):
-            warn(f"{place}: column {quoted(title)} is ignored; to use it, rename it to {quoted(column)}.")
+            warn(
+                f"{place}: column {quoted(title)} is ignored; to use it, rename it to {quoted(column)}, or "
+                "use `columns`."
+            )
 
 
 def is_misspelt(title: str, column: str) -> bool:

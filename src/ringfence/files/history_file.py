@@ -1,7 +1,6 @@
 """The one reader of histories. The content tells a long table, a wide one and a Prometheus reply apart."""
 
 import os
-import unicodedata
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -9,17 +8,22 @@ import numpy as np
 
 from ringfence.files.frames import Frame
 from ringfence.files.header import Columns, is_misspelt
+from ringfence.files.hints import Titles, hinted
 from ringfence.files.history_long import long_history
 from ringfence.files.history_range import range_history
 from ringfence.files.history_wide import wide_history
 from ringfence.files.json_text import is_json_object
-from ringfence.files.prometheus import is_bare_result, read_series
+from ringfence.files.prometheus import read_series
+from ringfence.files.prometheus_reply import is_prometheus
+from ringfence.files.records import is_records
 from ringfence.files.source import FilePath, Source, bulk_reading, name_of
 from ringfence.files.streams import read_unzipped
 from ringfence.files.table import Table, table_parts
+from ringfence.files.totals import TOLERANCE, named_like_totals
 from ringfence.model.arguments import described
 from ringfence.model.errors import InputError, quoted, refuse_given, warn
 from ringfence.model.history import History
+from ringfence.model.spelling import first_lookalikes
 
 _ARGUMENT = "`history`"
 _ALIASES = {
@@ -29,8 +33,6 @@ _ALIASES = {
 }
 _LONG_TITLES = ("name", "tenant", "access_point", "traffic", "incidents")
 _MOST_LONG_COLUMNS = 6  # Among more titles, a tenant's name may resemble one of those by chance.
-_TOTALS = ("total", "totals", "grand total", "sum")
-_TOTAL_TOLERANCE = 0.01  # Exports round their figures.
 _WIDE = Columns(["period"], aliases={"period": _ALIASES["period"]}, any_unit=["period"], keeps_others=True)
 
 
@@ -45,20 +47,34 @@ class _LongOrWide(Columns):
             is_misspelt(title, meant) for title in suspects for meant in _LONG_TITLES
         ):
             return self
-        return _WIDE
+        return _WIDE.with_hints()
 
 
 _COLUMNS = _LongOrWide(["name", "period", "traffic"], ["incidents"], _ALIASES, any_unit=["period", "traffic"])
 
 
-def read_history(path: FilePath | Frame, *, label: str | None = None) -> History:
+def read_history(
+    path: FilePath | Frame, *, label: str | None = None, columns: Titles | None = None, metric_type: str | None = None
+) -> History:
     """Read a file (``-`` is standard input), a data frame or a mapping of columns.
 
     ``label`` is the Prometheus label that names the tenant, needed only if there are several that could.
+    ``metric_type`` is ``counter`` or ``gauge``, where the values should not decide. ``columns`` has your titles.
     """
+    with hinted(columns, metric_type=metric_type):
+        return history_in(path, label)
+
+
+def is_time_title(title: str) -> bool:
+    return _WIDE.with_hints().named_by(title) is not None
+
+
+def history_in(path: FilePath | Source | Frame, label: str | None) -> History:
     if label is not None and not isinstance(label, str):
         raise InputError(f"`label` must be the name of a label, not {described(label)}.")
-    file = name_of(path) if isinstance(path, str | os.PathLike) else _ARGUMENT
+    file = (
+        name_of(path) if isinstance(path, str | os.PathLike) else path.label if isinstance(path, Source) else _ARGUMENT
+    )
     with bulk_reading(file):
         history = _read(path, label)
     if not history.traffic.any():
@@ -68,10 +84,12 @@ def read_history(path: FilePath | Frame, *, label: str | None = None) -> History
     return history
 
 
-def _read(path: FilePath | Frame, label: str | None) -> History:
+def _read(path: FilePath | Source | Frame, label: str | None) -> History:
     given = read_unzipped(path) if isinstance(path, str | os.PathLike) else path
     # The file's bytes are let go as soon as they are read, because they may be most of the memory in use.
-    if isinstance(given, Source) and (is_json_object(given.data) or is_bare_result(given.data)):
+    if isinstance(given, Source) and (
+        is_prometheus(given.data) or (is_json_object(given.data) and not is_records(given.data))
+    ):
         file, series = given.label, read_series(given)
         del given
         return range_history(file, series, label)
@@ -95,25 +113,24 @@ def _table_history(parts: Iterator[Table], label: str | None) -> History:
 
 def _question_lookalikes(names: Sequence[str], file: str) -> None:
     """A slip in one row would split a tenant in two."""
-    first_like: dict[str, str] = {}
-    for name in names:
-        plain = "".join(filter(str.isprintable, unicodedata.normalize("NFKC", name))).casefold().rstrip(".")
-        if (other := first_like.setdefault(plain, name)) != name:
-            warn(f"{file}: {quoted(other)} and {quoted(name)} were read as two tenants; if they are one, use one name.")
-            return
+    if pair := first_lookalikes(names):
+        warn(
+            f"{file}: {quoted(pair[0])} and {quoted(pair[1])} were read as two tenants; if they are one, use one name."
+        )
 
 
 def _question_totals(history: History, file: str) -> None:
     traffic = history.traffic
 
     def adds_up_the_rest(row: int) -> bool:
-        return bool(np.allclose(traffic.sum(axis=0) - traffic[row], traffic[row], rtol=_TOTAL_TOLERANCE, atol=0))
+        return bool(np.allclose(traffic.sum(axis=0) - traffic[row], traffic[row], rtol=TOLERANCE, atol=0))
 
-    for row, name in enumerate(history.names):
-        if name.casefold().rstrip(":") in _TOTALS:
-            if adds_up_the_rest(row):
-                raise InputError(f"{file}: {quoted(name)} adds up the other tenants; remove it.")
-            warn(f"{file}: {quoted(name)} was read as a tenant; remove it if it is a total.")
+    for row, is_telling in named_like_totals(history.names):
+        name = quoted(history.names[row])
+        if adds_up_the_rest(row):
+            raise InputError(f"{file}: {name} adds up the other tenants; remove it.")
+        if is_telling:
+            warn(f"{file}: {name} was read as a tenant; remove it if it is a total.")
     largest = int(traffic.sum(axis=1).argmax())
     if len(history.names) > 2 and adds_up_the_rest(largest):  # Of two tenants, one may well equal the other.
         warn(

@@ -3,7 +3,14 @@
 import numpy as np
 
 from ringfence.files.periods import periods_at
-from ringfence.files.prometheus import Series, described_series, increases, tenant_label, warn_of_doubts
+from ringfence.files.prometheus import (
+    Series,
+    described_series,
+    increases,
+    tenant_label,
+    warn_of_doubts,
+    with_counters_marked,
+)
 from ringfence.model.errors import InputError, quoted, warn
 from ringfence.model.history import History, require_history_size
 
@@ -16,7 +23,7 @@ def range_history(file: str, series: list[Series], label: str | None) -> History
     if not any(len(each.moments) for each in series):
         raise InputError(f"{file} has no samples; check the query and its range.")
     label = tenant_label(file, [each.labels for each in series], label)
-    series = _named(file, series, label)
+    series = with_counters_marked(file, _named(file, series, label))
     warn_of_doubts(file, series)
 
     distinct = {id(each.moments): each.moments for each in series}

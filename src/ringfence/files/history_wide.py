@@ -1,19 +1,17 @@
 """A history from a table with a row for each period and a column for each tenant, as Grafana exports it."""
 
-import re
 from collections.abc import Iterable
 
 import numpy as np
 
 from ringfence.files.amounts import Amounts
 from ringfence.files.periods import read_periods
-from ringfence.files.prometheus import METRIC_NAME, Labels, names_counter, tenant_label
+from ringfence.files.prometheus import names_counter, tenant_label
+from ringfence.files.prometheus_reply import labels_in
 from ringfence.files.table import Table
 from ringfence.model.errors import InputError, quoted, refuse_given, warn
 from ringfence.model.history import History, require_history_size
 
-_SERIES = re.compile(r"([\w:.]*)\s*\{(.*)\}")
-_LABEL = re.compile(r'([\w.]+)\s*=\s*"((?:[^"\\]|\\.)*)"')
 _IF_LONG = ". If each row is for one tenant, the table needs the columns 'name' and 'traffic'"
 
 
@@ -55,7 +53,7 @@ def _tenant_names(header: Table, label: str | None) -> dict[int, str]:
         if first_at.setdefault(title, position) != position:
             problem = f"columns {first_at[title] + 1} and {position + 1} both have this title; remove or rename one"
             raise header.error(None, position, problem)
-    series = {position: labels for position, title in titles.items() if (labels := _labels(title)) is not None}
+    series = {position: labels for position, title in titles.items() if (labels := labels_in(title)) is not None}
     if not series:
         refuse_given(f"to {header.label}, whose titles are the tenants' names", label=label)
         return titles
@@ -66,11 +64,3 @@ def _tenant_names(header: Table, label: str | None) -> dict[int, str]:
     if any(map(names_counter, series.values())):
         warn(f"{header.label} seems to hold raw counters, which were taken as they are; export their rate() instead.")
     return titles | {position: labels[label] for position, labels in series.items()}
-
-
-def _labels(title: str) -> Labels | None:
-    match = _SERIES.fullmatch(title)
-    if not match or _LABEL.sub("", match[2]).strip(", "):
-        return None
-    labels = {name: re.sub(r'\\(["\\])', r"\1", value) for name, value in _LABEL.findall(match[2])}
-    return {METRIC_NAME: match[1]} | labels if match[1] else labels

@@ -13,6 +13,7 @@ from ringfence.files.source import Source
 from ringfence.model.errors import InputError, quoted
 
 MAX_JSON_DEPTH = 32
+GLANCE_BYTES = 4096
 
 _LARGEST_WHOLE = 2**53
 _OBJECT_START = re.compile(rb'\s*\{\s*(["}]|$)')
@@ -22,7 +23,12 @@ _MARKS_AND_PADDING = b"\xef\xbb\xbf\xff\xfe\0"
 
 def is_json_object(data: bytes) -> bool:
     """Whether ``data`` starts as a JSON object does, in UTF-8 or UTF-16."""
-    return _OBJECT_START.match(data[:4096].translate(None, _MARKS_AND_PADDING)) is not None
+    return _OBJECT_START.match(opening_of(data)) is not None
+
+
+def opening_of(data: bytes) -> bytes:
+    """Enough to tell a format by, with ASCII spelt as in UTF-8 whatever the encoding."""
+    return data[:GLANCE_BYTES].translate(None, _MARKS_AND_PADDING)
 
 
 def parse_json(source: Source) -> Any:

@@ -1,39 +1,43 @@
-"""The tables of access points, targets and links."""
+"""The tables of access points and targets."""
 
-import math
 import os
-from collections import defaultdict
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple, TypeGuard, TypeVar, cast
 
 import numpy as np
 
 from ringfence.files.frames import Frame
-from ringfence.files.source import FilePath, Source, bulk_reading
+from ringfence.files.header import MissingColumnError
+from ringfence.files.hints import Levels, Titles, hinted
+from ringfence.files.history_file import history_in, is_time_title
+from ringfence.files.skipped import could_be, how_to_use, question_default
+from ringfence.files.source import FilePath, Source, read_source
 from ringfence.files.table import Columns, Table, table_of
-from ringfence.model.arguments import is_data_frame, is_list_like, require_probability, require_type
+from ringfence.files.totals import refuse_totals
+from ringfence.model.arguments import is_data_frame, is_list_like, require_probability
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.columns import MAX_ACCESS_POINTS, UNSET, Column, Kind, columns_of
-from ringfence.model.errors import listed, quoted, unknown_name, warn
+from ringfence.model.errors import listed, quoted, warn
 from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.spelling import first_lookalikes
 
 _Rows = TypeVar("_Rows", AccessPoints, Targets)
 
 
-def _wanted(columns: tuple[Column, ...]) -> Columns:
+def _wanted(columns: tuple[Column, ...], *shorthands: str) -> Columns:
     return Columns(
         required=[column.title for column in columns if column.kind is Kind.NAME],
-        optional=[column.title for column in columns if column.kind is not Kind.NAME],
+        optional=[*(column.title for column in columns if column.kind is not Kind.NAME), *shorthands],
         aliases={column.title: column.aliases for column in columns},
         any_unit=[column.title for column in columns if column.kind is Kind.AMOUNT],
     )
 
 
-ACCESS_POINT_COLUMNS = _wanted(columns_of(AccessPoints))
-TARGET_COLUMNS = _wanted(columns_of(Targets))
-LINK_COLUMNS = Columns(required=["access_point", "target"], aliases={"access_point": ["tenant"], "target": ["worker"]})
+ACCESS_POINT_COLUMNS = _wanted(columns_of(AccessPoints), "shard_size")
+# The user's title for the name is most likely meant for the access points.
+TARGET_COLUMNS = replace(_wanted(columns_of(Targets)), modest=["name"])
 
-_TOTALS = ("total", "totals", "grand total", "sum")
 _SHEET_ROWS = 2**20  # Far above the limit on targets, because a saved sheet may end in blank rows.
 
 
@@ -43,48 +47,19 @@ def read_network(
     *,
     compromise: float | None = None,
     zone_failure: float = 0.0,
+    columns: Titles | None = None,
+    levels: Levels | None = None,
 ) -> Network:
     """Read the two tables, each from a file (``-`` is standard input), a data frame or a mapping of columns.
 
     A count of targets stands for ``t1`` … ``tN``.
-    ``compromise`` is used wherever that column or one of its cells is missing.
+    ``compromise`` is used wherever that column or one of its cells is missing. ``columns`` has your title for any of
+    ours, as in ``{"traffic": "qps"}``, and ``levels`` the number for a word, as in ``{"low": 0.001}``.
     """
     if compromise is not None:
         compromise = require_probability("`compromise`", compromise)
-    return Network(
-        _read_access_points(access_points, compromise),
-        read_targets(targets),
-        zone_failure,
-    )
-
-
-def read_links(path: FilePath | Source | Frame, network: Network | None = None) -> dict[str, tuple[str, ...]]:
-    """Target names by access point. A row with a blank target lists an access point that has none.
-
-    With a ``network``, every name must be in it.
-    """
-    if network is not None:
-        require_type("`network`", network, Network)
-    table = table_of(path, LINK_COLUMNS, "The table of links")
-    with bulk_reading(table.label):
-        owners, members = table.texts("access_point"), table.texts("target")
-        if not all(owners):
-            raise table.error(owners.index(""), "access_point", "is blank; name the access point on every row")
-        shards: defaultdict[str, list[str]] = defaultdict(list)
-        shared_names: dict[str, str] = {}  # One string per target, not per link, stays in memory.
-        for owner, member in zip(owners, map(shared_names.setdefault, members, members), strict=True):
-            shards[owner].append(member)
-        if network is not None:
-            _require_known(table, "access_point", shards, network.access_points.position)
-            _require_known(table, "target", shared_names, network.targets.position)
-        return {owner: tuple(filter(None, dict.fromkeys(shard))) for owner, shard in shards.items()}
-
-
-def _require_known(table: Table, column: str, used: Mapping[str, object], known: Mapping[str, int]) -> None:
-    for name in used:
-        if name not in known and name:
-            problem = unknown_name(column.replace("_", " "), name, known)
-            raise table.error(table.texts(column).index(name), column, problem)
+    with hinted(columns, levels):
+        return Network(_read_access_points(access_points, compromise), read_targets(targets), zone_failure)
 
 
 def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
@@ -92,10 +67,64 @@ def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
 
 
 def _read_access_points(given: FilePath | Frame, compromise: float | None) -> AccessPoints:
-    table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
+    table = _access_points_or_their_means(read_source(given) if isinstance(given, str | os.PathLike) else given)
     with table.placing_errors():
+        refuse_totals(table, "name", ["traffic"])
         risks = {"compromise": _compromise(table, compromise), "group_compromise": _group_compromise(table)}
-        return _rows_of(AccessPoints, table, risks)
+        rows = _rows_of(AccessPoints, table, risks | _sizes(table))
+    question_default(table, "compromise", f"every row's risk is taken as {compromise}", any_numbers=True)
+    question_default(table, "traffic", "all rows are taken to have equal traffic", any_numbers=True)
+    _question_other_defaults(table)
+    return rows
+
+
+def _access_points_or_their_means(given: Source | Frame) -> Table:
+    """A dashboard's export has a column of times, and several values for each tenant."""
+    try:
+        table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
+    except MissingColumnError as error:
+        if not error.titles or not is_time_title(error.titles[0]):
+            raise
+    else:
+        if not _is_long_history(table):
+            return table
+    history = history_in(given, None)
+    label = given.label if isinstance(given, Source) else "`access_points`"
+    unused = "" if history.incidents is None else ", and its incidents were not used"
+    warn(
+        f"{label} has traffic over time, so each tenant's mean was taken{unused}. Give it as `history` instead to "
+        "plan for every period."
+    )
+    return table_of({"name": history.names, "traffic": history.traffic.mean(axis=1)}, ACCESS_POINT_COLUMNS, label)
+
+
+def _is_long_history(table: Table) -> bool:
+    others = [title.casefold() for title, _ in table.skipped()]
+    if not any(map(is_time_title, others)) or set(filter(table.__contains__, ACCESS_POINT_COLUMNS.optional)) - {
+        "traffic"
+    }:
+        return False
+    return len(set(table.cells("name"))) < len(table) if "traffic" in table else "value" in others
+
+
+def _question_other_defaults(table: Table) -> None:
+    question_default(table, "dos", "no row is taken to be under DoS")
+    question_default(table, "shard_size", "no row has a size of its own")
+
+
+def _sizes(table: Table) -> dict[str, Floats]:
+    """``shard_size`` stands for both of a row's limits."""
+    if "shard_size" not in table:
+        return {}
+    sizes = table.numbers("shard_size", np.nan)
+    is_given = ~np.isnan(sizes)
+    is_percent = np.array([cell.endswith("%") for cell in table.cells("shard_size")], np.bool_)
+    is_wrong = is_given & ((sizes < 1) | (sizes % 1 != 0) | is_percent)
+    table.refuse("shard_size", is_wrong, "is no number of targets; give a whole number from 1, or leave it blank")
+    least, most = _limits(table, "min_targets", UNSET), _limits(table, "max_targets", UNSET)
+    is_outside = (sizes < least) | ((sizes > most) & (most != UNSET))
+    table.refuse("shard_size", is_outside, "is outside the row's min_targets and max_targets; change one of them")
+    return {"min_targets": np.where(is_given, sizes, least), "max_targets": np.where(is_given, sizes, most)}
 
 
 class Roster(NamedTuple):
@@ -105,16 +134,21 @@ class Roster(NamedTuple):
     has_risk: Flags
 
 
-def read_roster(given: FilePath | Frame | AccessPoints) -> Roster:
+def read_roster(given: FilePath | Frame | AccessPoints | Roster) -> Roster:
+    if isinstance(given, Roster):
+        return given
     if isinstance(given, AccessPoints):
         return Roster(given, np.ones(len(given), np.bool_))
     table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
     if "traffic" in table:
         warn(f"{table.place(None, 'traffic')}: it is not used, since `history` gives the traffic.")
     with table.placing_errors():
+        refuse_totals(table, "name", ["traffic"])
         risks = table.probabilities("compromise", np.nan)
         read = {"compromise": np.nan_to_num(risks), "traffic": np.ones(len(table))}
-        rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)})
+        rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table))
+    question_default(table, "compromise", "the risks come from `compromise` and the history", any_numbers=True)
+    _question_other_defaults(table)
     return Roster(rows, ~np.isnan(risks))
 
 
@@ -132,7 +166,12 @@ def read_targets(given: int | FilePath | Frame | Targets) -> Targets:
         return Targets(cast(int, given))
     table = table_of(given, TARGET_COLUMNS, "`targets`", most_rows=_SHEET_ROWS)
     with table.placing_errors():
-        return _rows_of(Targets, table, {})
+        refuse_totals(table, "name", ["capacity", "max_users"])
+        targets = _rows_of(Targets, table, {})
+    question_default(table, "capacity", "all targets are taken to be equally large", any_numbers=True)
+    question_default(table, "failure", "no target is taken to fail by itself")
+    question_default(table, "zone", "no targets are taken to fail together")
+    return targets
 
 
 def _rows_of(rows: type[_Rows], table: Table, already_read: Mapping[str, Floats]) -> _Rows:
@@ -163,7 +202,9 @@ def _read_column(table: Table, column: Column) -> Floats | list[str]:
 def _compromise(table: Table, default: float | None) -> Floats:
     advice = "or give a value for all that lack one with `compromise`"
     if "compromise" not in table and default is None:
-        raise table.error(None, "compromise", f"is missing; add the column, {advice}")
+        titles = could_be(table, "compromise", any_numbers=True)
+        skipped = f"{how_to_use(titles, 'compromise')}. Otherwise add" if titles else "Add"
+        raise table.error(None, "compromise", f"is missing. {skipped} the column, {advice}")
     risks = table.probabilities("compromise", np.nan if default is None else default)
     if (index := first_true(np.isnan(risks))) is not None:
         raise table.error(index, "compromise", f"is blank; give a probability, {advice}")
@@ -171,22 +212,20 @@ def _compromise(table: Table, default: float | None) -> Floats:
 
 
 def _labels(table: Table, column: str) -> list[str]:
-    """Zones, groups or pools, as typed. A slip of case would quietly split one in two, so it is pointed out."""
+    """Zones, groups or pools, as typed. A slip of spelling would quietly split one in two, so it is pointed out."""
     labels = table.texts(column)
-    spellings: dict[str, str] = {}
-    for label in dict.fromkeys(labels):
-        if (first := spellings.setdefault(label.casefold(), label)) != label:
-            warn(
-                f"{table.place(labels.index(label), column)}: {quoted(label)} and {quoted(first)} "
-                f"count as different {column}s; spell them alike if they are one."
-            )
-            break
+    if pair := first_lookalikes(dict.fromkeys(labels)):
+        first, second = pair
+        warn(
+            f"{table.place(labels.index(second), column)}: {quoted(second)} and {quoted(first)} "
+            f"count as different {column}s; spell them alike if they are one."
+        )
     return labels
 
 
 def _amounts(table: Table, column: str, default: float) -> Floats:
     """Traffic or capacity. It has no fixed unit, so no default suits one blank among filled cells."""
-    amounts = table.numbers(column, np.nan)
+    amounts = table.amounts(column, np.nan)
     blank = np.isnan(amounts)
     if blank.all():
         if column in table and len(table):
@@ -194,15 +233,7 @@ def _amounts(table: Table, column: str, default: float) -> Floats:
         return np.full(len(table), default)
     if (index := first_true(blank)) is not None:
         raise table.error(index, column, "is blank; fill in every row, or leave the column out")
-    name = table.texts("name")[-1]
-    if name.casefold().rstrip(":") in _TOTALS and _ends_with_sum(amounts):
-        raise table.error(len(table) - 1, "name", f"{quoted(name)} adds up the rows above it; remove the row")
     return amounts
-
-
-def _ends_with_sum(amounts: Floats) -> bool:
-    *parts, last = amounts.tolist()
-    return math.isclose(sum(parts), last, rel_tol=0.01)
 
 
 def _limits(table: Table, column: str, default: float) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.files.numbers import parse_numbers
-from ringfence.files.times import DAY, HOUR, LATEST, is_day_first, iso_moment, moment
+from ringfence.files.times import DAY, EARLIEST_EPOCH, EPOCH_UNITS, HOUR, LATEST, is_day_first, iso_moment, moment
 from ringfence.model.arrays import Floats, Ints, first_true
 from ringfence.model.errors import InputError, quoted, warn
 
@@ -19,8 +19,6 @@ _FURTHEST_ZONE = 14 * HOUR
 _JITTER = 0.01  # Of a step. A scheduled job stamps its rows a little late.
 _SPARSEST_GRID = 10  # Periods for each one with rows. Office hours alone give about 4.
 _SHORTEST_EVIDENT_STEP = 300.0  # Raw events lie on a grid of seconds or minutes too.
-_EARLIEST_EPOCH = 1e8  # In 1973. Smaller numbers count periods.
-_EPOCH_UNITS = (1.0, 1e3, 1e6, 1e9)
 _YEAR_AND_MONTH = re.compile(r"((?:19|20)\d\d)[-/.]?(0[1-9]|1[0-2])")
 _YEAR_AND_COUNT = re.compile(r"(?:19|20)\d\d\.?[0-3]?\d\d")  # A week or a day of the year.
 _COMPACT_TIME = re.compile(r"((?:19|20)\d{6})((?:\d\d){0,3})")
@@ -45,11 +43,11 @@ def read_periods(texts: Sequence[str], file: str, complaint: Complaint) -> Perio
     is_number = np.isfinite(numbers)
     if not is_number.all():
         return _arranged(_moments(texts, is_number.tolist(), complaint), texts, file, complaint)
-    for unit in _EPOCH_UNITS:
-        is_epoch = (numbers >= _EARLIEST_EPOCH * unit) & (numbers <= LATEST * unit)
+    for unit in EPOCH_UNITS:
+        is_epoch = (numbers >= EARLIEST_EPOCH * unit) & (numbers <= LATEST * unit)
         if is_epoch.all():
             return periods_at(numbers / unit, file, complaint)
-    if (numbers >= _EARLIEST_EPOCH).any() and (small := first_true(numbers < _EARLIEST_EPOCH)) is not None:
+    if (numbers >= EARLIEST_EPOCH).any() and (small := first_true(numbers < EARLIEST_EPOCH)) is not None:
         raise complaint(small, f"{quoted(texts[small])} is a plain number, and others are epoch times; use one kind")
     return _numbered(numbers, texts, file)
 

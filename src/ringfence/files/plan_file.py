@@ -9,9 +9,11 @@ import numpy as np
 
 from ringfence.files.atomic import write_private
 from ringfence.files.json_shape import fitted
-from ringfence.files.json_text import is_json_object, json_text, parse_json
-from ringfence.files.network_tables import read_links
+from ringfence.files.json_text import GLANCE_BYTES, is_json_object, json_text, parse_json
+from ringfence.files.links import links_in
 from ringfence.files.plan_schema import FORMAT_VERSION, plan_shape, version_for
+from ringfence.files.prometheus_reply import is_prometheus
+from ringfence.files.records import is_records
 from ringfence.files.source import FilePath, Source, bulk_reading, label_of, read_source, require_size
 from ringfence.model.arguments import require_type
 from ringfence.model.arrays import first_true
@@ -65,16 +67,20 @@ def looks_like_plan(path: FilePath) -> bool:
         if not Path(path).is_file():
             return False
         with Path(path).open("rb") as stream:
-            return is_json_object(stream.read(4096))
+            return _is_plan(stream.read(GLANCE_BYTES))
     except OSError:
         return False
 
 
-def read_previous(path: FilePath) -> dict[str, tuple[str, ...]]:
+def _is_plan(data: bytes) -> bool:
+    return is_json_object(data) and not is_prometheus(data) and not is_records(data)
+
+
+def read_previous(path: FilePath, network: Network | None = None) -> dict[str, tuple[str, ...]]:
     """The assignment in a plan file or in a links table, whichever the content is."""
     source = read_source(path)
-    if not is_json_object(source.data):
-        return read_links(source)
+    if not _is_plan(source.data):
+        return links_in(source, network, must_be_known=False)
     with bulk_reading(source.label):
         return {name: tuple(shard) for name, shard in _parse_plan(source).assignment.to_dict().items()}
 

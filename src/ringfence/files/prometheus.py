@@ -1,56 +1,23 @@
-"""A saved Prometheus query result, one series at a time."""
+"""A saved Prometheus query result as series, and what they mean."""
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
-from msgspec import Raw, Struct
 
+from ringfence.files.hints import hints
+from ringfence.files.prometheus_reply import LONGEST_QUOTE, METRIC_NAME, WHAT, Labels, each_series
 from ringfence.files.source import Source
-from ringfence.files.tool_json import decoded, reason_of
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
-METRIC_NAME = "__name__"
 _COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
-_FEWEST_RISING = 8  # Fewer samples may well all rise by chance.
+# About half of a gauge's changes are falls, and a counter falls only when it is reset.
+_GAUGE_FALLS, _COUNTER_FALLS = 0.25, 0.1
+_FEWEST_FALLS, _FEWEST_RISES = 3, 7  # Fewer may well come by chance.
 _MOST_LABELS_SHOWN = 10  # The user picks one, so more are shown than in other lists.
-_LONGEST_QUOTE = 200  # Prometheus's messages and label sets are longer than names.
-_WHAT = "a Prometheus vector or matrix"
-_BARE_RESULT = re.compile(rb"(?:\xef\xbb\xbf)?\s*\[\s*[{\]]")
-
-Labels = Mapping[str, str]
-
-
-class _Data(Struct):
-    result: list[Raw]
-
-
-class _Response(Struct, rename="camel"):
-    status: str
-    data: _Data | None = None
-    error: str = ""
-    warnings: list[str] = []
-    is_partial: bool = False
-
-
-class _AnySeries(Struct):
-    metric: dict[str, str] = {}
-    value: tuple[float, str | float] | None = None
-    values: list[tuple[float, str | float]] = []
-
-
-class _PlainRange(Struct):
-    values: list[tuple[float, float]]
-    metric: dict[str, str] = {}
-
-
-_decode_any = msgspec.json.Decoder(_AnySeries).decode
-_decode_plain = msgspec.json.Decoder(_PlainRange, strict=False).decode
 
 
 class Series(NamedTuple):
@@ -60,19 +27,11 @@ class Series(NamedTuple):
     moments: Floats
     values: Floats
     is_range: bool
-
-    @property
-    def is_counter(self) -> bool:
-        return names_counter(self.labels)
+    is_counter: bool = False
 
     def finite(self) -> tuple[Floats, Floats]:
         is_finite = ~np.isnan(self.values)
         return self.moments[is_finite], self.values[is_finite]
-
-
-def is_bare_result(data: bytes) -> bool:
-    """Whether ``data`` is just the list of series, as promtool prints it."""
-    return _BARE_RESULT.match(data) is not None
 
 
 def read_series(source: Source) -> list[Series]:
@@ -82,6 +41,38 @@ def read_series(source: Source) -> list[Series]:
         is_shared = series and np.array_equal(each.moments, series[-1].moments)
         series.append(each._replace(moments=series[-1].moments) if is_shared else each)
     return series
+
+
+def with_counters_marked(file: str, series: list[Series]) -> list[Series]:
+    """As the user says; otherwise as each metric's values show, and as its name suggests if they show nothing."""
+    if (told := hints().metric_type) is not None:
+        hints().used.add("metric_type")
+        return [each._replace(is_counter=told == "counter") for each in series]
+    by_metric = defaultdict(list)
+    for each in series:
+        by_metric[each.labels.get(METRIC_NAME)].append(each)
+    is_counter = {name: _is_counter(file, alike) for name, alike in by_metric.items()}
+    return [each._replace(is_counter=is_counter[each.labels.get(METRIC_NAME)]) for each in series]
+
+
+def _is_counter(file: str, series: list[Series]) -> bool:
+    rises = [np.count_nonzero(each.values[1:] > each.values[:-1]) for each in series]
+    falls = [np.count_nonzero(each.values[1:] < each.values[:-1]) for each in series]
+    falling = sum(falls) / (sum(falls) + sum(rises) or 1)
+    if names_counter(series[0].labels):
+        if max(falls) < _FEWEST_FALLS or falling < _GAUGE_FALLS:
+            return True
+        warn(
+            f"{file}: {quoted(series[0].labels[METRIC_NAME])} is named like a counter, but often falls, so it was read "
+            "as a gauge. If it is a counter, give `metric_type='counter'`."
+        )
+    elif max(rises) >= _FEWEST_RISES and falling < _COUNTER_FALLS:
+        warn(
+            f"{file}: its series nearly always rise, so they were read as counters and turned into rates. If they are "
+            "rates already, give `metric_type='gauge'`; if not, a query with rate() is more exact."
+        )
+        return True
+    return False
 
 
 def names_counter(labels: Labels) -> bool:
@@ -115,63 +106,37 @@ def tenant_label(file: str, label_sets: Sequence[Labels], label: str | None) -> 
     return choices[0]
 
 
+def label_naming(series: Sequence[Series], names: Collection[str], besides: str | None = None) -> str | None:
+    """The label whose values are most of ``names``, unless two are level."""
+    found = defaultdict(set)
+    for each in series:
+        for label, value in each.labels.items():
+            if value in names and label != besides:
+                found[label].add(value)
+    most = max(map(len, found.values()), default=0)
+    best = [label for label, values in found.items() if len(values) == most]
+    return best[0] if len(best) == 1 else None
+
+
 def warn_of_doubts(file: str, series: Sequence[Series]) -> None:
     if dropped := sum(int(np.isnan(each.values).sum()) for each in series):
         warn(f"{file}: {counted(dropped, 'sample')} with no finite value did not count.")
-    if rising := sum(map(_only_rises, series)):
-        warn(
-            f"{file}: {rising:,} of its series only rise, like counters, but were taken as they are; if they are "
-            "counters, query their rate()."
-        )
 
 
 def described_series(series: Series) -> str:
-    return f"the series {quoted(str(series.labels), _LONGEST_QUOTE)}"
-
-
-def _only_rises(series: Series) -> bool:
-    """An aggregation drops the name, so a counter may not be known as one."""
-    values = series.values
-    return not series.is_counter and len(values) >= _FEWEST_RISING and bool((values[1:] > values[:-1]).all())
+    return f"the series {quoted(str(series.labels), LONGEST_QUOTE)}"
 
 
 def _each_series(source: Source) -> Iterator[Series]:
-    for number, raw in enumerate(_results(source), 1):
-        try:
-            labels, samples, is_range = _samples(raw)
-        except (ValueError, msgspec.DecodeError) as error:
-            raise InputError(f"{source.label} is not {_WHAT}: in series {number:,}, {reason_of(error)}.") from None
+    for number, (labels, samples, is_range) in enumerate(each_series(source), 1):
         pairs = np.fromiter(chain.from_iterable(samples), np.float64, 2 * len(samples))
         order = np.argsort(pairs[::2], kind="stable")
         series = Series(labels, pairs[::2][order], pairs[1::2][order], is_range)
         series.values[~np.isfinite(series.values)] = np.nan
         if not np.isfinite(series.moments).all():
-            raise InputError(f"{source.label} is not {_WHAT}: in series {number:,}, a time is not a number.")
+            raise InputError(f"{source.label} is not {WHAT}: in series {number:,}, a time is not a number.")
         if (series.values < 0).any():
             raise InputError(
                 f"{source.label}: {described_series(series)} is negative, so it is not traffic; check the query."
             )
         yield series
-
-
-def _samples(raw: Raw) -> tuple[Labels, list[tuple[float, float]], bool]:
-    with suppress(msgspec.ValidationError):  # The fast decoder refuses a vector, and spellings such as +Inf.
-        plain = _decode_plain(raw)
-        return plain.metric, plain.values, True
-    series = _decode_any(raw)
-    samples = [series.value] if series.value else series.values
-    return series.metric, [(when, float(value)) for when, value in samples], series.value is None
-
-
-def _results(source: Source) -> list[Raw]:
-    if is_bare_result(source.data):
-        return list(decoded(source, list[Raw], _WHAT))
-    response: _Response = decoded(source, _Response, _WHAT)
-    if response.status != "success" or response.data is None:
-        reason = quoted(response.error or response.status, _LONGEST_QUOTE)
-        raise InputError(f"{source.label} holds a failed query ({reason}); run it again.")
-    for warning in response.warnings:
-        warn(f"{source.label} may be partial; Prometheus warned: {quoted(warning, _LONGEST_QUOTE)}.")
-    if response.is_partial:
-        warn(f"{source.label} is marked as partial, so some traffic may be missing; run the query again.")
-    return response.data.result

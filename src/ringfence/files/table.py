@@ -1,4 +1,4 @@
-"""The one reader of tables: text, xlsx or a data frame in, named columns out, and errors that say where."""
+"""The one reader of tables: text, xlsx, JSON or a data frame in, named columns out, and errors that say where."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -11,20 +11,20 @@ from ringfence.files.delimited import read_delimited
 from ringfence.files.frames import Frame, frame_grid
 from ringfence.files.grid import MAX_ROWS, Grid, joined
 from ringfence.files.header import Columns
+from ringfence.files.hints import hints
 from ringfence.files.json_text import is_json_object
 from ringfence.files.numbers import decimal_marks, first_ambiguous, parse_numbers
+from ringfence.files.other_formats import refuse_other_binary
+from ringfence.files.prometheus_reply import is_prometheus
+from ringfence.files.records import is_records, records_grid
 from ringfence.files.source import FilePath, Source, bulk_reading, read_source
+from ringfence.files.units import mixed_units, without_units
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import CellError, InputError, quoted, warn
 
 __all__ = ["Columns", "Table", "read_table", "table_of", "table_parts"]
 
 _ZIP = b"PK\x03\x04"
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an xls or password-protected workbook",
-    b"\x1f\x8b": "compressed with gzip",
-    b"%PDF-": "a PDF",
-}
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
@@ -44,7 +44,7 @@ def table_of(
     if isinstance(given, str | os.PathLike | Source):
         return read_table(given, columns, most_rows=most_rows)
     with bulk_reading(argument):
-        grid = frame_grid(given, columns, argument, most_rows)
+        grid = frame_grid(given, columns.with_hints(), argument, most_rows)
     _warn_of_strays(grid, set())
     return Table(grid)
 
@@ -61,12 +61,18 @@ def table_parts(given: Source | Frame, columns: Columns, argument: str) -> Itera
 
 
 def _grids(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
-    if is_json_object(source.data):
+    columns = columns.with_hints()
+    refuse_other_binary(source.data, source.label)
+    if is_prometheus(source.data):
+        raise InputError(
+            f"{source.label} is a Prometheus reply, and a table is needed here. Make one with ringfence estimate and "
+            "its `traffic`, or give a range as `history`."
+        )
+    if is_records(source.data):
+        yield records_grid(source, columns, most_rows)
+    elif is_json_object(source.data):
         raise InputError(f"{source.label} is JSON, such as a plan file; a table (CSV or xlsx) is needed here.")
-    for signature, description in _OTHER_FORMATS.items():
-        if source.data.startswith(signature):
-            raise InputError(f"{source.label} is {description}; save the table as plain xlsx or CSV.")
-    if source.data.startswith(_ZIP):
+    elif source.data.startswith(_ZIP):
         from ringfence.files.workbook import read_workbook
 
         yield read_workbook(source, columns)
@@ -103,6 +109,14 @@ class Table:
         wanted, titles = set(self._grid.positions.values()), self._grid.header.titles
         return {position: unguarded(title) for position, title in enumerate(titles) if title and position not in wanted}
 
+    def skipped(self) -> list[tuple[str, list[str] | None]]:
+        """The title and cells of each column that was not asked for. A frame's cells are not known."""
+        known = [(title, self.cells(position)) for position, title in self.other_titles().items()]
+        return [*known, *((title, None) for title in self._grid.left_out)]
+
+    def title(self, column: str) -> str:
+        return self._grid.header.titles[self._grid.positions[column]]
+
     def without_cells(self) -> "Table":
         """Enough to place an error, in little memory."""
         return Table(self._grid._replace(cells=[], rows=self._grid.rows.astype(np.int32)))
@@ -113,6 +127,20 @@ class Table:
         Read a table's probabilities first: their decimal marks can settle what 1,234 means here.
         """
         return self._parsed(column, default, self._decimal_mark(column) if column in self else None)
+
+    def amounts(self, column: str, default: float | None = None) -> Floats:
+        """Like ``numbers``, and they may have prefixes such as K, and one unit."""
+        with suppress(InputError):  # Few tables have units, so they are looked for only then.
+            return self.numbers(column, default)
+        cells = self.cells(column)
+        bare, scales, first_with = without_units(cells)
+        if len(first_with) > 1:
+            first, second, *_ = first_with
+            raise self.error(
+                first_with[second], column, f"{quoted(cells[first_with[second]])} {mixed_units(first, second)}"
+            )
+        cells[:] = bare
+        return self.numbers(column, default) * scales
 
     def probabilities(self, column: str, default: float | None = None) -> Floats:
         """Like ``numbers``, from 0 to 1. With no thousands to separate, any mark is a decimal one."""
@@ -162,9 +190,17 @@ class Table:
         cells = self.cells(column)
         numbers = parse_numbers(cells, decimal_mark)
         self._numeric.add(column)
+        given = hints()
         for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
-            if cells[index] or default is None:
-                raise self.error(index, column, why_no_number(cells[index]))
+            cell = cells[index]
+            if cell and cell.casefold() in given.levels:
+                numbers[index] = given.levels[cell.casefold()]
+                given.used.add("levels")
+            elif cell or default is None:
+                advice = (
+                    f". Or give each word a number, as in `levels` {quoted(f'{cell}=0.01')}" if cell.isalpha() else ""
+                )
+                raise self.error(index, column, why_no_number(cell) + advice)
         if default is not None:
             numbers[np.isnan(numbers)] = default
         return numbers
@@ -208,7 +244,7 @@ def why_no_number(cell: str) -> str:
         return "is blank; give a number"
     if cell.startswith("="):
         return f"{quoted(cell)} is a formula with no result; open the file in a spreadsheet and save it again"
-    return f"{quoted(cell)} is not a usable number; write one like 0.02, 2% or 1500, with no unit"
+    return f"{quoted(cell)} is not a usable number; write one like 0.02, 2% or 1500"
 
 
 def _warn_of_strays(grid: Grid, untitled: set[int]) -> None:

@@ -2,46 +2,112 @@
 
 import re
 from collections.abc import Sequence
-from datetime import UTC, datetime
+from contextlib import suppress
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 HOUR = 3600.0
 DAY = 24 * HOUR
-_LOCAL_DATE = re.compile(r"(\d{1,4})([./])(\d{1,2})\2(\d{1,4})(?:,? +(\d{1,2}):(\d\d)(?::(\d\d))? *([AaPp][Mm])?)?")
 LATEST = 2**32 - 1  # Episodes keep a moment in 32 bits.
+EARLIEST_EPOCH = 1e8  # In 1973. Smaller numbers are something else.
+EPOCH_UNITS = (1.0, 1e3, 1e6, 1e9)
+
+_NUMERIC_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})((?:[,T ].*)?)")
+_COMPACT_TIME = re.compile(r"(20\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:\d\d){1,3})")
+_MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+_SPREADSHEET_1970 = 25_569  # A spreadsheet counts days from the end of 1899.
+# CST, IST and BST are left out, since each names several zones.
+_ZONE_HOURS = {"PST": -8, "PDT": -7, "MST": -7, "MDT": -6, "CDT": -5, "EST": -5, "EDT": -4, "CET": 1, "CEST": 2}
+_ZONE_HOURS |= {"EET": 2, "EEST": 3, "SGT": 8, "JST": 9, "KST": 9, "AEST": 10, "AEDT": 11}
+_NO_DATE = "is not a date from 1970 to 2105; write it like 2026-01-31 or 2026-01-31T14:00:00Z"
+
+
+class _AmbiguousError(ValueError):
+    pass
 
 
 def iso_moment(text: str) -> float:
-    parsed = datetime.fromisoformat(text)
+    return _seconds(datetime.fromisoformat(text))
+
+
+def is_day_first(texts: Sequence[str]) -> bool | None:
+    """How to read 01/02/2024, if the other dates show it."""
+    parts = [match for text in texts if (match := _NUMERIC_DATE.fullmatch(text)) and len(match[1]) <= 2]
+    orders = {int(match[1]) > 12 for match in parts if max(int(match[1]), int(match[3])) > 12}
+    return orders.pop() if len(orders) == 1 else None
+
+
+def moment(text: str, day_first: bool | None = None) -> float:
+    """ISO 8601, an epoch time, or a date as people write it. A ``ValueError`` says what is wrong."""
+    try:
+        if compact := _COMPACT_TIME.fullmatch(text):
+            return iso_moment(f"{compact[1]}T{compact[2]}")
+        if re.fullmatch(r"(?:\d{5}|\d{9,19})(?:\.\d+)?", text):
+            return _counted(float(text))
+        with suppress(ValueError):
+            return iso_moment(text)
+        if numeric := _NUMERIC_DATE.fullmatch(text):
+            return _parsed(_year_first(numeric, day_first) + numeric[5])
+        if _MONTH_NAME.search(text):
+            return _parsed(text)
+    except _AmbiguousError:
+        raise
+    except (ValueError, OverflowError):
+        pass
+    raise ValueError(_NO_DATE)
+
+
+def _seconds(parsed: datetime) -> float:
     seconds = (parsed if parsed.tzinfo else parsed.replace(tzinfo=UTC)).timestamp()
     if not 0 <= seconds <= LATEST:
         raise ValueError("out of range")
     return seconds
 
 
-def is_day_first(texts: Sequence[str]) -> bool | None:
-    """How to read 01/02/2024, if the other dates show it."""
-    parts = [match for text in texts if (match := _LOCAL_DATE.fullmatch(text)) and len(match[1]) <= 2]
-    orders = {int(match[1]) > 12 for match in parts if max(int(match[1]), int(match[3])) > 12}
-    return orders.pop() if len(orders) == 1 else None
+def _counted(number: float) -> float:
+    if 0 <= (days := number - _SPREADSHEET_1970) <= LATEST / DAY:
+        return round(days * DAY)
+    for unit in EPOCH_UNITS:
+        if EARLIEST_EPOCH <= number / unit <= LATEST:
+            return number / unit
+    raise ValueError("out of range")
 
 
-def moment(text: str, day_first: bool | None = None) -> float:
-    """ISO 8601, or a date as a spreadsheet shows it. The ``ValueError`` says what is wrong."""
-    match = _LOCAL_DATE.fullmatch(text)
-    if match and len(match[1]) <= 2 and match[2] == "/" and day_first is None and int(match[1]) != int(match[3]):
-        raise ValueError("could have the day or the month first; write dates like 2026-01-31")
-    try:
-        if not match:
-            return iso_moment(text.removesuffix(" UTC"))
-        first, middle, last, hour, minute, second = (int(match[index] or 0) for index in (1, 3, 4, 5, 6, 7))
-        if len(match[1]) > 2:
-            year, month, day = first, middle, last
-        elif day_first or match[2] == ".":
-            day, month, year = first, middle, last
-        else:
-            month, day, year = first, middle, last
-        if match[8]:
-            hour = hour % 12 + (12 if match[8].lower() == "pm" else 0)
-        return iso_moment(datetime(year, month, day, hour, minute, second).isoformat())
-    except ValueError:
-        raise ValueError("is not a date from 1970 to 2105; write it like 2026-01-31 or 2026-01-31T14:00:00Z") from None
+def _year_first(date: re.Match[str], day_first: bool | None) -> str:
+    first, separator, middle, last = date.group(1, 2, 3, 4)
+    if len(first) > 2:
+        return _date_text(int(first), int(middle), int(last))
+    if len(last) not in (2, 4) or (len(last) == 2 and separator == "-"):
+        raise _AmbiguousError("could have the year first or last; write dates like 2026-01-31")
+    if day_first is None and separator != "." and int(first) != int(middle):
+        if max(int(first), int(middle)) <= 12:
+            raise _AmbiguousError("could have the day or the month first; write dates like 2026-01-31")
+        day_first = int(first) > 12
+    day, month = (first, middle) if day_first or separator == "." else (middle, first)
+    return _date_text(int(last) if len(last) == 4 else 2000 + int(last), int(month), int(day))
+
+
+def _date_text(year: int, month: int, day: int) -> str:
+    return datetime(year, month, day).date().isoformat()
+
+
+def _parsed(text: str) -> float:
+    from dateutil import parser
+
+    text = re.sub(r"(?<=/\d{4}):", " ", text)  # As web servers log it.
+    text = re.sub(r"(?:UTC|GMT)(?=[+-]\d)", "", text)  # The parser would reverse the sign, as POSIX does.
+    text = re.sub(r"(?<=[+-]\d{4}) \(?[A-Z][\w ]+\)?$", "", text)  # An offset settles what a zone's name does not.
+    # The parser fills in whatever is missing, so two defaults show whether the year and the month were given.
+    one, other = (
+        parser.parse(text, default=datetime(year, month, 1), tzinfos=_zone) for year, month in ((2000, 1), (2004, 3))
+    )
+    if one != other:
+        raise ValueError("incomplete")
+    return _seconds(one)
+
+
+def _zone(name: str | None, offset: int | None) -> tzinfo | None:
+    if offset is not None:
+        return timezone(timedelta(seconds=offset))
+    if name is not None and name not in _ZONE_HOURS:
+        raise _AmbiguousError(f"has the zone {name}, which may mean several; write an offset such as +05:30")
+    return None if name is None else timezone(timedelta(hours=_ZONE_HOURS[name]))

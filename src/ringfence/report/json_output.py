@@ -9,6 +9,7 @@ import numpy as np
 
 from ringfence.model.arrays import Floats
 from ringfence.model.results import Evaluation, Plan, Result
+from ringfence.model.turnover import turnover
 
 if TYPE_CHECKING:
     from ringfence.analysis.changes import Diff
@@ -44,11 +45,12 @@ def evaluation_json(result: Result) -> JsonObject:
 
 
 def plan_json(result: Result) -> JsonObject:
-    origin = result.origin
+    origin, previous = result.origin, result.constraints.previous
     return (
         {"algorithm": origin.algorithm, "seconds": origin.seconds, "interrupted": origin.interrupted}
         | {"lower_bound": result.lower_bound, "optimal": result.optimal, "first_collateral": result.first_collateral}
         | ({} if result.moves is None else {"moves": result.moves})
+        | ({} if previous is None else turnover(result.network, previous)._asdict())
         | evaluation_json(result)
     )
 

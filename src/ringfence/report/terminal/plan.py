@@ -7,9 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.console import RenderableType
 
+from ringfence.model.assignment import Links
 from ringfence.model.errors import counted
 from ringfence.model.features import OUTAGE_RULES, model_features
+from ringfence.model.network import Network
 from ringfence.model.results import Plan, Result, is_rough
+from ringfence.model.turnover import turnover
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.words import (
     BASELINE_NAMES,
@@ -129,5 +132,16 @@ def _footer(result: Result) -> RenderableType:
     return together(
         line(load),
         line(f"Shards have {span}{counted(sizes.max(), 'target')}: {counted(sizes.sum(), 'link')} in all{moves}."),
+        None
+        if result.constraints.previous is None
+        else line(_came_and_went(result.network, result.constraints.previous)),
         line(bought) if (bought := what_moves_bought(result)) else None,
+    )
+
+
+def _came_and_went(network: Network, previous: Links) -> str:
+    new_rows, gone_rows, new_targets, gone_targets = map(len, turnover(network, previous))
+    return (
+        f"Since the previous plan: {counted(new_rows, 'new access point')} and {gone_rows:,} departed; "
+        f"{counted(new_targets, 'new or unused target')} and {gone_targets:,} departed."
     )

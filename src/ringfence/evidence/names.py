@@ -1,0 +1,34 @@
+"""The access points' names, taken from the evidence when there is no inventory."""
+
+import warnings
+
+from ringfence.evidence.incident_lists import read_list
+from ringfence.evidence.options import Options
+from ringfence.evidence.traffic import labelled_series
+from ringfence.files.history_file import read_history
+from ringfence.files.links import names_in
+from ringfence.model.errors import InputError, RingfenceWarning, warn
+
+
+def names_in_evidence(options: Options) -> list[str]:
+    with warnings.catch_warnings(action="ignore", category=RingfenceWarning):  # The file is read again, and warns then.
+        names = _names(options)
+    if not any(names):
+        raise InputError("With no inventory, the names must come from `traffic`, `history` or `incidents`; give one.")
+    if options.traffic is None and options.history is None:
+        warn(
+            "The names come from `incidents`, so any access point that had none is missing. Add `traffic` to have all."
+        )
+    return list(filter(None, dict.fromkeys(names)))
+
+
+def _names(options: Options) -> list[str]:
+    if options.traffic is not None:
+        series, label = labelled_series(options.traffic, options.label)
+        return [each.labels.get(label, "") for each in series]
+    if options.history is not None:
+        return list(read_history(options.history, label=options.label).names)
+    if options.incidents is not None:
+        found = read_list(options.incidents, options.incident_columns or {}, options.label, ())
+        return [name for cell in found.names for name in names_in(cell, None)]
+    return []
