@@ -3,7 +3,20 @@
 import argparse
 from pathlib import Path
 
-from benchmarks import evidence, guarantees, history, instances, paper, proofs, relations, routers, scale, scram, search
+from benchmarks import (
+    evidence,
+    guarantees,
+    history,
+    incidents,
+    instances,
+    paper,
+    proofs,
+    relations,
+    routers,
+    scale,
+    scram,
+    search,
+)
 from benchmarks.measure import print_table
 
 SUITES = {
@@ -27,6 +40,8 @@ SUITES = {
     "bounds": proofs.bounds,
     "start-up": scale.start_up,
     "analysis": scale.analysis,
+    "calibration": incidents.calibration,
+    "incidents": incidents.speed,
     "routers": routers.routers,
     "evidence": evidence.large_inputs,
     "scram": scram.side_by_side,

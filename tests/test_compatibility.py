@@ -29,6 +29,8 @@ JSON_COMMANDS = {
     "sweep": "sweep sites.csv --targets 1,2 --shard-size 2 --goal 0.9 --iterations 100",
     "diff": "diff plan.json mesh.json",
     "stack": "stack plan.json mesh.json",
+    "diagnose": "diagnose mesh.json --down t1,t2,t3",
+    "rescue": "rescue plan.json --down t1",
     "odds": "odds --targets 4 --shard-size 2",
     "export": "export plan.json --format csv -o out",
     "estimate": "estimate sites.csv --incidents past.csv --since 2026-01-01 --until 2026-02-01 -o out.csv",

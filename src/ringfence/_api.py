@@ -9,6 +9,8 @@ from ringfence.analysis.experiment.findings import Findings
 from ringfence.analysis.experiment.runner import experiment
 from ringfence.analysis.explain import Explanation, explain
 from ringfence.analysis.forecast import Forecast, forecast
+from ringfence.analysis.incident.diagnosis import Diagnosis, diagnose
+from ringfence.analysis.incident.rescue import Rescue, rescue
 from ringfence.analysis.neighbours import explain_access_point, explain_target
 from ringfence.analysis.robustness import robustness
 from ringfence.analysis.stack import Stack, stack
@@ -40,6 +42,7 @@ __all__ = [
     "Backtest",
     "Baseline",
     "Constraints",
+    "Diagnosis",
     "Diff",
     "Drift",
     "Estimate",
@@ -56,6 +59,7 @@ __all__ = [
     "Odds",
     "Origin",
     "Plan",
+    "Rescue",
     "Result",
     "RingfenceError",
     "RingfenceWarning",
@@ -66,6 +70,7 @@ __all__ = [
     "backtest",
     "blocked_shares",
     "compare",
+    "diagnose",
     "diff",
     "drift",
     "estimate",
@@ -82,6 +87,7 @@ __all__ = [
     "read_links",
     "read_network",
     "read_plan",
+    "rescue",
     "robustness",
     "stack",
     "sweep",

@@ -23,6 +23,7 @@ COMMANDS = [
     "plan large.csv --targets 100 --shard-size 4 --max-collateral 0.1 --quorum 2 --iterations 500 --json",
     "explain wide.json",
     "what-if small.json --worst 2",
+    "rescue wide.json --down t1,t2,t3",
     "report plan.json -o report.html",
 ]
 # Permissions do not stop root, so the cache's own test of its folder is made to fail.

@@ -121,6 +121,7 @@ def test_drawn_tables(file):
 @pytest.mark.parametrize(
     "content",
     [
+        '```csv\n"name",traffic\n"a b",1200\nc,12\n```\n',
         "name|traffic\na b|1200\nc|12\n(2 rows)\n",
         "name,traffic\n----,-------\na b,1200\nc,12\n\n(2 rows affected)\n",
         "name  traffic\n----  -------\na b      1200\nc          12\n",

@@ -1,11 +1,12 @@
 """Scenarios: force some events, and leave all others at their probabilities."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.analysis.survivors import surviving_loads
 from ringfence.analysis.worst_case import worst_compromises
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.evaluation.exact import evaluate_exactly
@@ -13,7 +14,8 @@ from ringfence.model.arguments import require_count, require_positive
 from ringfence.model.arrays import Flags, first_true
 from ringfence.model.assignment import Assignment
 from ringfence.model.columns import values_of
-from ringfence.model.errors import InputError, quoted, unknown_name
+from ringfence.model.errors import InputError, quoted
+from ringfence.model.names import chosen, named
 from ringfence.model.network import AccessPoints, Network
 from ringfence.model.results import Evaluation, Plan
 
@@ -23,7 +25,8 @@ class Scenario:
     """``blocked`` are certain to be blocked; of them, ``cut_off`` are so only because too few targets are left.
 
     ``after`` is for ``network``, which lacks removed access points. With ``worst``, ``compromised`` includes the
-    attacker's choice, and ``proven`` says whether no choice is worse.
+    attacker's choice, and ``proven`` says whether no choice is worse. ``surviving_loads`` are those of the targets that
+    are not down for certain, with the others' traffic on them.
     """
 
     before: Evaluation
@@ -33,6 +36,7 @@ class Scenario:
     blocked: tuple[str, ...]
     cut_off: tuple[str, ...]
     proven: bool | None = None
+    surviving_loads: dict[str, float] = field(default_factory=dict)
 
 
 class Certainties(NamedTuple):
@@ -67,15 +71,15 @@ def what_if(
     """
     network = _scaled(plan.network, scale_risk)
     rows, targets = network.access_points, network.targets
-    is_forced, is_removed = (_chosen("access point", names, rows.position) for names in (compromised, remove))
+    is_forced, is_removed = (chosen("access point", names, rows.position) for names in (compromised, remove))
     if (row := first_true(is_forced & is_removed)) is not None:
         raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
     if not rows.traffic[~is_removed].any():
         raise InputError("`remove` leaves no access point with traffic; keep at least one.")
     is_zone_down = np.append(
-        _chosen("zone", zones_down, {zone: index for index, zone in enumerate(targets.zones)}), False
+        chosen("zone", zones_down, {zone: index for index, zone in enumerate(targets.zones)}), False
     )
-    is_down = _chosen("target", down, targets.position) | is_zone_down[targets.zone_index]
+    is_down = chosen("target", down, targets.position) | is_zone_down[targets.zone_index]
 
     network = replace(network, targets=replace(targets, failure=np.where(is_down, 1.0, targets.failure)))
     network, assignment = without(network, plan.assignment, is_removed)
@@ -86,24 +90,20 @@ def what_if(
         is_forced[picked] = True
     rows = network.access_points
     network = replace(network, access_points=replace(rows, compromise=np.where(is_forced, 1.0, rows.compromise)))
-    is_lost, is_cut_off = _surely_blocked(network, assignment)
-
-    def named(chosen: Flags) -> tuple[str, ...]:
-        return tuple(rows.names[row] for row in np.flatnonzero(chosen))
-
-    before, after = evaluate_exactly(plan.network, plan.assignment), evaluate_exactly(network, assignment)
+    # Who is blocked for certain follows by logic, since a sum may only round to 1.
+    has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
+    is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
+    is_cut_off = cut_off_by(network, assignment, is_down)
     return Scenario(
-        before, after, network, named(is_forced), named(is_lost | is_cut_off), named(is_cut_off & ~is_lost), proven
+        before=evaluate_exactly(plan.network, plan.assignment),
+        after=evaluate_exactly(network, assignment),
+        network=network,
+        compromised=named(rows.names, is_forced),
+        blocked=named(rows.names, is_lost | is_cut_off),
+        cut_off=named(rows.names, is_cut_off & ~is_lost),
+        proven=proven,
+        surviving_loads=surviving_loads(network, assignment, is_down),
     )
-
-
-def _chosen(kind: str, names: Iterable[str], position: Mapping[str, int]) -> Flags:
-    chosen = np.zeros(len(position), np.bool_)
-    for name in [names] if isinstance(names, str) else names:
-        if name not in position:
-            raise InputError(unknown_name(kind, name, position))
-        chosen[position[name]] = True
-    return chosen
 
 
 def _scaled(network: Network, factor: float) -> Network:
@@ -132,10 +132,3 @@ def without(network: Network, assignment: Assignment, is_removed: Flags) -> tupl
     return network, Assignment(
         network, (np.cumsum(~is_removed) - 1)[assignment.owners[stays]], assignment.members[stays]
     )
-
-
-def _surely_blocked(network: Network, assignment: Assignment) -> tuple[Flags, Flags]:
-    """Who is lost for certain, and who is cut off. By logic, since a sum may only round to 1."""
-    has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
-    is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
-    return is_lost, cut_off_by(network, assignment, is_down)

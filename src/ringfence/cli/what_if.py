@@ -1,18 +1,17 @@
 """``ringfence what-if``"""
 
-from collections.abc import Container
 from typing import Annotated
 
 from typer import Option
 
-from ringfence.cli import options
+from ringfence.cli import names, options
 from ringfence.cli.console import announcing_compilation, print_json, warn_of_unassigned
 
 
 def what_if(
     plan_file: options.PlanFile,
-    compromised: Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are compromised.")] = None,
-    down: Annotated[list[str] | None, Option(metavar="T1,T2", help="Targets that are down.")] = None,
+    compromised: names.Compromised = None,
+    down: Annotated[list[str] | None, Option(metavar="T1,T2|FILE", help=names.DOWN_HELP)] = None,
     zone_down: Annotated[list[str] | None, Option(metavar="Z", help="Zones that are out.")] = None,
     scale_risk: Annotated[float, Option(metavar="X", help="Multiply every risk by this.")] = 1.0,
     remove: Annotated[list[str] | None, Option(metavar="A,B", help="Access points to do without.")] = None,
@@ -31,11 +30,11 @@ def what_if(
     with announcing_compilation():
         scenario = analysis.what_if(
             plan,
-            compromised=_names(compromised, rows.position),
-            down=_names(down, targets.position),
-            zones_down=_names(zone_down, targets.zones),
+            compromised=names.split(compromised, rows.position),
+            down=names.down_targets(down, targets),
+            zones_down=names.split(zone_down, targets.zones),
             scale_risk=scale_risk,
-            remove=_names(remove, rows.position),
+            remove=names.split(remove, rows.position),
             worst=worst,
         )
     if as_json:
@@ -43,10 +42,3 @@ def what_if(
     else:
         show(what_if_sections(plan, scenario))
     warn_of_unassigned(plan)
-
-
-def _names(values: list[str] | None, known: Container[str]) -> list[str]:
-    """Split at commas, unless the whole is a name."""
-    return [
-        name for value in values or () for name in ([value] if value in known else map(str.strip, value.split(",")))
-    ]

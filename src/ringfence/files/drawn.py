@@ -14,7 +14,7 @@ from ringfence.model.errors import InputError
 
 _GLANCE_BYTES = 4096
 _BOX = "─━═┌┬┐├┼┤└┴┘╭╮╰╯╞╪╡╒╤╕╘╧╛"
-_RULE = re.compile(rf"(?=.*[-=─━═]{{3}}|\s*\|.*-)[-=+|:,;\s{_BOX}]+")
+_RULE = re.compile(rf"(?=.*[-=─━═]{{3}}|\s*\|.*-)[-=+|:,;\s{_BOX}]+|```\w*\s*")
 _ROW_COUNT = re.compile(r"\s*(?:\(\d+ rows?(?: affected)?\)|\d+ rows? (?:in set|selected).*|Time: [\d.]+ ms.*)\s*")
 _BAR = re.compile(r"(?<!\\)[|│]")
 _NO_VALUE = ("NULL", "<none>")

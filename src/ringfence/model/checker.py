@@ -19,8 +19,13 @@ from ringfence.model.pools import pool_named, pools_of
 
 def link_violations(network: Network, assignment: Assignment, constraints: Constraints) -> list[str]:
     """One sentence for each kind of constraint that the links break; empty if they break none."""
+    return list(broken_constraints(network, assignment, constraints).values())
+
+
+def broken_constraints(network: Network, assignment: Assignment, constraints: Constraints) -> dict[str, str]:
+    """The same, by the constraint's name."""
     require_zones(network, constraints)
-    return list(_violations(network, Assignment.of(network, assignment), constraints))
+    return dict(_violations(network, Assignment.of(network, assignment), constraints))
 
 
 def count_moves(network: Network, assignment: Assignment, previous: Links) -> int:
@@ -34,7 +39,7 @@ def _moves_by_row(network: Network, assignment: Assignment, previous: Links) -> 
     return np.bincount(assignment.owners[is_new & was_there[assignment.owners]], minlength=len(assignment))
 
 
-def _violations(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[str]:
+def _violations(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[tuple[str, str]]:
     names, targets = network.access_points.names, network.targets
 
     def first_link(links: Assignment, wrong: Flags, problem: str) -> Iterator[str]:
@@ -42,33 +47,38 @@ def _violations(network: Network, assignment: Assignment, constraints: Constrain
             owner, target = names[links.owners[link]], targets.names[links.members[link]]
             yield f"the link from {quoted(owner)} to {quoted(target)} {problem}"
 
-    yield from _wrong_size(network, assignment, constraints)
+    def under(name: str, problems: Iterator[str]) -> Iterator[tuple[str, str]]:
+        return ((name, problem) for problem in problems)
+
+    yield from under("shard_size", _wrong_size(network, assignment, constraints))
+    yield from under("quorum", _below_its_quorum(network, assignment))
 
     pinned = Assignment.of(network, constraints.pin)
-    yield from first_link(pinned, ~pinned.shared_with(assignment), "is pinned, but missing")
+    yield from under("pin", first_link(pinned, ~pinned.shared_with(assignment), "is pinned, but missing"))
     forbidden = Assignment.of(network, constraints.forbid)
-    yield from first_link(forbidden, forbidden.shared_with(assignment), "is forbidden")
+    yield from under("forbid", first_link(forbidden, forbidden.shared_with(assignment), "is forbidden"))
 
-    yield from _outside_its_pool(network, assignment)
+    yield from under("pool", _outside_its_pool(network, assignment))
 
     if constraints.spread_zones and (row := first_true(_unevenly_spread(network, assignment))) is not None:
-        yield f"the targets of {quoted(names[row])} are not spread evenly over the zones"
+        yield "spread_zones", f"the targets of {quoted(names[row])} are not spread evenly over the zones"
 
     if constraints.max_overlap is not None:
-        yield from _overlapping(network, assignment, constraints.max_overlap)
-    yield from _overused(network, assignment)
+        yield from under("max_overlap", _overlapping(network, assignment, constraints.max_overlap))
+    yield from under("max_users", _overused(network, assignment))
     if constraints.max_load is not None:
-        yield from _overloaded(network, assignment, constraints.max_load)
+        yield from under("max_load", _overloaded(network, assignment, constraints.max_load))
 
     if constraints.previous is not None and constraints.grow_only:
         surviving = Assignment.of(network, constraints.previous, skip_unknown=True)
-        yield from first_link(surviving, ~surviving.shared_with(assignment), "was removed")
+        yield from under("grow_only", first_link(surviving, ~surviving.shared_with(assignment), "was removed"))
     if constraints.previous is not None and constraints.max_moves is not None:
         moves = count_moves(network, assignment, constraints.previous)
         if moves > constraints.max_moves:
-            yield f"it takes {counted(moves, 'move')}, and the budget is {constraints.max_moves:,}"
+            yield "max_moves", f"it takes {counted(moves, 'move')}, and the budget is {constraints.max_moves:,}"
     if constraints.previous is not None and constraints.max_moves_each is not None:
-        yield from _changed_too_much(network, assignment, constraints.previous, constraints.max_moves_each)
+        problems = _changed_too_much(network, assignment, constraints.previous, constraints.max_moves_each)
+        yield from under("max_moves_each", problems)
 
 
 def _outside_its_pool(network: Network, assignment: Assignment) -> Iterator[str]:
@@ -142,7 +152,10 @@ def _wrong_size(network: Network, assignment: Assignment, constraints: Constrain
         smallest = max(least[row], 1)
         wanted = f"{smallest} to {most[row]}" if smallest < most[row] else most[row]
         yield f"{quoted(rows.names[row])} has {counted(sizes[row], 'target')}, not {wanted}"
-    quorum = quorums_of(network)
+
+
+def _below_its_quorum(network: Network, assignment: Assignment) -> Iterator[str]:
+    rows, sizes, quorum = network.access_points, assignment.sizes, quorums_of(network)
     if (row := first_true((sizes > 0) & (sizes < quorum))) is not None:
         has = counted(sizes[row], "target")
         yield f"{quoted(rows.names[row])} has {has}, too few for its quorum of {quorum[row]}"

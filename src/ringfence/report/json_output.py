@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from ringfence.analysis.drift import Drift
     from ringfence.analysis.explain import Explanation
     from ringfence.analysis.forecast import Forecast
+    from ringfence.analysis.incident.rescue import Rescue
     from ringfence.analysis.neighbours import ShardDetail, TargetDetail
     from ringfence.analysis.robustness import Robustness
     from ringfence.analysis.what_if import Scenario
@@ -117,6 +118,7 @@ def scenario_json(scenario: "Scenario") -> JsonObject:
         totals_json(after)
         | {"before": totals_json(scenario.before)}
         | {"compromised": scenario.compromised, "blocked": scenario.blocked, "cut_off": scenario.cut_off}
+        | {"surviving_loads": scenario.surviving_loads}
         | ({} if scenario.proven is None else {"proven": scenario.proven})
         | {
             "access_points": _by_name(
@@ -126,6 +128,11 @@ def scenario_json(scenario: "Scenario") -> JsonObject:
             )
         }
     )
+
+
+def rescue_json(rescue: "Rescue") -> JsonObject:
+    keys = ("rescued", "withheld", "still_cut_off", "suspects", "gave_way", "assumption")
+    return plan_json(rescue.plan) | {key: getattr(rescue, key) for key in keys} | {"surviving_loads": rescue.loads}
 
 
 def estimate_json(estimate: "Estimate") -> JsonObject:

@@ -15,6 +15,12 @@ if TYPE_CHECKING:
     from ringfence.analysis.drift import Drift
 
 BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
+EVENTS = {
+    "compromise": "{} is compromised",
+    "group": "group {} is compromised",
+    "failure": "{} fails by itself",
+    "zone": "zone {} is out",
+}
 _WORTHWHILE_GAIN = 1.5  # Shards that merely avoid overlaps gain about this much, with no data at all.
 _CLEARLY_WORSE = 1.2  # The worst of a random draw varies by about this much.
 _LEAST_PLAIN_SHARE = 1e-8  # Below this, zeros are too many to count, and an exponent is used.

@@ -5,10 +5,11 @@ from rich.console import RenderableType
 
 from ringfence.analysis.what_if import Scenario
 from ringfence.model.results import Plan
+from ringfence.report.terminal.incident import loads_section, names_with_traffic
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import accuracy, percent, some_of
+from ringfence.report.words import accuracy, percent
 
-_MOST_NAMES, _MOST_HIT = 20, 5  # So that it all fits on a screen; the JSON has everyone.
+_MOST_HIT = 5  # So that it all fits on a screen; the JSON has everyone.
 _LEAST_RISE = 1e-15  # Less is rounding.
 
 
@@ -18,14 +19,6 @@ def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | No
         [name, percent(state.blocking), percent(state.unavoidable), percent(state.collateral), accuracy(state)]
         for name, state in (("before", scenario.before), ("after", scenario.after))
     ]
-
-    def group(title: str, names: tuple[str, ...]) -> RenderableType:
-        share = sum(rows.share[rows.position[name]] for name in names)
-        return line(
-            f"{title} ({len(names):,}, with {percent(min(share, 1))} of the traffic): {some_of(names, _MOST_NAMES)}"
-            if names
-            else f"{title}: none"
-        )
 
     before = scenario.before.access_point_blocking[[plan.network.access_points.position[name] for name in rows.names]]
     after = scenario.after.access_point_blocking
@@ -37,14 +30,16 @@ def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | No
         for row in np.argsort(-rise, kind="stable")[:_MOST_HIT]
         if rise[row] > _LEAST_RISE
     ]
+    has_lost_targets = len(scenario.surviving_loads) < len(plan.network.targets)
     return [
         table(["", "blocked", "unavoidable", "collateral", ""], totals, "lrrrl"),
         together(
-            group("Compromised", scenario.compromised) if scenario.compromised else None,
+            line(names_with_traffic(rows, "Compromised", scenario.compromised)) if scenario.compromised else None,
             _proof(scenario),
-            group("Cut off for certain", scenario.cut_off),
+            line(names_with_traffic(rows, "Cut off for certain", scenario.cut_off)),
         ),
         table(["Others hit hardest", "blocked before", "after"], at_risk, "lrr") if at_risk else None,
+        loads_section(plan, scenario.surviving_loads) if has_lost_targets else None,
     ]
 
 

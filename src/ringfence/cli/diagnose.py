@@ -1,0 +1,37 @@
+"""``ringfence diagnose``"""
+
+from dataclasses import asdict
+
+from ringfence.cli import names, options
+from ringfence.cli.console import announcing_compilation, print_json
+
+
+def diagnose(
+    plan_file: options.PlanFile,
+    down: names.Down,
+    compromised: names.Compromised = None,
+    cleared: names.Cleared = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find who is to blame for the targets that are down."""
+    from ringfence.analysis.incident import diagnosis as analysis
+    from ringfence.files.plan_file import read_plan
+
+    plan = read_plan(plan_file)
+    rows, targets = plan.network.access_points, plan.network.targets
+    with announcing_compilation():
+        diagnosis = analysis.diagnose(
+            plan,
+            names.down_targets(down, targets),
+            compromised=names.split(compromised, rows.position),
+            cleared=names.split(cleared, rows.position),
+            seed=seed,
+        )
+    if as_json:
+        print_json(asdict(diagnosis))
+    else:
+        from ringfence.report.terminal.incident import diagnosis_sections
+        from ringfence.report.terminal.layout import show
+
+        show(diagnosis_sections(plan, diagnosis))

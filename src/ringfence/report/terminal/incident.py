@@ -1,0 +1,121 @@
+"""The results of ``diagnose`` and ``rescue``, for the terminal."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
+
+from rich.console import RenderableType
+
+from ringfence.model.errors import counted
+from ringfence.model.network import AccessPoints
+from ringfence.model.results import Plan
+from ringfence.report.terminal.layout import first_rows, line, together
+from ringfence.report.words import EVENTS, percent, some_of
+
+if TYPE_CHECKING:
+    from ringfence.analysis.incident.diagnosis import Diagnosis
+    from ringfence.analysis.incident.rescue import Rescue
+
+_MOST_SUSPECTS, _MOST_OTHERS, _MOST_LOADS, _MOST_NAMES = 8, 4, 5, 20  # So that it all fits on a screen.
+_LEAST_SHOWN = 0.001  # Of a chance; but the first suspect is always shown.
+
+
+def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | None]:
+    if not found.down:
+        return [line("No target is down, so there is nothing to explain.", "bold")]
+    others = [
+        [EVENTS[each.kind].format(each.name), percent(each.chance)]
+        for each in found.other_causes
+        if each.chance >= _LEAST_SHOWN
+    ]
+    story = some_of([EVENTS[each.kind].format(each.name) for each in found.story], _MOST_NAMES)
+    return [
+        together(
+            line(f"Down ({len(found.down):,} of {len(plan.network.targets):,}): {some_of(found.down, _MOST_NAMES)}"),
+            line(f"The likeliest story: {story}.", "bold"),
+            line(found.assumption) if found.assumption else None,
+            None
+            if found.exact
+            else line(f"The chances are sampled, with a standard error of up to {100 * found.error:.1f} points."),
+        ),
+        together(
+            _suspects(plan, found, "Suspects", found.suspects) or line("No access point can have done this alone."),
+            *(
+                line(f"The down targets cannot tell these apart; only their own risks do: {some_of(names)}.")
+                for names in found.lookalikes[:_MOST_OTHERS]
+            ),
+        ),
+        first_rows(["Other explanations", "chance"], others, "lr", _MOST_OTHERS) if others else None,
+        _suspects(plan, found, "Suspects if a shard has not quite all fallen", found.near_misses),
+        line(names_with_traffic(plan.network.access_points, "Cut off", found.cut_off)),
+        loads_section(plan, found.loads),
+    ]
+
+
+def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, float]) -> RenderableType | None:
+    rows, down, cells = plan.network.access_points, set(found.down), list[list[str]]()
+    for name, chance in chances.items():
+        if cells and chance < _LEAST_SHOWN:
+            break
+        shard = plan.assignment[name]
+        if lost := [target for target in shard if target in down]:
+            usual = percent(rows.compromise[rows.position[name]])
+            cells.append([name, percent(chance), usual, f"{len(lost)} of {len(shard)}: {some_of(lost)}"])
+    return (
+        first_rows([title, "chance now", "usual compromise", "its targets down"], cells, "lrrl", _MOST_SUSPECTS)
+        if cells
+        else None
+    )
+
+
+def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
+    rows, moves = old.network.access_points, counted(found.plan.moves or 0, "new link")
+    order = sorted(found.rescued, key=lambda name: (-found.suspects[name], -rows.share[rows.position[name]]))
+    cells = [
+        [name, percent(rows.share[rows.position[name]]), percent(found.suspects[name]), some_of(found.rescued[name])]
+        for name in order
+    ]
+    has_doubt = any(found.suspects[name] >= _LEAST_SHOWN for name in found.rescued)
+    return [
+        together(
+            line(f"This plan puts {counted(len(cells), 'access point')} back in service, with {moves}.", "bold"),
+            line(found.assumption) if found.assumption else None,
+        ),
+        first_rows(["Back in service", "traffic", "chance compromised", "live targets"], cells, "lrrl", _MOST_NAMES)
+        if cells
+        else None,
+        together(
+            _withheld(found),
+            line(names_with_traffic(rows, "Still cut off", found.still_cut_off)) if found.still_cut_off else None,
+            line("If another target now falls, run diagnose on the new plan, with every target that is down.")
+            if has_doubt
+            else None,
+        ),
+        loads_section(old, found.loads),
+    ]
+
+
+def _withheld(found: "Rescue") -> RenderableType | None:
+    if not found.withheld:
+        return None
+    names = some_of([f"{name} ({percent(found.suspects[name])})" for name in found.withheld], _MOST_NAMES)
+    return line(f"Given no live target, as compromised: {names}. To serve one all the same, name it in --cleared.")
+
+
+def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> str:
+    if not names:
+        return f"{title}: none"
+    share = min(sum(rows.share[rows.position[name]] for name in names), 1)
+    return f"{title} ({len(names):,}, with {percent(share)} of the traffic): {some_of(names, _MOST_NAMES)}"
+
+
+def loads_section(plan: Plan, loads: Mapping[str, float]) -> RenderableType:
+    if not loads:
+        return line("No target is left.")
+    usual, position = plan.assignment.loads, plan.network.targets.position
+    cells = [[name, f"{load:.2f}", f"{usual[position[name]]:.2f}"] for name, load in loads.items()]
+    limit = plan.constraints.max_load
+    over = 0 if limit is None else sum(round(load, 2) > limit for load in loads.values())
+    return together(
+        first_rows(["Busiest live targets", "load (1 is fair)", "usually"], cells, "lrr", _MOST_LOADS),
+        line(f"Over the plan's limit of {limit:g}: {counted(over, 'live target')}.") if over else None,
+    )

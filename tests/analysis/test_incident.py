@@ -1,0 +1,211 @@
+import io
+import itertools
+import json
+import math
+import sys
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from benchmarks import instances
+from ringfence import (
+    AccessPoints,
+    Constraints,
+    InfeasibleError,
+    Network,
+    Plan,
+    Targets,
+    diagnose,
+    plan,
+    read_plan,
+    rescue,
+    violations,
+    what_if,
+    write_plan,
+)
+from ringfence.analysis.incident import diagnosis
+from tests import twins
+
+CASES = json.loads((twins.DATA / "diagnosis.json").read_text())
+SHARDS = {"a": "t1 t2 t3", "b": "t1 t2 t3", "c": "t2 t3 t4", "d": "t4 t5 t6", "e": "t6 t7 t8", "f": "t1 t7 t9"}
+
+
+def small(shards=SHARDS, rows=None, targets=None, constraints=None, **settings):
+    access_points = AccessPoints(shards, **{"compromise": 0.01} | (rows or {}))
+    network = Network(access_points, Targets(9, **(targets or {})), **settings)
+    return Plan(network, {name: shard.split() for name, shard in shards.items()}, constraints)
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_reference(case):
+    found = diagnose(Plan(twins.reference_network(case), case["assignment"]), case["down"])
+    assert {name: found.suspects.get(name, 0) for name in case["expected"]} == pytest.approx(case["expected"], 1e-9, 0)
+    assert (found.exact, found.unexplained, found.assumption) == (True, (), "")
+
+
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["name"])
+def test_sampling_agrees_with_the_reference(case, monkeypatch):
+    monkeypatch.setattr(diagnosis, "_EXACT_STEPS", 0)
+    found = diagnose(Plan(twins.reference_network(case), case["assignment"]), case["down"])
+    assert {name: found.suspects.get(name, 0) for name in case["expected"]} == pytest.approx(case["expected"], abs=0.02)
+    assert not found.exact
+
+
+@pytest.mark.parametrize("exposure", [1, 0.7])
+def test_sampling_agrees_where_many_stories_compete(exposure, monkeypatch):
+    fleet = instances.fleet(300, 16)
+    fleet = replace(fleet, access_points=replace(fleet.access_points, exposure=exposure))
+    shuffled, down = plan(fleet, Constraints(shard_size=3), algorithm="shuffle"), fleet.targets.names[:11]
+    exact = diagnose(shuffled, down)
+    monkeypatch.setattr(diagnosis, "_EXACT_STEPS", 0)
+    sampled = diagnose(shuffled, down)
+    assert exact.exact
+    worst = max(abs(chance - sampled.suspects.get(name, 0)) for name, chance in exact.suspects.items())
+    assert 0 < worst < min(0.03, 5 * sampled.error)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_against_every_world(seed):
+    """With groups and zones, and what is known of two rows. The story is the likeliest world."""
+    random = np.random.default_rng(seed)
+    shards = {f"r{row}": " ".join(f"t{each + 1}" for each in random.choice(6, 2, replace=False)) for row in range(7)}
+    rows = {
+        "compromise": random.uniform(0.01, 0.3, 7),
+        "group": ["g", "g", *[""] * 5],
+        "group_compromise": [0.1] * 2 + [0] * 5,
+    }
+    given = small(shards, rows, {"zone": ["z", "z", *[""] * 7]}, zone_failure=0.05)
+    events = {name: (risk, shards[name]) for name, risk in zip(shards, rows["compromise"], strict=True)}
+    events |= {"g": (0.1, f"{shards['r0']} {shards['r1']}"), "z": (0.05, "t1 t2")}
+    down, worlds = set(f"{shards['r0']} {shards['r2']} {shards['r3']}".split()), {}
+    for fired in itertools.product([False, True], repeat=len(events)):
+        names = frozenset(itertools.compress(events, fired))
+        if {target for name in names for target in events[name][1].split()} == down:
+            worlds[names] = math.prod(risk if name in names else 1 - risk for name, (risk, _) in events.items())
+    assert {event.name for event in diagnose(given, down).story} == max(worlds, key=worlds.get)
+
+    expected, total = defaultdict(float), 0
+    for names, chance in worlds.items():
+        fallen = names - {"g", "z"} | ({"r0", "r1"} if "g" in names else set())
+        if "r0" in fallen and "r6" not in fallen:
+            total += chance
+            for name in fallen:
+                expected[name] += chance
+    found = diagnose(given, down, compromised=["r0"], cleared=["r6"])
+    assert found.suspects == pytest.approx({name: chance / total for name, chance in expected.items()})
+
+
+def test_lookalikes_the_cut_off_and_the_load_that_is_left():
+    found = diagnose(small(rows={"compromise": [0.01, 0.03, 0.01, 0.01, 0.01, 0.01]}), ["t1", "t2", "t3"])
+    assert (found.lookalikes, found.cut_off) == ((("b", "a"),), ("a", "b"))
+    assert next(iter(found.loads.items())) == ("t4", pytest.approx(9 * (1 / 6 + 1 / 18)))
+    assert what_if(small(), compromised=["a"]).surviving_loads == found.loads
+
+
+@pytest.mark.parametrize(
+    ("down", "unexplained"), [("t4 t5 t6 t9", ("t9",)), ("t4 t5", ("t4", "t5"))], ids=["a stray", "not all fallen"]
+)
+def test_an_untidy_incident_still_gets_a_ranking(down, unexplained):
+    found = diagnose(small(), down.split())
+    assert (next(iter(found.suspects)), found.unexplained) == ("d", unexplained)
+    assert found.suspects["d"] > 0.9
+    assert "So these chances assume" in found.assumption
+
+
+def test_a_near_miss_is_named_when_the_model_can_only_blame_failures():
+    found = diagnose(small(targets={"failure": 1e-4}), ["t4", "t5"])
+    assert (found.suspects, list(found.near_misses)) == ({}, ["d"])
+
+
+@pytest.mark.parametrize("risk", [0, 1e-200, 1])
+@pytest.mark.parametrize("down", ["", "t5", "t1 t2 t3 t4 t5 t6 t7 t8 t9"])
+def test_extreme_risks_give_chances(risk, down):
+    found = diagnose(small(rows={"compromise": risk}), down.split())
+    assert all(0 < chance <= 1 for chance in found.suspects.values())
+    assert bool(found.story) == bool(down)
+    assert bool(found.suspects) or not down
+
+
+def up_reply(*series):
+    result = [{"metric": {"job": "w", "instance": name}, "value": [1, value]} for name, value in series]
+    return json.dumps({"status": "success", "data": {"resultType": "vector", "result": result}})
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "t4\r\nt5\n\nt6\n",
+        "t4, t5 t6",
+        "worker\nt4\nt5\nt6\n",
+        up_reply(("t4:9100", "0"), ("192.0.2.5:80", "0"), ("192.0.2.6:9100", "0"), ("t7", "1")),
+    ],
+)
+def test_the_down_targets_from_a_file_or_standard_input(run, tmp_path, monkeypatch, content):
+    write_plan(small(targets={"address": [f"192.0.2.{each}:80" for each in range(1, 10)]}), "plan.json")
+    (tmp_path / "down").write_text(content)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content.encode())))
+    for source in ("down", "-"):
+        assert run("diagnose plan.json --json --down", source).json["suspects"] == {"d": 1}
+
+
+def test_suspects_go_apart_and_away_from_the_busy():
+    given = small(rows={"traffic": [1, 1, 50, 1, 1, 1]}, constraints=Constraints(shard_size=3))
+    found = rescue(given, ["t1", "t2", "t3"])
+    [(first,), (second,)] = found.rescued.values()
+    assert first != second
+    assert "t4" not in (first, second)
+    assert (found.plan.moves, found.gave_way) == (2, {})
+    assert diagnose(found.plan, ["t1", "t2", "t3", first]).suspects["a"] > 0.9
+
+
+def test_the_culprit_gets_no_live_target():
+    down = ["t1", "t2", "t3"]
+    assert list(rescue(small(), down, compromised=["a"]).rescued) == ["b"]
+    assert rescue(small(), down, cleared=["a"]).withheld == ("b",)
+    assert rescue(small(), ["t1", "t2"], compromised=["a"]).plan.assignment["a"] == ("t1", "t2")
+
+
+@pytest.mark.parametrize(
+    ("rule", "size", "moves"),
+    [
+        ({}, 3, 1),
+        ({"quorum": 2}, 3, 3),
+        ({"quorum": 2}, None, 3),
+        ({"tolerate": 0}, 3, 6),
+        ({"tolerate": 0}, None, 1),
+        ({"tolerate_zones": 1}, 3, 3),
+    ],
+)
+def test_the_fewest_links_under_each_outage_rule(rule, size, moves):
+    given = small(targets={"zone": list("xyz") * 3}, constraints=Constraints(shard_size=size), **rule)
+    found = rescue(given, ["t1", "t2", "t3"], compromised=["a"])
+    assert (found.plan.moves, found.gave_way) == (moves, {})
+    assert diagnose(found.plan, ["t1", "t2", "t3"]).cut_off == ("a",)
+
+
+def test_constraints_hold_where_they_can_and_are_named_where_not(run):
+    constraints = Constraints(
+        shard_size=3, spread_zones=True, max_overlap=3, forbid={"b": ["t4", "t5"]}, pin={"b": ["t1"]}
+    )
+    shards = {"a": "t1 t2 t3", "b": "t1 t2 t3", "c": "t7 t8 t9"}
+    given = small(shards, targets={"zone": list("xyz") * 3, "max_users": [2] * 6 + [1] * 3}, constraints=constraints)
+    found = rescue(given, ["t1", "t2", "t3"], compromised=["a"])
+    assert found.plan.assignment["b"] == ("t1", "t2", "t6")
+    assert violations(given.network, found.plan, found.plan.constraints) == []
+    write_plan(given, "plan.json")
+    outcome = run("rescue plan.json --down t1,t2,t3,t6 --compromised a -o next.json --json")
+    assert list(outcome.json["gave_way"]) == ["max_users"]
+    assert "the max_users column had to give way" in outcome.err
+    assert read_plan("next.json").moves == 1
+    with pytest.raises(InfeasibleError, match="open to 'b'"):
+        rescue(given, ["t1", "t2", "t3", "t6", "t7", "t8", "t9"], compromised=["a", "c"])
+
+
+def test_a_budget_goes_to_the_most_innocent_traffic(run):
+    write_plan(small({"a": "t1", "b": "t1", "c": "t1", "d": "t2"}, {"traffic": [1, 2, 9, 1]}), "plan.json")
+    outcome = run("rescue plan.json --down t1 --compromised a --max-moves 1")
+    assert "puts 1 access point back in service, with 1 new link" in outcome.out
+    assert "'b' stay cut off" in outcome.err
+    assert run("rescue plan.json --down t1 -o plan.json").status == 2
