@@ -5,7 +5,8 @@ import pytest
 
 import ringfence
 from ringfence import AccessPoints, Assignment, Network, Plan, Targets
-from ringfence.report.words import percent, printable
+from ringfence.report.figures import percent
+from ringfence.report.words import printable
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AWKWARD = [

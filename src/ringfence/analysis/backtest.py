@@ -4,15 +4,13 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.baselines import Baseline, mean_of, shuffles_of
+from ringfence.analysis.baselines import Baseline, best_uniform_size, mean_of, shuffles_of
 from ringfence.analysis.executors import LONGEST_DEFAULT, executor_for
 from ringfence.analysis.forecast import forecast_for, incident_weights, require_risks, roster_of, warn_of_strangers
-from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.survey import Survey
 from ringfence.files.frames import Frame
@@ -23,14 +21,13 @@ from ringfence.model.assignment import Assignment, Links
 from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.errors import InfeasibleError, InputError, counted
 from ringfence.model.history import History, rows_for
-from ringfence.model.network import AccessPoints, Network, Targets, quorums_of
+from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Result
 from ringfence.search.planner import SEARCHES, plan
 from ringfence.search.strategies import default_time_limit
 from ringfence.threads import core_count
 
 _STEPS_TO_PLACE_ARRIVALS = 100  # For each row. Only the arrivals can move, and they settle quickly.
-_SIZES_PAST_THE_BEST = 2  # Shuffle's collateral falls and then rises with the size, give or take the noise.
 
 
 @dataclass(frozen=True)
@@ -277,11 +274,4 @@ def _best_shuffle(network: Network, constraints: Constraints, seed: int) -> tupl
 
     if constraints.shard_size is not None:
         return constraints.shard_size, at(constraints.shard_size)
-    best_size = int(quorums_of(network).min())
-    best = at(best_size)
-    for size in count(best_size + 1):
-        if size > min(len(network.targets), LARGEST_EXACT_SHARD, best_size + _SIZES_PAST_THE_BEST):
-            break
-        if (shuffle := at(size)).collateral < best.collateral:
-            best_size, best = size, shuffle
-    return best_size, best
+    return best_uniform_size(network, at)

@@ -1,12 +1,14 @@
 """How a plan compares with what people do without one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from itertools import count
 from statistics import fmean
 
 import numpy as np
 
+from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
 from ringfence.evaluation.survey import MOST_EXACT_ROWS, Survey, survey
@@ -15,7 +17,7 @@ from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import counted
-from ringfence.model.network import Network, Targets
+from ringfence.model.network import Network, Targets, quorums_of
 from ringfence.model.overlaps import overlapping_pair
 from ringfence.model.pools import pools_of
 from ringfence.model.results import Plan
@@ -24,6 +26,7 @@ from ringfence.search.first_plan import allowed_sizes
 
 _STEPS = 5e8  # About a second of evaluation.
 _MOST_DRAWS, _ROW_DRAWS = 30, 40_000  # The mean is then good to a few percent.
+_SIZES_PAST_THE_BEST = 2  # Shuffle's collateral falls and then rises with the size, give or take the noise.
 _LARGEST_MESH = 1_000_000  # Links.
 
 
@@ -78,7 +81,9 @@ def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
     return shuffles_of(plan.network, plan.constraints, plan.assignment.sizes, seed)
 
 
-def shuffles_of(network: Network, constraints: Constraints, wanted: Ints, seed: int) -> list[Assignment]:
+def shuffles_of(
+    network: Network, constraints: Constraints, wanted: Ints, seed: int, most: int = _MOST_DRAWS
+) -> list[Assignment]:
     """Random shards of these sizes. A large fleet needs few draws, since each is a mean over many rows."""
     rules = baselines.rules_for_fresh_draws(network, constraints)
     sizes = np.where(wanted > 0, allowed_sizes(rules, wanted.copy()), 0).clip(0)
@@ -86,8 +91,20 @@ def shuffles_of(network: Network, constraints: Constraints, wanted: Ints, seed: 
     if len(sizes) > MOST_EXACT_ROWS:
         return [first]
     affordable = _STEPS / steps_to_evaluate(network, first)
-    draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), 3 if affordable > 0.3 else 1), _MOST_DRAWS)
+    draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), 3 if affordable > 0.3 else 1), most)
     return [first, *(baselines.shuffle(network, rules, sizes, seed, draw).assignment for draw in range(1, draws))]
+
+
+def best_uniform_size(network: Network, shuffle_at: Callable[[int], Baseline]) -> tuple[int, Baseline]:
+    """The one shard size at which shuffle sharding does best, and its figures there."""
+    best_size = int(quorums_of(network).min())
+    best = shuffle_at(best_size)
+    for size in count(best_size + 1):
+        if size > min(len(network.targets), LARGEST_EXACT_SHARD, best_size + _SIZES_PAST_THE_BEST):
+            break
+        if (shuffle := shuffle_at(size)).collateral < best.collateral:
+            best_size, best = size, shuffle
+    return best_size, best
 
 
 def mean_of(name: str, results: Sequence[Survey]) -> Baseline:

@@ -131,7 +131,7 @@ def figures_for(history: History, names: tuple[str, ...]) -> Figures:
     expected *= traffic.sum(axis=0).mean() / expected[is_known].sum() * unit
     notes = [_how_chosen(mix, len(history.periods)), _in_words("Traffic", "own traffic", mix)]
     if newcomers:
-        notes.append(f"{counted(len(newcomers), 'newcomer')} with no past, taken as typical: {listed(newcomers, 3)}.")
+        notes.append(f"{counted(len(newcomers), 'newcomer')} with no past, taken as average: {listed(newcomers, 3)}.")
     if incidents is None:
         return Figures(expected, None, newcomers, notes, [])
     if not incidents.any():
@@ -146,14 +146,17 @@ def figures_for(history: History, names: tuple[str, ...]) -> Figures:
 def _how_chosen(mix: Mix, periods: int) -> str:
     history = f"The history of {counted(periods, 'period')}"
     if mix.is_tested:
-        return f"{history} was tested by forecasting its end from its start. These weights did best."
+        return f"{history} was split, and its end was forecast from its start. The mix below did best."
     if periods < SHORTEST_TEST:
-        return f"{history} is too short to test a forecast on, which takes {SHORTEST_TEST}. These are default weights."
-    return f"{history} has no tenant at both its start and its end to test a forecast on. These are default weights."
+        return (
+            f"{history} is too short to test a forecast on, which takes {SHORTEST_TEST}. The mix below is the default."
+        )
+    return f"{history} has no tenant at both its start and its end to test a forecast on. The mix below is the default."
 
 
 def _in_words(figure: str, own: str, mix: Mix) -> str:
     return (
         f"{figure}: {mix.own:.0%} from each tenant's {own}, {mix.activity:.0%} from how often it was active, and "
-        f"{mix.mean:.0%} from the fleet's mean. Half the weight is on the last {counted(mix.recent_periods, 'period')}."
+        f"{mix.mean:.0%} from the fleet's mean. The last {counted(mix.recent_periods, 'period')} count "
+        "as much as all before."
     )

@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.baselines import Baseline
-from ringfence.analysis.comparison import comparison_of
+from ringfence.analysis.comparison import Comparison, comparison_of
 from ringfence.analysis.distribution import blocked_shares
-from ringfence.analysis.drift import Drift
 from ringfence.analysis.explain import Explanation, explain
+from ringfence.analysis.report_examples import Attack, Neighbours, neighbours_of_the_busiest, worst_pair
 from ringfence.analysis.what_if import Certainties, certainties_of
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Floats, Ints
@@ -71,8 +70,9 @@ class ReportFigures:
 
     result: Result
     explanation: Explanation
-    baselines: tuple[Baseline, ...]
-    drift: Drift
+    comparison: Comparison
+    attack: Attack | None
+    neighbours: tuple[Neighbours, ...]
     spread: Spread
     layout: Layout
     certainties: Certainties
@@ -87,12 +87,12 @@ def report_figures(plan: Plan, *, seed: int = 0) -> ReportFigures:
     _require_reportable(plan)
     found = explain(plan)
     result = Result.of(plan, found.evaluation)
-    comparison = comparison_of(result, seed)
     return ReportFigures(
         result=_with_bound(result),
         explanation=found,
-        baselines=comparison.baselines,
-        drift=comparison.drift,
+        comparison=comparison_of(result, seed),
+        attack=worst_pair(plan),
+        neighbours=neighbours_of_the_busiest(plan),
         spread=spread_of(blocked_shares(plan, seed=seed)),
         layout=layout_of(plan, found.down),
         certainties=certainties_of(plan.network),

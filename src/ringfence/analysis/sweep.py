@@ -76,7 +76,7 @@ def sweep(
 ) -> Sweep:
     """Plan at every setting, each on one core with its own ``time_limit`` or ``iterations``.
 
-    With a ``goal`` for blocking, it also bisects below the first number of targets that meets it. With a
+    With a ``goal`` for blocking, it also tries numbers in between, to find the fewest that meet it. With a
     ``history``, ``max_load`` holds in each of its periods. The targets are all alike, or else copies of ``like``.
     """
     counts = sorted(set(targets))

@@ -9,7 +9,6 @@ import numpy as np
 
 from ringfence.analysis.distribution import blocked_shares
 from ringfence.analysis.explain import explain
-from ringfence.analysis.incident.diagnosis import diagnose
 from ringfence.evaluation.methods import METHODS, evaluate
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
@@ -40,7 +39,6 @@ def _evaluations() -> None:
     for method in METHODS:
         evaluate(small.network, small.assignment, method=method)
     explain(small)
-    diagnose(small, small.assignment["a0"])
     blocked_shares(small, samples=1)
     plan(_fleet(6, 30), Constraints(shard_size=18), algorithm="shuffle")  # Too large to be exact.
     plan(_fleet(15_000, 100), Constraints(shard_size=4), algorithm="shuffle")  # Large enough for the index of pairs.

@@ -55,6 +55,13 @@ def certainties_of(network: Network) -> Certainties:
     return Certainties(has_fallen, has_fallen | (rows.dos == 1), rows.exposure == 1, is_down)
 
 
+def certainly_cut_off(network: Network, assignment: Assignment) -> tuple[Flags, Flags, Flags]:
+    """The rows that are lost, those cut off, and the targets down. By logic, since a sum may only round to 1."""
+    has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
+    is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
+    return is_lost, cut_off_by(network, assignment, is_down), is_down
+
+
 def what_if(
     plan: Plan,
     *,
@@ -90,10 +97,7 @@ def what_if(
         is_forced[picked] = True
     rows = network.access_points
     network = replace(network, access_points=replace(rows, compromise=np.where(is_forced, 1.0, rows.compromise)))
-    # Who is blocked for certain follows by logic, since a sum may only round to 1.
-    has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
-    is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
-    is_cut_off = cut_off_by(network, assignment, is_down)
+    is_lost, is_cut_off, is_down = certainly_cut_off(network, assignment)
     return Scenario(
         before=evaluate_exactly(plan.network, plan.assignment),
         after=evaluate_exactly(network, assignment),

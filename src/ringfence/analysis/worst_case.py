@@ -16,13 +16,13 @@ _MOST_STARTS = 40
 
 
 def worst_compromises(
-    network: Network, assignment: Assignment, forced: list[int], count: int
+    network: Network, assignment: Assignment, forced: list[int], count: int, steps: float = _STEPS
 ) -> tuple[list[int], bool]:
     """``count`` rows to add to ``forced``, and whether that choice is proven the worst.
 
     One pass gives the exact gain of every next pick, so a proof need try only all sets of one fewer.
     """
-    attack = _Attack(network, assignment, forced)
+    attack = _Attack(network, assignment, forced, steps)
     free = np.setdiff1d(np.arange(len(assignment)), forced).tolist()
     if math.comb(len(free), min(count - 1, len(free) - count + 1, 40)) <= attack.calls_left:
         _, chosen = max(attack.extended(others, 1) for others in itertools.combinations(free, count - 1))
@@ -36,10 +36,10 @@ def worst_compromises(
 
 
 class _Attack:
-    def __init__(self, network: Network, assignment: Assignment, forced: list[int]) -> None:
+    def __init__(self, network: Network, assignment: Assignment, forced: list[int], steps: float) -> None:
         self.sensitivity, self._forced = Sensitivity(network, assignment), forced
         self._safe = 1 - network.access_points.compromise
-        self.calls_left = max(1, int(_STEPS / (self.sensitivity.steps + _STEPS_PER_CALL)))
+        self.calls_left = max(1, int(steps / (self.sensitivity.steps + _STEPS_PER_CALL)))
 
     def extended(self, chosen: Sequence[int], count: int) -> tuple[float, list[int]]:
         """Add the ``count`` best single picks. The blocking that is returned is exact for one."""

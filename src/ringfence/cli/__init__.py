@@ -30,6 +30,7 @@ from ringfence.cli import (
     what_if,
 )
 from ringfence.cli.console import say, with_flags
+from ringfence.cli.help import GroupedCommands, GroupedOptions
 from ringfence.cli.statuses import BAD_INPUT, BROKEN_PIPE, INFEASIBLE, INTERRUPTED
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
@@ -38,6 +39,7 @@ _RESEND_SECONDS = 0.001  # Time for the compiler's callback to return.
 _OBJECTS_PER_COLLECTION = 200_000  # Importing Numba and reading tables make many objects and little garbage.
 
 app = typer.Typer(
+    cls=GroupedCommands,
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -62,7 +64,7 @@ for command in (
     experiment.experiment,
     compile.compile,
 ):
-    app.command()(command)
+    app.command(cls=GroupedOptions)(command)
 
 
 def _print_version(is_wanted: bool) -> None:

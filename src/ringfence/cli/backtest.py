@@ -44,9 +44,10 @@ def backtest(
     from ringfence.report.plots import write_backtest_plot
     from ringfence.report.terminal.backtest import backtest_sections
     from ringfence.report.terminal.layout import show
+    from ringfence.report.terms import terms_for
 
     options.check_plot(plot, [history, targets, access_points, rules.pin, rules.forbid, rules.previous])
-    with reading.in_force():
+    with reading.in_force() as hints:
         past, workers = read_history(history, label=label), read_targets(options.count_or_table(targets))
         roster = None if access_points is None else read_roster(access_points)
         everyone = Network((roster or roster_of(past.names)).rows, workers)
@@ -77,4 +78,4 @@ def backtest(
     if as_json:
         print_json(asdict(result))
     else:
-        show(backtest_sections(result, constraints.max_load))
+        show(backtest_sections(result, constraints.max_load, terms_for(hints.words)))

@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
-from ringfence.model.errors import ARGUMENT, counted, listed
+from ringfence.model.errors import ARGUMENT, listed
 
 if TYPE_CHECKING:
     from ringfence.model.results import Plan
@@ -67,7 +67,7 @@ def announcing_compilation() -> Iterator[None]:
 @contextmanager
 def progress_bar(title: str) -> Iterator[Callable[..., None]]:
     """Yields a function of the share done and, optionally, the best collateral. Silent off a terminal."""
-    from ringfence.report.words import percent
+    from ringfence.report.figures import percent
 
     def update(done: float, collateral: float = math.inf) -> None:
         if sys.stderr.isatty():
@@ -83,11 +83,12 @@ def progress_bar(title: str) -> Iterator[Callable[..., None]]:
 
 
 def warn_of_unassigned(plan: "Plan") -> None:
-    from ringfence.report.words import percent
+    from ringfence.report.figures import percent
+    from ringfence.report.terms import terms_of
 
     if names := plan.assignment.unassigned:
-        share = plan.network.access_points.share[plan.assignment.sizes == 0].sum()
+        terms, share = terms_of(plan), plan.network.access_points.share[plan.assignment.sizes == 0].sum()
         say(
-            f"WARNING: NO TARGET for {counted(len(names), 'access point')}, with {percent(share)} of the traffic, "
+            f"WARNING: NO {terms.target.upper()} for {terms.rows(len(names))}, with {percent(share)} of the traffic, "
             f"always blocked: {listed(names)}."
         )

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 
 from ringfence.cli import names, options
-from ringfence.cli.console import announcing_compilation, print_json
+from ringfence.cli.console import print_json
 
 
 def diagnose(
@@ -20,14 +20,13 @@ def diagnose(
 
     plan = read_plan(plan_file)
     rows, targets = plan.network.access_points, plan.network.targets
-    with announcing_compilation():
-        diagnosis = analysis.diagnose(
-            plan,
-            names.down_targets(down, targets),
-            compromised=names.split(compromised, rows.position),
-            cleared=names.split(cleared, rows.position),
-            seed=seed,
-        )
+    diagnosis = analysis.diagnose(
+        plan,
+        names.down_targets(down, targets),
+        compromised=names.split(compromised, rows.position),
+        cleared=names.split(cleared, rows.position),
+        seed=seed,
+    )
     if as_json:
         print_json(asdict(diagnosis))
     else:

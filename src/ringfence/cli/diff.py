@@ -19,6 +19,7 @@ def diff(
     from ringfence.report.json_output import diff_json
     from ringfence.report.terminal.diff import diff_sections
     from ringfence.report.terminal.layout import show
+    from ringfence.report.terms import terms_of
 
     old_plan, new_plan = read_plan(old), read_plan(new)
     with announcing_compilation():
@@ -26,5 +27,5 @@ def diff(
     if as_json:
         print_json(diff_json(result))
     else:
-        show(diff_sections(result, old_plan.network, new_plan.network))
+        show(diff_sections(result, old_plan.network, new_plan.network, terms_of(new_plan)))
     warn_of_unassigned(new_plan)

@@ -53,6 +53,7 @@ def evaluate(
     from ringfence.model.arguments import require_count
     from ringfence.model.assignment import Assignment
     from ringfence.model.results import ROUGH_METHODS, Plan, Result, is_rough
+    from ringfence.report.terms import terms_for, with_terms
 
     require_count("--seed", seed or 0)
     if output is not None:
@@ -77,11 +78,12 @@ def evaluate(
     elif targets is None or links is None:
         raise InputError("A table of access points or a history needs both --targets and --links.")
     else:
-        with reading.in_force():
+        with reading.in_force() as hints:
             network, forecast = read_inputs(
                 source, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
             )
             plan = Plan(network, Assignment.of(network, read_links(links, network)))
+        plan = with_terms(plan, terms_for(hints.words))
 
     with announcing_compilation():
         evaluation = methods.evaluate(

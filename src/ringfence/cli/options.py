@@ -22,7 +22,7 @@ HistoryFile = Annotated[str | None, Option("--history", metavar="FILE", help=HIS
 Label = Annotated[str | None, Option(metavar="NAME", help="The Prometheus label that names the tenants.")]
 Hedge = Annotated[
     float | None,
-    Option(metavar="W", help="Search as if risks and traffic were W of the way to the fleet's mean; try 0.3."),
+    Option(metavar="W", help="How little to trust the table's risks and traffic, from 0 to 1; try 0.3."),
 ]
 PlanFile = Annotated[str, Argument(metavar="PLAN", help="A plan file.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
@@ -32,7 +32,8 @@ Compromise = Annotated[
     Option(
         metavar="P",
         parser=probability,
-        help="Chance of compromise for rows that give none; with incidents, their mean.",
+        help="Share of the time that an access point is taking its targets down, such as 0.001. It is for "
+        "rows that give none. With a history's incidents, it is the fleet's mean.",
     ),
 ]
 ZoneFailure = Annotated[float | None, Option(metavar="P", parser=probability, help="Chance that any one zone is out.")]
@@ -42,7 +43,9 @@ Iterations = Annotated[
     Option(metavar="N", help="Search for N steps instead; the result then depends only on the seed."),
 ]
 Seed = Annotated[int, Option(metavar="N", help="Seed for random choices.")]
-MaxLoad = Annotated[float | None, Option(metavar="X", help="Highest load on any target; 1 is its fair share.")]
+MaxLoad = Annotated[
+    float | None, Option(metavar="X", help="Highest load on any target; 1 is its fair share. Try 1.25.")
+]
 SpreadZones = Annotated[bool, Option("--spread-zones", help="Spread each shard evenly over the zones.")]
 AllowUnassigned = Annotated[
     bool,

@@ -59,19 +59,21 @@ def plan(
     from ringfence.files.plan_file import looks_like_plan, read_plan, read_previous
     from ringfence.model.results import Interrupted
     from ringfence.model.turnover import warn_of_near_matches
+    from ringfence.report.terms import terms_for, with_terms
 
     started, previous = time.monotonic(), rules.previous
     old = read_plan(previous) if previous is not None and looks_like_plan(previous) else None
     if output is not None:  # A new plan may replace the plan that it starts from, but not a table.
         tables = [access_points, targets, history, rules.pin, rules.forbid, None if old else previous]
         check_output(output, filter(None, tables))
-    with reading.in_force():
+    with reading.in_force() as hints:
         inputs = read_inputs(
             access_points, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
         )
         network = inputs.network
         today = old.assignment if old else None if previous is None else read_previous(previous, network)
         constraints = rules.constraints(network, today)
+    terms = terms_for(hints.words)
     if constraints.previous is not None:
         warn_of_near_matches(network, constraints.previous)
     if old and (flags := _dropped_flags(old, network, constraints)):
@@ -90,12 +92,12 @@ def plan(
         except Interrupted as interrupted:
             say("Interrupted: " + ("this is the best plan so far." if interrupted.result else "no plan was found yet."))
             if interrupted.result:
-                _deliver(interrupted.result, inputs, output, as_json, search.seed)
+                _deliver(with_terms(interrupted.result, terms), inputs, output, as_json, search.seed)
             raise Exit(INTERRUPTED) from None
         if search.time_limit is not None:
             settings = {**result.origin.settings, "time_limit": search.time_limit}
             result = replace(result, origin=replace(result.origin, settings=settings))
-        _deliver(result, inputs, output, as_json, search.seed)
+        _deliver(with_terms(result, terms), inputs, output, as_json, search.seed)
 
 
 def _seconds_to_deliver(network: "Network", reading: float, as_json: bool, is_kept: bool) -> float:
@@ -148,8 +150,8 @@ def _warn_of_little_gain(result: "Result") -> None:
     least = (result.lower_bound or 0) - evaluation.unavoidable
     if evaluation.collateral > (1 - _LITTLE_GAIN) * first > least:
         say(
-            f"Warning: The search gained only {1 - evaluation.collateral / first:.1%} on its first plan, which was "
-            "drawn at random. The constraints may leave little choice, or the search may need longer."
+            f"Warning: The search gained only {1 - evaluation.collateral / first:.1%} on the plan that it began with, "
+            "which was drawn at random. The constraints may leave little choice, or the search may need longer."
         )
 
 

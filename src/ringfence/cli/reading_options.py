@@ -2,12 +2,15 @@
 
 from contextlib import AbstractContextManager
 from dataclasses import asdict, dataclass
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 from ringfence.cli.options import pairs, probability
 from ringfence.model.errors import InputError, quoted, refuse_given
+
+if TYPE_CHECKING:
+    from ringfence.files.hints import Hints
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class ReadingOptions:
         str | None, Option(metavar="counter|gauge", help="What a Prometheus metric is. [default: as its values show]")
     ] = None
 
-    def in_force(self) -> AbstractContextManager[None]:
+    def in_force(self) -> AbstractContextManager["Hints"]:
         from ringfence.files.hints import hinted
 
         try:
@@ -31,7 +34,7 @@ class ReadingOptions:
             raise InputError(
                 f"--levels takes pairs such as low=0.001,high=5%, not {quoted(self.levels or '')}."
             ) from None
-        return hinted(pairs("--columns", self.columns), levels or None, self.metric_type)
+        return hinted(pairs("--columns", self.columns) or [], levels or None, self.metric_type)
 
     def refuse(self, reason: str) -> None:
         refuse_given(reason, **asdict(self))

@@ -50,16 +50,18 @@ def sweep(
 ) -> None:
     """Plan for several numbers of targets and shard sizes."""
     from ringfence.analysis import sweep as analysis
+    from ringfence.files.atomic import write_private
     from ringfence.files.network_tables import read_targets
-    from ringfence.report.plots import write_sweep_plot
+    from ringfence.report.plots import sweep_picture
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.sweep import sweep_sections
+    from ringfence.report.terms import terms_for
 
     if not re.fullmatch(r"[\d.,\s+-]*", targets) and (Path(targets).exists() or not targets[0].isdigit()):
         refuse_given("when --targets is a table", like=like)
         like, targets = targets, ""
     options.check_plot(plot, [access_points, history, like])
-    with reading.in_force():
+    with reading.in_force() as hints:
         network = read_inputs(access_points, 1, history, label, compromise, None, OutageOptions()).network
         pattern = None if like is None else read_targets(like)
     counts = [len(pattern)] if pattern is not None and not targets else _counts("--targets", targets)
@@ -88,13 +90,13 @@ def sweep(
     if not result.points:
         raise InfeasibleError(f"every setting failed. At the last: {result.skipped[-1].reason}", proven=False)
     if plot is not None:
-        write_sweep_plot(result, plot)
+        write_private(plot, sweep_picture(result, terms_for(hints.words)))
     if as_json:
         print_json(asdict(result))
         if any(point.unassigned for point in result.points):
             say("WARNING: some of these plans leave access points with NO TARGET.")
     else:
-        show(sweep_sections(result))
+        show(sweep_sections(result, terms_for(hints.words)))
 
 
 def _counts(option: str, text: str) -> list[int]:

@@ -152,6 +152,7 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
             )
         positions[column] = matches[0]
         title = header.titles[matches[0]]
+        hints().words.add(_key(title).removesuffix("s"))
         hints().used.update(
             pair for pair in columns.chosen if _key(pair[1]) == _key(title) and columns.named_by(pair[1]) == column
         )

@@ -21,12 +21,16 @@ METRIC_TYPES = ("counter", "gauge")
 
 @dataclass
 class Hints:
-    """The readers put what they use into ``used``: a pair of ``titles``, or the name of another field."""
+    """The readers put what they use into ``used``: a pair of ``titles``, or the name of another field.
+
+    They put the titles and labels that they read into ``words``, so that results can be given in the same terms.
+    """
 
     titles: list[tuple[str, str]] = field(default_factory=list)
     levels: dict[str, float] = field(default_factory=dict)
     metric_type: str | None = None
     used: set[tuple[str, str] | str] = field(default_factory=set)
+    words: set[str] = field(default_factory=set)
 
 
 _in_force: ContextVar[Hints | None] = ContextVar("hints", default=None)
@@ -39,17 +43,18 @@ def hints() -> Hints:
 @contextmanager
 def hinted(
     columns: Titles | None = None, levels: Levels | None = None, metric_type: str | None = None
-) -> Iterator[None]:
+) -> Iterator[Hints]:
     """A hint that no file needed is an error. With none given, those of an enclosing block stay in force."""
     if columns is None and levels is None and metric_type is None:
-        yield
+        yield hints()
         return
     if metric_type not in (None, *METRIC_TYPES):
         raise InputError(unknown_choice("`metric_type`", str(metric_type), METRIC_TYPES))
     given = Hints(_checked_titles(columns or {}), _checked_levels(levels or {}), metric_type)
+    given.words.update(column for column, _ in given.titles)
     token = _in_force.set(given)
     try:
-        yield
+        yield given
     finally:
         _in_force.reset(token)
     _refuse_unused(given)

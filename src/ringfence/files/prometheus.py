@@ -88,6 +88,7 @@ def increases(counts: Floats) -> Floats:
 def tenant_label(file: str, label_sets: Sequence[Labels], label: str | None) -> str:
     """``label`` if any series has it; without one, the only label that could name the tenants."""
     names = sorted({name for labels in label_sets for name in labels})
+    hints().words.update([label] if label else names)
     if label is not None and label in names:
         return label
     choices = [name for name in names if name != METRIC_NAME]

@@ -9,9 +9,11 @@ from typing import TYPE_CHECKING
 
 from ringfence.analysis.backtest import Backtest
 from ringfence.analysis.experiment.findings import Figure, Findings
-from ringfence.analysis.sweep import Sweep
+from ringfence.analysis.sweep import Point, Sweep
 from ringfence.files.atomic import write_private
 from ringfence.files.source import FilePath
+from ringfence.report.figures import percent
+from ringfence.report.terms import Terms
 from ringfence.report.words import backtest_verdict, printable
 
 if TYPE_CHECKING:
@@ -37,27 +39,53 @@ def write_plots(findings: Findings, folder: FilePath) -> None:
 
 
 def write_sweep_plot(sweep: Sweep, path: FilePath) -> None:
-    """Draw collateral as a PNG: against shard size if several were tried, and otherwise against targets."""
+    """Draw a PNG of collateral, or with a goal, of blocked traffic beside that goal and the answer."""
+    write_private(path, sweep_picture(sweep, Terms()))
+
+
+def sweep_picture(sweep: Sweep, terms: Terms) -> bytes:
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-    by_size = len({point.shard_size for point in sweep.points}) > 1
-    curves = defaultdict(list)
+    goal, counts = sweep.goal, {point.targets for point in sweep.points}
+    by_size = len({point.shard_size for point in sweep.points}) > 1 and (goal is None or len(counts) == 1)
+
+    def place(point: Point) -> tuple[int, float]:
+        return point.shard_size or 0 if by_size else point.targets, point.collateral if goal is None else point.blocking
+
+    curves, axes = defaultdict(list), _new_axes(width=7.5)
     for point in sweep.points:
-        label = f"{point.targets} targets" if by_size else f"shard size {point.shard_size or 'chosen'}"
-        curves[label].append((point.shard_size if by_size else point.targets, point.collateral))
-    axes = _new_axes()
+        sized = f"shards of {point.shard_size}" if point.shard_size else "shards of any size"
+        curves[terms.targets(point.targets) if by_size else sized].append(place(point))
     for label, curve in curves.items():
         axes.plot(*zip(*curve, strict=True), marker="o", markersize=4, label=label)
-    values = [point.collateral for point in sweep.points]
+    values = [place(point)[1] for point in sweep.points]
+    if goal is not None:
+        axes.axhline(goal, color="black", linewidth=1, linestyle="--", label=f"goal: {percent(goal)}")
+        axes.axhline(sweep.unavoidable, color="grey", linewidth=1, linestyle=":", label="unavoidable")
+    if sweep.fewest is not None:
+        axes.plot(*place(sweep.fewest), "o", markersize=13, fillstyle="none", color="black", label="the answer")
     if max(values) > _WIDEST_LINEAR_RATIO * min(values) > 0:
         axes.set_yscale("log")
-        axes.yaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.yaxis.set_major_locator(
+            LogLocator(subs=(1, 3) if max(values) < _WIDEST_LINEAR_RATIO**4 * min(values) else (1,))
+        )
         axes.yaxis.set_minor_formatter(NullFormatter())
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    axes.set(xlabel="Shard size (more secure ← → more resilient)" if by_size else "Targets", ylabel="Collateral")
+    axes.set_xlabel("Shard size (more secure ← → more resilient)" if by_size else terms("Targets"))
+    axes.set_ylabel("Collateral" if goal is None else "Blocked traffic")
+    axes.set_title(_sweep_title(sweep, terms, by_size), fontsize=10)
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
-    write_private(path, _png(axes))
+    return _png(axes)
+
+
+def _sweep_title(sweep: Sweep, terms: Terms, by_size: bool) -> str:
+    if sweep.goal is None:
+        return terms("Collateral of the best plan found, by " + ("shard size" if by_size else "number of targets"))
+    if sweep.fewest is None:
+        return f"No setting that was tried blocks at most {percent(sweep.goal)}"
+    size = f", in shards of {sweep.fewest.shard_size}" if sweep.fewest.shard_size else ""
+    return f"To block at most {percent(sweep.goal)}: {terms.targets(sweep.fewest.targets)}{size}"
 
 
 def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
@@ -78,11 +106,13 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
                 [number + (place - 1) / 4 for number in range(len(windows))], heights, 1 / 4, color=colour, label=label
             )
             axes.spines[["top", "right"]].set_visible(False)
-    collateral.yaxis.set_major_formatter(FuncFormatter(lambda share, _: f"{100 * share:.3g}%"))
+    collateral.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     collateral.set(ylabel="Collateral")
     collateral.legend(frameon=False, ncols=len(bars), loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=9)
     load.set(
-        ylabel="Peak load (1 is fair)", xlabel="First period of the scored window", xlim=(-0.75, len(windows) - 0.25)
+        ylabel="Peak load (1 is a fair share)",
+        xlabel="First period of the scored window",
+        xlim=(-0.75, len(windows) - 0.25),
     )
     shown = range(0, len(windows), math.ceil(len(windows) / _MOST_TICKS))
     load.set_xticks(shown, [printable(windows[number].scored_on[0]) for number in shown], parse_math=False, fontsize=9)
@@ -90,10 +120,10 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
     write_private(path, _png(load))
 
 
-def _new_axes() -> "Axes":
+def _new_axes(width: float = 6) -> "Axes":
     from matplotlib.figure import Figure as Canvas
 
-    axes = Canvas(figsize=(6, 3.6), dpi=100, layout="constrained").subplots()
+    axes = Canvas(figsize=(width, 3.6), dpi=100, layout="constrained").subplots()
     axes.spines[["top", "right"]].set_visible(False)
     return axes
 

@@ -1,6 +1,5 @@
-"""Numbers and names as people read them."""
+"""Sentences and names that the terminal and the report share."""
 
-import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -8,7 +7,9 @@ from ringfence.model.columns import MAX_TARGETS
 from ringfence.model.errors import counted
 from ringfence.model.features import inputs_of
 from ringfence.model.network import Network, quorums_of, tolerances_of
-from ringfence.model.results import Evaluation, Plan, Result
+from ringfence.model.results import Plan, Result
+from ringfence.report.figures import percent, rounded_down
+from ringfence.report.terms import terms_of
 
 if TYPE_CHECKING:
     from ringfence.analysis.baselines import Baseline
@@ -23,62 +24,41 @@ EVENTS = {
 }
 _WORTHWHILE_GAIN = 1.5  # Shards that merely avoid overlaps gain about this much, with no data at all.
 _CLEARLY_WORSE = 1.2  # The worst of a random draw varies by about this much.
-_LEAST_PLAIN_SHARE = 1e-8  # Below this, zeros are too many to count, and an exponent is used.
-_MOST_PLAIN_RATIO = 1e6  # Likewise for a ratio, or its inverse.
-_LARGE_RATIO = 10  # From here on, decimals add nothing.
-_DIGITS, _MOST_DIGITS = 3, 8  # More than the usual are shown only to tell an interval's ends apart.
-_LEAST_ROUNDABLE = 1e-300  # The last digit of a smaller bound could underflow.
-
-
-def percent(share: float, digits: int = _DIGITS) -> str:
-    """Significant digits, so that tiny risks can still be compared. Only certainty reads as 100%."""
-    if math.isnan(share):
-        return "unknown"
-    if share == 0 or share == 1:
-        return f"{share:.0%}"
-    if abs(share) < _LEAST_PLAIN_SHARE:
-        return f"{100 * share:.{digits - 1}e}%"
-    rounded = f"{100 * share:.{digits - 1}e}"
-    if float(rounded) >= 100:
-        return ">99.9%"
-    return f"{float(rounded):.{max(digits - 1 - int(rounded.split('e')[1]), 0)}f}%"
-
-
-def times(value: float, reference: float) -> str:
-    if reference == 0:
-        return "same" if value == 0 else ""
-    ratio = value / reference
-    if 0 < ratio < 1 / _LARGE_RATIO:
-        return f"1/{1 / ratio:,.0f}×" if ratio > 1 / _MOST_PLAIN_RATIO else f"{ratio:.0e}×"
-    if ratio < _LARGE_RATIO:
-        return f"{ratio:.2f}×"
-    return f"{ratio:,.0f}×" if ratio < _MOST_PLAIN_RATIO else f"{ratio:.0e}×"
-
-
-def accuracy(evaluation: Evaluation) -> str:
-    if evaluation.exact:
-        return "exact" if evaluation.method == "exact" else f"exact, by {evaluation.method}"
-    low, high = evaluation.interval
-    digits = next(
-        (count for count in range(_DIGITS, _MOST_DIGITS + 1) if percent(low, count) != percent(high, count)), _DIGITS
-    )
-    return f"not exact: from {percent(low, digits)} to {percent(high, digits)}"
+_TELLING_BOUND = 0.1  # Of the collateral. A bound below this leaves nearly any answer open.
+_BOUND_ROUNDING = 1e-14  # Of the blocking, from which the unavoidable part is taken to get the bound on collateral.
+_MOSTLY_IDLE = 0.5
+_FAILURES = frozenset({"failure", "zone_failure"})
 
 
 def verdict(result: Result) -> str:
-    """How far from the best possible the plan may be, if that is known."""
+    """How far from the best possible the plan may be, if that is known. It is on collateral, which plans change."""
     if result.optimal:
         return "Proven optimal: under these constraints, no plan can do better."
-    if result.lower_bound is None:
+    figures = result.evaluation
+    if result.lower_bound is None or not figures.collateral:
         return ""
-    blocking = result.evaluation.blocking
-    room = max(1 - result.lower_bound / blocking, 0) if blocking else 0
-    # Rounded down, so that the sentence stays true.
-    unit = (
-        10 ** (math.floor(math.log10(result.lower_bound)) - _DIGITS + 1) if result.lower_bound > _LEAST_ROUNDABLE else 1
+    least = min(result.lower_bound * (1 - _BOUND_ROUNDING) - figures.unavoidable, figures.collateral)
+    if least < max(_TELLING_BOUND * figures.collateral, 1e-300):
+        return "A plan with less collateral may exist. The lower bound is too low to tell how much less."
+    return (
+        f"No plan can bring collateral below {percent(rounded_down(least))}. That is "
+        f"{int(100 * least / figures.collateral)}% of this plan's, and the best possible lies between the two."
     )
-    bound = percent(math.floor(result.lower_bound / unit) * unit)
-    return f"No plan can do better than {bound}, which is at most {math.ceil(100 * room)}% less."
+
+
+def hints_for(result: Result) -> list[str]:
+    """A search takes its input at its word, and what the input leaves out shows in the plan."""
+    if result.origin.algorithm not in ("auto", "optimal"):
+        return []
+    links, used, hints = result.assignment, inputs_of(result.network, result.constraints), []
+    if (links.loads == 0).mean() >= _MOSTLY_IDLE and "max_load" not in used:
+        hints.append("Most targets are idle, since nothing limits the load on the others. Try --max-load 1.25.")
+    if (links.sizes == 1).any() and result.constraints.shard_size is None and not used & _FAILURES:
+        hints.append(
+            "Some access points have a single target, since no target is expected to fail by itself. If yours can, "
+            "give the table of targets a failure column, or set --shard-size."
+        )
+    return [terms_of(result)(hint) for hint in hints]
 
 
 def outage_rule(network: Network) -> str:
@@ -105,12 +85,12 @@ def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
     name, worst = names[int(collateral.argmax())], float(collateral.max())
     about = "" if shuffle.exact else "about "
     sentence = (
-        f"The worst off, {name}, is cut off {percent(worst)} of the time. With shuffle sharding, the worst off is cut "
-        f"off {about}{percent(shuffle.worst_collateral)} of the time."
+        f"The {terms_of(result).row} with the most collateral is {name}, at {percent(worst)}. With shuffle "
+        f"sharding, the highest is {about}{percent(shuffle.worst_collateral, beside=worst)}."
     )
     is_capped = "max_collateral" in inputs_of(result.network, result.constraints)
     is_sacrificed = worst > _CLEARLY_WORSE * shuffle.worst_collateral and not result.assignment.unassigned
-    return f"{sentence} --max-collateral sets a cap." if is_sacrificed and not is_capped else sentence
+    return f"{sentence} To protect every one, set --max-collateral." if is_sacrificed and not is_capped else sentence
 
 
 def what_moves_bought(result: Result) -> str:
@@ -118,24 +98,24 @@ def what_moves_bought(result: Result) -> str:
     if result.moves is None or not before:
         return ""
     if after >= before:
-        return "Only the moves that the constraints force were made; no other was worth it."
+        return "Only the moves that the constraints require were made. No other move saved enough collateral."
     saved = percent(1 - after / before, 2)
-    return f"With only forced moves, collateral would be {percent(before)}. The other changes save {saved} of that."
+    return f"With only the required moves, collateral would be {percent(before)}. The other moves save {saved} of that."
 
 
 def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
     if plan.network.history is not None:
-        return ["This plan's figures are a forecast, so its collateral allows for drift already."]
+        return ["This plan was made from a forecast, so its collateral already allows for such change."]
     remarks = []
     if drift.collateral > drift.shuffle_collateral and plan.origin.algorithm not in ("given", *BASELINE_NAMES):
-        remarks.append("After such drift, this plan is worse than shuffle sharding.")
+        remarks.append("After such change, this plan is worse than shuffle sharding.")
     if drift.hedge is not None:
-        option = f"Plan with --hedge {drift.hedge:g}, or from a --history."
+        option = f"To trust today's figures less, plan with --hedge {drift.hedge:g} or from a --history."
         if drift.hedged_collateral is None:
             remarks.append(f"This plan relies on its figures staying as they are. {option}")
         else:
-            trial = f"a short trial reached {percent(drift.hedged_collateral)}"
-            remarks.append(f"A hedged plan would hold up clearly better: {trial}. {option}")
+            trial = f"In a short trial, such a plan's collateral was {percent(drift.hedged_collateral)}."
+            remarks.append(f"{option} {trial}")
     return remarks
 
 
@@ -155,7 +135,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else letter.encode("unicode_escape").decode() for letter in text)
 
 
-def some_of(names: Sequence[str], most: int = 8) -> str:
+def some_of(names: Sequence[str], most: int = 8, see: str = "--json") -> str:
     if len(names) <= most:
         return ", ".join(names) or "none"
-    return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more"
+    return f"{', '.join(names[: most - 1])} and {len(names) - most + 1:,} more (see {see})"

@@ -6,11 +6,11 @@ from collections import defaultdict
 import numpy as np
 
 from ringfence.analysis.incident.causes import Cause, targets_of
-from ringfence.evaluation.down_table import add_hazard
 from ringfence.model.arrays import Floats
 
 _MOST_TARGETS = 24  # A table then takes 134 MB.
-_STEPS_PER_CALL = 3000  # What Python spends on each pass over a table, in entries.
+_STEPS_PER_CALL = 10_000  # What Python spends on each pass over a table, in entries.
+_RUN_BITS = 8  # NumPy is fast only on runs of entries about this long.
 _LEAST_TOTAL = 1e-280  # Below this, the smaller terms have lost their digits.
 
 
@@ -43,6 +43,17 @@ def _is_simple(cause: Cause) -> bool:
     return not cause.members and (len(cause.hits) == 1 or min(cause.hits.values()) == 1)
 
 
+def _add_hazard(table: Floats, pattern: int, fires: float) -> None:
+    """As in ``down_table``, but with no compiled code, which takes longer to load than a diagnosis does."""
+    run = min(len(table), 1 << _RUN_BITS)
+    high_bits = range(len(table).bit_length() - 2, _RUN_BITS - 1, -1)
+    runs = table.reshape(*(2 for _ in high_bits), run)
+    rests = runs[tuple(slice(1 if pattern >> bit & 1 else 2) for bit in high_bits)]
+    if_fired = fires * rests.take(np.arange(run) & ~pattern, axis=-1)
+    runs *= 1 - fires
+    runs += if_fired
+
+
 class _Weigher:
     """``joint`` gathers each cause's probability of having fired with every target down."""
 
@@ -58,7 +69,7 @@ class _Weigher:
         table = np.zeros(1 << len(self._bit))
         table[0] = 1.0
         for pattern in sorted(fires):  # The table need only cover the targets that have been hit so far.
-            add_hazard(table, 1 << pattern.bit_length(), pattern, fires[pattern])
+            _add_hazard(table[: 1 << pattern.bit_length()], pattern, fires[pattern])
         return table
 
     def weigh_simple(self, whole: Floats, cause: Cause) -> None:
@@ -84,7 +95,7 @@ class _Weigher:
         table = table.copy()
         for cause in causes:
             if _is_simple(cause):
-                add_hazard(table, len(table), self._pattern(cause), cause.chance * min(cause.hits.values()))
+                _add_hazard(table, self._pattern(cause), cause.chance * min(cause.hits.values()))
             else:
                 calm = self.added(table, cause.members) if cause.members else table
                 table = (1 - cause.chance) * calm + cause.chance * self._fired(table, cause)
@@ -93,7 +104,7 @@ class _Weigher:
     def _fired(self, table: Floats, cause: Cause) -> Floats:
         table = table.copy()
         for target, exposure in cause.hits.items():
-            add_hazard(table, len(table), self._bit[target], exposure)
+            _add_hazard(table, self._bit[target], exposure)
         return table
 
     def _pattern(self, cause: Cause) -> int:

@@ -67,7 +67,9 @@ def rescue(
     new = _with_shards(plan, links, placement.shards)
 
     evaluation = evaluate_exactly(network, new)
-    origin = Origin(algorithm="rescue", settings={"seed": seed}, seconds=time.monotonic() - started)
+    origin = Origin(
+        algorithm="rescue", settings={**plan.origin.settings, "seed": seed}, seconds=time.monotonic() - started
+    )
     result = Result(network, new, constraints, origin, evaluation=evaluation)
     is_cut_off = cut_off_by(network, new, is_down)
     is_live = dict(zip(network.targets.names, ~is_down, strict=True))

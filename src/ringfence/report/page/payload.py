@@ -9,6 +9,7 @@ import numpy as np
 from ringfence.analysis.report_figures import ReportFigures
 from ringfence.evaluation.cut_off import tolerated_losses
 from ringfence.model.arrays import Indices
+from ringfence.report.terms import terms_of
 from ringfence.report.words import printable
 
 _NAME_LENGTHS = (1000, 400, 200, 100, 50, 24)  # Tried in turn, until the names fit.
@@ -49,6 +50,7 @@ def payload(figures: ReportFigures, names: list[str], target_names: list[str]) -
     }
     return _embedded(
         {
+            "terms": terms_of(result)._asdict(),
             "names": names,
             "targets": target_names,
             "shards": [_packed(np.frombuffer(shard, np.int32), len(target_names)) for shard in shards],

@@ -7,9 +7,11 @@ from importlib.resources import files
 from ringfence.analysis.report_figures import ReportFigures
 from ringfence.model.errors import counted
 from ringfence.model.features import OUTAGE_RULES, model_features
-from ringfence.report import words
+from ringfence.report import figures as numbers
+from ringfence.report import rivals, words
 from ringfence.report.page import charts
 from ringfence.report.page.payload import labels, payload
+from ringfence.report.terms import terms_of
 from ringfence.version import VERSION
 
 _STYLES = ("page.css", "figures.css")
@@ -24,7 +26,7 @@ def render(figures: ReportFigures) -> str:
     environment = Environment(
         loader=FunctionLoader(_source), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(percent=words.percent, counted=counted, thousands="{:,}".format)
+    environment.filters.update(percent=numbers.percent, counted=counted, thousands="{:,}".format)
     network = figures.result.network
     names = labels(network.access_points.names, _BYTES_FOR_ACCESS_POINT_NAMES)
     target_names = labels(network.targets.names, _BYTES_FOR_TARGET_NAMES)
@@ -43,6 +45,13 @@ def render(figures: ReportFigures) -> str:
         "form-action 'none'",
         has_outage_rule=bool(model_features(network) & OUTAGE_RULES),
         words=words,
+        numbers=numbers,
+        gain_of=rivals.gain_of,
+        remarks_on=rivals.remarks_on,
+        rivals=rivals.rivals_in(figures.comparison),
+        baselines=figures.comparison.baselines,
+        drift=figures.comparison.drift,
+        terms=terms_of(figures.result),
         charts=charts,
         version=VERSION,
     )

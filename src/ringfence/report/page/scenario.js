@@ -22,18 +22,18 @@ function mark() {
 function describe() {
   const { blocked, cutOff, down } = outcome;
   byId("outcome").replaceChildren(
-    element("strong", "", `${counted(cutOff.size, "access point")} cut off. `),
-    `${thousands(down.filter(Boolean).length)} of ${counted(down.length, "target")} down; `,
-    `${percent(trafficOf(blocked))} of traffic is certain to be blocked, at ${counted(blocked.size, "access point")}.`,
+    element("strong", "", `${counted(cutOff.size, fleet.terms.row)} cut off. `),
+    `${thousands(down.filter(Boolean).length)} of ${counted(down.length, fleet.terms.target)} down; `,
+    `${percent(trafficOf(blocked))} of traffic is certain to be blocked, at ${counted(blocked.size, fleet.terms.row)}.`,
   );
   byId("chosen").replaceChildren(...someNames(fleet.names, [...chosen], LISTED_NAMES));
   byId("cut-off").replaceChildren(...someNames(fleet.names, [...cutOff], LISTED_NAMES));
   const caveats = [];
   if ([...chosen].some((row) => !fleet.takesShard[row])) {
-    caveats.push("An exposure below 1 may spare its targets, so they are not counted as down.");
+    caveats.push(`An exposure below 1 may spare its ${fleet.terms.target}s, so they are not counted as down.`);
   }
   if (fromTheStart.blocked.size) {
-    caveats.push(`This includes ${counted(fromTheStart.blocked.size, "access point")} blocked whatever you select.`);
+    caveats.push(`This includes ${counted(fromTheStart.blocked.size, fleet.terms.row)} blocked whatever you select.`);
   }
   byId("caveat").textContent = caveats.join(" ");
 }

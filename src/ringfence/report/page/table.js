@@ -37,7 +37,7 @@ class Table {
     const whole = rows.length < allRows.length ? ` that match, out of ${thousands(allRows.length)}` : "";
     byId("count").textContent = rows.length
       ? `${thousands(first + 1)} to ${thousands(first + shown.length)} of ${thousands(rows.length)}${whole}`
-      : "No access point matches.";
+      : `No ${fleet.terms.row} matches.`;
     this.onDraw();
   }
 
@@ -75,8 +75,10 @@ class Table {
     });
     const shard = shardOf(row);
     const targets = shard.length
-      ? someNames(fleet.targets, shard, SHOWN_TARGETS)
-      : [element("strong", "alarm", "NO TARGET")];
-    return element("tr", "", name, ...figures, element("td", "shard", ...targets));
+      ? someNames(fleet.targets, shard, SHOWN_TARGETS, "ringfence export --format csv")
+      : [element("strong", "alarm", `NO ${fleet.terms.target.toUpperCase()}`)];
+    const shardCell = element("td", "shard", ...targets);
+    shardCell.dataset.title = `${fleet.terms.target}s`;
+    return element("tr", "", name, ...figures, shardCell);
   }
 }

@@ -6,20 +6,22 @@ from rich.console import RenderableType
 
 from ringfence.analysis.backtest import Backtest, Window
 from ringfence.model.errors import counted
+from ringfence.report.figures import about, percent, times
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import backtest_verdict, percent, times
+from ringfence.report.terms import Terms
+from ringfence.report.words import backtest_verdict
 
 _BROKEN_PROMISE = 1.5
 _FEW_WINDOWS = 3
 
 
-def backtest_sections(result: Backtest, max_load: float | None) -> list[RenderableType | None]:
+def backtest_sections(result: Backtest, max_load: float | None, terms: Terms) -> list[RenderableType | None]:
     collateral = [
         [
             _span(each.scored_on),
             percent(each.promised),
-            ("" if each.exact else "~") + percent(each.collateral),
-            percent(each.shuffle_collateral),
+            about(each.collateral, each.exact),
+            percent(each.shuffle_collateral, beside=each.collateral),
             str(each.shuffle_size),
             times(each.shuffle_collateral, each.collateral),
         ]
@@ -33,8 +35,11 @@ def backtest_sections(result: Backtest, max_load: float | None) -> list[Renderab
         for each in result.windows
     ]
     return [
-        together(line(backtest_verdict(result.gain), "bold"), *map(line, _findings(result.windows, max_load))),
-        table(["Collateral in", "promised", "realised", "shuffle's", "at size", "gain"], collateral, "lrrrrr"),
+        together(
+            line(backtest_verdict(result.gain), "bold"),
+            *(line(terms(each)) for each in _findings(result.windows, max_load)),
+        ),
+        table(["Collateral in", "promised", "realised", "shuffle's", "its shard size", "gain"], collateral, "lrrrrr"),
         table(["Peak load in", "promised", "realised", "shuffle's"], loads, "lrrr"),
         together(*map(line, _notes(result))),
     ]
@@ -47,7 +52,9 @@ def _span(periods: tuple[str, str]) -> str:
 
 def _findings(windows: tuple[Window, ...], max_load: float | None) -> list[str]:
     promised, realised = fmean(each.promised for each in windows), fmean(each.collateral for each in windows)
-    findings = [f"On average, the plans promised {percent(promised)} of collateral and had {percent(realised)}."]
+    findings = [
+        f"On average, the plans promised a collateral of {percent(promised)}, and realised {percent(realised)}."
+    ]
     if realised > _BROKEN_PROMISE * promised:
         findings.append("Expect a plan for this fleet to do clearly worse than its summary says.")
     if lost := sum(each.collateral > each.shuffle_collateral for each in windows):
@@ -62,9 +69,9 @@ def _findings(windows: tuple[Window, ...], max_load: float | None) -> list[str]:
 def _notes(result: Backtest) -> list[str]:
     notes = ["Each plan was made from the window before the one shown. Shuffle's figures are means of random draws."]
     if arrivals := sum(each.arrivals for each in result.windows):
-        notes.append(f"{counted(arrivals, 'tenant')} arrived after a plan was made, and were added to it as typical.")
+        notes.append(f"{counted(arrivals, 'tenant')} arrived after a plan was made, and got shards as average tenants.")
     if len(result.windows) < _FEW_WINDOWS:
         notes.append(f"This rests on just {counted(len(result.windows), 'window')}; a shorter --window gives more.")
     if result.unused_periods:
-        notes.append(f"The last {counted(result.unused_periods, 'period')} did not fill a window.")
+        notes.append(f"The last {counted(result.unused_periods, 'period')} did not fill a window, and went unused.")
     return notes + [f"Skipped the plan on {_span(each.planned_on)}. {each.reason}" for each in result.skipped]

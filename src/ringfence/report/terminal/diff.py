@@ -6,32 +6,39 @@ from rich.text import Text
 from ringfence.analysis.changes import Diff
 from ringfence.model.errors import counted
 from ringfence.model.network import Network
+from ringfence.report.figures import accuracy, percent
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import accuracy, outage_rule, percent, printable
+from ringfence.report.terms import Terms
+from ringfence.report.words import outage_rule, printable
 
 
-def diff_sections(diff: Diff, old: Network, new: Network) -> list[RenderableType | None]:
+def diff_sections(diff: Diff, old: Network, new: Network, terms: Terms) -> list[RenderableType | None]:
     states = {"before": diff.before, "during (all added, none removed)": diff.during, "after": diff.after}
     rows = [
         (name, percent(state.blocking), percent(state.collateral), accuracy(state)) for name, state in states.items()
     ]
     figures: RenderableType = table(["", "blocked", "collateral", ""], rows, "lrrl")
     if (before := outage_rule(old)) != (after := outage_rule(new)):
-        figures = together(figures, line(f"The outage rule changes too. Before: {before} During and after: {after}"))
+        figures = together(
+            figures, line(terms(f"The outage rule changes too. Before: {before} During and after: {after}"))
+        )
     if not diff.add and not diff.remove:
-        return [line("The two plans have the same links.", "bold"), _addresses(diff), figures]
+        return [line("The two plans have the same links.", "bold"), _addresses(diff, terms), figures]
     return [
         _step(f"1. Add {counted(len(diff.add), 'link')} ({counted(diff.moves, 'move')})", "+", diff.add),
         _step(f"2. Then remove {counted(len(diff.remove), 'link')}", "-", diff.remove),
-        _addresses(diff),
+        _addresses(diff, terms),
         figures,
     ]
 
 
-def _addresses(diff: Diff) -> RenderableType | None:
+def _addresses(diff: Diff, terms: Terms) -> RenderableType | None:
     if not diff.addresses:
         return None
-    rows = [(each.kind.replace("_", " "), each.name, each.old or "none", each.new or "none") for each in diff.addresses]
+    rows = [
+        (terms(each.kind.replace("_", " ")), each.name, each.old or "none", each.new or "none")
+        for each in diff.addresses
+    ]
     return together(
         table(["Changed address", "name", "old", "new"], rows, "llll"),
         line("To have the firewalls admit both during the change, export the new plan with --also OLD_PLAN."),

@@ -4,8 +4,8 @@ from rich.console import RenderableType
 
 from ringfence.evidence.columns import EVIDENCE_TITLES
 from ringfence.evidence.estimate import Estimate
+from ringfence.report.figures import percent
 from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import percent
 
 _ROWS = 10  # The file has them all.
 
@@ -32,4 +32,5 @@ def _riskiest(estimate: Estimate, kind: str, evidence: str) -> RenderableType | 
         ]
         for row in sorted(range(len(risk)), key=lambda row: -risk[row])[:_ROWS]
     ]
-    return table([f"Riskiest of {len(risk):,}", kind, "interval", "main evidence"], rows, "lrrl")
+    title = "Riskiest first" if len(risk) <= _ROWS else f"{_ROWS} riskiest; the file has all {len(risk):,}"
+    return table([title, kind, "90% interval", "main evidence"], rows, "lrrl")

@@ -11,21 +11,22 @@ from ringfence.analysis.explain import Explanation
 from ringfence.analysis.neighbours import ShardDetail, TargetDetail
 from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arrays import Floats
-from ringfence.model.errors import counted
 from ringfence.model.network import quorums_of
 from ringfence.model.results import Plan
-from ringfence.report.terminal.layout import line, table, together
+from ringfence.report.figures import accuracy, percent
+from ringfence.report.terminal.layout import first_rows, line, rest, table, together
 from ringfence.report.terminal.plan import drift_section
-from ringfence.report.words import accuracy, percent, some_of
+from ringfence.report.terms import terms_of
+from ringfence.report.words import EVENTS, some_of
 
 # So that each view fits on a screen; the JSON has everything.
 _ROWS, _TARGET_ROWS, _USER_ROWS = 8, 5, 16
 _MOST_WEIGHTIEST, _MOST_OF_SHARD = 4, 32
-_EVENTS = {"compromise": "{}", "group": "group {}", "failure": "{} fails", "zone": "zone {} is out"}
 
 
 def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[RenderableType | None]:
     rows, targets, figures = plan.network.access_points, plan.network.targets, found.evaluation
+    terms = terms_of(plan)
     hardening = [
         [
             rows.names[row],
@@ -57,45 +58,51 @@ def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[Rend
             "bold",
         ),
         together(
-            table(
-                ["Harden first", "compromise", "importance", "blocking saved", "of it, at others"], hardening, "lrrrr"
-            )
+            table(["Harden first", "compromise", "importance", "traffic saved", "saved for others"], hardening, "lrrrr")
             if hardening
             else None,
-            line(f"Importance is the blocking added per unit of compromise. It is highest for {weightiest}."),
-            _caveat(found),
+            rest(int((found.hardening > 0).sum()) - len(hardening)),
+            line("Traffic saved is the share of all traffic that would get through if its compromise fell to 0."),
+            line(
+                "Importance is how fast blocked traffic grows with its compromise: at 0.5, one more point of compromise "
+                f"blocks half a point more. It is highest for {weightiest}."
+            ),
+            _caveat(plan, found),
         ),
-        table(["Groups to break up", "blocking saved"], groups, "lr") if groups else None,
-        table(["Removal helps the others most", "their blocking", "part of it saved"], removals, "lrr")
+        table(["Groups most worth breaking up", "traffic saved"], groups, "lr") if groups else None,
+        table(["Most worth removing", "the others are blocked", "which would fall by"], removals, "lrr")
         if removals
         else None,
-        table(["Targets most often down", "down", "load"], down, "lrr"),
-        _strain(found),
+        together(
+            table([terms("Targets most often down"), "down", "load"], down, "lrr"), rest(len(targets) - len(down))
+        ),
+        _strain(plan, found),
         drift_section(plan, drift),
     ]
 
 
-def _caveat(found: Explanation) -> RenderableType | None:
+def _caveat(plan: Plan, found: Explanation) -> RenderableType | None:
     if found.exact:
         return None
-    return line(f"These are approximate, since some shards have over {LARGEST_EXACT_SHARD} targets.")
+    return line(f"These are approximate, since some shards have over {terms_of(plan).targets(LARGEST_EXACT_SHARD)}.")
 
 
 def _largest(values: Floats) -> list[int]:
     return [int(index) for index in np.argsort(-values, kind="stable")[:_ROWS]]
 
 
-def _strain(found: Explanation) -> RenderableType:
+def _strain(plan: Plan, found: Explanation) -> RenderableType:
     rows = [
         [each.target, f"{each.load:.2f}", ", ".join(f"{name} ({load:.2f})" for name, load in each.loaders)]
-        for each in found.overloaded[:_TARGET_ROWS]
+        for each in found.overloaded
     ]
+    targets = f"{terms_of(plan).target}s"
     return together(
         line(
-            f"Idle targets: {some_of(found.idle)}. Targets with a load over {found.load_limit:g}: "
+            f"Idle {targets}: {some_of(found.idle)}. {targets.capitalize()} with a load over {found.load_limit:g}: "
             f"{some_of([each.target for each in found.overloaded])}."
         ),
-        table(["Overloaded", "load", "mostly from"], rows, "lrl") if rows else None,
+        first_rows(["Overloaded", "load", "mostly from"], rows, "lrl", _TARGET_ROWS) if rows else None,
     )
 
 
@@ -112,10 +119,10 @@ def close_up_sections(
 
 def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail) -> list[RenderableType | None]:
     rows, figures = plan.network.access_points, found.evaluation
-    row = rows.position[name]
+    row, terms = rows.position[name], terms_of(plan)
     shard = some_of(detail.shard, _MOST_OF_SHARD)
     by_size = ", ".join(
-        f"{count:,} on {counted(shared, 'target')}" for shared, count in Counter(detail.overlaps.values()).items()
+        f"{count:,} on {terms.targets(shared)}" for shared, count in Counter(detail.overlaps.values()).items()
     )
     breakdown = f": {by_size}" if by_size else ""
     overlaps = [
@@ -128,28 +135,31 @@ def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail
     ]
     return [
         together(
-            line(f"Access point {name}: {percent(rows.share[row])} of the traffic, on {shard}", "bold"),
+            line(f"{terms.row.capitalize()} {name}: {percent(rows.share[row])} of the traffic, on {shard}", "bold"),
             line(
-                f"Blocked {percent(figures.access_point_blocking[row])} of the time, of which collateral "
+                f"The chance that its requests are blocked is {percent(figures.access_point_blocking[row])}, "
+                "of which collateral "
                 f"{percent(figures.access_point_collateral[row])}."
             ),
             line(
-                f"Importance {found.importance[row]:.3g}: hardening it fully saves {percent(found.hardening[row])} "
-                "of all traffic."
+                f"If its compromise fell to 0, the share of all traffic saved would be "
+                f"{percent(found.hardening[row])}. "
+                f"Its importance is {found.importance[row]:.3g}."
             ),
-            _caveat(found),
+            _caveat(plan, found),
         ),
         together(
-            line(f"It overlaps {counted(len(detail.overlaps), 'access point')}{breakdown}."),
-            table(["Overlaps most", "compromise", "shared targets"], overlaps, "lrl") if overlaps else None,
+            line(f"It shares {terms.target}s with {terms.rows(len(detail.overlaps))}{breakdown}."),
+            table(["Shares most with", "compromise", terms("shared targets")], overlaps, "lrl") if overlaps else None,
+            rest(len(detail.overlaps) - len(overlaps)),
         ),
-        _cut_sets(detail, int(quorums_of(plan.network)[row])),
+        _cut_sets(detail, int(quorums_of(plan.network)[row]), terms.target),
     ]
 
 
-def _cut_sets(detail: ShardDetail, quorum: int) -> RenderableType:
+def _cut_sets(detail: ShardDetail, quorum: int, target: str) -> RenderableType:
     rows = [
-        [" + ".join(_EVENTS[kind].format(who) for kind, who in cut.events), percent(cut.chance)]
+        [" and ".join(EVENTS[kind].format(who) for kind, who in cut.events), percent(cut.chance)]
         for cut in detail.cut_sets
     ]
     likeliest = table(["Likeliest ways to be cut off", "chance"], rows, "lr") if rows else None
@@ -158,27 +168,26 @@ def _cut_sets(detail: ShardDetail, quorum: int) -> RenderableType:
     if likeliest is not None:
         return likeliest
     if len(detail.shard) >= quorum:
-        return line(f"No {LARGEST_CUT_SET} or fewer events can cut it off.")
-    lack = f"too few targets for its quorum of {quorum}" if detail.shard else "no target"
+        return line(f"It takes more than {LARGEST_CUT_SET} events at once to cut it off.")
+    lack = f"too few {target}s for its quorum of {quorum}" if detail.shard else f"no {target}"
     return line(f"It has {lack}, and is always blocked.")
 
 
 def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> list[RenderableType | None]:
-    users = [
-        [user, f"{load:.3f}", str(len(plan.assignment[user]) - 1)]
-        for user, load in list(detail.dependants.items())[:_USER_ROWS]
-    ]
+    terms = terms_of(plan)
+    users = [[user, f"{load:.3f}", str(len(plan.assignment[user]) - 1)] for user, load in detail.dependants.items()]
     return [
         together(
-            line(f"Target {name}: load {detail.load:.2f}, down {percent(detail.down)} of the time", "bold"),
             line(
-                f"While it is down, blocking is {percent(detail.blocking_if_down)} instead of "
+                f"{terms.target.capitalize()} {name}: load {detail.load:.2f}, "
+                f"chance of being down {percent(detail.down)}",
+                "bold",
+            ),
+            line(
+                f"While it is down, blocked traffic is {percent(detail.blocking_if_down)} instead of "
                 f"{percent(found.evaluation.blocking)}."
             ),
-            line(
-                f"Used by {counted(len(detail.dependants), 'access point')}. Cut off without it: "
-                f"{some_of(detail.cut_off)}."
-            ),
+            line(f"Used by {terms.rows(len(detail.dependants))}. Cut off without it: {some_of(detail.cut_off)}."),
         ),
-        table(["Largest users", "load", "other targets"], users, "lrr") if users else None,
+        first_rows(["Largest users", "load", terms("other targets")], users, "lrr", _USER_ROWS) if users else None,
     ]

@@ -10,7 +10,7 @@ _MOST_NAMES = 4  # Enough to show how the files are named.
 def export_text(export: Export, folder: str) -> str:
     """Plain lines, so that a long path is never wrapped."""
     files, removed = list(export.files.values()), export.removed
-    lines = [f"Wrote {counted(len(files), 'file')} in {folder}: {some_of(files, _MOST_NAMES)}."]
+    lines = [f"Wrote {counted(len(files), 'file')} in {folder}: {some_of(files, _MOST_NAMES, 'the folder')}."]
     if removed:
         lines.append(f"Removed {counted(len(removed), 'stale file')}: {some_of(removed, _MOST_NAMES)}.")
     return "\n".join(map(printable, lines))

@@ -8,8 +8,10 @@ from rich.console import RenderableType
 from ringfence.model.errors import counted
 from ringfence.model.network import AccessPoints
 from ringfence.model.results import Plan
+from ringfence.report.figures import percent
 from ringfence.report.terminal.layout import first_rows, line, together
-from ringfence.report.words import EVENTS, percent, some_of
+from ringfence.report.terms import terms_of
+from ringfence.report.words import EVENTS, some_of
 
 if TYPE_CHECKING:
     from ringfence.analysis.incident.diagnosis import Diagnosis
@@ -21,7 +23,7 @@ _LEAST_SHOWN = 0.001  # Of a chance; but the first suspect is always shown.
 
 def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | None]:
     if not found.down:
-        return [line("No target is down, so there is nothing to explain.", "bold")]
+        return [line(terms_of(plan)("No target is down, so there is nothing to explain."), "bold")]
     others = [
         [EVENTS[each.kind].format(each.name), percent(each.chance)]
         for each in found.other_causes
@@ -35,12 +37,13 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
             line(found.assumption) if found.assumption else None,
             None
             if found.exact
-            else line(f"The chances are sampled, with a standard error of up to {100 * found.error:.1f} points."),
+            else line(f"The chances are sampled, and may be off by about {100 * found.error:.1f} percentage points."),
         ),
         together(
-            _suspects(plan, found, "Suspects", found.suspects) or line("No access point can have done this alone."),
+            _suspects(plan, found, "Suspects", found.suspects)
+            or line(terms_of(plan)("No compromise of an access point fits exactly these targets.")),
             *(
-                line(f"The down targets cannot tell these apart; only their own risks do: {some_of(names)}.")
+                line(f"These would leave the same trace, so only their usual compromise ranks them: {some_of(names)}.")
                 for names in found.lookalikes[:_MOST_OTHERS]
             ),
         ),
@@ -61,7 +64,9 @@ def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, 
             usual = percent(rows.compromise[rows.position[name]])
             cells.append([name, percent(chance), usual, f"{len(lost)} of {len(shard)}: {some_of(lost)}"])
     return (
-        first_rows([title, "chance now", "usual compromise", "its targets down"], cells, "lrrl", _MOST_SUSPECTS)
+        first_rows(
+            [title, "chance now", "usual compromise", terms_of(plan)("its targets down")], cells, "lrrl", _MOST_SUSPECTS
+        )
         if cells
         else None
     )
@@ -77,16 +82,25 @@ def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
     has_doubt = any(found.suspects[name] >= _LEAST_SHOWN for name in found.rescued)
     return [
         together(
-            line(f"This plan puts {counted(len(cells), 'access point')} back in service, with {moves}.", "bold"),
+            line(f"This plan puts {terms_of(old).rows(len(cells))} back in service, with {moves}.", "bold"),
             line(found.assumption) if found.assumption else None,
         ),
-        first_rows(["Back in service", "traffic", "chance compromised", "live targets"], cells, "lrrl", _MOST_NAMES)
+        first_rows(
+            ["Back in service", "traffic", "chance compromised", terms_of(old)("live targets")],
+            cells,
+            "lrrl",
+            _MOST_NAMES,
+        )
         if cells
         else None,
         together(
-            _withheld(found),
+            _withheld(found, terms_of(old).target),
             line(names_with_traffic(rows, "Still cut off", found.still_cut_off)) if found.still_cut_off else None,
-            line("If another target now falls, run diagnose on the new plan, with every target that is down.")
+            line(
+                terms_of(old)(
+                    "If another target now falls, run diagnose on the new plan, with every target that is down."
+                )
+            )
             if has_doubt
             else None,
         ),
@@ -94,11 +108,11 @@ def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
     ]
 
 
-def _withheld(found: "Rescue") -> RenderableType | None:
+def _withheld(found: "Rescue", target: str) -> RenderableType | None:
     if not found.withheld:
         return None
     names = some_of([f"{name} ({percent(found.suspects[name])})" for name in found.withheld], _MOST_NAMES)
-    return line(f"Given no live target, as compromised: {names}. To serve one all the same, name it in --cleared.")
+    return line(f"Given no live {target}, as compromised: {names}. To serve one all the same, name it in --cleared.")
 
 
 def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> str:
@@ -110,12 +124,14 @@ def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> 
 
 def loads_section(plan: Plan, loads: Mapping[str, float]) -> RenderableType:
     if not loads:
-        return line("No target is left.")
+        return line(terms_of(plan)("No target is left."))
     usual, position = plan.assignment.loads, plan.network.targets.position
     cells = [[name, f"{load:.2f}", f"{usual[position[name]]:.2f}"] for name, load in loads.items()]
     limit = plan.constraints.max_load
     over = 0 if limit is None else sum(round(load, 2) > limit for load in loads.values())
     return together(
-        first_rows(["Busiest live targets", "load (1 is fair)", "usually"], cells, "lrr", _MOST_LOADS),
-        line(f"Over the plan's limit of {limit:g}: {counted(over, 'live target')}.") if over else None,
+        first_rows(
+            [terms_of(plan)("Busiest live targets"), "load (1 is a fair share)", "usually"], cells, "lrr", _MOST_LOADS
+        ),
+        line(f"Over the plan's load limit of {limit:g}: {terms_of(plan).targets(over)}.") if over else None,
     )

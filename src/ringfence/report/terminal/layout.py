@@ -28,11 +28,14 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[str]], align: str, *, f
     return result
 
 
-def first_rows(titles: Sequence[str], rows: Sequence[Sequence[str]], align: str, most: int, total: int = 0) -> Group:
-    """A table that says so if it is cut. ``total`` is for ``rows`` that have been cut already."""
-    left_out = max(total, len(rows)) - len(rows[:most])
-    rest = line(f"… and {left_out:,} more; --json lists them all.", "dim") if left_out else None
-    return together(table(titles, rows[:most], align), rest)
+def first_rows(titles: Sequence[str], rows: Sequence[Sequence[str]], align: str, most: int) -> Group:
+    """A table that says so if it is cut."""
+    return together(table(titles, rows[:most], align), rest(len(rows) - most))
+
+
+def rest(count: int) -> Text | None:
+    """Under a table of which only the first rows were made."""
+    return line(f"… and {count:,} more (see --json).", "dim") if count > 0 else None
 
 
 def together(*parts: RenderableType | None) -> Group:

@@ -4,11 +4,11 @@ from rich.console import RenderableType
 
 from ringfence.evaluation.odds import Odds
 from ringfence.model.errors import counted
+from ringfence.report.figures import percent
 from ringfence.report.terminal.layout import line, table
-from ringfence.report.words import percent
 
 _DIGITS = 5  # These odds are exact, and get compared with published tables.
-_RAREST_ONE_IN, _COMMONEST_ONE_IN = 1e-18, 0.1  # Outside these, "1 in N" is too long, or rounds too much.
+_RAREST_ONE_IN, _COMMONEST_ONE_IN = 1e-5, 0.1  # Outside these, "1 in N" is said already, or rounds too much.
 
 
 def odds_sections(odds: Odds, targets: int, compromised: int) -> list[RenderableType]:
@@ -19,7 +19,7 @@ def odds_sections(odds: Odds, targets: int, compromised: int) -> list[Renderable
         line(f"{size} of {counted(targets, 'target')}: {counted(odds.shards, 'possible shard')}", "bold"),
         table(["Targets shared by two shards", "chance"], rows, "rr"),
         line(
-            f"With {counted(compromised, 'other')} compromised, an access point is cut off with chance "
+            f"With {counted(compromised, 'other')} compromised, an access point is cut off with a chance of "
             f"{percent(odds.blocked, _DIGITS)}{one_in}."
         ),
     ]

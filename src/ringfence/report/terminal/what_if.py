@@ -5,9 +5,9 @@ from rich.console import RenderableType
 
 from ringfence.analysis.what_if import Scenario
 from ringfence.model.results import Plan
+from ringfence.report.figures import accuracy, percent
 from ringfence.report.terminal.incident import loads_section, names_with_traffic
-from ringfence.report.terminal.layout import line, table, together
-from ringfence.report.words import accuracy, percent
+from ringfence.report.terminal.layout import line, rest, table, together
 
 _MOST_HIT = 5  # So that it all fits on a screen; the JSON has everyone.
 _LEAST_RISE = 1e-15  # Less is rounding.
@@ -38,7 +38,12 @@ def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | No
             _proof(scenario),
             line(names_with_traffic(rows, "Cut off for certain", scenario.cut_off)),
         ),
-        table(["Others hit hardest", "blocked before", "after"], at_risk, "lrr") if at_risk else None,
+        together(
+            table(["Others hit hardest", "blocked before", "after"], at_risk, "lrr"),
+            rest(int((rise > _LEAST_RISE).sum()) - len(at_risk)),
+        )
+        if at_risk
+        else None,
         loads_section(plan, scenario.surviving_loads) if has_lost_targets else None,
     ]
 
@@ -48,4 +53,4 @@ def _proof(scenario: Scenario) -> RenderableType | None:
         return None
     if scenario.proven:
         return line("Proven: no other choice blocks more.")
-    return line("Not proven: this is the worst that a search found.")
+    return line("This is the worst choice that a search found; a worse one may exist.")
