@@ -29,7 +29,7 @@ JSON_COMMANDS = {
     "sweep": "sweep sites.csv --targets 1,2 --shard-size 2 --goal 0.9 --iterations 100",
     "diff": "diff plan.json mesh.json",
     "stack": "stack plan.json mesh.json",
-    "diagnose": "diagnose mesh.json --down t1,t2,t3",
+    "diagnose": "diagnose mesh.json --down t1,t2",
     "rescue": "rescue plan.json --down t1",
     "odds": "odds --targets 4 --shard-size 2",
     "export": "export plan.json --format csv -o out",
@@ -77,9 +77,12 @@ def keys_of(value, path=""):
 
 
 def test_public_names_arguments_and_flags():
-    assert {name: set(parts) for name, parts in surface().items()} == {
-        name: set(parts) for name, parts in RECORD["names"].items()
-    }
+    today = surface()
+    assert today.keys() == RECORD["names"].keys()
+    for name, recorded in RECORD["names"].items():
+        # What had to be given may become optional, but not the other way round.
+        assert {part.rstrip("!") for part in today[name]} == {part.rstrip("!") for part in recorded}, name
+        assert {part for part in today[name] if part.endswith("!")} <= set(recorded), name
 
 
 @pytest.mark.parametrize("name", JSON_COMMANDS)

@@ -5,12 +5,14 @@ import numpy as np
 import pytest
 
 from ringfence import AccessPoints, Assignment, Evaluation, Interrupted, Network, Plan, Result, Targets
+from ringfence.files.header import MissingColumnError
 from ringfence.model.errors import CellError, InfeasibleError, InputError, RingfenceError
 
 ERRORS = [
     RingfenceError("Wrong."),
     InputError("Wrong."),
     CellError("dos", 3, "is wrong", "acme"),
+    MissingColumnError("No column.", ["a", "b"]),
     InfeasibleError("too few."),
     InfeasibleError("time ran out.", proven=False),
     Interrupted(None),

@@ -16,13 +16,13 @@ _MOST_STARTS = 40
 
 
 def worst_compromises(
-    network: Network, assignment: Assignment, forced: list[int], count: int, steps: float = _STEPS
+    network: Network, assignment: Assignment, forced: list[int], count: int, steps: float | None = None
 ) -> tuple[list[int], bool]:
     """``count`` rows to add to ``forced``, and whether that choice is proven the worst.
 
     One pass gives the exact gain of every next pick, so a proof need try only all sets of one fewer.
     """
-    attack = _Attack(network, assignment, forced, steps)
+    attack = _Attack(network, assignment, forced, steps or _STEPS)
     free = np.setdiff1d(np.arange(len(assignment)), forced).tolist()
     if math.comb(len(free), min(count - 1, len(free) - count + 1, 40)) <= attack.calls_left:
         _, chosen = max(attack.extended(others, 1) for others in itertools.combinations(free, count - 1))

@@ -11,6 +11,7 @@ from ringfence.cli.groups import with_groups
 from ringfence.cli.inputs import read_inputs
 from ringfence.cli.outage_options import OutageOptions
 from ringfence.cli.reading_options import ReadingOptions
+from ringfence.cli.saving import save_plan
 from ringfence.model.errors import InputError, refuse_given
 
 if TYPE_CHECKING:
@@ -49,7 +50,7 @@ def evaluate(
     from ringfence.evaluation import methods
     from ringfence.files.atomic import check_output
     from ringfence.files.links import read_links
-    from ringfence.files.plan_file import looks_like_plan, read_plan, write_plan
+    from ringfence.files.plan_file import looks_like_plan, read_plan
     from ringfence.model.arguments import require_count
     from ringfence.model.assignment import Assignment
     from ringfence.model.results import ROUGH_METHODS, Plan, Result, is_rough
@@ -99,7 +100,7 @@ def evaluate(
         result = Result.of(plan, evaluation)
         _warn_of_violations(result)
         if output is not None:
-            write_plan(plan, output)
+            save_plan(plan, output)
         if as_json:
             from ringfence.report.json_output import evaluation_json, forecast_json
 

@@ -13,6 +13,7 @@ from ringfence.cli.inputs import Inputs, read_inputs
 from ringfence.cli.outage_options import OutageOptions
 from ringfence.cli.plan_options import ConstraintOptions, SearchOptions
 from ringfence.cli.reading_options import ReadingOptions
+from ringfence.cli.saving import save_plan
 from ringfence.cli.statuses import INTERRUPTED
 
 if TYPE_CHECKING:
@@ -130,11 +131,10 @@ def _dropped_flags(old: "Plan", network: "Network", constraints: "Constraints") 
 
 
 def _deliver(result: "Result", inputs: Inputs, output: str | None, as_json: bool, seed: int) -> None:
-    from ringfence.files.plan_file import write_plan
 
     try:
         if output is not None:
-            write_plan(result, output)
+            save_plan(result, output)
     finally:  # A long search is not thrown away because the disk is full.
         _show(result, inputs, as_json, seed)
     if not as_json:

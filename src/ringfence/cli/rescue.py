@@ -6,6 +6,7 @@ from typer import Option
 
 from ringfence.cli import names, options
 from ringfence.cli.console import announcing_compilation, flag_of, print_json, say, with_flags
+from ringfence.cli.saving import save_plan
 from ringfence.model.errors import listed
 
 _COLUMNS = {"quorum": "the quorum", "max_users": "the max_users column", "shard_size": "the shard size"}
@@ -24,7 +25,7 @@ def rescue(
     """Put the cut-off back in service, with the fewest new links."""
     from ringfence.analysis.incident import rescue as analysis
     from ringfence.files.atomic import check_output
-    from ringfence.files.plan_file import read_plan, write_plan
+    from ringfence.files.plan_file import read_plan
     from ringfence.report.json_output import rescue_json
     from ringfence.report.terminal.incident import rescue_sections
     from ringfence.report.terminal.layout import show
@@ -43,7 +44,7 @@ def rescue(
             seed=seed,
         )
     if output is not None:
-        write_plan(result.plan, output)
+        save_plan(result.plan, output)
     if as_json:
         print_json(rescue_json(result))
     else:

@@ -20,7 +20,7 @@ from ringfence.model.arrays import first_true
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.columns import is_all
 from ringfence.model.constraints import Constraints
-from ringfence.model.errors import CellError, InputError, quoted, warn
+from ringfence.model.errors import CellError, InputError, quoted
 from ringfence.model.features import OUTAGE_RULES, inputs_of
 from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
@@ -55,11 +55,6 @@ def write_plan(plan: Plan, path: FilePath) -> None:
     text = json_text(document) + "\n"
     require_size(len(text.encode(errors="replace")), f"The plan for {label_of(path)}")
     write_private(path, text)
-    if Path(path).suffix.lower() in (".csv", ".tsv", ".xlsx"):
-        warn(
-            f"{label_of(path)} is a plan file, which is JSON whatever its name. For a table of the links, run "
-            "ringfence export on it with `format='csv'`."
-        )
 
 
 def read_plan(path: FilePath) -> Plan:

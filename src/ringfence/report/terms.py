@@ -10,7 +10,10 @@ from ringfence.model.results import Plan
 
 _Plan = TypeVar("_Plan", bound=Plan)
 _SETTING = "words"  # Any release keeps an unknown setting, so this needs no new version of the plan file.
-_OURS = re.compile(r"(?<![-_\w])(?:(an? )?(access point)|target)(?=s?\b)", re.IGNORECASE)
+_QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # As `quoted` writes a name.
+_OURS = re.compile(
+    rf"(?P<name>{_QUOTED})|(?<![-_\w])(?:(?P<a>an? )?(?P<row>access point)|target)(?=s?\b)", re.IGNORECASE
+)
 
 
 class Terms(NamedTuple):
@@ -18,7 +21,7 @@ class Terms(NamedTuple):
     target: str = "target"
 
     def __call__(self, text: str) -> str:
-        """Our ``text`` in these terms. It must hold none of the user's names, which would be changed too."""
+        """Our ``text`` in these terms. Any of the user's names in it must be quoted, or would be changed too."""
         return _OURS.sub(self._respelt, text)
 
     def rows(self, count: int) -> str:
@@ -28,8 +31,10 @@ class Terms(NamedTuple):
         return counted(count, self.target)
 
     def _respelt(self, ours: re.Match[str]) -> str:
-        article = ("an " if self.row.startswith("a") else "a ") if ours[1] else ""
-        theirs = article + self.row if ours[2] else self.target
+        if ours["name"]:
+            return ours["name"]
+        article = ("an " if self.row.startswith("a") else "a ") if ours["a"] else ""
+        theirs = article + self.row if ours["row"] else self.target
         return theirs.upper() if ours[0].isupper() else theirs.capitalize() if ours[0][0].isupper() else theirs
 
 

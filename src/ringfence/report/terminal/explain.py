@@ -62,10 +62,10 @@ def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[Rend
             if hardening
             else None,
             rest(int((found.hardening > 0).sum()) - len(hardening)),
-            line("Traffic saved is the share of all traffic that would get through if its compromise fell to 0."),
+            line("Traffic saved is how much more of all traffic would get through if its compromise fell to 0."),
             line(
-                "Importance is how fast blocked traffic grows with its compromise: at 0.5, one more point of compromise "
-                f"blocks half a point more. It is highest for {weightiest}."
+                "Importance is how fast blocked traffic grows with its compromise: at 0.5, one more point "
+                f"of compromise blocks half a point more. It is highest for {weightiest}."
             ),
             _caveat(plan, found),
         ),

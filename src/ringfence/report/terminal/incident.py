@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
 from rich.console import RenderableType
 
 from ringfence.model.errors import counted
@@ -34,7 +35,7 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
         together(
             line(f"Down ({len(found.down):,} of {len(plan.network.targets):,}): {some_of(found.down, _MOST_NAMES)}"),
             line(f"The likeliest story: {story}.", "bold"),
-            line(found.assumption) if found.assumption else None,
+            line(terms_of(plan)(found.assumption)) if found.assumption else None,
             None
             if found.exact
             else line(f"The chances are sampled, and may be off by about {100 * found.error:.1f} percentage points."),
@@ -83,7 +84,7 @@ def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
     return [
         together(
             line(f"This plan puts {terms_of(old).rows(len(cells))} back in service, with {moves}.", "bold"),
-            line(found.assumption) if found.assumption else None,
+            line(terms_of(old)(found.assumption)) if found.assumption else None,
         ),
         first_rows(
             ["Back in service", "traffic", "chance compromised", terms_of(old)("live targets")],
@@ -118,7 +119,9 @@ def _withheld(found: "Rescue", target: str) -> RenderableType | None:
 def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> str:
     if not names:
         return f"{title}: none"
-    share = min(sum(rows.share[rows.position[name]] for name in names), 1)
+    spared = np.delete(rows.share, [rows.position[name] for name in names])
+    # Rounding must not turn all of the traffic into nearly all of it.
+    share = min(sum(rows.share[rows.position[name]] for name in names), 1) if spared.any() else 1
     return f"{title} ({len(names):,}, with {percent(share)} of the traffic): {some_of(names, _MOST_NAMES)}"
 
 
