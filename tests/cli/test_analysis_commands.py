@@ -17,12 +17,13 @@ def test_explain(run):
     assert [each["factor"] for each in found["robustness"]] == [1, 2, 10]
     out = run("explain plan.json").out
     assert all(
-        phrase in out for phrase in ("Harden first", "Removal helps", "Idle targets: t3", "traffic drift", "[red]x")
+        phrase in out
+        for phrase in ("Harden first", "Most worth removing", "Idle targets: t3", "traffic have changed", "[red]x")
     )
 
 
 def test_explain_a_name(run):
-    assert "t1 + api, v2" in run("explain plan.json web").out.replace("api, v2 + t1", "t1 + api, v2")
+    assert "t1 is compromised and api, v2 is compromised" in run("explain plan.json web").out
     assert {"access_point", "target"} <= set(run("explain plan.json t1 --json").json)
     assert "Cut off without it: api, v2" in run("explain plan.json t2").out
     assert "did you mean 'web'" in run("explain plan.json WEB").err
@@ -48,6 +49,6 @@ def test_sweep(run):
     ]
     assert [(point["targets"], point["shard_size"]) for point in points] == [(2, 1), (2, 2), (3, 1), (3, 2)]
     assert Path("curve.png").read_bytes().startswith(b"\x89PNG")
-    assert "goal of 1.54%: 4." in run("sweep sites.csv --targets 1,8 --goal 1.5401% --iterations 500").out
+    assert "at most 1.54%: 4." in run("sweep sites.csv --targets 1,8 --goal 1.5401% --iterations 500").out
     assert run("sweep sites.csv --targets 2 --shard-size 3").status == 3
     assert "not 'x'" in run("sweep sites.csv --targets 2,x").err

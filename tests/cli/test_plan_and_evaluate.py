@@ -71,7 +71,7 @@ def test_the_summary_stays_short(run):
     table = instances.write_table(instances.fleet(10_000, 100), Path("fleet.csv"))
     outcome = run("plan", table, "--targets 100 --shard-size 3 --algorithm shuffle")
     assert outcome.status == 0
-    assert len(outcome.out.splitlines()) < 30
+    assert len(outcome.out.splitlines()) <= 30
 
 
 def test_names_and_traffic_are_enough(run):

@@ -59,8 +59,8 @@ def test_every_view_of_a_plan_follows_its_rule(run, replicas):
     assert run("diff plain.json plan.json --json").json["during"]["blocking"] == pytest.approx(0.000298)
     assert "The outage rule changes" in run("diff plain.json plan.json").out
     summary = " ".join(run("evaluate plan.json").out.split())
-    assert "cut off when more than 1 of its targets are down" in summary
-    assert "The worst off, me, is cut off 0.0298% of the time. With shuffle sharding" in summary
+    assert "cut off when more than 1 of its workers are down" in summary
+    assert "The worst off is me, with a collateral of 0.0298%. With shuffle sharding" in summary
 
 
 def test_losing_one_target_cuts_off_those_who_tolerate_none(run, replicas):

@@ -181,7 +181,7 @@ def test_replanning_says_who_came_and_went(run, case):
     case("from-names-mismatch")
     outcome = run("plan t.csv --targets 4 --shard-size 2 --from l.csv --max-moves 0 --iterations 100")
     assert "'Birch' for 'birch'" in outcome.err
-    assert "2 new access points and 2 departed" in outcome.out
+    assert "2 new tenants and 2 departed" in outcome.out
     outcome = run("plan t.csv --targets 4 --shard-size 2 --from l2.csv --grow-only --iterations 100 --json")
     assert "'T1' for 't1'" in outcome.err
     assert (outcome.json["departed_targets"], outcome.json["new_access_points"]) == (["T1", "T2"], [])

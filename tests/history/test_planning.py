@@ -156,5 +156,5 @@ def test_drift_advises_a_hedge_just_where_it_helps(run):
     ringfence.write_plan(fragile, "plan.json")
     run("report plan.json -o report.html")
     for text in (run("evaluate plan.json").out, run("explain plan.json").out, Path("report.html").read_text()):
-        assert "If risks and traffic drift" in text
+        assert "hen risks and traffic have changed" in text
         assert "--hedge 0.3" in " ".join(text.split())

@@ -1,3 +1,4 @@
+import re
 import stat
 from pathlib import Path
 
@@ -22,6 +23,10 @@ def text_of(tmp_path):
     return text_of
 
 
+def total_in(page):
+    return re.sub("<.*?>", "", re.search("<dt>Blocked traffic</dt>(.*?)</dd>", page, re.DOTALL)[1]).strip()
+
+
 def test_the_command_writes_a_private_repeatable_page_without_addresses(run):
     tables = [EXAMPLES / "edge-proxies.csv", "--targets", EXAMPLES / "gateways.csv"]
     planned = run("plan", *tables, "--algorithm shuffle --shard-size 2 --json -o plan.json").json
@@ -30,8 +35,8 @@ def test_the_command_writes_a_private_repeatable_page_without_addresses(run):
         assert run(f"report plan.json -o report.html --seed {seed}").status == 0
         pages.append(Path("report.html").read_text(encoding="utf-8"))
     assert pages[0] == pages[1] != pages[2]
-    assert f"This plan blocks {percent(planned['blocking'])} of traffic" in pages[0]
-    assert "sampled, from 200,000 random moments" in pages[0]
+    assert total_in(pages[0]) == percent(planned["blocking"])
+    assert "200,000 random moments" in " ".join(pages[0].split())
     assert "Content-Security-Policy" in pages[0]
     assert not any(text in pages[0] for text in ("192.0.2.", "198.51.100.", "://"))
     assert stat.S_IMODE(Path("report.html").stat().st_mode) == 0o600
@@ -41,11 +46,11 @@ def test_the_command_writes_a_private_repeatable_page_without_addresses(run):
 
 @pytest.mark.parametrize(
     ("risk", "shard", "headline"),
-    [(0, ["t1"], "0%"), (1, ["t1"], "100%"), (0.5, [], "100%"), (1e-30, ["t1"], "1.00e-28%")],
+    [(0, ["t1"], "0%"), (1, ["t1"], "100%"), (0.5, [], "100%"), (1e-30, ["t1"], "under 1 in 1,000 trillion")],
 )
 def test_extreme_plans_have_a_report(text_of, risk, shard, headline):
     text = text_of(Plan(Network(AccessPoints(["a"], risk), Targets(1)), {"a": shard}))
-    assert f"This plan blocks {headline} of traffic" in text
+    assert total_in(text) == headline
     assert ("NO TARGET for 1 access point" in text) == (not shard)
 
 

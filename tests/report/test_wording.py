@@ -33,6 +33,11 @@ def test_terms_keep_articles_capitals_and_flags():
     assert said == "A tenant's Workers, NO WORKER; --targets and min_targets."
 
 
+def test_terms_leave_quoted_names_alone():
+    said = Terms("tenant", "worker")("""A target's 'target', "it's a target" and targets' targets.""")
+    assert said == """A worker's 'target', "it's a target" and workers' workers."""
+
+
 def test_those_who_wrote_tenant_and_worker_read_them_back(run):
     Path("t.csv").write_text(f"tenant,{THREE}".replace("target", "birch"))
     Path("w.csv").write_text("worker\nw1\nw2\nw3\n")

@@ -79,7 +79,7 @@ def test_moves_that_pay_are_made_and_the_summary_says_what_they_bought(run, tmp_
     command = ["plan", table, "--targets 24 --shard-size 3 --from old.json --iterations 20000"]
     after = run(*command, "--json").json
     assert after["first_collateral"] == before["collateral"] > 3 * after["collateral"]
-    assert re.search(r"With only forced moves, collateral would be .*save \d\d%", run(*command).out)
+    assert re.search(r"With only the required moves, collateral would be .*save \d\d%", run(*command).out)
 
 
 def test_a_proof_is_not_claimed_for_a_plan_that_was_kept_to_save_moves():

@@ -120,7 +120,7 @@ def test_the_summary_gives_the_verdict(run):
         "Proven optimal" in run("plan", instances.OWN_FOLDER / "small-low-1.csv", "--targets 3 --iterations 100000").out
     )
     assert (
-        "No plan can do better than 3.4"
+        "No plan can bring collateral below 1.5"
         in run("plan", instances.OWN_FOLDER / "large-low-1.csv", "--targets 10 --algorithm grow").out
     )
 

@@ -41,8 +41,8 @@ def verdict(result: Result) -> str:
     if least < max(_TELLING_BOUND * figures.collateral, 1e-300):
         return "A plan with less collateral may exist. The lower bound is too low to tell how much less."
     return (
-        f"No plan can bring collateral below {percent(rounded_down(least))}. That is "
-        f"{int(100 * least / figures.collateral)}% of this plan's, and the best possible lies between the two."
+        f"No plan can bring collateral below {percent(rounded_down(least))}, which is "
+        f"{int(100 * least / figures.collateral)}% of this plan's."
     )
 
 
@@ -85,8 +85,8 @@ def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
     name, worst = names[int(collateral.argmax())], float(collateral.max())
     about = "" if shuffle.exact else "about "
     sentence = (
-        f"The {terms_of(result).row} with the most collateral is {name}, at {percent(worst)}. With shuffle "
-        f"sharding, the highest is {about}{percent(shuffle.worst_collateral, beside=worst)}."
+        f"The worst off is {name}, with a collateral of {percent(worst)}. With shuffle "
+        f"sharding, the worst off has {about}{percent(shuffle.worst_collateral, beside=worst)}."
     )
     is_capped = "max_collateral" in inputs_of(result.network, result.constraints)
     is_sacrificed = worst > _CLEARLY_WORSE * shuffle.worst_collateral and not result.assignment.unassigned
