@@ -68,10 +68,17 @@ def _kernel_class() -> type:
 
 
 def view(function: _Function) -> _Function:
-    """A helper for kernels that returns part of an array, which Numba allows only if it is inlined."""
+    """A helper for kernels that returns part of an array, which Numba allows only if it is inlined.
+
+    A call from Python runs it as it is, since compiling would cost more than all such calls.
+    """
     import numba
 
-    return cast(_Function, numba.njit(inline="always")(function))
+    compiled = numba.njit(inline="always")(function)
+    if compiled is not function:
+        compiled.entry = function
+        compiled.__class__ = _kernel_class()
+    return cast(_Function, compiled)
 
 
 class _Compiling(NamedTuple):

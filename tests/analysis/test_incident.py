@@ -139,6 +139,8 @@ def up_reply(*series):
         "t4\r\nt5\n\nt6\n",
         "t4, t5 t6",
         "worker\nt4\nt5\nt6\n",
+        "# Exported at noon\n\nworker\nt4\nt5\nt6\n",
+        "+--------+\n| worker |\n+--------+\n| t4     |\n| t5     |\n| t6     |\n+--------+\n",
         up_reply(("t4:9100", "0"), ("192.0.2.5:80", "0"), ("192.0.2.6:9100", "0"), ("t7", "1")),
     ],
 )
@@ -148,6 +150,12 @@ def test_the_down_targets_from_a_file_or_standard_input(run, tmp_path, monkeypat
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(content.encode())))
     for source in ("down", "-"):
         assert run("diagnose plan.json --json --down", source).json["suspects"] == {"d": 1}
+
+
+def test_an_empty_file_of_down_targets_is_pointed_out(run, tmp_path):
+    write_plan(small(), "plan.json")
+    (tmp_path / "down").write_text("\n")
+    assert "names no target as down" in run("what-if plan.json --down down").err
 
 
 def test_suspects_go_apart_and_away_from_the_busy():

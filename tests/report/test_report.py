@@ -36,7 +36,7 @@ def test_the_command_writes_a_private_repeatable_page_without_addresses(run):
         pages.append(Path("report.html").read_text(encoding="utf-8"))
     assert pages[0] == pages[1] != pages[2]
     assert total_in(pages[0]) == percent(planned["blocking"])
-    assert "200,000 random moments" in " ".join(pages[0].split())
+    assert "200,000 simulated moments" in " ".join(pages[0].split())
     assert "Content-Security-Policy" in pages[0]
     assert not any(text in pages[0] for text in ("192.0.2.", "198.51.100.", "://"))
     assert stat.S_IMODE(Path("report.html").stat().st_mode) == 0o600

@@ -21,9 +21,9 @@ def read_down(path: FilePath, targets: Targets) -> list[str]:
     if is_prometheus(source.data):
         return _from_up(source, targets)
     lines = [line.strip() for line in as_utf8(source).decode().splitlines()]
-    first = next(filter(None, lines), "")
-    has_header = first not in targets.position and any(map(_COLUMNS.named_by, re.split(r"[\s,;|\"]+", first)))
-    if has_header or is_records(source.data) or first.startswith(("+-", "┌")):
+    if not any(lines):
+        warn(f"{source.label} is empty, so it names no target as down.")
+    if is_records(source.data) or _has_header(lines, targets):
         table = read_table(source, _COLUMNS)
         if others := list(table.other_titles().values()):
             warn(f"{table.label}: every row counts as down, whatever it has under {listed(others)}.")
@@ -38,6 +38,17 @@ def read_down(path: FilePath, targets: Targets) -> list[str]:
         if name not in targets.position:
             raise InputError(f"{place}: {unknown_name('target', name, targets.position)}")
     return [name for _, name in places]
+
+
+def _has_header(lines: list[str], targets: Targets) -> bool:
+    """A title or a rule may come first, but no target's name does."""
+    for line in lines:
+        words = re.split(r"[\s,;|│\"]+", line)
+        if line in targets.position or any(word in targets.position for word in words):
+            return False
+        if any(map(_COLUMNS.named_by, words)):
+            return True
+    return False
 
 
 def _from_up(source: Source, targets: Targets) -> list[str]:
