@@ -165,7 +165,15 @@ def test_suspects_go_apart_and_away_from_the_busy():
     assert first != second
     assert "t4" not in (first, second)
     assert (found.plan.moves, found.gave_way) == (2, {})
-    assert diagnose(found.plan, ["t1", "t2", "t3", first]).suspects["a"] > 0.9
+    again = diagnose(found.plan, ["t1", "t2", "t3", first])
+    assert again.suspects["a"] > 0.9
+    assert ([event.name for event in again.story], again.assumption) == (["a"], "")
+
+
+def test_a_rescue_with_no_one_cut_off_says_so(run):
+    write_plan(small(), "plan.json")
+    outcome = run("rescue plan.json --down t1")
+    assert ("nothing to rescue" in outcome.out, outcome.err) == (True, "")
 
 
 def test_the_culprit_gets_no_live_target():

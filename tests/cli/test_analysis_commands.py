@@ -25,7 +25,7 @@ def test_explain(run):
 def test_explain_a_name(run):
     assert "t1 is compromised and api, v2 is compromised" in run("explain plan.json web").out
     assert {"access_point", "target"} <= set(run("explain plan.json t1 --json").json)
-    assert "Cut off without it: api, v2" in run("explain plan.json t2").out
+    assert "Cut off if it is down: api, v2" in run("explain plan.json t2").out
     assert "did you mean 'web'" in run("explain plan.json WEB").err
 
 

@@ -97,7 +97,7 @@ def files(run):
     Path("sites.csv").write_text(f"name,compromise\nweb,0.1\n{ODD},0.2\n")
     Path("hosts.csv").write_text(f"name\nweb\n{ODD}\n")
     Path("scanned.csv").write_text(f"name,scan\nweb,{ODD}\n")
-    rows = ringfence.AccessPoints(["web", ODD], 0.1)
+    rows = ringfence.AccessPoints(["web", ODD], 0.1, address=["10.0.0.2", ""])
     network = ringfence.Network(rows, ringfence.Targets(["t1"], address="10.0.0.1:80"))
     ringfence.write_plan(ringfence.Plan(network, {"web": ["t1"], ODD: ["t1"]}), "plan.json")
 

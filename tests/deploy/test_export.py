@@ -133,14 +133,20 @@ def test_a_failure_midway_changes_nothing(step, tmp_path, monkeypatch):
 def test_bad_target_addresses_are_listed(address, tmp_path):
     plan = simple()
     plan = Plan(replace(plan.network, targets=replace(plan.network.targets, address=address)), plan.assignment)
-    with pytest.raises(InputError, match=r"2 targets: 'north' \(row 2\).*; 'south' \(row 3\)"):
+    listing = r"2 targets: 'north' \(row 2\).*; 'south' \(row 3\)"
+    with pytest.raises(InputError, match=listing if address else "No target has an address"):
         export(plan, "nginx", tmp_path / "out")
     assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(
     ("address", "problem"),
-    [("", "has none"), ("edge.example", "not an IP"), ("10.0.0.1/8", "not the start"), ("fe80::1%a}", "not an IP")],
+    [
+        (["", "edge"], "has none"),
+        ("edge.example", "not an IP"),
+        ("10.0.0.1/8", "not the start"),
+        ("fe80::1%a}", "not an IP"),
+    ],
 )
 def test_an_allow_list_needs_ip_addresses(address, problem, tmp_path):
     with pytest.raises(InputError, match=f"2 access points: 'web' .*{problem}"):

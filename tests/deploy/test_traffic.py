@@ -3,7 +3,8 @@
 import socket
 from concurrent.futures import ThreadPoolExecutor
 
-import grpc
+import grpcfrom contextlib import suppress
+
 import pytest
 
 from tests.deploy import servers
@@ -108,9 +109,12 @@ def test_tcp_goes_by_the_tls_server_name(format, rig):
     for port, stranger in ((router, None), (lenient, "t3")):
         assert [request(port, server_name=f"{each}.example") for each in ("b", "gone", "new")] == ["t3", None, stranger]
 
+    def hold_a_connection():
+        with suppress(OSError):  # One that has just closed may still count against the limit.
+            return rig.stack.callback(send(router, path="/slow", server_name="b.example").close)
+
     for _ in range(4):
-        servers.eventually(lambda: request(router, server_name="b.example"))
-        rig.stack.callback(send(router, path="/slow", server_name="b.example").close)
+        servers.eventually(hold_a_connection)
     assert request(router, server_name="b.example") is None
     rig.running["t1"].stop()
     assert {request(router, server_name="acme.example") for _ in range(6)} == {"t2"}

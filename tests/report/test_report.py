@@ -60,7 +60,8 @@ def test_inexact_figures_say_so(text_of):
     text = text_of(
         Plan(network, {name: random.permutation(network.targets.names)[:18].tolist() for name in "abcdefgh"})
     )
-    assert all(words in text for words in ("This plan blocks about", "not exact: from", "These are approximate"))
+    assert total_in(text).startswith("≈")
+    assert all(words in text for words in ("not exact: from", "These are approximate"))
 
 
 def test_a_proof_is_shown(text_of):

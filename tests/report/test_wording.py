@@ -89,3 +89,35 @@ def test_every_command_is_in_one_group():
     assert sorted(name for names in COMMANDS.values() for name in names) == sorted(
         typer.main.get_command(cli.app).commands
     )
+
+
+@pytest.mark.parametrize(
+    ("command", "advice"),
+    [
+        ("plan t.csv --targets 4 --time-limit 5m", "number of seconds"),
+        ("plan t.csv --targets 4 --max-load 80%", "a multiple"),
+        ("plan t.csv --workers 4", "--targets"),
+        ("plan w.csv --targets t.csv", "give it as --targets"),
+        ("plan --history t.csv --targets 4", "'period=your title'"),
+        ("what-if p.json", "Nothing was changed"),
+        ("what-if p.json --compromised w-01", "name it in --down"),
+        ("what-if p.json --down w-1", "did you mean 'w-01'"),
+        ("export p.json --format csv -o links.csv", "is a folder"),
+        ("export p.json --format haproxy -o out", "No target has an address"),
+        ("report p.json -o r.pdf", "It is an HTML page"),
+    ],
+)
+def test_everyday_slips_get_advice(run, command, advice):
+    Path("t.csv").write_text("tenant,compromise,dos,traffic\na,0.01,0,9\nb,0.02,0,1\n")
+    Path("w.csv").write_text("worker\nw-01\nw-11\nw-12\n")
+    run("plan t.csv --targets w.csv --algorithm mesh -o p.json")
+    assert advice in flat(run(command).err)
+
+
+def test_an_overloaded_target_is_pointed_out(run):
+    Path("t.csv").write_text(f"name,{THREE}")
+    assert "To limit that, set --max-load" in flat(run("plan t.csv --targets 3 --shard-size 1 --iterations 500").out)
+
+
+def test_usage_names_the_arguments_plainly(run):
+    assert "Usage: ringfence explain [OPTIONS] PLAN [NAME]\n" in run("explain --help").out

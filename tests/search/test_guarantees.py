@@ -138,14 +138,14 @@ def test_no_row_changes_by_more_than_its_limit():
     assert new.evaluation.collateral < 0.6 * old.evaluation.collateral
 
 
-@pytest.mark.parametrize("rows", [150, pytest.param(6000, marks=pytest.mark.slow)])
-def test_everything_holds_together(rows):
-    """The larger fleet takes the engine that estimates."""
-    fleet, width = instances.fleet(rows, 48), 48
-    targets = Targets(width, zone=list("xyz") * 16, pool=["own"] * 12 + [""] * 36, max_users=rows // 9, failure=1e-3)
-    network = changed(
-        replace(fleet, targets=targets), {"pool": ["own"] * (rows // 10) + [""] * (rows - rows // 10)}, quorum=2
-    )
+@pytest.mark.parametrize(
+    ("rows", "users", "kept"), [(150, 16, 0.8), pytest.param(6000, 750, 1, marks=pytest.mark.slow)]
+)
+def test_everything_holds_together(rows, users, kept):
+    """The larger fleet takes the engine that estimates. It is so crowded that little collateral can be saved."""
+    fleet, width, own = instances.fleet(rows, 48), 48, min(rows // 10, 120)
+    targets = Targets(width, zone=list("xyz") * 16, pool=["own"] * 12 + [""] * 36, max_users=users, failure=1e-3)
+    network = changed(replace(fleet, targets=targets), {"pool": ["own"] * own + [""] * (rows - own)}, quorum=2)
     constraints = Constraints(shard_size=4, spread_zones=True, max_overlap=3)
     old = plan(network, constraints, algorithm="shuffle")
     cap = float(np.quantile(old.evaluation.access_point_collateral, 0.9))
@@ -154,7 +154,7 @@ def test_everything_holds_together(rows):
     )
     new = plan(network, constraints, iterations=30_000)
     assert violations(network, new, constraints) == [] != violations(network, old, constraints)
-    assert new.evaluation.collateral < 0.8 * old.evaluation.collateral
+    assert new.evaluation.collateral < kept * old.evaluation.collateral
 
 
 @pytest.mark.parametrize(

@@ -146,17 +146,15 @@ def figures_for(history: History, names: tuple[str, ...]) -> Figures:
 def _how_chosen(mix: Mix, periods: int) -> str:
     history = f"The history of {counted(periods, 'period')}"
     if mix.is_tested:
-        return f"{history} was split, and its end was forecast from its start. The mix below did best."
+        return f"{history} was used to choose the weights below: they best predicted its end from its start."
     if periods < SHORTEST_TEST:
-        return (
-            f"{history} is too short to test a forecast on, which takes {SHORTEST_TEST}. The mix below is the default."
-        )
-    return f"{history} has no tenant at both its start and its end to test a forecast on. The mix below is the default."
+        return f"{history} is too short to test on, which takes {SHORTEST_TEST}. The weights below are defaults."
+    return f"{history} has no tenant at both its start and its end to test on. The weights below are defaults."
 
 
 def _in_words(figure: str, own: str, mix: Mix) -> str:
     return (
         f"{figure}: {mix.own:.0%} from each tenant's {own}, {mix.activity:.0%} from how often it was active, and "
-        f"{mix.mean:.0%} from the fleet's mean. The last {counted(mix.recent_periods, 'period')} count "
-        "as much as all before."
+        f"{mix.mean:.0%} from the fleet's mean. Half of the weight is on the last "
+        f"{counted(mix.recent_periods, 'period')}."
     )

@@ -18,9 +18,14 @@ def backtest(
     *,
     history: Annotated[str, Argument(metavar="HISTORY", help=options.HISTORY_HELP)],
     targets: options.Targets,
-    window: Annotated[int, Option(metavar="PERIODS", help="Plan on this many periods, and score on the next as many.")],
+    window: Annotated[
+        int, Option(metavar="PERIODS", help="Plan on this many periods, and score on the same number that follow.")
+    ],
     access_points: Annotated[
-        str | None, Option(metavar="TABLE", help="Who is planned for, and their other columns. [default: the active]")
+        str | None,
+        Option(
+            metavar="TABLE", help="Who is planned for, and their other columns. [default: those active in each window]"
+        ),
     ] = None,
     label: options.Label = None,
     compromise: options.Compromise = None,

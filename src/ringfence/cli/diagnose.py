@@ -23,7 +23,7 @@ def diagnose(
     diagnosis = analysis.diagnose(
         plan,
         names.down_targets(down, targets),
-        compromised=names.split(compromised, rows.position),
+        compromised=names.access_points(compromised, plan.network),
         cleared=names.split(cleared, rows.position),
         seed=seed,
     )

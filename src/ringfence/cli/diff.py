@@ -9,8 +9,8 @@ from ringfence.cli.console import announcing_compilation, print_json, warn_of_un
 
 
 def diff(
-    old: Annotated[str, Argument(metavar="OLD_PLAN")],
-    new: Annotated[str, Argument(metavar="NEW_PLAN")],
+    old: Annotated[str, Argument(metavar="OLD_PLAN", help="The plan in force.")],
+    new: Annotated[str, Argument(metavar="NEW_PLAN", help="The plan that replaces it.")],
     as_json: options.AsJson = False,
 ) -> None:
     """List the changes between two plans, in a safe order."""

@@ -50,7 +50,8 @@ def estimate(
     ] = None,
     until: Annotated[str | None, Option(metavar="DATE", help="Its end. [default: the last event]")] = None,
     episode_gap: Annotated[
-        str | None, Option(metavar="TIME", help="The quiet that ends a burst. [default: 30m]")
+        str | None,
+        Option(metavar="TIME", help="A source's events that are closer than this count as one. [default: 30m]"),
     ] = None,
     severity: Annotated[
         int | None, Option(metavar="N", help="Mildest Suricata severity to count; 1 is gravest. [default: 2]")

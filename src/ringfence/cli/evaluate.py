@@ -38,7 +38,7 @@ def evaluate(
     order: options.Order = None,
     samples: options.Samples = None,
     error: Annotated[
-        float | None, Option(metavar="E", help="Run truncated or monte-carlo to this error in blocking.")
+        float | None, Option(metavar="E", help="Run truncated or monte-carlo to this error in blocked traffic.")
     ] = None,
     confidence: Annotated[float | None, Option(metavar="P", help="For monte-carlo. [default: 0.99]")] = None,
     seed: Annotated[

@@ -11,7 +11,9 @@ from ringfence.cli.console import announcing_compilation, print_json, progress_b
 
 def experiment(
     output: Annotated[str, Option("--output", "-o", metavar="DIRECTORY", help="Folder for results.csv and the plots.")],
-    quick: Annotated[bool, Option("--quick", help="2 problems a setting instead of 30, with less effort.")] = False,
+    quick: Annotated[
+        bool, Option("--quick", help="2 problems for each setting instead of 30, with less effort.")
+    ] = False,
     seed: options.Seed = 0,
     scheduler: options.Scheduler = None,
     as_json: options.AsJson = False,

@@ -14,7 +14,9 @@ def explain(
     name: Annotated[
         str | None, Argument(metavar="[NAME]", help="An access point or a target to look at closely.")
     ] = None,
-    seed: Annotated[int | None, Option(metavar="N", help="Seed for the test of drift. [default: 0]")] = None,
+    seed: Annotated[
+        int | None, Option(metavar="N", help="Seed for the estimate of changed risks and traffic. [default: 0]")
+    ] = None,
     as_json: options.AsJson = False,
 ) -> None:
     """Show what to harden first, and who depends on whom."""

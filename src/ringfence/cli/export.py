@@ -1,6 +1,7 @@
 """``ringfence export``"""
 
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Option
@@ -30,11 +31,11 @@ class ExportOptions:
     header: Annotated[
         str | None, Option(metavar="NAME", help="The router's tenant header, which may be Host. [default: X-Tenant]")
     ] = None
-    default: Annotated[str | None, Option(metavar="NAME", help="Tenants that the plan lacks use this row's shard.")] = (
-        None
-    )
+    default: Annotated[
+        str | None, Option(metavar="NAME", help="Tenants that the plan lacks use tenant NAME's shard.")
+    ] = None
     health_path: Annotated[
-        str | None, Option(metavar="PATH", help="Leave a target that does not answer this with 2xx or 3xx.")
+        str | None, Option(metavar="PATH", help="Stop using a target that does not answer this with 2xx or 3xx.")
     ] = None
     resolver: Annotated[str | None, Option(metavar="IP[:PORT]", help="The name server for the targets' names.")] = None
     timeout: Annotated[
@@ -44,7 +45,11 @@ class ExportOptions:
         int | None, Option(metavar="N", help="Connections that a proxy takes at once. [default: 8000]")
     ] = None
     max_per_tenant: Annotated[
-        int | None, Option(metavar="N", help="Requests that a router takes at once for one tenant. [default: a fifth]")
+        int | None,
+        Option(
+            metavar="N",
+            help="Requests that a router takes at once for one tenant. [default: a fifth of all connections]",
+        ),
     ] = None
     also: Annotated[
         str | None, Option(metavar="OLD_PLAN", help="Have a firewall admit this plan's links too, during a change.")
@@ -78,6 +83,8 @@ def export(
         print_json(asdict(result))
     else:
         print(export_text(result, output))
+    if (suffix := Path(output).suffix) and any(name.endswith(suffix) for name in result.files.values()):
+        say(f"Note: -o names a folder, so {output} is a folder and not a file.")
     for note in FORMATS[format].notes(plan, Options(**values)):
         say(f"Note: {with_flags(note)}")
     warn_of_unassigned(plan)

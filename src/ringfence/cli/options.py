@@ -15,14 +15,17 @@ def probability(text: str) -> float:
 
 OptionalAccessPointsFile = Annotated[
     str | None,
-    Argument(metavar="[ACCESS_POINTS]", help="Table of name, compromise, and more. With --history it is optional."),
+    Argument(
+        metavar="[ACCESS_POINTS]",
+        help="Table of access points (tenants): name, compromise, traffic and more. Optional with --history.",
+    ),
 ]
 HISTORY_HELP = "Traffic, and perhaps incidents, by tenant and period: a table or a Prometheus range."
 HistoryFile = Annotated[str | None, Option("--history", metavar="FILE", help=HISTORY_HELP)]
 Label = Annotated[str | None, Option(metavar="NAME", help="The Prometheus label that names the tenants.")]
 Hedge = Annotated[
     float | None,
-    Option(metavar="W", help="How little to trust the table's risks and traffic, from 0 to 1; try 0.3."),
+    Option(metavar="W", help="Move each risk and traffic this far toward the fleet's mean, from 0 to 1; try 0.3."),
 ]
 PlanFile = Annotated[str, Argument(metavar="PLAN", help="A plan file.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
@@ -32,12 +35,12 @@ Compromise = Annotated[
     Option(
         metavar="P",
         parser=probability,
-        help="Share of the time that an access point is taking its targets down, such as 0.001. It is for "
-        "rows that give none. With a history's incidents, it is the fleet's mean.",
+        help="Share of the time that an access point is taking its targets down, such as 0.001. It is used "
+        "where the table gives none. If a history has incidents, it is the mean over all tenants.",
     ),
 ]
 ZoneFailure = Annotated[float | None, Option(metavar="P", parser=probability, help="Chance that any one zone is out.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time to take. [default: suits the size]")]
+TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Time for each plan. [default: suits the size]")]
 Iterations = Annotated[
     int | None,
     Option(metavar="N", help="Search for N steps instead; the result then depends only on the seed."),

@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 class OutageOptions:
     quorum: Annotated[int | None, Option(metavar="R", help="An access point needs R live targets. [default: 1]")] = None
     tolerate: Annotated[
-        int | None, Option(metavar="F", help="It is also cut off with more than F of its targets down.")
+        int | None, Option(metavar="F", help="An access point is cut off if over F of its targets are down.")
     ] = None
     tolerate_zones: Annotated[
-        int | None, Option(metavar="Z", help="It is also cut off with targets down in more than Z zones.")
+        int | None, Option(metavar="Z", help="An access point is cut off if it has targets down in over Z zones.")
     ] = None
 
     def given(self) -> dict[str, Any]:

@@ -21,7 +21,9 @@ _ALGORITHMS = (
 class ConstraintOptions:
     shard_size: Annotated[
         str | None,
-        Option(metavar="K|P%", help="Targets per access point, or their share of all. [default: chosen for each]"),
+        Option(
+            metavar="K|P%", help="Targets per access point, or a percentage of all targets. [default: chosen for each]"
+        ),
     ] = None
     max_load: options.MaxLoad = None
     spread_zones: options.SpreadZones = False
@@ -36,7 +38,9 @@ class ConstraintOptions:
     previous: Annotated[
         str | None, Option("--from", metavar="PLAN|LINKS", help="Replan from what is in force today.")
     ] = None
-    max_moves: Annotated[int | None, Option(metavar="N", help="With --from: add at most N links.")] = None
+    max_moves: Annotated[
+        int | None, Option(metavar="N", help="With --from: add at most N links, besides those of new access points.")
+    ] = None
     max_moves_each: Annotated[
         int | None, Option(metavar="N", help="With --from: no access point gains or loses more than N links.")
     ] = None

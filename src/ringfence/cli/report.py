@@ -23,4 +23,6 @@ def report(
     with announcing_compilation():
         write_report(plan, output, seed=seed)
     say(f"Wrote {output}.")
+    if output.lower().endswith(".pdf"):
+        say("Warning: It is an HTML page, whatever its name. For a PDF, name it .html, and print it from a browser.")
     warn_of_unassigned(plan)

@@ -22,7 +22,7 @@ def rescue(
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
-    """Put the cut-off back in service, with the fewest new links."""
+    """Put cut-off access points back in service, with the fewest new links."""
     from ringfence.analysis.incident import rescue as analysis
     from ringfence.files.atomic import check_output
     from ringfence.files.plan_file import read_plan
@@ -38,7 +38,7 @@ def rescue(
         result = analysis.rescue(
             plan,
             names.down_targets(down, targets),
-            compromised=names.split(compromised, rows.position),
+            compromised=names.access_points(compromised, plan.network),
             cleared=names.split(cleared, rows.position),
             max_moves=max_moves,
             seed=seed,
@@ -49,11 +49,10 @@ def rescue(
         print_json(rescue_json(result))
     else:
         show(rescue_sections(plan, result))
-        say(
-            "Add -o next.json to keep this plan."
-            if output is None
-            else f"Wrote {output}. Export it, and keep the old plan for the way back."
-        )
+        if output is not None:
+            say(f"Wrote {output}. Export it, and keep the old plan to restore after the incident.")
+        elif result.suspects:
+            say("Add -o next.json to keep this plan.")
     for name, problem in result.gave_way.items():
         say(f"Warning: To do this, {_COLUMNS.get(name, flag_of(name))} had to give way: {with_flags(problem)}.")
     if result.still_cut_off:

@@ -15,7 +15,7 @@ def stack(
     ],
     as_json: options.AsJson = False,
 ) -> None:
-    """Compute the blocking of several layers, one behind another."""
+    """Compute the traffic blocked by several layers, one behind another."""
     from ringfence.analysis import stack as analysis
     from ringfence.files.plan_file import read_plan
     from ringfence.report.terminal.layout import show

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from ringfence.cli import names, options
-from ringfence.cli.console import announcing_compilation, print_json, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned
 
 
 def what_if(
@@ -30,7 +30,7 @@ def what_if(
     with announcing_compilation():
         scenario = analysis.what_if(
             plan,
-            compromised=names.split(compromised, rows.position),
+            compromised=names.access_points(compromised, plan.network),
             down=names.down_targets(down, targets),
             zones_down=names.split(zone_down, targets.zones),
             scale_risk=scale_risk,
@@ -41,4 +41,6 @@ def what_if(
         print_json(scenario_json(scenario))
     else:
         show(what_if_sections(plan, scenario))
+    if not (compromised or down or zone_down or remove or worst) and scale_risk == 1:
+        say("Note: Nothing was changed. Give --compromised, --down, --zone-down, --scale-risk, --remove or --worst.")
     warn_of_unassigned(plan)

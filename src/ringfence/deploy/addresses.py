@@ -130,9 +130,12 @@ def parsed(
     if problems:
         kind = "target" if isinstance(rows, Targets) else "access point"
         more = f"; and {len(problems) - _MOST_LISTED:,} more" if len(problems) > _MOST_LISTED else ""
+        problem = f"The address column is missing or wrong for {counted(len(problems), kind)}"
+        problem += f": {'; '.join(problems[:_MOST_LISTED])}{more}"
+        if not any(map(str.strip, rows.address)):
+            problem = f"No {kind} has an address, so their table needs an address column"
         raise InputError(
-            f"The address column is missing or wrong for {counted(len(problems), kind)}: "
-            f"{'; '.join(problems[:_MOST_LISTED])}{more}. Write addresses like {like}, and plan again with "
+            f"{problem}. Write addresses like {like}, and plan again with "
             "`previous=PLAN` `max_moves=0` `grow_only` to keep the same links."
         )
     return found

@@ -60,7 +60,9 @@ def _proxy_notes(_plan: Plan, options: Options) -> list[str]:
         return []
     header, (whole, each) = options.header or DEFAULT_HEADER, connection_limits(options)
     limits = f"One tenant may have {each:,} {'connections' if options.protocol == 'tcp' else 'requests'} at once"
-    limits += "." if options.fragment else f", of {whole:,} connections in all."
+    limits += " (`max_per_tenant`)."
+    if not options.fragment:
+        limits += f" The router takes {whole:,} connections in all (`max_connections`)."
     if options.protocol == "tcp" or header.lower() == "host":
         return [limits, "A client picks its shard by the host name that it asks for, so it can pick another's."]
     return [limits, f"{header} must be set by a trusted hop that has authenticated the tenant."]

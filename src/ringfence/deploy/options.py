@@ -80,7 +80,7 @@ def connection_limits(options: Options) -> tuple[int, int]:
 
 def _refuse_what_the_proxy_has_no_use_for(options: Options) -> None:
     if options.layout == "edge":
-        reason = "to `layout='edge'`"
+        reason = "to `layout='edge'`, only to `layout='router'`"
         refuse_given(reason, header=options.header, default=options.default, max_per_tenant=options.max_per_tenant)
     if options.fragment:
         reason = "with `fragment`, since your own configuration has the listener"

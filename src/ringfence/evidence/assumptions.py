@@ -25,6 +25,9 @@ def about_rates(gathered: Gathered) -> list[str]:
         notes.append("Counts are pooled over the fleet (Gamma–Poisson), so that none seen does not mean none possible.")
     if gathered.has_rates:
         recovery = spelt(gathered.settings.recovery)
-        notes.append(f"Recovery takes {recovery} (`recovery`). Rates add, and at rate r a probability is rτ/(1 + rτ).")
+        notes.append(
+            f"Recovery takes {recovery} (`recovery`). Rates add up. With rate r and recovery time τ, the share of the "
+            "time spent compromised or under DoS is rτ/(1 + rτ)."
+        )
         notes.append(f"Intervals are {CREDIBILITY:.0%} credible, if all of these assumptions hold.")
     return notes

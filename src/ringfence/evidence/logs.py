@@ -114,7 +114,7 @@ class _Log:
         spans = dict(zip(KINDS, lasting.reshape(len(KINDS), -1), strict=True))
         watched = watched_shares(self._files, self._rows, self._window, seconds)
         if watched.any() and (unseen := [self._names[row] for row in np.flatnonzero(watched == 0)]):
-            warn(f"{label} never mentions {listed(unseen)}, so it may not see them. They get the fleet's mean.")
+            warn(f"{label} never mentions {listed(unseen)}, which its sensor may not watch. The fleet's mean is used.")
         since_arrival = share_since(arrivals, self._window.end(last), seconds)
         since_arrival[(since_arrival == 0) & (sum(counts.values()) > 0)] = 1.0  # Its events show that it was there.
 

@@ -53,5 +53,5 @@ def _grouped(gathered: Gathered, rate: Rate, sharing: list[list[int]], share: fl
             risks[row] = float(together[row])
             kept[row] = 1 - share
     gathered.columns |= {"group": groups, "group_compromise": risks}
-    gathered.notes.append(f"Of a shared scan's rate, {share:.0%} strikes all who share it at once, as a group.")
+    gathered.notes.append(f"Hosts with the same findings form a group, which carries {share:.0%} of that risk.")
     return rate.scaled(kept)

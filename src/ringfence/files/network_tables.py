@@ -18,7 +18,7 @@ from ringfence.files.totals import refuse_totals
 from ringfence.model.arguments import is_data_frame, is_list_like, require_probability
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.columns import MAX_ACCESS_POINTS, UNSET, Column, Kind, columns_of
-from ringfence.model.errors import listed, quoted, warn
+from ringfence.model.errors import InputError, listed, quoted, warn
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.spelling import first_lookalikes
 
@@ -83,6 +83,8 @@ def _access_points_or_their_means(given: Source | Frame) -> Table:
     try:
         table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
     except MissingColumnError as error:
+        if error.titles and TARGET_COLUMNS.named_by(error.titles[0]) == "name":
+            raise InputError(f"{error} If this is the table of targets, give it as `targets`.") from None
         if not error.titles or not is_time_title(error.titles[0]):
             raise
     else:

@@ -98,10 +98,16 @@ def unknown_name(kind: str, name: str, known: Iterable[str]) -> str:
     """Say that ``name`` is no ``kind``, and suggest the nearest one."""
     # Matching is slow, so a huge fleet offers only names of about the right length.
     near = [other for other in known if abs(len(other) - len(name)) <= 3][:20_000]
-    same_letters = [other for other in near if other.casefold() == name.casefold()]
+    loose = _loosely(name)
+    same_letters = [other for other in near if _loosely(other) == loose]
     match = same_letters or difflib.get_close_matches(name[:200], near, n=1, cutoff=0.75)
     advice = f"did you mean {quoted(match[0])}?" if match else f"correct it, or add it to the {kind}s."
     return f"there is no {kind} named {quoted(name)}; {advice}"
+
+
+def _loosely(name: str) -> str:
+    """Without what people leave out when they type a name: its case, and zeros in front of a number."""
+    return re.sub(r"(?<!\d)0+(?=\d)", "", name.casefold())
 
 
 def unknown_choice(option: str, value: str, choices: Iterable[str]) -> str:

@@ -44,6 +44,6 @@ def gain_of(result: Result, rival: Rival) -> str:
 def remarks_on(result: Result, rivals: list[Rival]) -> list[str]:
     better = [each.name for each in rivals if each.figures.collateral < _CLEARLY_LESS * result.evaluation.collateral]
     remarks = [
-        f"This plan has more collateral than {name}, which need not meet its constraints." for name in better[:1]
+        f"This plan has more collateral than {name}, which may break the plan's constraints." for name in better[:1]
     ]
     return remarks + [terms_of(result)(each.figures.note) for each in rivals if each.figures.note]

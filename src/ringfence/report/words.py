@@ -8,7 +8,7 @@ from ringfence.model.errors import counted
 from ringfence.model.features import inputs_of
 from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.model.results import Plan, Result
-from ringfence.report.figures import percent, rounded_down
+from ringfence.report.figures import factor, percent, rounded_down
 from ringfence.report.terms import terms_of
 
 if TYPE_CHECKING:
@@ -27,6 +27,7 @@ _CLEARLY_WORSE = 1.2  # The worst of a random draw varies by about this much.
 _TELLING_BOUND = 0.1  # Of the collateral. A bound below this leaves nearly any answer open.
 _BOUND_ROUNDING = 1e-14  # Of the blocking, from which the unavoidable part is taken to get the bound on collateral.
 _MOSTLY_IDLE = 0.5
+_OVERLOADED = 2  # Few fleets keep more than half of their capacity spare.
 _FAILURES = frozenset({"failure", "zone_failure"})
 
 
@@ -53,6 +54,8 @@ def hints_for(result: Result) -> list[str]:
     links, used, hints = result.assignment, inputs_of(result.network, result.constraints), []
     if (links.loads == 0).mean() >= _MOSTLY_IDLE and "max_load" not in used:
         hints.append("Most targets are idle, since nothing limits the load on the others. Try --max-load 1.25.")
+    elif (top := result.evaluation.max_load) >= _OVERLOADED and "max_load" not in used:
+        hints.append(f"The busiest target carries {top:.1f} times its fair share. To limit that, set --max-load.")
     if (links.sizes == 1).any() and result.constraints.shard_size is None and not used & _FAILURES:
         hints.append(
             "Some access points have a single target, since no target is expected to fail by itself. If yours can, "
@@ -105,7 +108,7 @@ def what_moves_bought(result: Result) -> str:
 
 def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
     if plan.network.history is not None:
-        return ["This plan was made from a forecast, so its collateral already allows for such change."]
+        return ["This plan was made for a forecast, so only its load is expected to change further."]
     remarks = []
     if drift.collateral > drift.shuffle_collateral and plan.origin.algorithm not in ("given", *BASELINE_NAMES):
         remarks.append("After such change, this plan is worse than shuffle sharding.")
@@ -124,7 +127,9 @@ def backtest_verdict(gain: float | None) -> str:
         return "On periods that they had not seen, the plans had no collateral at all."
     if gain < 1:
         return "On periods that they had not seen, the plans did worse than shuffle sharding. Do not deploy them."
-    found = f"On periods that they had not seen, the plans had {gain:.2f} times less collateral than shuffle sharding."
+    found = (
+        f"On periods that they had not seen, the plans had {factor(gain)} times less collateral than shuffle sharding."
+    )
     return f"{found} That gain is small, and may not be worth deploying." if gain < _WORTHWHILE_GAIN else found
 
 

@@ -16,6 +16,7 @@ from ringfence.analysis.survivors import surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.model.arguments import require_count, require_type
 from ringfence.model.arrays import Flags, Floats, first_true
+from ringfence.model.assignment import Assignment
 from ringfence.model.errors import InputError, listed, quoted
 from ringfence.model.names import chosen, named
 from ringfence.model.results import Plan
@@ -117,7 +118,7 @@ def diagnose(
 def blame_for(plan: Plan, seen: Observation, seed: int) -> Blame:
     require_count("`seed`", seed)
     network = plan.network
-    causes = model.causes_of(network, plan.assignment, _chances(plan, seen), seen.is_down)
+    causes = model.causes_of(network, _links_that_count(plan, seen), _chances(plan, seen), seen.is_down)
     lacks_cause = seen.is_down.copy()
     lacks_cause[model.targets_of(model.with_members(causes.candidates))] = False
     is_ruled_out = (
@@ -137,6 +138,16 @@ def blame_for(plan: Plan, seen: Observation, seed: int) -> Blame:
     return _untidy_blame(plan, seen, seed)._replace(unexplained=unexplained, assumption=assumption)
 
 
+def _links_that_count(plan: Plan, seen: Observation) -> Assignment:
+    """A rescue may drop links to targets that are down. While those stay down, the links still explain why."""
+    before, now = plan.constraints.previous, plan.assignment
+    if plan.origin.algorithm != "rescue" or before is None:
+        return now
+    down = set(named(plan.network.targets.names, seen.is_down))
+    links = {name: sorted(down.intersection(before.get(name, ())).union(shard)) for name, shard in now.items()}
+    return Assignment.of(plan.network, links)
+
+
 def _chances(plan: Plan, seen: Observation) -> Chances:
     chances, group_of = model.chances_of(plan.network), plan.network.access_points.group_index
     compromise = np.where(seen.is_compromised, 1.0, np.where(seen.is_cleared, 0.0, chances.compromise))
@@ -150,7 +161,7 @@ def _chances(plan: Plan, seen: Observation) -> Chances:
 
 def _untidy_blame(plan: Plan, seen: Observation, seed: int) -> Blame:
     chances = model.untidy(_chances(plan, seen), model.untidy_floor(plan.network), seen.is_cleared)
-    return _weighed(plan, model.causes_of(plan.network, plan.assignment, chances, seen.is_down), seed)
+    return _weighed(plan, model.causes_of(plan.network, _links_that_count(plan, seen), chances, seen.is_down), seed)
 
 
 def _weighed(plan: Plan, causes: Causes, seed: int) -> Blame:

@@ -39,8 +39,10 @@ def backtest_sections(result: Backtest, max_load: float | None, terms: Terms) ->
             line(backtest_verdict(result.gain), "bold"),
             *(line(terms(each)) for each in _findings(result.windows, max_load)),
         ),
-        table(["Collateral in", "promised", "realised", "shuffle's", "its shard size", "gain"], collateral, "lrrrrr"),
-        table(["Peak load in", "promised", "realised", "shuffle's"], loads, "lrrr"),
+        table(
+            ["Collateral in", "promised", "realised", "with shuffle", "shuffle's size", "gain"], collateral, "lrrrrr"
+        ),
+        table(["Peak load in", "promised", "realised", "with shuffle"], loads, "lrrr"),
         together(*map(line, _notes(result))),
     ]
 
@@ -60,7 +62,7 @@ def _findings(windows: tuple[Window, ...], max_load: float | None) -> list[str]:
     if lost := sum(each.collateral > each.shuffle_collateral for each in windows):
         findings.append(f"Shuffle sharding did better in {lost} of {counted(len(windows), 'window')}.")
     peak, theirs = max(each.peak_load for each in windows), max(each.shuffle_peak_load for each in windows)
-    findings.append(f"The highest load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding.")
+    findings.append(f"The peak load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding.")
     if max_load is None and peak > theirs:
         findings.append("Give --max-load to keep that down.")
     return findings

@@ -22,6 +22,7 @@ from ringfence.report.words import EVENTS, some_of
 # So that each view fits on a screen; the JSON has everything.
 _ROWS, _TARGET_ROWS, _USER_ROWS = 8, 5, 16
 _MOST_WEIGHTIEST, _MOST_OF_SHARD = 4, 32
+_CLOSE_DIGITS = 4  # One removal from a large fleet shows only in the fourth.
 
 
 def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[RenderableType | None]:
@@ -43,7 +44,7 @@ def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[Rend
         [f"{rows.names[row]} ({found.importance[row]:.3g})" for row in _largest(found.importance)[:_MOST_WEIGHTIEST]]
     )
     removals = [
-        [each.name, percent(each.others_before), percent(1 - each.others_after / each.others_before)]
+        [each.name, percent(each.others_before, _CLOSE_DIGITS), percent(each.others_after, _CLOSE_DIGITS)]
         for each in found.removals
         if each.others_before
     ]
@@ -70,9 +71,7 @@ def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[Rend
             _caveat(plan, found),
         ),
         table(["Groups most worth breaking up", "traffic saved"], groups, "lr") if groups else None,
-        table(["Most worth removing", "the others are blocked", "which would fall by"], removals, "lrr")
-        if removals
-        else None,
+        table(["Most worth removing", "others blocked with it", "without it"], removals, "lrr") if removals else None,
         together(
             table([terms("Targets most often down"), "down", "load"], down, "lrr"), rest(len(targets) - len(down))
         ),
@@ -187,7 +186,9 @@ def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> 
                 f"While it is down, blocked traffic is {percent(detail.blocking_if_down)} instead of "
                 f"{percent(found.evaluation.blocking)}."
             ),
-            line(f"Used by {terms.rows(len(detail.dependants))}. Cut off without it: {some_of(detail.cut_off)}."),
+            line(f"Used by {terms.rows(len(detail.dependants))}. Cut off if it is down: {some_of(detail.cut_off)}."),
         ),
-        first_rows(["Largest users", "load", terms("other targets")], users, "lrr", _USER_ROWS) if users else None,
+        first_rows([terms("Access points that load it most"), "load", terms("other targets")], users, "lrr", _USER_ROWS)
+        if users
+        else None,
     ]

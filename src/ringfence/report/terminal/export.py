@@ -12,5 +12,7 @@ def export_text(export: Export, folder: str) -> str:
     files, removed = list(export.files.values()), export.removed
     lines = [f"Wrote {counted(len(files), 'file')} in {folder}: {some_of(files, _MOST_NAMES, 'the folder')}."]
     if removed:
-        lines.append(f"Removed {counted(len(removed), 'stale file')}: {some_of(removed, _MOST_NAMES)}.")
+        lines.append(
+            f"Removed {counted(len(removed), 'stale file')} of an earlier export: {some_of(removed, _MOST_NAMES)}."
+        )
     return "\n".join(map(printable, lines))

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ringfence.analysis.incident.rescue import Rescue
 
 _MOST_SUSPECTS, _MOST_OTHERS, _MOST_LOADS, _MOST_NAMES = 8, 4, 5, 20  # So that it all fits on a screen.
+_ALIKE = "These have the same targets down, so only their usual risk ranks them"
 _LEAST_SHOWN = 0.001  # Of a chance; but the first suspect is always shown.
 
 
@@ -43,13 +44,10 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
         together(
             _suspects(plan, found, "Suspects", found.suspects)
             or line(terms_of(plan)("No compromise of an access point fits exactly these targets.")),
-            *(
-                line(f"These would leave the same trace, so only their usual compromise ranks them: {some_of(names)}.")
-                for names in found.lookalikes[:_MOST_OTHERS]
-            ),
+            *(line(f"{terms_of(plan)(_ALIKE)}: {some_of(names)}.") for names in found.lookalikes[:_MOST_OTHERS]),
         ),
         first_rows(["Other explanations", "chance"], others, "lr", _MOST_OTHERS) if others else None,
-        _suspects(plan, found, "Suspects if a shard has not quite all fallen", found.near_misses),
+        _suspects(plan, found, "Suspects if part of a shard survived", found.near_misses),
         line(names_with_traffic(plan.network.access_points, "Cut off", found.cut_off)),
         loads_section(plan, found.loads),
     ]
@@ -66,7 +64,10 @@ def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, 
             cells.append([name, percent(chance), usual, f"{len(lost)} of {len(shard)}: {some_of(lost)}"])
     return (
         first_rows(
-            [title, "chance now", "usual compromise", terms_of(plan)("its targets down")], cells, "lrrl", _MOST_SUSPECTS
+            [title, "chance compromised", "usual risk", terms_of(plan)("its targets down")],
+            cells,
+            "lrrl",
+            _MOST_SUSPECTS,
         )
         if cells
         else None
@@ -74,6 +75,9 @@ def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, 
 
 
 def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
+    if not found.suspects:
+        nothing = line(terms_of(old)("No access point is cut off, so there is nothing to rescue."), "bold")
+        return [nothing, loads_section(old, found.loads)]
     rows, moves = old.network.access_points, counted(found.plan.moves or 0, "new link")
     order = sorted(found.rescued, key=lambda name: (-found.suspects[name], -rows.share[rows.position[name]]))
     cells = [
@@ -113,7 +117,9 @@ def _withheld(found: "Rescue", target: str) -> RenderableType | None:
     if not found.withheld:
         return None
     names = some_of([f"{name} ({percent(found.suspects[name])})" for name in found.withheld], _MOST_NAMES)
-    return line(f"Given no live {target}, as compromised: {names}. To serve one all the same, name it in --cleared.")
+    is_in_doubt = any(found.suspects[name] < 1 for name in found.withheld)
+    advice = " If you know that one is healthy, name it in --cleared." if is_in_doubt else ""
+    return line(f"Taken to be compromised, and so left without a live {target}: {names}.{advice}")
 
 
 def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> str:

@@ -126,6 +126,8 @@ def _footer(result: Result) -> RenderableType:
 
 def _came_and_went(result: Result, previous: Links) -> str:
     new_rows, gone_rows, new_targets, gone_targets = map(len, turnover(result.network, previous))
+    if not any((new_rows, gone_rows, new_targets, gone_targets)):
+        return terms_of(result)("No access point or target has come or gone since the previous plan.")
     return terms_of(result)(
         f"Since the previous plan: {counted(new_rows, 'new access point')} and {gone_rows:,} departed; "
         f"{counted(new_targets, 'new or unused target')} and {gone_targets:,} departed."

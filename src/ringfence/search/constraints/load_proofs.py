@@ -34,7 +34,7 @@ def check_load(network: Network, rules: Rules, constraints: Constraints) -> None
     for when, all_traffic in _telling_periods(network, rules):
         traffic = np.where(rules.sizes.may_be_empty, 0.0, all_traffic)
         found = [
-            _LoadProof(float(traffic.sum()), "all targets together carry too much"),
+            _LoadProof(float(traffic.sum()), "a load of 1 is a fair share, so all targets together carry too much"),
             _busiest_row(network, rules, traffic),
             _busiest_pinned_target(network, rules, constraints, all_traffic),
             _least_usable_targets(network, rules, traffic),
