@@ -13,7 +13,7 @@ from benchmarks.instances import Instance, named
 from benchmarks.measure import Row, median_command
 from ringfence.analysis.incident.diagnosis import Observation, blame_for
 
-INCIDENTS, DOWN = 1000, 20
+INCIDENTS, DOWN = 10_000, 20  # With fewer, the middle bands hold too few suspects to judge.
 _BANDS = (0, 0.01, 0.1, 0.5, 0.9, 0.99, 1)
 _SEARCH_SECONDS = 10
 

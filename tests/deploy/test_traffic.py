@@ -2,9 +2,9 @@
 
 import socket
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 
-import grpcfrom contextlib import suppress
-
+import grpc
 import pytest
 
 from tests.deploy import servers
