@@ -4,6 +4,7 @@ import os
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
@@ -93,7 +94,7 @@ def _listed(
 ) -> Mapping[str, list[str]]:
     cells = table.texts("target")
     # With no names to go by, a table that repeats an access point has a row for each link.
-    may_split = known is not None or len(set(owners)) == len(owners)
+    may_split = known is not None or not _has_repeats(owners)
     names_of = {cell: names_in(cell, known) if may_split else [cell] for cell in dict.fromkeys(cells)}
     names_of[""] = []
     if checked is not None:
@@ -101,9 +102,14 @@ def _listed(
             for name in names:
                 _require_known(table, cells, "target", name, checked, cell)
     shards: defaultdict[str, list[str]] = defaultdict(list)
-    for owner, cell in zip(owners, cells, strict=True):
-        shards[owner] += names_of[cell]
+    for owner, names in zip(owners, map(names_of.__getitem__, cells), strict=True):
+        shards[owner].extend(names)
     return shards
+
+
+def _has_repeats(names: list[str]) -> bool:
+    """Repeats are usually neighbours, which are found at once."""
+    return any(first == second for first, second in pairwise(names)) or len(set(names)) < len(names)
 
 
 def names_in(cell: str, known: Collection[str] | None) -> list[str]:

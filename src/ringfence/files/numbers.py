@@ -76,7 +76,9 @@ def first_ambiguous(cells: Sequence[str]) -> int | None:
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that the cells give away: a comma for 0,5 and for 1.234.567."""
-    typed = [cell for cell in cells if not isinstance(cell, StoredNumber)]
+    typed = list(cells)
+    if StoredNumber in set(map(type, typed)):
+        typed = [cell for cell in typed if not isinstance(cell, StoredNumber)]
     text = "\n".join(typed)
     may_have_comma = "," in text or _TWO_POINTS.search(text) is not None  # Far quicker to rule out than to look for.
     return {mark for mark, telltale in _TELLTALES.items() if (mark == "." or may_have_comma) and telltale.search(text)}
@@ -84,11 +86,12 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def _plain_numbers(cells: Sequence[str]) -> Floats | None:
     """The fast path: a whole column of digits, points and exponents, with NaN for blanks. Otherwise None."""
-    # The alphabet keeps out what only Python takes for a number: nan, inf, 1_0.
-    if not "".join(cells).encode(errors="replace").translate(None, _PLAIN_CHARACTERS):
+    text = ",".join(cells)
+    # Only those commas may be left. That keeps out what only Python takes for a number: nan, inf, 1_0.
+    if len(text.encode(errors="replace").translate(None, _PLAIN_CHARACTERS)) < len(cells):
         if all(cells):
             with suppress(msgspec.DecodeError):  # JSON's parser is several times faster, but refuses 007 and .5.
-                return np.fromiter(_decode_floats(f"[{','.join(cells)}]"), np.float64, len(cells))
+                return np.fromiter(_decode_floats(f"[{text}]"), np.float64, len(cells))
         with suppress(ValueError):
             return np.array([float(cell or "nan") for cell in cells], np.float64)
     return None

@@ -12,13 +12,14 @@ from ringfence.model.errors import quoted, warn
 
 TOLERANCE = 0.01  # Exports round their figures.
 _TOTAL = re.compile(r"\n((?:grand |sub-?)?totals?(?:[ :(].*)?|sum(?:me)?:?|gesamt|overall|\(?all\)?(?: \w+)?)(?=\n)")
+_STEMS = ("total", "sum", "gesamt", "all")  # Each match has one, and these are far quicker to look for.
 _MAY_BE_NAMES = ("all", "(all", "overall")
 
 
 def named_like_totals(names: Sequence[str]) -> Iterator[tuple[int, bool]]:
     """The index of each, and whether the name is so plain a sign as to deserve a warning by itself."""
     text = "\n".join(["", *names, ""]).lower()
-    if found := {match[1] for match in _TOTAL.finditer(text)}:
+    if any(stem in text for stem in _STEMS) and (found := {match[1] for match in _TOTAL.finditer(text)}):
         for index, name in enumerate(map(str.lower, names)):
             if name in found:
                 yield index, not name.startswith(_MAY_BE_NAMES)

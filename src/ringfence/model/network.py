@@ -264,5 +264,7 @@ def _tolerance(option: str, value: object) -> int | None:
 
 
 def _numbered(labels: tuple[str, ...]) -> Indices:
+    if not any(labels):  # As in most tables.
+        return frozen(np.full(len(labels), -1, np.int32))
     number = {label: index for index, label in enumerate(filter(None, dict.fromkeys(labels)))} | {"": -1}
     return frozen(np.fromiter(map(number.__getitem__, labels), np.int32, len(labels)))
