@@ -135,9 +135,11 @@ def figures_for(history: History, names: tuple[str, ...]) -> Figures:
     if incidents is None:
         return Figures(expected, None, newcomers, notes, [])
     if not incidents.any():
-        return Figures(expected, np.ones(len(names)), newcomers, notes, ["Risk: with no incidents, all are alike."])
+        return Figures(
+            expected, np.ones(len(names)), newcomers, notes, ["Compromise: with no incidents, all are alike."]
+        )
     risk, risk_mix = extrapolate(incident_weights(incidents, is_active), is_active)
-    risk_notes = [_in_words("Risk", "own incidents", risk_mix)]
+    risk_notes = [_in_words("Compromise", "own incidents", risk_mix)]
     if mix.is_tested and not risk_mix.is_tested:
         risk_notes.append("That is the default for risk, since the end of the history has no incident to test on.")
     return Figures(expected, risk / risk.mean(), newcomers, notes, risk_notes)

@@ -86,10 +86,11 @@ def outage_rule(network: Network) -> str:
 def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
     collateral = result.evaluation.access_point_collateral
     name, worst = names[int(collateral.argmax())], float(collateral.max())
+    least = result.evaluation.collateral or worst  # So that these read in the same form as the figures above them.
     about = "" if shuffle.exact else "about "
     sentence = (
-        f"The worst off is {name}, with a collateral of {percent(worst)}. With shuffle "
-        f"sharding, the worst off has {about}{percent(shuffle.worst_collateral, beside=worst)}."
+        f"The worst off is {name}, with a collateral of {percent(worst, beside=least)}. With shuffle "
+        f"sharding, the worst off has {about}{percent(shuffle.worst_collateral, beside=least)}."
     )
     is_capped = "max_collateral" in inputs_of(result.network, result.constraints)
     is_sacrificed = worst > _CLEARLY_WORSE * shuffle.worst_collateral and not result.assignment.unassigned

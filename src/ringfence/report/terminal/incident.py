@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from ringfence.analysis.incident.rescue import Rescue
 
 _MOST_SUSPECTS, _MOST_OTHERS, _MOST_LOADS, _MOST_NAMES = 8, 4, 5, 20  # So that it all fits on a screen.
-_ALIKE = "These have the same targets down, so only their usual risk ranks them"
+_ALIKE = "These have the same targets down, so only their usual compromise ranks them"
 _LEAST_SHOWN = 0.001  # Of a chance; but the first suspect is always shown.
 
 
@@ -64,7 +64,7 @@ def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, 
             cells.append([name, percent(chance), usual, f"{len(lost)} of {len(shard)}: {some_of(lost)}"])
     return (
         first_rows(
-            [title, "chance compromised", "usual risk", terms_of(plan)("its targets down")],
+            [title, "chance compromised", "usual compromise", terms_of(plan)("its targets down")],
             cells,
             "lrrl",
             _MOST_SUSPECTS,
