@@ -127,5 +127,5 @@ def large(_: list[Instance]) -> Iterator[Row]:
             write(history if shape == "long" else replace(history, incidents=None), path)
             options = ["--targets", 128, "--shard-size", 4, "--max-load", 1.25, "--compromise", 0.0004, "-o", plan]
             run = command("plan", "--history", path, *options)
-            [ratio] = [line.split()[-2] for line in run.output.splitlines() if line.startswith("shuffle sharding (")]
+            ratio, *_ = [line.split()[-2] for line in run.output.splitlines() if line.startswith("shuffle sharding ")]
             yield {"shape": shape} | run.cells() | {"shuffle's collateral is": ratio}
