@@ -63,7 +63,7 @@ class _Log:
 
     def events(self, shape: Any) -> Iterator[tuple[Any, float, set[int]]]:
         """Each with its moment, and the rows that its file has mentioned, for the caller to add to."""
-        decode = msgspec.json.Decoder(shape).decode
+        decode, is_unlimited = msgspec.json.Decoder(shape).decode, self._window == (None, None)
         for path in self._paths:
             good, bad, reason, file = 0, 0, "", Coverage([name_of(path)])
             self._files.append(file)
@@ -76,8 +76,12 @@ class _Log:
                     if not good and bad > _MOST_UNREADABLE_AT_START:
                         break
                     continue
-                good, file.first, file.last = good + 1, min(file.first, when), max(file.last, when)
-                if self._window.meets(when, when):
+                good += 1
+                if when < file.first:  # Faster than min and max, and this runs for every line.
+                    file.first = when
+                if when > file.last:
+                    file.last = when
+                if is_unlimited or self._window.meets(when, when):
                     yield event, when, file.rows
                 else:
                     self.tally["outside_the_period"] += 1
