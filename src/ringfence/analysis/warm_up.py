@@ -45,7 +45,7 @@ def _evaluations() -> None:
 
 
 def _strict_rules_and_packing() -> None:
-    network = replace(_fleet(100, 120), tolerate=2)  # With fewer, nothing would have to be sampled.
+    network = replace(_fleet(100, 120), tolerate=2)  # Large enough to need sampling.
     explain(plan(network, Constraints(shard_size=18, max_overlap=14), algorithm="shuffle"))
     plan(_fleet(20, 12), Constraints(shard_size=3, max_overlap=1), iterations=1000)
 

@@ -36,7 +36,6 @@ _OTHER_WORDS = {"--workers": "--targets", "--tenants": "--access-points"}
 
 class GroupedOptions(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        flags = {flag for parameter in self.params for flag in parameter.opts}
         try:
             return super().parse_args(ctx, args)
         except BadParameter as error:
@@ -44,7 +43,8 @@ class GroupedOptions(TyperCommand):
                 error.message = _NUMBERS[error.param.metavar]
             raise
         except Exception as error:  # Typer does not export the class for an unknown option.
-            if (meant := _OTHER_WORDS.get(getattr(error, "option_name", ""))) in flags:
+            meant = _OTHER_WORDS.get(getattr(error, "option_name", ""))
+            if any(meant in parameter.opts for parameter in self.params):
                 vars(error)["possibilities"] = [meant]
             raise
 

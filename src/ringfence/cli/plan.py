@@ -131,7 +131,6 @@ def _dropped_flags(old: "Plan", network: "Network", constraints: "Constraints") 
 
 
 def _deliver(result: "Result", inputs: Inputs, output: str | None, as_json: bool, seed: int) -> None:
-
     try:
         if output is not None:
             save_plan(result, output)

@@ -129,10 +129,11 @@ def parsed(
             problems.append(f"{quoted(rows.names[row])} (row {row + 2}){f': {quoted(text)}' if text else ''} {error}")
     if problems:
         kind = "target" if isinstance(rows, Targets) else "access point"
-        more = f"; and {len(problems) - _MOST_LISTED:,} more" if len(problems) > _MOST_LISTED else ""
-        problem = f"The address column is missing or wrong for {counted(len(problems), kind)}"
-        problem += f": {'; '.join(problems[:_MOST_LISTED])}{more}"
-        if not any(map(str.strip, rows.address)):
+        if any(map(str.strip, rows.address)):
+            more = f"; and {len(problems) - _MOST_LISTED:,} more" if len(problems) > _MOST_LISTED else ""
+            listing = "; ".join(problems[:_MOST_LISTED]) + more
+            problem = f"The address column is missing or wrong for {counted(len(problems), kind)}: {listing}"
+        else:
             problem = f"No {kind} has an address, so their table needs an address column"
         raise InputError(
             f"{problem}. Write addresses like {like}, and plan again with "

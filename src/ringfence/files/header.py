@@ -131,7 +131,8 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
                 if alike
                 else f"add it, or rename one of {listed(titles, 12)}"
             )
-            example = quoted(f"{column}={alike[0] if alike else others[0] if len(others) == 1 else 'your title'}")
+            likely = alike or (others if len(others) == 1 else ["your title"])
+            example = quoted(f"{column}={likely[0]}")
             raise MissingColumnError(
                 f"{place}: there is no column {quoted(column)}; {advice}. Or name it with `columns`, as in {example}.",
                 titles,

@@ -143,9 +143,11 @@ def _links_that_count(plan: Plan, seen: Observation) -> Assignment:
     before, now = plan.constraints.previous, plan.assignment
     if plan.origin.algorithm != "rescue" or before is None:
         return now
-    down = set(named(plan.network.targets.names, seen.is_down))
-    links = {name: sorted(down.intersection(before.get(name, ())).union(shard)) for name, shard in now.items()}
-    return Assignment.of(plan.network, links)
+    old = Assignment.of(plan.network, before, skip_unknown=True)
+    dropped = seen.is_down[old.members] & ~old.shared_with(now)
+    return Assignment(
+        plan.network, np.append(now.owners, old.owners[dropped]), np.append(now.members, old.members[dropped])
+    )
 
 
 def _chances(plan: Plan, seen: Observation) -> Chances:

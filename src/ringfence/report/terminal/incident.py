@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
 from rich.console import RenderableType
 
 from ringfence.model.errors import counted
+from ringfence.model.names import chosen
 from ringfence.model.network import AccessPoints
 from ringfence.model.results import Plan
 from ringfence.report.figures import percent
@@ -125,9 +125,9 @@ def _withheld(found: "Rescue", target: str) -> RenderableType | None:
 def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> str:
     if not names:
         return f"{title}: none"
-    spared = np.delete(rows.share, [rows.position[name] for name in names])
+    is_named = chosen("access point", names, rows.position)
     # Rounding must not turn all of the traffic into nearly all of it.
-    share = min(sum(rows.share[rows.position[name]] for name in names), 1) if spared.any() else 1
+    share = min(rows.share[is_named].sum(), 1) if rows.share[~is_named].any() else 1
     return f"{title} ({len(names):,}, with {percent(share)} of the traffic): {some_of(names, _MOST_NAMES)}"
 
 
