@@ -1,31 +1,31 @@
 """The public names. Once released, each keeps working."""
 
-from ringfence.analysis.backtest import Backtest, backtest
-from ringfence.analysis.baselines import Baseline, compare
-from ringfence.analysis.changes import Diff, diff
-from ringfence.analysis.distribution import blocked_shares
-from ringfence.analysis.drift import Drift, drift
+from ringfence.analysis.compare.baselines import Baseline, compare
+from ringfence.analysis.compare.changes import Diff, diff
+from ringfence.analysis.compare.drift import Drift, drift
+from ringfence.analysis.compare.robustness import robustness
 from ringfence.analysis.experiment.findings import Findings
 from ringfence.analysis.experiment.runner import experiment
-from ringfence.analysis.explain import Explanation, explain
-from ringfence.analysis.forecast import Forecast, forecast
+from ringfence.analysis.explain.neighbours import explain_access_point, explain_target
+from ringfence.analysis.explain.overview import Explanation, explain
+from ringfence.analysis.history.backtest import Backtest, backtest
+from ringfence.analysis.history.forecast import Forecast, forecast
 from ringfence.analysis.incident.diagnosis import Diagnosis, diagnose
 from ringfence.analysis.incident.rescue import Rescue, rescue
-from ringfence.analysis.neighbours import explain_access_point, explain_target
-from ringfence.analysis.robustness import robustness
+from ringfence.analysis.scenarios.distribution import blocked_shares
+from ringfence.analysis.scenarios.what_if import Scenario, what_if
 from ringfence.analysis.stack import Stack, stack
 from ringfence.analysis.sweep import Sweep, sweep
-from ringfence.analysis.what_if import Scenario, what_if
 from ringfence.deploy.export import Export, export
 from ringfence.evaluation.guarantees import violations
 from ringfence.evaluation.methods import evaluate
 from ringfence.evaluation.odds import Odds, odds
 from ringfence.evidence.estimate import Estimate, estimate
 from ringfence.evidence.output import write_estimate
-from ringfence.files.history_file import read_history
-from ringfence.files.links import read_links
-from ringfence.files.network_tables import read_network
-from ringfence.files.plan_file import read_plan, write_plan
+from ringfence.files.history.reader import read_history
+from ringfence.files.plan.plan_file import read_plan, write_plan
+from ringfence.files.tables.links import read_links
+from ringfence.files.tables.network import read_network
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, RingfenceError, RingfenceWarning

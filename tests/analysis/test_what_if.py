@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 from ringfence import AccessPoints, InputError, Network, Plan, Targets, what_if
-from ringfence.analysis import worst_case
+from ringfence.analysis.scenarios import worst_case
 from tests import twins
 
 ROWS = AccessPoints(list("abcd"), [0.1, 0.1, 0.2, 0], traffic=[1, 2, 3, 4], exposure=[1, 1, 0.5, 1])

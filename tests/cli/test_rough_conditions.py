@@ -188,7 +188,7 @@ def test_a_terminal_that_shows_only_ascii():
 
 def test_a_ctrl_c_that_lands_in_a_callback_is_not_lost():
     interrupt_in_callback = """
-import ctypes, signal, time, ringfence.files.plan_file as files
+import ctypes, signal, time, ringfence.files.plan.plan_file as files
 signal.signal(signal.SIGINT, signal.default_int_handler)
 callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))
 files.read_plan = lambda _: [callback(), *(time.sleep(0.01) for _ in range(1000))]

@@ -6,8 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ringfence.evaluation import exact
-from ringfence.evaluation.down_table import fold_rates
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.tables.down_table import fold_rates
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import AccessPoints, Network, Targets
 from tests import twins

@@ -3,8 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from ringfence.evaluation import cohorts, exact, large_shards
+from ringfence.evaluation import exact
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.tables import cohorts
+from ringfence.evaluation.wide import large_shards
 from tests import twins
 
 

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 
 from ringfence import AccessPoints, InputError, Network, Plan, Targets, evaluate, write_plan
-from ringfence.evaluation.monte_carlo import binomial_interval, samples_for
+from ringfence.evaluation.paper.monte_carlo import binomial_interval, samples_for
 from tests import twins
 
 NETWORK = twins.random_network(1, 12, 7, risk=0.03)

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ringfence import AccessPoints, InputError, Network, Plan, Targets, blocked_shares, evaluate, explain
-from ringfence.evaluation import exact, strict_rules
+from ringfence.evaluation import exact
 from ringfence.evaluation.cut_off import cut_off_by
-from ringfence.evaluation.loss_counts import NONE, losses_around
+from ringfence.evaluation.wide import strict_rules
+from ringfence.evaluation.wide.loss_counts import NONE, losses_around
 from tests import twins
 
 CASES = json.loads((twins.DATA / "outage-rules.json").read_text())

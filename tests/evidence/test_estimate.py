@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ringfence
-from ringfence.files import times
+from ringfence.files.cells import times
 
 SAMPLES = Path(__file__).parents[3] / "shared" / "samples"
 PERIOD = "--since 2026-01-01 --until 2026-04-11"

@@ -7,7 +7,7 @@ from unittest.mock import Mock
 
 import pytest
 
-from ringfence.files.atomic import check_output, write_private
+from ringfence.files.disk.atomic import check_output, write_private
 from ringfence.model.errors import InputError
 
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from ringfence.files import delimited
-from ringfence.files.history_file import read_history
+from ringfence.files.formats import delimited
+from ringfence.files.history.reader import read_history
 from ringfence.model.errors import InputError, RingfenceWarning
 
 LONG = "tenant,period,traffic\n"

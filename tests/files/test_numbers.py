@@ -2,8 +2,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ringfence.files.source import Source
-from ringfence.files.table import Columns, read_table
+from ringfence.files.disk.source import Source
+from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, RingfenceWarning
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from ringfence import InputError, Network, RingfenceWarning, Targets, read_history, read_links, read_network, read_plan
-from ringfence.files.times import iso_moment, moment
+from ringfence.files.cells.times import iso_moment, moment
 
 CASES = Path(__file__).parent.parent / "data" / "cases" / "tables"
 PLAN = "--targets 4 --shard-size 2 --algorithm shuffle -o p.json"

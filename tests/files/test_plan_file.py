@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from ringfence.files.plan_file import read_plan, read_previous, write_plan
+from ringfence.files.plan.plan_file import read_plan, read_previous, write_plan
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError
 from ringfence.model.network import AccessPoints, Network, Targets

@@ -7,10 +7,11 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ringfence.files import grid, source
-from ringfence.files.csv_text import table_text
-from ringfence.files.source import Source
-from ringfence.files.table import Columns, read_table
+from ringfence.files.disk import source
+from ringfence.files.disk.source import Source
+from ringfence.files.formats import grid
+from ringfence.files.formats.csv_text import table_text
+from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, RingfenceWarning
 
 COLUMNS = Columns(["name"], ["dos", "traffic"], aliases={"name": ["tenant"]}, any_unit=["traffic"])

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ringfence.files import source
-from ringfence.files.source import Source
-from ringfence.files.table import Columns, read_table
+from ringfence.files.disk import source
+from ringfence.files.disk.source import Source
+from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, RingfenceWarning
 
 

@@ -8,7 +8,7 @@ import ringfence
 from benchmarks import history as real
 from benchmarks.made_up_history import made_up_history, write_long
 from ringfence import Constraints, History, InfeasibleError, InputError, backtest
-from ringfence.analysis import backtest as module
+from ringfence.analysis.history import backtest as module
 
 HISTORY, RULES = made_up_history(60, 50), Constraints(shard_size=3)
 QUICKLY = {"compromise": 0.005, "iterations": 3000}

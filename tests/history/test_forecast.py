@@ -6,7 +6,7 @@ import pytest
 import ringfence
 from benchmarks.made_up_history import made_up_history, write_long
 from ringfence import History, InputError, RingfenceWarning, forecast
-from ringfence.analysis.extrapolation import extrapolate
+from ringfence.analysis.history.extrapolation import extrapolate
 
 
 def history_of(traffic, incidents=None):

@@ -11,7 +11,7 @@ import ringfence
 from benchmarks import instances
 from benchmarks.made_up_history import made_up_history, write_long
 from ringfence import AccessPoints, Constraints, History, InfeasibleError, InputError, Network, Targets, plan
-from ringfence.search.hedging import hedged
+from ringfence.search.phases.hedging import hedged
 from tests import twins
 
 # By day and by night. On average all four are alike.

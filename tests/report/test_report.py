@@ -7,7 +7,7 @@ import pytest
 
 import ringfence
 from ringfence import AccessPoints, Network, Plan, Targets
-from ringfence.analysis.report_figures import MOST_ACCESS_POINTS, layout_of, spread_of
+from ringfence.analysis.explain.report_figures import MOST_ACCESS_POINTS, layout_of, spread_of
 from ringfence.report.figures import percent
 from ringfence.report.page.payload import labels
 

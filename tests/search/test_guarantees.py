@@ -8,8 +8,8 @@ import pytest
 
 from benchmarks import instances
 from ringfence import AccessPoints, Constraints, InfeasibleError, Network, Targets, compare, evaluate, plan, violations
-from ringfence.model.overlaps import overlapping_pair
-from ringfence.search.constraints.counting import most_shards
+from ringfence.model.checks.overlaps import overlapping_pair
+from ringfence.search.feasibility.counting import most_shards
 from tests import twins
 
 pytestmark = pytest.mark.filterwarnings("ignore:No link in `previous`")

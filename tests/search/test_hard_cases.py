@@ -10,8 +10,8 @@ import ringfence
 from benchmarks import instances
 from ringfence import AccessPoints, Constraints, InfeasibleError, Network, Targets, plan
 from ringfence.evaluation import survey
-from ringfence.search import wide_shards
 from ringfence.search.constraints.rules import rules_of
+from ringfence.search.starts import wide_shards
 from tests import twins
 
 CASES = twins.DATA / "cases" / "search"

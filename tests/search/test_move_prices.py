@@ -9,22 +9,22 @@ from hypothesis import strategies as st
 
 from ringfence import Constraints, Plan, evaluate, violations
 from ringfence.evaluation.chance import new_stream, uniform
-from ringfence.model.checker import count_moves
-from ringfence.model.features import features_of
-from ringfence.search import subset_sums
-from ringfence.search.annealing import live_updates
+from ringfence.model.checks.checker import count_moves
+from ringfence.model.checks.features import features_of
 from ringfence.search.annealing.engine import Problem
 from ringfence.search.annealing.few_targets import FewTargets
-from ringfence.search.annealing.growing_shards import draw_by_price
-from ringfence.search.annealing.huge_fleets import HugeFleets
-from ringfence.search.annealing.link_prices import price_collateral
-from ringfence.search.annealing.many_targets import ManyTargets
+from ringfence.search.annealing.huge.huge_fleets import HugeFleets
+from ringfence.search.annealing.many import live_updates
+from ringfence.search.annealing.many.growing_shards import draw_by_price
+from ringfence.search.annealing.many.link_prices import price_collateral
+from ringfence.search.annealing.many.many_targets import ManyTargets
 from ringfence.search.budget import Budget
 from ringfence.search.constraints.rules import breach_of, rules_of
 from ringfence.search.constraints.zones import IMPOSSIBLE
-from ringfence.search.first_plan import draw_shards, sizes_to_start_from
-from ringfence.search.masks import masks_of
-from ringfence.search.packing import packed
+from ringfence.search.phases.packing import packed
+from ringfence.search.starts.first_plan import draw_shards, sizes_to_start_from
+from ringfence.search.state import subset_sums
+from ringfence.search.state.masks import masks_of
 from tests import twins
 
 seeds = st.integers(0, 10**6)

@@ -6,10 +6,10 @@ import pytest
 
 from benchmarks import instances
 from ringfence import Constraints, InputError, RingfenceWarning, evaluate, plan
-from ringfence.search.masks import assignment_of
 from ringfence.search.paper.expansion_pricer import ExpansionPricer
 from ringfence.search.paper.heuristics import Finder
 from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenario, sampled_scenarios
+from ringfence.search.state.masks import assignment_of
 from tests import twins
 
 HEURISTICS = ["grow", "shrink", "rewire", "random-greedy"]

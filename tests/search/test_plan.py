@@ -9,7 +9,7 @@ import ringfence
 from benchmarks import instances
 from ringfence import AccessPoints, Constraints, InfeasibleError, InputError, Network, Targets, plan, violations
 from ringfence.search import strategies
-from ringfence.search.annealing.growing_shards import LARGEST_CORE
+from ringfence.search.annealing.many.growing_shards import LARGEST_CORE
 from tests import twins
 
 INSTANCES = {instance.name: instance for instance in instances.read_all()}

@@ -9,7 +9,8 @@ import ringfence
 from ringfence import AccessPoints, Constraints, InputError, Network, RingfenceWarning, Targets, plan, violations
 from ringfence.evaluation.methods import METHODS
 from ringfence.model.columns import columns_of, values_of
-from ringfence.search.annealing import few_targets, many_targets
+from ringfence.search.annealing import few_targets
+from ringfence.search.annealing.many import many_targets
 from ringfence.search.constraints.rules import allowed_shards, new_ledger, price_place, rules_of
 from ringfence.search.proof import lower_bound, prover
 from tests import twins

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringfence.analysis.distribution import blocked_shares
-from ringfence.analysis.explain import explain
+from ringfence.analysis.explain.overview import explain
+from ringfence.analysis.scenarios.distribution import blocked_shares
 from ringfence.evaluation.methods import METHODS, evaluate
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import AccessPoints, Network, Targets

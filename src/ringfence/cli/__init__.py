@@ -11,24 +11,11 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from ringfence.cli import (
-    backtest,
-    compile,
-    diagnose,
-    diff,
-    estimate,
-    evaluate,
-    experiment,
-    explain,
-    export,
-    odds,
-    plan,
-    report,
-    rescue,
-    stack,
-    sweep,
-    what_if,
-)
+from ringfence.cli.commands.check import backtest, evaluate, explain, report, stack, what_if
+from ringfence.cli.commands.deploy import diff, export
+from ringfence.cli.commands.other import compile, experiment, odds
+from ringfence.cli.commands.plan import estimate, plan, sweep
+from ringfence.cli.commands.respond import diagnose, rescue
 from ringfence.cli.console import say, with_flags
 from ringfence.cli.help import GroupedCommands, GroupedOptions
 from ringfence.cli.statuses import BAD_INPUT, BROKEN_PIPE, INFEASIBLE, INTERRUPTED

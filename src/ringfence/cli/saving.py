@@ -12,8 +12,8 @@ _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 def save_plan(plan: "Plan", output: str) -> None:
-    from ringfence.files.plan_file import write_plan
-    from ringfence.files.source import label_of
+    from ringfence.files.disk.source import label_of
+    from ringfence.files.plan.plan_file import write_plan
 
     write_plan(plan, output)
     if Path(output).suffix.lower() in _TABLE_SUFFIXES:

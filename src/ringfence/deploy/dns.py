@@ -1,8 +1,8 @@
 """Part of a DNS zone: each tenant's name has an address record for each of its targets."""
 
-from ringfence.deploy import addresses
-from ringfence.deploy.layouts import default_of
-from ringfence.deploy.names import require_host_names
+from ringfence.deploy.proxies.layouts import default_of
+from ringfence.deploy.text import addresses
+from ringfence.deploy.text.names import require_host_names
 from ringfence.model.errors import InputError
 from ringfence.model.results import Plan
 

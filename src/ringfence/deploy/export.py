@@ -4,11 +4,11 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from ringfence.deploy.formats import FORMATS
-from ringfence.deploy.marks import File
-from ringfence.deploy.names import file_stems
 from ringfence.deploy.options import Options, check_options
-from ringfence.files.folder import replace_files
-from ringfence.files.source import FilePath
+from ringfence.deploy.text.marks import File
+from ringfence.deploy.text.names import file_stems
+from ringfence.files.disk.folder import replace_files
+from ringfence.files.disk.source import FilePath
 from ringfence.model.arguments import require_flag
 from ringfence.model.errors import InputError, unknown_choice
 from ringfence.model.results import Plan

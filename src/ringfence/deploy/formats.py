@@ -4,13 +4,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-from ringfence.deploy import dns, envoy, firewalls, haproxy, marks, nginx, thanos
-from ringfence.deploy.allow_lists import AllowList, allow_lists_of
-from ringfence.deploy.layouts import edges_of, router_of
-from ringfence.deploy.nginx.in_turn import MOST_TRIES
+from ringfence.deploy import dns, thanos
+from ringfence.deploy.firewalls import rules as firewalls
+from ringfence.deploy.firewalls.allow_lists import AllowList, allow_lists_of
 from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_TTL, Options, connection_limits
-from ringfence.deploy.proxy import Edge, Parts, Router
-from ringfence.files.csv_text import table_text
+from ringfence.deploy.proxies import envoy, haproxy, nginx
+from ringfence.deploy.proxies.layouts import edges_of, router_of
+from ringfence.deploy.proxies.nginx.in_turn import MOST_TRIES
+from ringfence.deploy.proxies.proxy import Edge, Parts, Router
+from ringfence.deploy.text import marks
+from ringfence.files.formats.csv_text import table_text
 from ringfence.model.errors import InputError
 from ringfence.model.results import Plan
 

@@ -3,10 +3,10 @@
 import json
 from collections import Counter
 
-from ringfence.deploy import addresses
-from ringfence.deploy.layouts import default_of
-from ringfence.deploy.names import label
-from ringfence.deploy.proxy import STRANGERS
+from ringfence.deploy.proxies.layouts import default_of
+from ringfence.deploy.proxies.proxy import STRANGERS
+from ringfence.deploy.text import addresses
+from ringfence.deploy.text.names import label
 from ringfence.model.errors import InputError, listed
 from ringfence.model.results import Plan
 

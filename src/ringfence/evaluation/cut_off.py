@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringfence.compiled import inlined, kernel
-from ringfence.evaluation.down_table import add_rates, bit_count, fold_rates
+from ringfence.evaluation.tables.down_table import add_rates, bit_count, fold_rates
 from ringfence.model.arrays import Flags, Floats, Indices, Ints, sorted_distinct
 from ringfence.model.assignment import Assignment
 from ringfence.model.columns import MAX_TARGETS

@@ -4,19 +4,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
 from ringfence.evaluation.hazards import Hazards, hazards_of
-from ringfence.evaluation.pair_index import cut_off_by_pairs, pair_index
-from ringfence.evaluation.strict_rules import Census, Units, bound_cohorts, units_of
+from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
+from ringfence.evaluation.tables.pair_index import cut_off_by_pairs, pair_index
+from ringfence.evaluation.wide.strict_rules import Census, Units, bound_cohorts, units_of
 from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import WHOLE_MODEL, model_features, require_support
+from ringfence.model.checks.features import WHOLE_MODEL, model_features, require_support
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
 if TYPE_CHECKING:
-    from ringfence.evaluation.strict_sampling import Doubt
+    from ringfence.evaluation.wide.strict_sampling import Doubt
 
 SUPPORTS = WHOLE_MODEL
 
@@ -42,7 +42,7 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
         tasks = batches(np.flatnonzero(is_counted), steps[is_counted])
         doubt = _fill_by_counts(network, assignment, hazards, cohorts, units, tasks, cut_off, threads)
     if is_large.any():
-        from ringfence.evaluation.large_shards import with_large_shards
+        from ringfence.evaluation.wide.large_shards import with_large_shards
 
         result = with_large_shards(network, assignment, hazards, cohorts, np.flatnonzero(is_large), cut_off, threads)
     else:
@@ -75,7 +75,7 @@ def _fill_by_counts(
     cut_off: Floats,
     threads: int | None,
 ) -> "Doubt | None":
-    from ringfence.evaluation.strict_sampling import narrowed
+    from ringfence.evaluation.wide.strict_sampling import narrowed
 
     low, high = np.zeros((2, len(cut_off)))
     census = per_thread(lambda: Census.fitting(hazards))

@@ -5,7 +5,7 @@ import numpy as np
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arrays import Floats
 from ringfence.model.assignment import Assignment, HasAssignment, Links
-from ringfence.model.checker import link_violations
+from ringfence.model.checks.checker import link_violations
 from ringfence.model.constraints import Constraints, checked_constraints, collateral_caps
 from ringfence.model.errors import quoted
 from ringfence.model.network import Network

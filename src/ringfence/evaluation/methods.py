@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from ringfence.model.arguments import require_count, require_positive
 from ringfence.model.assignment import Assignment, Links
+from ringfence.model.checks.features import EXTENDED_MODEL, WHOLE_MODEL, Features, model_features, require_support
 from ringfence.model.errors import InputError, refuse_given, unknown_choice
-from ringfence.model.features import EXTENDED_MODEL, WHOLE_MODEL, Features, model_features, require_support
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 
@@ -74,25 +74,25 @@ def _exact(network: Network, links: Assignment, _: _Options) -> Evaluation:
 
 
 def _enumeration(network: Network, links: Assignment, _: _Options) -> Evaluation:
-    from ringfence.evaluation.enumeration import enumerate_states
+    from ringfence.evaluation.paper.enumeration import enumerate_states
 
     return enumerate_states(network, links)
 
 
 def _expansion(network: Network, links: Assignment, _: _Options) -> Evaluation:
-    from ringfence.evaluation.expansion import expand
+    from ringfence.evaluation.paper.expansion import expand
 
     return expand(network, links)
 
 
 def _truncated(network: Network, links: Assignment, options: _Options) -> Evaluation:
-    from ringfence.evaluation.expansion import expand_truncated
+    from ringfence.evaluation.paper.expansion import expand_truncated
 
     return expand_truncated(network, links, options.order, options.error)
 
 
 def _monte_carlo(network: Network, links: Assignment, options: _Options) -> Evaluation:
-    from ringfence.evaluation.monte_carlo import DEFAULT_CONFIDENCE, DEFAULT_SAMPLES, samples_for, simulate
+    from ringfence.evaluation.paper.monte_carlo import DEFAULT_CONFIDENCE, DEFAULT_SAMPLES, samples_for, simulate
 
     confidence = options.confidence or DEFAULT_CONFIDENCE
     samples = samples_for(options.error, confidence) if options.error else options.samples or DEFAULT_SAMPLES

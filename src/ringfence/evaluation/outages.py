@@ -11,7 +11,7 @@ from ringfence.evaluation.cut_off import OutageRule, rule_of, tolerated_by
 from ringfence.evaluation.hazards import hazard_chances, rate_of
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import WHOLE_MODEL, model_features, require_support
+from ringfence.model.checks.features import WHOLE_MODEL, model_features, require_support
 from ringfence.model.network import Network
 
 SUPPORTS = WHOLE_MODEL

@@ -4,13 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cut_off_cohorts
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.hazards import hazards_of
-from ringfence.evaluation.strict_rules import units_of
+from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cut_off_cohorts
+from ringfence.evaluation.wide.strict_rules import units_of
 from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import OUTAGE_RULES, WHOLE_MODEL, model_features
+from ringfence.model.checks.features import OUTAGE_RULES, WHOLE_MODEL, model_features
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread

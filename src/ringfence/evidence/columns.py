@@ -6,7 +6,7 @@ from ringfence.evidence.event_counts import COMPROMISE, DOS
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.rates import Rate, summed
-from ringfence.files.skipped import question_default
+from ringfence.files.tables.skipped import question_default
 from ringfence.model.errors import listed, quoted, warn
 
 EVIDENCE_TITLES = {COMPROMISE: "evidence", DOS: "dos_evidence"}

@@ -12,8 +12,8 @@ from ringfence.evidence.names import names_in_evidence
 from ringfence.evidence.option_checks import check_options, warn_of_idle_options
 from ringfence.evidence.options import Options, settings_of
 from ringfence.evidence.sources import SOURCES
+from ringfence.files.disk.source import FilePath
 from ringfence.files.hints import Levels, Titles, hinted
-from ringfence.files.source import FilePath
 
 
 @dataclass(frozen=True)

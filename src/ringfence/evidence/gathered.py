@@ -9,8 +9,8 @@ from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.options import Options, Settings
 from ringfence.evidence.rates import Rate, pooled, pooled_amounts, rate_for
 from ringfence.evidence.times import spelt
-from ringfence.evidence.traffic import Traffic, arrivals_in, read_traffic
-from ringfence.files.history_file import read_history
+from ringfence.evidence.traffic.metrics import Traffic, arrivals_in, read_traffic
+from ringfence.files.history.reader import read_history
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import warn
 from ringfence.model.history import History

@@ -8,10 +8,10 @@ from functools import lru_cache
 from pathlib import Path
 
 from ringfence.evidence.times import moments_in
-from ringfence.files.network_tables import ACCESS_POINT_COLUMNS, in_reading_order
-from ringfence.files.source import STANDARD_INPUT, FilePath
-from ringfence.files.table import Columns, Table, table_of
-from ringfence.files.totals import refuse_totals
+from ringfence.files.disk.source import STANDARD_INPUT, FilePath
+from ringfence.files.tables.network import ACCESS_POINT_COLUMNS, in_reading_order
+from ringfence.files.tables.table import Columns, Table, table_of
+from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind
 from ringfence.model.errors import quoted, warn
 from ringfence.model.network import AccessPoints

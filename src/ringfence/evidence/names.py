@@ -2,11 +2,11 @@
 
 import warnings
 
-from ringfence.evidence.incident_lists import read_list
+from ringfence.evidence.incidents.lists import read_list
 from ringfence.evidence.options import Options
-from ringfence.evidence.traffic import labelled_series
-from ringfence.files.history_file import read_history
-from ringfence.files.links import names_in
+from ringfence.evidence.traffic.metrics import labelled_series
+from ringfence.files.history.reader import read_history
+from ringfence.files.tables.links import names_in
 from ringfence.model.errors import InputError, RingfenceWarning, warn
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 from ringfence.evidence import times
-from ringfence.files.source import FilePath
+from ringfence.files.disk.source import FilePath
 from ringfence.model.arguments import require_count, require_probability
 
 # These are assumptions and not measurements, so an estimate states each one that it rests on.

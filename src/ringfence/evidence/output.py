@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ringfence.evidence.estimate import Estimate
-from ringfence.files.atomic import check_output, write_private
-from ringfence.files.csv_text import table_text
-from ringfence.files.source import FilePath
+from ringfence.files.disk.atomic import check_output, write_private
+from ringfence.files.disk.source import FilePath
+from ringfence.files.formats.csv_text import table_text
 from ringfence.model.errors import InputError
 
 

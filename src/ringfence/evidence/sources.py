@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 from ringfence.evidence.event_counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
-from ringfence.evidence.history_forecast import add_forecast
-from ringfence.evidence.incident_lists import read_list
-from ringfence.evidence.incidents import count_incidents
+from ringfence.evidence.incidents.counts import count_incidents
+from ringfence.evidence.incidents.lists import read_list
 from ringfence.evidence.inventory import Inventory
-from ringfence.evidence.logs import read_cowrie, read_suricata
+from ringfence.evidence.logs.readers import read_cowrie, read_suricata
 from ringfence.evidence.options import Options
-from ringfence.evidence.scan_groups import clear_scan_groups, move_shared_risk
-from ringfence.evidence.scans import scan_evidence
-from ringfence.files.source import FilePath
+from ringfence.evidence.scans.groups import clear_scan_groups, move_shared_risk
+from ringfence.evidence.scans.risk import scan_evidence
+from ringfence.evidence.traffic.history_forecast import add_forecast
+from ringfence.files.disk.source import FilePath
 from ringfence.model.errors import refuse_given
 
 

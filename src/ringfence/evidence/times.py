@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.files.table import Table
-from ringfence.files.times import DAY, is_day_first, moment
+from ringfence.files.cells.times import DAY, is_day_first, moment
+from ringfence.files.tables.table import Table
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, quoted, warn
 

@@ -11,7 +11,7 @@ import numpy as np
 from ringfence.model.arguments import described, require_finite, require_flag, require_type
 from ringfence.model.arrays import Floats, ReadOnlyArrays, frozen
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import count_moves
+from ringfence.model.checks.checker import count_moves
 from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.errors import InputError, quoted
 from ringfence.model.network import Network

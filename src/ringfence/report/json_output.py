@@ -8,18 +8,18 @@ import msgspec
 import numpy as np
 
 from ringfence.model.arrays import Floats
+from ringfence.model.checks.turnover import turnover
 from ringfence.model.results import Evaluation, Plan, Result
-from ringfence.model.turnover import turnover
 
 if TYPE_CHECKING:
-    from ringfence.analysis.changes import Diff
-    from ringfence.analysis.drift import Drift
-    from ringfence.analysis.explain import Explanation
-    from ringfence.analysis.forecast import Forecast
+    from ringfence.analysis.compare.changes import Diff
+    from ringfence.analysis.compare.drift import Drift
+    from ringfence.analysis.compare.robustness import Robustness
+    from ringfence.analysis.explain.neighbours import ShardDetail, TargetDetail
+    from ringfence.analysis.explain.overview import Explanation
+    from ringfence.analysis.history.forecast import Forecast
     from ringfence.analysis.incident.rescue import Rescue
-    from ringfence.analysis.neighbours import ShardDetail, TargetDetail
-    from ringfence.analysis.robustness import Robustness
-    from ringfence.analysis.what_if import Scenario
+    from ringfence.analysis.scenarios.what_if import Scenario
     from ringfence.evidence.estimate import Estimate
 
 JsonObject = dict[str, Any]

@@ -7,11 +7,11 @@ from collections import defaultdict
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ringfence.analysis.backtest import Backtest
 from ringfence.analysis.experiment.findings import Figure, Findings
+from ringfence.analysis.history.backtest import Backtest
 from ringfence.analysis.sweep import Point, Sweep
-from ringfence.files.atomic import write_private
-from ringfence.files.source import FilePath
+from ringfence.files.disk.atomic import write_private
+from ringfence.files.disk.source import FilePath
 from ringfence.report.figures import percent
 from ringfence.report.terms import Terms
 from ringfence.report.words import backtest_verdict, printable

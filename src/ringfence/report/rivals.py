@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from ringfence.analysis.baselines import Baseline
-from ringfence.analysis.comparison import Comparison
+from ringfence.analysis.compare.baselines import Baseline
+from ringfence.analysis.compare.comparison import Comparison
 from ringfence.model.results import Result
 from ringfence.report.figures import factor
 from ringfence.report.terms import terms_of

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ringfence.model.checks.features import inputs_of
 from ringfence.model.columns import MAX_TARGETS
 from ringfence.model.errors import counted
-from ringfence.model.features import inputs_of
 from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.model.results import Plan, Result
 from ringfence.report.figures import factor, percent, rounded_down
 from ringfence.report.terms import terms_of
 
 if TYPE_CHECKING:
-    from ringfence.analysis.baselines import Baseline
-    from ringfence.analysis.drift import Drift
+    from ringfence.analysis.compare.baselines import Baseline
+    from ringfence.analysis.compare.drift import Drift
 
 BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
 EVENTS = {

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.guarantees import parts_of_caps
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import count_moves, link_violations
+from ringfence.model.checks.checker import count_moves, link_violations
 from ringfence.model.results import Evaluation
 from ringfence.search.proof.lower_bound import collateral_bound
 from ringfence.search.request import Request

@@ -11,21 +11,22 @@ import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arguments import described, require_count, require_positive, require_type
+from ringfence.model.checks.features import features_of
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints, checked_constraints, limits_change
 from ringfence.model.errors import InfeasibleError, InputError, refuse_given, unknown_choice
-from ringfence.model.features import features_of
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Interrupted, Origin, Result
-from ringfence.search import baselines, strategies
+from ringfence.search import strategies
 from ringfence.search.budget import SECONDS_PER_ITERATION, Budget, Progress
-from ringfence.search.constraints.feasibility import checked_rules
-from ringfence.search.first_plan import allowed_sizes
-from ringfence.search.hedging import hedged
+from ringfence.search.feasibility.checks import checked_rules
+from ringfence.search.feasibility.remedies import packing_failure, why_none
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.paper import algorithms as paper
-from ringfence.search.remedies import packing_failure, why_none
+from ringfence.search.phases.hedging import hedged
 from ringfence.search.request import Options, Request
+from ringfence.search.starts import baselines
+from ringfence.search.starts.first_plan import allowed_sizes
 from ringfence.threads import core_count
 
 SEARCHES = ("auto", "optimal")

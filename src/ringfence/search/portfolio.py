@@ -8,23 +8,23 @@ import numpy as np
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.exact import evaluate_exactly, seconds_to_evaluate_random
 from ringfence.model.assignment import Assignment
-from ringfence.search import baselines
 from ringfence.search.annealing.engine import Problem
-from ringfence.search.annealing.growing_shards import LARGEST_CORE, core_size
+from ringfence.search.annealing.many.growing_shards import LARGEST_CORE, core_size
 from ringfence.search.annealing.rounds import anneal
 from ringfence.search.budget import Budget
-from ringfence.search.capped import anneal_under_caps
-from ringfence.search.cell_plans import cell_plan
 from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.pools import width_by_row
 from ringfence.search.constraints.rules import has_room_for, with_least_sizes
-from ringfence.search.first_plan import allowed_sizes, balanced_plan
-from ringfence.search.group_plans import confined_plans
-from ringfence.search.headroom import with_headroom
 from ringfence.search.incumbent import Incumbent
-from ringfence.search.repair import can_repair, repaired
+from ringfence.search.phases.capped import anneal_under_caps
+from ringfence.search.phases.headroom import with_headroom
+from ringfence.search.phases.repair import can_repair, repaired
 from ringfence.search.request import Request
-from ringfence.search.wide_shards import WIDEST, best_random_sizes
+from ringfence.search.starts import baselines
+from ringfence.search.starts.cell_plans import cell_plan
+from ringfence.search.starts.first_plan import allowed_sizes, balanced_plan
+from ringfence.search.starts.group_plans import confined_plans
+from ringfence.search.starts.wide_shards import WIDEST, best_random_sizes
 
 # Parts of the budget that is left.
 _TO_MEET_THE_LIMIT, _TO_REPAIR = 0.1, 0.5

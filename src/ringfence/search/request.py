@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from ringfence.model.checks.features import Features
 from ringfence.model.constraints import Constraints
-from ringfence.model.features import Features
 from ringfence.model.network import Network
 from ringfence.search.budget import Budget
 from ringfence.search.constraints.rules import Rules

@@ -7,23 +7,23 @@ import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import count_moves
+from ringfence.model.checks.checker import count_moves
+from ringfence.model.checks.overlaps import overlapping_pair
 from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import Network
-from ringfence.model.overlaps import overlapping_pair
-from ringfence.search import baselines
-from ringfence.search.annealing.growing_shards import core_size
+from ringfence.search.annealing.many.growing_shards import core_size
 from ringfence.search.budget import Budget
 from ringfence.search.constraints import users
 from ringfence.search.constraints.load import is_met
 from ringfence.search.constraints.moves import NO_LIMIT, worth_of_a_move
-from ringfence.search.first_plan import balanced_plan
+from ringfence.search.feasibility.remedies import packing_failure, proven_remedy, require_caps_above_the_bound
 from ringfence.search.incumbent import Incumbent
-from ringfence.search.packing import needs_packing, packed
+from ringfence.search.phases.packing import needs_packing, packed
 from ringfence.search.portfolio import improve
 from ringfence.search.proof.prover import Prover, load_prover, obstacle
-from ringfence.search.remedies import packing_failure, proven_remedy, require_caps_above_the_bound
 from ringfence.search.request import Request
+from ringfence.search.starts import baselines
+from ringfence.search.starts.first_plan import balanced_plan
 
 PROOF_TIME_LIMIT = 60.0
 _CHEAP_PROOF_BITS = 64  # Of access points times targets. Up to here a proof takes seconds at most.

@@ -9,8 +9,8 @@ from typing import Any
 from ringfence.analysis.executors import executor_for
 from ringfence.analysis.experiment.findings import Findings, findings_of
 from ringfence.analysis.experiment.trials import FULL, QUICK, Outcome, Trial, run_trial, trials_of
-from ringfence.files.atomic import check_output, make_folder, write_private
-from ringfence.files.source import FilePath, label_of
+from ringfence.files.disk.atomic import check_output, make_folder, write_private
+from ringfence.files.disk.source import FilePath, label_of
 from ringfence.model.arguments import require_count
 from ringfence.model.errors import InputError
 

@@ -12,7 +12,7 @@ from ringfence.analysis.incident.causes import Cause, Causes, Chances
 from ringfence.analysis.incident.exact_weights import exact_weights, steps_for
 from ringfence.analysis.incident.sampled_weights import sampled_weights
 from ringfence.analysis.incident.story import likeliest_story
-from ringfence.analysis.survivors import surviving_loads
+from ringfence.analysis.scenarios.survivors import surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.model.arguments import require_count, require_type
 from ringfence.model.arrays import Flags, Floats, first_true

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.survivors import serving_links
+from ringfence.analysis.scenarios.survivors import serving_links
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment, period_loads

@@ -8,13 +8,13 @@ import numpy as np
 
 from ringfence.analysis.incident.diagnosis import blame_for, observation_of
 from ringfence.analysis.incident.placement import Placement
-from ringfence.analysis.survivors import surviving_loads
+from ringfence.analysis.scenarios.survivors import surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.guarantees import over_its_cap
 from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment
-from ringfence.model.checker import broken_constraints
+from ringfence.model.checks.checker import broken_constraints
 from ringfence.model.errors import InfeasibleError, listed
 from ringfence.model.names import named
 from ringfence.model.results import Origin, Plan, Result

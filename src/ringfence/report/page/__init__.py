@@ -1,8 +1,8 @@
 """The HTML report: one file that works offline."""
 
-from ringfence.analysis.report_figures import report_figures
-from ringfence.files.atomic import check_output, write_private
-from ringfence.files.source import FilePath
+from ringfence.analysis.explain.report_figures import report_figures
+from ringfence.files.disk.atomic import check_output, write_private
+from ringfence.files.disk.source import FilePath
 from ringfence.model.results import Plan
 from ringfence.report.page.render import render
 

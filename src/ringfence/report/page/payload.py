@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.report_figures import ReportFigures
+from ringfence.analysis.explain.report_figures import ReportFigures
 from ringfence.evaluation.cut_off import tolerated_losses
 from ringfence.model.arrays import Indices
 from ringfence.report.terms import terms_of

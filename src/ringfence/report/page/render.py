@@ -4,9 +4,9 @@ from base64 import b64encode
 from hashlib import sha256
 from importlib.resources import files
 
-from ringfence.analysis.report_figures import ReportFigures
+from ringfence.analysis.explain.report_figures import ReportFigures
+from ringfence.model.checks.features import OUTAGE_RULES, model_features
 from ringfence.model.errors import counted
-from ringfence.model.features import OUTAGE_RULES, model_features
 from ringfence.report import figures as numbers
 from ringfence.report import rivals, words
 from ringfence.report.page import charts

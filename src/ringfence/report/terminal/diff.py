@@ -3,7 +3,7 @@
 from rich.console import RenderableType
 from rich.text import Text
 
-from ringfence.analysis.changes import Diff
+from ringfence.analysis.compare.changes import Diff
 from ringfence.model.errors import counted
 from ringfence.model.network import Network
 from ringfence.report.figures import accuracy, percent

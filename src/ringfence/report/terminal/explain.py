@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 from rich.console import RenderableType
 
-from ringfence.analysis.cut_sets import LARGEST_CUT_SET
-from ringfence.analysis.drift import Drift
-from ringfence.analysis.explain import Explanation
-from ringfence.analysis.neighbours import ShardDetail, TargetDetail
-from ringfence.evaluation.cohorts import LARGEST_EXACT_SHARD
+from ringfence.analysis.compare.drift import Drift
+from ringfence.analysis.explain.cut_sets import LARGEST_CUT_SET
+from ringfence.analysis.explain.neighbours import ShardDetail, TargetDetail
+from ringfence.analysis.explain.overview import Explanation
+from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arrays import Floats
 from ringfence.model.network import quorums_of
 from ringfence.model.results import Plan

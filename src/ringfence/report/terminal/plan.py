@@ -7,10 +7,10 @@ import numpy as np
 from rich.console import RenderableType
 
 from ringfence.model.assignment import Links
+from ringfence.model.checks.features import OUTAGE_RULES, model_features
+from ringfence.model.checks.turnover import turnover
 from ringfence.model.errors import counted
-from ringfence.model.features import OUTAGE_RULES, model_features
 from ringfence.model.results import Plan, Result, is_rough
-from ringfence.model.turnover import turnover
 from ringfence.report.figures import about, accuracy, percent, times
 from ringfence.report.rivals import gain_of, remarks_on, rivals_in
 from ringfence.report.terminal.layout import line, rest, table, together
@@ -18,9 +18,9 @@ from ringfence.report.terms import terms_of
 from ringfence.report.words import drift_remarks, hints_for, outage_rule, some_of, verdict, what_moves_bought, worst_off
 
 if TYPE_CHECKING:
-    from ringfence.analysis.comparison import Comparison
-    from ringfence.analysis.drift import Drift
-    from ringfence.analysis.forecast import Forecast
+    from ringfence.analysis.compare.comparison import Comparison
+    from ringfence.analysis.compare.drift import Drift
+    from ringfence.analysis.history.forecast import Forecast
 
 _WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8  # A plan that fits on a screen is shown whole.
 _LEAST_VISIBLE_LOAD = 0.005  # Loads are shown to two decimals.

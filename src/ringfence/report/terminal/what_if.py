@@ -3,7 +3,7 @@
 import numpy as np
 from rich.console import RenderableType
 
-from ringfence.analysis.what_if import Scenario
+from ringfence.analysis.scenarios.what_if import Scenario
 from ringfence.model.results import Plan
 from ringfence.report.figures import accuracy, percent
 from ringfence.report.terminal.incident import loads_section, names_with_traffic

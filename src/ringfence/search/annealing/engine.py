@@ -10,7 +10,7 @@ from ringfence.compiled import inlined
 from ringfence.evaluation.chance import Stream
 from ringfence.model.arrays import Floats, Indices
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import Features
+from ringfence.model.checks.features import Features
 from ringfence.model.network import Network
 from ringfence.search.annealing import tuning
 from ringfence.search.constraints.rules import (

@@ -10,8 +10,7 @@ from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.evaluation.hazards import HIGHEST_RISK
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import Features
-from ringfence.search import subset_sums
+from ringfence.model.checks.features import Features
 from ringfence.search.annealing.engine import Problem, Tally, is_new_best, new_tally
 from ringfence.search.constraints import load, moves
 from ringfence.search.constraints.link_sets import Numbers
@@ -24,8 +23,9 @@ from ringfence.search.constraints.rules import (
     count_shard,
     new_ledger,
 )
-from ringfence.search.masks import assignment_of, masks_of, unpack
-from ringfence.search.subset_sums import SubsetSums, gain_of_shift, rebuild, resum, shift
+from ringfence.search.state import subset_sums
+from ringfence.search.state.masks import assignment_of, masks_of, unpack
+from ringfence.search.state.subset_sums import SubsetSums, gain_of_shift, rebuild, resum, shift
 
 _MOVES_PER_STEP = 64  # So that a step takes about as long as one of the other engines'.
 _STEPS_WORTH = 8  # Even so, it gets about as far as this many of theirs.

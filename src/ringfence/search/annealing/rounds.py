@@ -8,13 +8,14 @@ import numpy as np
 from ringfence.evaluation.chance import new_stream
 from ringfence.model.arrays import Floats, sorted_distinct
 from ringfence.model.assignment import Assignment
-from ringfence.model.features import require_support
-from ringfence.search.annealing import huge_fleets, tuning
+from ringfence.model.checks.features import require_support
+from ringfence.search.annealing import tuning
 from ringfence.search.annealing.cooling import Run
 from ringfence.search.annealing.engine import Engine, Problem
 from ringfence.search.annealing.few_targets import FewTargets
-from ringfence.search.annealing.huge_fleets import HugeFleets
-from ringfence.search.annealing.many_targets import ManyTargets
+from ringfence.search.annealing.huge import huge_fleets
+from ringfence.search.annealing.huge.huge_fleets import HugeFleets
+from ringfence.search.annealing.many.many_targets import ManyTargets
 from ringfence.search.annealing.tuning import Round
 from ringfence.search.budget import Budget
 from ringfence.search.constraints.rules import NO_SLACK, Penalties

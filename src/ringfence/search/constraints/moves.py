@@ -10,7 +10,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.search.constraints.link_sets import LinkSet, Numbers, contains, link_set, links_of
-from ringfence.search.masks import masks_of
+from ringfence.search.state.masks import masks_of
 from ringfence.threads import CACHE_LINE
 
 FEATURES = frozenset({"previous", "max_moves", "max_moves_each"})

@@ -9,7 +9,7 @@ from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.constraints import Constraints
 from ringfence.search.constraints.link_sets import Numbers, contains
 from ringfence.search.constraints.moves import NO_LIMIT
-from ringfence.search.shards import Shards, shard_of
+from ringfence.search.state.shards import Shards, shard_of
 
 FEATURES = frozenset({"max_overlap"})
 

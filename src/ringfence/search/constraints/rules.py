@@ -12,7 +12,7 @@ from ringfence.model.network import Network
 from ringfence.model.pools import pools_of
 from ringfence.search.constraints import caps, fixed_links, load, moves, overlap, pools, sizes, users, zones
 from ringfence.search.constraints.link_sets import Numbers, as_matrix, rule_out
-from ringfence.search.masks import masks_of, unpack
+from ringfence.search.state.masks import masks_of, unpack
 from ringfence.threads import CACHE_LINE
 
 SHARD_FEATURES = sizes.FEATURES | fixed_links.FEATURES | zones.FEATURES | pools.FEATURES

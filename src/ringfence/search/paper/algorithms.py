@@ -6,24 +6,24 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringfence.evaluation.cost import require_affordable
-from ringfence.evaluation.expansion import PAPER_ORDER
 from ringfence.evaluation.methods import check_method
+from ringfence.evaluation.paper.cost import require_affordable
+from ringfence.evaluation.paper.expansion import PAPER_ORDER
 from ringfence.model.arguments import require_count, require_probability
 from ringfence.model.arrays import Ints
+from ringfence.model.checks.features import OUTAGES, PAPERS_MODEL, features_of, require_support
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError, warn
-from ringfence.model.features import OUTAGES, PAPERS_MODEL, features_of, require_support
 from ringfence.model.network import Network
 from ringfence.search.incumbent import Incumbent
-from ringfence.search.masks import assignment_of, outages_of
 from ringfence.search.paper import brute_force, heuristics
 from ringfence.search.paper.expansion_pricer import ExpansionPricer
 from ringfence.search.paper.heuristics import Finder
 from ringfence.search.paper.moves import NO_LINK, Move, Pricer
 from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenario, sampled_scenarios
 from ringfence.search.request import Options, Request
+from ringfence.search.state.masks import assignment_of, outages_of
 
 SUPPORTS = PAPERS_MODEL | OUTAGES | {"capacity", "allow_unassigned"}
 

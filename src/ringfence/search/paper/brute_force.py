@@ -6,7 +6,7 @@ from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.network import Network
 from ringfence.search.budget import Budget
-from ringfence.search.subset_sums import new_sums
+from ringfence.search.state.subset_sums import new_sums
 from ringfence.threads import on_threads
 
 SECONDS_PER_ASSIGNMENT = 5e-9

@@ -10,7 +10,7 @@ from ringfence.evaluation.hazards import HIGHEST_RISK
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.network import Network
 from ringfence.search.paper.moves import Buffer, offer_switches
-from ringfence.search.subset_sums import SubsetSums, gain_of_shift, new_sums, rebuild, resum, shift
+from ringfence.search.state.subset_sums import SubsetSums, gain_of_shift, new_sums, rebuild, resum, shift
 
 _SWITCHES_PER_REBUILD = 16  # Rounding error stays below the noise for this many.
 

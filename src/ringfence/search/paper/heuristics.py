@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from ringfence.search.masks import bits_of
 from ringfence.search.paper.moves import NO_LINK, Buffer, Move, Pricer, new_buffer, offer_switches
+from ringfence.search.state.masks import bits_of
 
 ADD_PROBABILITY, DELETE_PROBABILITY = 0.7, 0.1
 

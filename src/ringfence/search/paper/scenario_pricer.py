@@ -11,8 +11,8 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.model.arrays import Floats, Ints, offsets_of
 from ringfence.model.network import Network
-from ringfence.search.masks import every_outcome, outages_of
 from ringfence.search.paper.moves import Buffer, offer_switches
+from ringfence.search.state.masks import every_outcome, outages_of
 
 
 class Scenarios(NamedTuple):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.compiled import inlined, kernel
-from ringfence.evaluation.down_table import bit_count
+from ringfence.evaluation.tables.down_table import bit_count
 from ringfence.model.arrays import Flags, Floats, Ints
 
 _TIE = 1e-12

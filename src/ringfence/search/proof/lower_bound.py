@@ -14,7 +14,7 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.evaluation.hazards import HIGHEST_RISK, rate_of
 from ringfence.model.arrays import Floats, Ints
-from ringfence.model.features import WHOLE_MODEL, model_features
+from ringfence.model.checks.features import WHOLE_MODEL, model_features
 from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.search.constraints.rules import Rules
 from ringfence.search.constraints.sizes import Sizes

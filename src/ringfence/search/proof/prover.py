@@ -8,18 +8,18 @@ from functools import cache
 
 import numpy as np
 
-from ringfence.evaluation.down_table import add_hazard
+from ringfence.evaluation.tables.down_table import add_hazard
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
+from ringfence.model.checks.features import OUTAGE_RULES, WHOLE_MODEL, Features, spelt
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
-from ringfence.model.features import OUTAGE_RULES, WHOLE_MODEL, Features, spelt
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.search.budget import Budget
 from ringfence.search.constraints import caps, load, moves, overlap, users
 from ringfence.search.constraints.rules import SHARD_FEATURES, Rules, allowed_shards, rules_of, target_traits
-from ringfence.search.masks import bits_of, every_outcome, outages_of
 from ringfence.search.proof import rule_terms
 from ringfence.search.proof.branch_and_bound import Problem, Tree, explore
+from ringfence.search.state.masks import bits_of, every_outcome, outages_of
 
 SUPPORTS = WHOLE_MODEL.union(
     SHARD_FEATURES, load.STEADY_FEATURES, moves.FEATURES, users.FEATURES, overlap.FEATURES, caps.FEATURES

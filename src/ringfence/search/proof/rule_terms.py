@@ -9,8 +9,8 @@ import numpy as np
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.model.arrays import Flags, Floats, Ints, offsets_of
 from ringfence.model.network import Network
-from ringfence.search.masks import bits_of
 from ringfence.search.proof.branch_and_bound import RuleTerms
+from ringfence.search.state.masks import bits_of
 
 MOST_TARGETS = 10
 """A rule has up to 3 to the power of this many terms."""

@@ -1,0 +1,1 @@
+"""A plan beside others: its rivals, its successor, and itself after drift."""

@@ -1,0 +1,90 @@
+"""How a plan fares when risks and traffic drift as they do in real histories. docs/history.md has the method."""
+
+from dataclasses import dataclass, replace
+from statistics import fmean
+
+import numpy as np
+
+from ringfence.analysis.compare.baselines import shuffles_like
+from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.survey import survey
+from ringfence.model.arguments import require_count
+from ringfence.model.arrays import Floats
+from ringfence.model.assignment import Assignment, period_loads
+from ringfence.model.network import Network
+from ringfence.model.results import Plan
+from ringfence.search.phases.hedging import hedged
+from ringfence.search.phases.touch_up import touched_up
+
+USUAL_HEDGE = 0.3
+"""How far the next window's figures lie toward the fleet's mean: 0.03 in one real history, and 0.55 in the other."""
+
+_SPREAD = 0.8  # Of the logarithm of a tenant's traffic around that. It was 0.5 in one history and 1.3 in the other.
+_MOST_SHUFFLES = 10
+_MOST_LOAD_DRAWS, _LOAD_TERMS = 30, 2e7  # A large fleet's load varies little, and one draw of it costs much.
+_CLEARLY_LESS = 0.8  # Of the collateral.
+_FRAGILE = 1.5  # Where no hedged plan can be tried, one that drift makes this much worse is pointed out.
+
+
+@dataclass(frozen=True)
+class Drift:
+    """Mean collateral and top load after the drift, for the plan and for shuffle sharding at its shard sizes.
+
+    If hedging would do clearly better, ``hedge`` is the value to give. ``hedged_collateral`` is then what a short
+    search with it reached, after the same drift; None if the fleet is too large to try.
+    """
+
+    collateral: float
+    shuffle_collateral: float
+    max_load: float
+    shuffle_max_load: float
+    hedge: float | None = None
+    hedged_collateral: float | None = None
+
+
+def drift(plan: Plan, *, seed: int = 0) -> Drift:
+    """An estimate. A plan that has a history was made for a forecast, so only its load can drift further."""
+    require_count("`seed`", seed)
+    promised = evaluate_exactly(plan.network, plan.assignment).collateral
+    return drift_beside(plan, promised, shuffles_like(plan, seed), seed)
+
+
+def drift_beside(plan: Plan, promised: float, shuffles: list[Assignment], seed: int) -> Drift:
+    """For those who have the plan's collateral and the draws of shuffle already."""
+    # Collateral is linear in each figure, so the scatter around these means cancels. Load is a maximum, and does not.
+    expected = plan.network if plan.network.history else hedged(plan.network, USUAL_HEDGE)
+    shuffles, random = shuffles[:_MOST_SHUFFLES], np.random.default_rng(seed)
+    terms = len(plan.assignment.members) * max(plan.network.period_traffic.shape[1], 1)
+    own_loads, shuffle_loads = [], []
+    for draw in range(int(np.clip(_LOAD_TERMS / max(terms, 1), 1, _MOST_LOAD_DRAWS))):
+        traffic = _scattered(expected, random)
+        own_loads.append(period_loads(plan.assignment, traffic).max())
+        shuffle_loads.append(period_loads(shuffles[draw % len(shuffles)], traffic).max())
+    found = Drift(
+        collateral=promised if expected is plan.network else survey(expected, plan.assignment).collateral,
+        shuffle_collateral=fmean(survey(expected, each).collateral for each in shuffles),
+        max_load=fmean(own_loads),
+        shuffle_max_load=fmean(shuffle_loads),
+    )
+    # No plan does better on the drifted figures than the best does on those given, so a small rise leaves no room.
+    if found.collateral * _CLEARLY_LESS <= promised or plan.origin.settings.get("hedge") == USUAL_HEDGE:
+        return found
+    return _with_advice(found, plan, expected, promised, seed)
+
+
+def _scattered(network: Network, random: np.random.Generator) -> Floats:
+    """Traffic by row and period, with each row's off by its own factor."""
+    by_period = network.period_traffic if network.history else network.access_points.share[:, None]
+    traffic: Floats = by_period * random.lognormal(0, _SPREAD, (len(by_period), 1))
+    traffic /= traffic.sum(axis=0).max()
+    return traffic
+
+
+def _with_advice(found: Drift, plan: Plan, expected: Network, promised: float, seed: int) -> Drift:
+    better = touched_up(plan, expected, found.collateral, seed)
+    if better is None:
+        is_hedged = bool(plan.origin.settings.get("hedge"))
+        return replace(found, hedge=USUAL_HEDGE) if found.collateral > _FRAGILE * promised and not is_hedged else found
+    if better < _CLEARLY_LESS * found.collateral:
+        return replace(found, hedge=USUAL_HEDGE, hedged_collateral=better)
+    return found

@@ -1,0 +1,1 @@
+"""What happens if some events are forced, or the worst ones are picked."""

@@ -1,0 +1,138 @@
+"""Scenarios: force some events, and leave all others at their probabilities."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.analysis.scenarios.survivors import surviving_loads
+from ringfence.analysis.scenarios.worst_case import worst_compromises
+from ringfence.evaluation.cut_off import cut_off_by
+from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.model.arguments import require_count, require_positive
+from ringfence.model.arrays import Flags, first_true
+from ringfence.model.assignment import Assignment
+from ringfence.model.columns import values_of
+from ringfence.model.errors import InputError, quoted
+from ringfence.model.names import chosen, named
+from ringfence.model.network import AccessPoints, Network
+from ringfence.model.results import Evaluation, Plan
+
+
+@dataclass(frozen=True, eq=False)
+class Scenario:
+    """``blocked`` are certain to be blocked; of them, ``cut_off`` are so only because too few targets are left.
+
+    ``after`` is for ``network``, which lacks removed access points. With ``worst``, ``compromised`` includes the
+    attacker's choice, and ``proven`` says whether no choice is worse. ``surviving_loads`` are those of the targets that
+    are not down for certain, with the others' traffic on them.
+    """
+
+    before: Evaluation
+    after: Evaluation
+    network: Network
+    compromised: tuple[str, ...]
+    blocked: tuple[str, ...]
+    cut_off: tuple[str, ...]
+    proven: bool | None = None
+    surviving_loads: dict[str, float] = field(default_factory=dict)
+
+
+class Certainties(NamedTuple):
+    """What holds for sure in a network, whatever its assignment. The report's page works from these too."""
+
+    has_fallen: Flags
+    is_lost: Flags
+    takes_shard: Flags
+    is_down: Flags
+
+
+def certainties_of(network: Network) -> Certainties:
+    rows, targets = network.access_points, network.targets
+    has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
+    is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
+    return Certainties(has_fallen, has_fallen | (rows.dos == 1), rows.exposure == 1, is_down)
+
+
+def certainly_cut_off(network: Network, assignment: Assignment) -> tuple[Flags, Flags, Flags]:
+    """The rows that are lost, those cut off, and the targets down. By logic, since a sum may only round to 1."""
+    has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
+    is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
+    return is_lost, cut_off_by(network, assignment, is_down), is_down
+
+
+def what_if(
+    plan: Plan,
+    *,
+    compromised: Iterable[str] = (),
+    down: Iterable[str] = (),
+    zones_down: Iterable[str] = (),
+    scale_risk: float = 1.0,
+    remove: Iterable[str] = (),
+    worst: int | None = None,
+) -> Scenario:
+    """Scale every probability but exposure, force the named events, and then let an attacker pick ``worst`` more.
+
+    The traffic of removed access points goes to the rest, in proportion.
+    """
+    network = _scaled(plan.network, scale_risk)
+    rows, targets = network.access_points, network.targets
+    is_forced, is_removed = (chosen("access point", names, rows.position) for names in (compromised, remove))
+    if (row := first_true(is_forced & is_removed)) is not None:
+        raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
+    if not rows.traffic[~is_removed].any():
+        raise InputError("`remove` leaves no access point with traffic; keep at least one.")
+    is_zone_down = np.append(
+        chosen("zone", zones_down, {zone: index for index, zone in enumerate(targets.zones)}), False
+    )
+    is_down = chosen("target", down, targets.position) | is_zone_down[targets.zone_index]
+
+    network = replace(network, targets=replace(targets, failure=np.where(is_down, 1.0, targets.failure)))
+    network, assignment = without(network, plan.assignment, is_removed)
+    is_forced, proven = is_forced[~is_removed], None
+    if worst is not None:
+        require_count("`worst`", worst, least=1, most=int((~is_forced).sum()))
+        picked, proven = worst_compromises(network, assignment, np.flatnonzero(is_forced).tolist(), worst)
+        is_forced[picked] = True
+    rows = network.access_points
+    network = replace(network, access_points=replace(rows, compromise=np.where(is_forced, 1.0, rows.compromise)))
+    is_lost, is_cut_off, is_down = certainly_cut_off(network, assignment)
+    return Scenario(
+        before=evaluate_exactly(plan.network, plan.assignment),
+        after=evaluate_exactly(network, assignment),
+        network=network,
+        compromised=named(rows.names, is_forced),
+        blocked=named(rows.names, is_lost | is_cut_off),
+        cut_off=named(rows.names, is_cut_off & ~is_lost),
+        proven=proven,
+        surviving_loads=surviving_loads(network, assignment, is_down),
+    )
+
+
+def _scaled(network: Network, factor: float) -> Network:
+    if factor == 1:
+        return network
+    if factor != 0:
+        require_positive("`scale_risk`", factor)
+    rows, targets = network.access_points, network.targets
+    risks = {name: np.minimum(factor * getattr(rows, name), 1) for name in ("compromise", "dos", "group_compromise")}
+    failure = np.minimum(factor * targets.failure, 1)
+    return replace(
+        network,
+        access_points=replace(rows, **risks),
+        targets=replace(targets, failure=failure),
+        zone_failure=min(factor * network.zone_failure, 1),
+    )
+
+
+def without(network: Network, assignment: Assignment, is_removed: Flags) -> tuple[Network, Assignment]:
+    if not is_removed.any():
+        return network, assignment
+    rows, kept = network.access_points, np.flatnonzero(~is_removed).tolist()
+    columns = values_of(rows)
+    smaller = AccessPoints(**{name: [column[row] for row in kept] for name, column in columns.items()})
+    network, stays = replace(network, access_points=smaller), ~is_removed[assignment.owners]
+    return network, Assignment(
+        network, (np.cumsum(~is_removed) - 1)[assignment.owners[stays]], assignment.members[stays]
+    )

@@ -1,0 +1,47 @@
+"""``ringfence what-if``"""
+
+from typing import Annotated
+
+from typer import Option
+
+from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned
+from ringfence.cli.options import common as options
+from ringfence.cli.options import names
+
+
+def what_if(
+    plan_file: options.PlanFile,
+    compromised: names.Compromised = None,
+    down: Annotated[list[str] | None, Option(metavar="T1,T2|FILE", help=names.DOWN_HELP)] = None,
+    zone_down: Annotated[list[str] | None, Option(metavar="Z", help="Zones that are out.")] = None,
+    scale_risk: Annotated[float, Option(metavar="X", help="Multiply every risk by this.")] = 1.0,
+    remove: Annotated[list[str] | None, Option(metavar="A,B", help="Access points to do without.")] = None,
+    worst: Annotated[int | None, Option(metavar="N", help="Find the N compromises that block the most.")] = None,
+    as_json: options.AsJson = False,
+) -> None:
+    """Force some events, and see who is cut off."""
+    from ringfence.analysis.scenarios import what_if as analysis
+    from ringfence.files.plan.plan_file import read_plan
+    from ringfence.report.json_output import scenario_json
+    from ringfence.report.terminal.layout import show
+    from ringfence.report.terminal.what_if import what_if_sections
+
+    plan = read_plan(plan_file)
+    rows, targets = plan.network.access_points, plan.network.targets
+    with announcing_compilation():
+        scenario = analysis.what_if(
+            plan,
+            compromised=names.access_points(compromised, plan.network),
+            down=names.down_targets(down, targets),
+            zones_down=names.split(zone_down, targets.zones),
+            scale_risk=scale_risk,
+            remove=names.split(remove, rows.position),
+            worst=worst,
+        )
+    if as_json:
+        print_json(scenario_json(scenario))
+    else:
+        show(what_if_sections(plan, scenario))
+    if not (compromised or down or zone_down or remove or worst) and scale_risk == 1:
+        say("Note: Nothing was changed. Give --compromised, --down, --zone-down, --scale-risk, --remove or --worst.")
+    warn_of_unassigned(plan)

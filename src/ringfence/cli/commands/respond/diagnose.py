@@ -1,0 +1,37 @@
+"""``ringfence diagnose``"""
+
+from dataclasses import asdict
+
+from ringfence.cli.console import print_json
+from ringfence.cli.options import common as options
+from ringfence.cli.options import names
+
+
+def diagnose(
+    plan_file: options.PlanFile,
+    down: names.Down,
+    compromised: names.Compromised = None,
+    cleared: names.Cleared = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Find who is to blame for the targets that are down."""
+    from ringfence.analysis.incident import diagnosis as analysis
+    from ringfence.files.plan.plan_file import read_plan
+
+    plan = read_plan(plan_file)
+    rows, targets = plan.network.access_points, plan.network.targets
+    diagnosis = analysis.diagnose(
+        plan,
+        names.down_targets(down, targets),
+        compromised=names.access_points(compromised, plan.network),
+        cleared=names.split(cleared, rows.position),
+        seed=seed,
+    )
+    if as_json:
+        print_json(asdict(diagnosis))
+    else:
+        from ringfence.report.terminal.incident import diagnosis_sections
+        from ringfence.report.terminal.layout import show
+
+        show(diagnosis_sections(plan, diagnosis))

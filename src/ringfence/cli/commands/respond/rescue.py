@@ -1,0 +1,61 @@
+"""``ringfence rescue``"""
+
+from typing import Annotated
+
+from typer import Option
+
+from ringfence.cli.console import announcing_compilation, flag_of, print_json, say, with_flags
+from ringfence.cli.options import common as options
+from ringfence.cli.options import names
+from ringfence.cli.saving import save_plan
+from ringfence.model.errors import listed
+
+_COLUMNS = {"quorum": "the quorum", "max_users": "the max_users column", "shard_size": "the shard size"}
+
+
+def rescue(
+    plan_file: options.PlanFile,
+    down: names.Down,
+    compromised: names.Compromised = None,
+    cleared: names.Cleared = None,
+    max_moves: Annotated[int | None, Option(metavar="N", help="Add at most N links.")] = None,
+    output: options.PlanOutput = None,
+    seed: options.Seed = 0,
+    as_json: options.AsJson = False,
+) -> None:
+    """Put cut-off access points back in service, with the fewest new links."""
+    from ringfence.analysis.incident import rescue as analysis
+    from ringfence.files.disk.atomic import check_output
+    from ringfence.files.plan.plan_file import read_plan
+    from ringfence.report.json_output import rescue_json
+    from ringfence.report.terminal.incident import rescue_sections
+    from ringfence.report.terminal.layout import show
+
+    plan = read_plan(plan_file)
+    rows, targets = plan.network.access_points, plan.network.targets
+    if output is not None:  # The old plan is the way back, so it is never replaced.
+        check_output(output, [plan_file, *names.files_among(down, targets)])
+    with announcing_compilation():
+        result = analysis.rescue(
+            plan,
+            names.down_targets(down, targets),
+            compromised=names.access_points(compromised, plan.network),
+            cleared=names.split(cleared, rows.position),
+            max_moves=max_moves,
+            seed=seed,
+        )
+    if output is not None:
+        save_plan(result.plan, output)
+    if as_json:
+        print_json(rescue_json(result))
+    else:
+        show(rescue_sections(plan, result))
+        if output is not None:
+            say(f"Wrote {output}. Export it, and keep the old plan to restore after the incident.")
+        elif result.suspects:
+            say("Add -o next.json to keep this plan.")
+    for name, problem in result.gave_way.items():
+        say(f"Warning: To do this, {_COLUMNS.get(name, flag_of(name))} had to give way: {with_flags(problem)}.")
+    if result.still_cut_off:
+        reason = "Too few live targets are open to them" + ("" if max_moves is None else ", or --max-moves is too low")
+        say(f"Warning: {listed(result.still_cut_off)} stay cut off. {reason}.")

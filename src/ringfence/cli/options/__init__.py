@@ -1,0 +1,1 @@
+"""From what was typed to the values that commands work with."""

@@ -1,0 +1,47 @@
+"""Options that name access points or targets."""
+
+import os
+from collections.abc import Container
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option
+
+from ringfence.model.errors import InputError, quoted
+
+if TYPE_CHECKING:
+    from ringfence.model.network import Network, Targets
+
+DOWN_HELP = "Targets that are down: names, or a file of them, or a saved Prometheus up reply; - is standard input."
+Down = Annotated[list[str], Option(metavar="T1,T2|FILE", help=DOWN_HELP)]
+Compromised = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are compromised.")]
+Cleared = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are known to be healthy.")]
+
+
+def split(values: list[str] | None, known: Container[str]) -> list[str]:
+    """Split at commas, unless the whole is a name."""
+    return [
+        name for value in values or () for name in ([value] if value in known else map(str.strip, value.split(",")))
+    ]
+
+
+def access_points(values: list[str] | None, network: "Network") -> list[str]:
+    known = network.access_points.position
+    names = split(values, known)
+    for name in names:
+        if name not in known and name in network.targets.position:
+            raise InputError(f"{quoted(name)} is a target, not an access point. If it is down, name it in --down.")
+    return names
+
+
+def files_among(values: list[str] | None, targets: "Targets") -> list[str]:
+    return [each for each in values or () if each not in targets.position and (each == "-" or os.access(each, os.F_OK))]
+
+
+def down_targets(values: list[str] | None, targets: "Targets") -> list[str]:
+    files = files_among(values, targets)
+    names = split([value for value in values or () if value and value not in files], targets.position)
+    if files:
+        from ringfence.files.tables.down_targets import read_down
+
+        names += [name for file in files for name in read_down(file, targets)]
+    return names

@@ -1,0 +1,1 @@
+"""The inner ring: each target admits only its own access points."""

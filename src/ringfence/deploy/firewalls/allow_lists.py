@@ -1,0 +1,55 @@
+"""From a plan to the addresses that each target admits."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.deploy.text import addresses
+from ringfence.deploy.text.names import label
+from ringfence.model.errors import listed, warn
+from ringfence.model.results import Plan
+
+
+class AllowList(NamedTuple):
+    label: str
+    ports: list[int]
+    sources: list[addresses.Source]
+
+
+def allow_lists_of(plans: Sequence[Plan]) -> dict[str, AllowList]:
+    """With several plans, each link holds for every address that its ends have in any of them."""
+    ports: defaultdict[str, set[int]] = defaultdict(set)
+    sources: defaultdict[str, dict[addresses.Source, None]] = defaultdict(dict)
+    users: defaultdict[str, dict[str, None]] = defaultdict(dict)
+    for plan in plans:
+        rows, targets, assignment = plan.network.access_points, plan.network.targets, plan.assignment
+        for target, endpoint in addresses.target_endpoints(targets, range(len(targets))).items():
+            ports[targets.names[target]].add(endpoint.port)
+        assigned = np.flatnonzero(assignment.sizes).tolist()
+        own = addresses.parsed(rows, assigned, addresses.sources, "192.0.2.1, 192.0.2.0/28 or 2001:db8::1")
+        _warn_of_overlaps(plan, own)
+        for row, blocks in own.items():
+            sources[rows.names[row]] |= dict.fromkeys(blocks)
+        for owner, target in zip(assignment.owners.tolist(), assignment.members.tolist(), strict=True):
+            users[targets.names[target]][rows.names[owner]] = None
+    return {
+        name: AllowList(
+            label(name), sorted(ports[name]), list({each: None for user in users[name] for each in sources[user]})
+        )
+        for name in ports
+    }
+
+
+def _warn_of_overlaps(plan: Plan, sources: dict[int, list[addresses.Source]]) -> None:
+    """A firewall cannot tell apart access points whose addresses overlap."""
+    names = plan.network.access_points.names
+    widest: tuple[addresses.Source, int] | None = None
+    for _, block, row in sorted((block.version, block, row) for row, blocks in sources.items() for block in blocks):
+        if widest is None or block.network_address not in widest[0]:
+            widest = block, row
+        elif plan.assignment[names[row]] != plan.assignment[names[widest[1]]]:
+            pair = listed([names[widest[1]], names[row]])
+            warn(f"The addresses of {pair} overlap, so a target that admits one may admit the other.")
+            return

@@ -1,0 +1,1 @@
+"""Configuration for HAProxy, nginx and Envoy."""

@@ -1,0 +1,60 @@
+"""Envoy configuration: one whole file, or files of clusters, routes and listeners that Envoy watches."""
+
+from ringfence.deploy.proxies.envoy import clusters, listeners, routes
+from ringfence.deploy.proxies.envoy.sections import Section, extension, typed
+from ringfence.deploy.proxies.proxy import Edge, Parts, Router, Settings
+from ringfence.deploy.text.yaml_text import Rows, yaml_text
+from ringfence.model.errors import InputError
+
+
+def edge(proxy: Edge) -> Parts:
+    settings, own = proxy.settings, clusters.for_edge(proxy.settings, proxy.shard)
+    if settings.is_fragment:
+        return _watched(settings, own, routes.for_edge(proxy))
+    if settings.protocol == "tcp":
+        return _whole(settings, own, [listeners.tcp_edge(proxy)])
+    return _whole(settings, own, [listeners.http(settings, routes.for_edge(proxy), trusted_hops=0)])
+
+
+def router(proxy: Router) -> Parts:
+    settings, own = proxy.settings, clusters.for_router(proxy)
+    if settings.protocol == "tcp" and not settings.is_fragment:
+        return _whole(settings, own, [listeners.tcp_router(proxy)])
+    inner = [listeners.inner(proxy)] if clusters.is_shared(proxy) else []
+    if settings.is_fragment:
+        inner_file = yaml_text({"resources": [typed("config.listener.v3.Listener", **each) for each in inner]})
+        return {".lds.yaml": inner_file} | _watched(settings, own, routes.for_router(proxy))
+    return _whole(settings, own, [*inner, listeners.http(settings, routes.for_router(proxy), trusted_hops=1)])
+
+
+def _watched(settings: Settings, own_clusters: list[Section], route_config: Section) -> Parts:
+    """In the order in which they must change: a route to a cluster that is not there yet would fail."""
+    if settings.protocol == "tcp":
+        raise InputError(
+            "`fragment` does not apply to `format='envoy'` with `protocol='tcp'`, where the listener itself holds the "
+            "plan; leave it out."
+        )
+    return {
+        ".cds.yaml": yaml_text(
+            {"resources": Rows([typed("config.cluster.v3.Cluster", **each) for each in own_clusters])}
+        ),
+        ".rds.yaml": yaml_text({"resources": [typed("config.route.v3.RouteConfiguration", **route_config)]}),
+    }
+
+
+def _whole(settings: Settings, own_clusters: list[Section], own_listeners: list[Section]) -> Parts:
+    connections = extension(
+        "envoy.resource_monitors.global_downstream_max_connections",
+        "extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig",
+        max_active_downstream_connections=settings.max_connections,
+    )
+    inside = extension(
+        "envoy.bootstrap.internal_listener", "extensions.bootstrap.internal_listener.v3.InternalListener"
+    )
+    bootstrap = {
+        "overload_manager": {"resource_monitors": [connections]},
+        "stats_config": {"stats_matcher": {"reject_all": True}},  # Nothing could read them, and they take memory.
+        **({"bootstrap_extensions": [inside]} if len(own_listeners) > 1 else {}),
+        "static_resources": {"listeners": own_listeners, "clusters": Rows(own_clusters)},
+    }
+    return {".yaml": yaml_text(bootstrap)}

@@ -1,0 +1,136 @@
+"""Envoy's clusters.
+
+A cluster has its own limits, but also its own lookups and health checks. A tenant needs the first to itself, and must
+share the others. So where there are names or checks, all targets are in one *shared* cluster, with a subset for each
+tenant, and a tenant's own cluster leads there through a listener inside Envoy.
+"""
+
+from collections import defaultdict
+
+from ringfence.deploy.proxies.envoy.sections import Section, address, extension, typed
+from ringfence.deploy.proxies.proxy import (
+    CHECK_SECONDS,
+    CONNECT_SECONDS,
+    FAILED_CHECKS,
+    POOL_SECONDS,
+    Router,
+    Server,
+    Settings,
+    Tenant,
+    has_names,
+)
+
+SHARED = "ringfence"
+"""The name of the shared cluster, and of the listener inside Envoy."""
+
+_NO_LIMIT = 1_000_000_000  # Envoy's defaults are 1,024 requests, and 3 retries at once.
+_NEVER_PANIC: Section = {}  # A threshold of 0 %, so that traffic never goes to targets known to be down.
+_BRIEF_EJECTION = {  # Only a failure to connect or to answer at all ejects a target, and only for that tenant.
+    "split_external_local_origin_errors": True,
+    "consecutive_local_origin_failure": 3,
+    "enforcing_consecutive_5xx": 0,
+    "enforcing_success_rate": 0,
+    "max_ejection_percent": 99,
+    "interval": "1s",
+    "base_ejection_time": "1s",
+    "max_ejection_time": "2s",
+}
+
+
+def is_shared(proxy: Router) -> bool:
+    settings = proxy.settings
+    return settings.protocol == "tcp" or settings.health_path is not None or has_names(proxy.servers())
+
+
+def name_of(tenant: Tenant) -> str:
+    return f"ringfence-{tenant.label}"
+
+
+def for_router(proxy: Router) -> list[Section]:
+    settings, tenants = proxy.settings, proxy.served()
+    if not is_shared(proxy):
+        return [
+            _cluster(name_of(each), settings, [_endpoint(server) for server in each.shard], proxy.max_per_tenant)
+            | {"common_lb_config": {"healthy_panic_threshold": _NEVER_PANIC}, "outlier_detection": _BRIEF_EJECTION}
+            for each in tenants
+        ]
+    users = defaultdict(list)
+    for tenant in tenants:
+        for server in tenant.shard:
+            users[server].append(tenant.label)
+    endpoints = [
+        _endpoint(server) | {"metadata": {"filter_metadata": {"envoy.lb": {"tenant": users[server]}}}}
+        for server in sorted(users)
+    ]
+    subsets = {"fallback_policy": "NO_FALLBACK", "list_as_any": True, "subset_selectors": [{"keys": ["tenant"]}]}
+    shared = _checked(settings, endpoints, has_names(list(users))) | {"lb_subset_config": subsets}
+    inside = [{"endpoint": {"address": {"envoy_internal_address": {"server_listener_name": SHARED}}}}]
+    own = (_cluster(name_of(each), settings, inside, proxy.max_per_tenant) for each in tenants)
+    return [shared] if settings.protocol == "tcp" else [shared, *own]
+
+
+def for_edge(settings: Settings, shard: tuple[Server, ...]) -> list[Section]:
+    return [_checked(settings, [_endpoint(server) for server in shard], has_names(shard))] if shard else []
+
+
+def _endpoint(server: Server) -> Section:
+    return {"endpoint": {"address": address(server.endpoint)}}
+
+
+def _cluster(name: str, settings: Settings, endpoints: list[Section], limit: int) -> Section:
+    # At a limit on connections, requests would queue. At one on requests, they are refused.
+    limits = {
+        "max_connections": _NO_LIMIT,
+        "max_pending_requests": limit,
+        "max_requests": limit,
+        "max_retries": _NO_LIMIT,
+    }
+    cluster = {
+        "name": name,
+        "connect_timeout": f"{CONNECT_SECONDS}s",
+        "circuit_breakers": {"thresholds": [limits]},
+        "load_assignment": {"cluster_name": name, "endpoints": [{"lb_endpoints": endpoints}]},
+    }
+    if settings.protocol == "tcp":
+        return cluster
+    kind = "extensions.upstreams.http.v3.HttpProtocolOptions"
+    options = typed(
+        kind,
+        common_http_protocol_options={"idle_timeout": f"{POOL_SECONDS}s"},
+        explicit_http_config={"http2_protocol_options" if settings.protocol == "grpc" else "http_protocol_options": {}},
+    )
+    return cluster | {"typed_extension_protocol_options": {f"envoy.{kind}": options}}
+
+
+def _checked(settings: Settings, endpoints: list[Section], with_names: bool) -> Section:
+    """Only a health check takes a target out of this one. A tenant's own failed requests cannot."""
+    probe: Section = {"tcp_health_check": {}}
+    if settings.health_path is not None:
+        statuses = [{"start": 200, "end": 400}]
+        probe = {
+            "http_health_check": {"host": "localhost", "path": settings.health_path, "expected_statuses": statuses}
+        }
+    timing = {
+        "timeout": f"{CONNECT_SECONDS}s",
+        "interval": f"{CHECK_SECONDS}s",
+        "no_traffic_interval": f"{CHECK_SECONDS}s",
+        "healthy_threshold": 1,
+        "unhealthy_threshold": FAILED_CHECKS,
+    }
+    return _cluster(SHARED, settings, endpoints, _NO_LIMIT) | {
+        "common_lb_config": {"healthy_panic_threshold": _NEVER_PANIC},
+        "health_checks": [timing | probe],
+        "ignore_health_on_host_removal": True,
+        **(_following_dns(settings) if with_names else {}),
+    }
+
+
+def _following_dns(settings: Settings) -> Section:
+    lookup: Section = {"type": "STRICT_DNS", "dns_lookup_family": "V4_PREFERRED"}
+    if settings.resolver is not None:
+        lookup["typed_dns_resolver_config"] = extension(
+            "envoy.network.dns_resolver.cares",
+            "extensions.network.dns_resolver.cares.v3.CaresDnsResolverConfig",
+            resolvers=[address(settings.resolver)],
+        )
+    return lookup

@@ -1,0 +1,89 @@
+"""Envoy's routes, from a request to its tenant's cluster."""
+
+from ringfence.deploy.proxies.envoy import clusters
+from ringfence.deploy.proxies.envoy.sections import Section, extension
+from ringfence.deploy.proxies.proxy import NO_TARGET, STRANGERS, UNKNOWN_TENANT, Edge, Key, Router, Settings, Tenant
+from ringfence.deploy.text.yaml_text import Rows
+
+NAME = "ringfence"
+INNER_HEADER = "x-ringfence-tenant"
+"""Tells the listener inside Envoy whose request it is."""
+
+# By default Envoy retries once, and may pick the same host again.
+_RETRIES_PER_TARGET, _PICKS_PER_TARGET = 2, 10
+_EVERYTHING = {"match": {"prefix": "/"}}
+
+
+def for_edge(proxy: Edge) -> Section:
+    route = _forward(proxy.settings, clusters.SHARED) if proxy.shard else _answer(NO_TARGET)
+    return {"name": NAME, "virtual_hosts": [_host("all", "*", routes=[route], retry_policy=_retries(len(proxy.shard)))]}
+
+
+def for_router(proxy: Router) -> Section:
+    is_shared = clusters.is_shared(proxy)
+    retries = {} if is_shared else {"retry_policy": _retries(_largest_shard(proxy))}
+
+    def route(tenant: Tenant) -> Section:
+        if not tenant.shard:
+            return _answer(NO_TARGET)
+        forward = _forward(proxy.settings, clusters.name_of(tenant))
+        told = {"header": {"key": INNER_HEADER, "value": tenant.label}, "append_action": "OVERWRITE_IF_EXISTS_OR_ADD"}
+        return forward | {"request_headers_to_add": [told]} if is_shared else forward
+
+    strangers = _answer(UNKNOWN_TENANT) if proxy.strangers is None else route(Tenant("", STRANGERS, proxy.strangers))
+    if proxy.key is Key.HOST:
+        hosts = [_host(each.label, each.name, routes=[route(each)], **retries) for each in proxy.tenants]
+        hosts.append(_host(STRANGERS, "*", routes=[strangers], **retries))
+        return {"name": NAME, "ignore_port_in_host_matching": True, "virtual_hosts": Rows(hosts)}
+
+    # A tree finds the tenant by hash, where a list of routes would try each in turn.
+    tree = {
+        "input": extension("tenant", "type.matcher.v3.HttpRequestHeaderMatchInput", header_name=proxy.header.lower()),
+        "exact_match_map": {"map": Rows({tenant.name: _action(route(tenant)) for tenant in proxy.tenants})},
+    }
+    matcher = {"matcher_tree": tree, "on_no_match": _action(strangers)}
+    return {"name": NAME, "virtual_hosts": [_host("all", "*", **retries, matcher=matcher)]}
+
+
+def for_the_inner_listener(proxy: Router) -> Section:
+    route = _forward(proxy.settings, clusters.SHARED)
+    return {"virtual_hosts": [_host("all", "*", routes=[route], retry_policy=_retries(_largest_shard(proxy)))]}
+
+
+def _largest_shard(proxy: Router) -> int:
+    return max(len(tenant.shard) for tenant in proxy.tenants)
+
+
+def _host(name: str, domain: str, **settings: object) -> Section:
+    return {"name": name, "domains": [domain]} | settings
+
+
+def _action(route: Section) -> Section:
+    return {"action": extension("route", "config.route.v3.Route", **route)}
+
+
+def _answer(status: int) -> Section:
+    return _EVERYTHING | {"direct_response": {"status": status}}
+
+
+def _forward(settings: Settings, cluster: str) -> Section:
+    """A route's own timeout would cut a stream that is still running, so only silence is limited."""
+    action: Section = {"cluster": cluster, "timeout": "0s"}
+    if settings.is_fragment:  # A whole file says these once, for all routes.
+        action |= {"idle_timeout": f"{settings.timeout}s", "upgrade_configs": [{"upgrade_type": "websocket"}]}
+    return _EVERYTHING | {"route": action}
+
+
+def _retries(largest_shard: int) -> Section:
+    return {
+        "retry_on": "connect-failure",
+        "num_retries": _RETRIES_PER_TARGET * largest_shard,
+        "retry_back_off": {"base_interval": "0.005s"},
+        "host_selection_retry_max_attempts": _PICKS_PER_TARGET * largest_shard,
+        "retry_host_predicate": [
+            extension(
+                "envoy.retry_host_predicates.previous_hosts",
+                "extensions.retry.host.previous_hosts.v3.PreviousHostsPredicate",
+            )
+        ],
+    }

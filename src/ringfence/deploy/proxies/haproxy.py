@@ -1,0 +1,169 @@
+"""HAProxy configuration."""
+
+from urllib.parse import quote
+
+from ringfence.deploy.proxies.proxy import (
+    CHECK_SECONDS,
+    CONNECT_SECONDS,
+    FAILED_CHECKS,
+    HEADER_SECONDS,
+    NO_TARGET,
+    POOL_SECONDS,
+    STRANGERS,
+    UNKNOWN_TENANT,
+    Edge,
+    Key,
+    Parts,
+    Router,
+    Settings,
+    Shard,
+    has_names,
+)
+from ringfence.deploy.text.names import comment
+from ringfence.model.errors import warn
+
+# Only a failure to connect is retried. A retry avoids just the server that failed last, so under load it may take many.
+_RETRIES = 50
+_MANY_LOOKUPS = 1000  # Loading then takes seconds.
+_FOREVER = "24d"  # The longest time that HAProxy takes.
+
+
+def edge(proxy: Edge) -> Parts:
+    settings = proxy.settings
+    servers = "".join(
+        f"    server {server.label} {server.endpoint} check observe layer4 error-limit 1 on-error mark-down\n"
+        for server in proxy.shard
+    )
+    backend = f"backend ringfence from ringfence\n{_health_check(settings)}{servers}"
+    shared = _resolvers(settings, has_names(proxy.shard)) + _defaults(settings, has_names(proxy.shard), "")
+    if settings.is_fragment:
+        return {".cfg": f"# In your frontend:\n#     default_backend ringfence\n\n{shared}{backend}"}
+    routing = "    default_backend ringfence\n"
+    return {".cfg": _frontend(settings, "http-request set-header X-Forwarded-Proto http", routing) + shared + backend}
+
+
+def router(proxy: Router) -> Parts:
+    """In a whole file, a backend is named by its tenant's name in hexadecimal, so there is no map to keep in step."""
+    settings, servers = proxy.settings, proxy.servers()
+    _warn_of_many_lookups(proxy)
+    refusal = "tcp-request content reject" if settings.protocol == "tcp" else "http-request deny deny_status {}"
+    limit = f"    {refusal.format(NO_TARGET)} if {{ be_conn gt {proxy.max_per_tenant} }}\n"
+    checked = "".join(f"    server {server.label} {server.endpoint} check\n" for server in servers)
+    strangers = f"    {refusal.format(UNKNOWN_TENANT)}\n" if proxy.strangers is None else _tracking(proxy.strangers)
+    backends = [
+        f"tenant_{tenant.label if settings.is_fragment else tenant.name.encode().hex().upper()}"
+        for tenant in proxy.tenants
+    ]
+    body = (
+        _resolvers(settings, has_names(servers))
+        + _defaults(settings, has_names(servers), limit)
+        + "# Takes no traffic: it checks each target once, for all tenants.\n"
+        + f"backend ringfence-health from ringfence\n{_health_check(settings)}{checked}\n"
+        + f"backend {STRANGERS} from ringfence\n{strangers}"
+        + "".join(
+            f"\n# {comment(tenant.name)}\nbackend {backend} from ringfence\n{_tracking(tenant.shard)}"
+            for tenant, backend in zip(proxy.tenants, backends, strict=True)
+        )
+    )
+    if not settings.is_fragment:
+        keep_scheme = "http-request set-header X-Forwarded-Proto http unless { req.hdr(X-Forwarded-Proto) -m found }"
+        return {".cfg": _frontend(settings, keep_scheme, _routing(proxy, "tenant_%[{},hex]")) + body}
+    usage = "".join(f"# {line}\n" for line in _routing(proxy, "%[{},url_enc,map(/PATH/TO/router.map)]").splitlines())
+    # A map cannot quote, so its keys are percent-encoded.
+    entries = (f"{quote(tenant.name, safe='')} {name}\n" for tenant, name in zip(proxy.tenants, backends, strict=True))
+    return {".cfg": f"# In your frontend:\n{usage}\n{body}", ".map": "".join(entries)}
+
+
+def _routing(proxy: Router, backend: str) -> str:
+    """``backend`` has a gap for the tenant's name."""
+    if proxy.key is Key.SNI:
+        rules = [
+            f"tcp-request inspect-delay {HEADER_SECONDS}s",
+            "tcp-request content accept if { req.ssl_hello_type 1 }",
+            f"use_backend {backend.format('req.ssl_sni,lower')}",
+        ]
+    elif proxy.key is Key.HOST:
+        rules = [f"use_backend {backend.format('req.hdr(host),field(1,:),lower')}"]
+    else:
+        name = backend.format(f"req.fhdr({proxy.header})")
+        rules = [f"use_backend {name} if {{ req.fhdr_cnt({proxy.header}) eq 1 }}"]
+    return "".join(f"    {rule}\n" for rule in [*rules, f"default_backend {STRANGERS}"])
+
+
+def _frontend(settings: Settings, scheme: str, routing: str) -> str:
+    http = f"""\
+    timeout http-request {HEADER_SECONDS}s
+    timeout http-keep-alive {settings.timeout}s
+    http-request set-var(txn.hops) req.fhdr(X-Forwarded-For)
+    http-request set-header X-Forwarded-For %[src]
+    http-request set-header X-Forwarded-For "%[var(txn.hops)], %[src]" if {{ var(txn.hops) -m len gt 0 }}
+    {scheme}
+"""
+    return f"""\
+global
+    maxconn {settings.max_connections}
+    no strict-limits
+
+frontend ringfence-in
+    bind {settings.listen}
+    mode {_mode(settings)}
+    timeout client {settings.timeout}s
+{"" if settings.protocol == "tcp" else http}{routing}
+"""
+
+
+def _defaults(settings: Settings, with_names: bool, limit: str) -> str:
+    server = f"inter {CHECK_SECONDS}s rise 1 fall {FAILED_CHECKS} pool-purge-delay {POOL_SECONDS // 2}s"
+    if settings.protocol == "grpc":
+        server += " proto h2"
+    if with_names:  # With "none", a name that does not resolve yet starts as down, and does not fail the whole file.
+        server += f" resolvers ringfence resolve-prefer ipv4 init-addr {'none' if settings.resolver else 'libc,none'}"
+    reuse = "" if settings.protocol == "tcp" else "    http-reuse always\n"
+    return f"""\
+defaults ringfence
+    mode {_mode(settings)}
+    balance roundrobin
+    retries {_RETRIES}
+    option redispatch 1
+    timeout connect {CONNECT_SECONDS}s
+    timeout check {CONNECT_SECONDS}s
+    timeout server {settings.timeout}s
+    timeout tunnel {settings.timeout}s
+    default-server {server}
+{reuse}{limit}
+"""
+
+
+def _resolvers(settings: Settings, with_names: bool) -> str:
+    if not with_names:
+        return ""
+    source = f"nameserver given {settings.resolver}" if settings.resolver else "parse-resolv-conf"
+    holds = "".join(f"    hold {answer} {_FOREVER}\n" for answer in ("nx", "refused", "timeout", "other"))
+    return (
+        "# A name keeps its last address while DNS has none for it, as for a name from /etc/hosts.\n"
+        f"resolvers ringfence\n    {source}\n{holds}\n"
+    )
+
+
+def _mode(settings: Settings) -> str:
+    return "tcp" if settings.protocol == "tcp" else "http"
+
+
+def _health_check(settings: Settings) -> str:
+    if settings.health_path is None:
+        return ""
+    request = f"meth GET uri {settings.health_path} ver HTTP/1.1 hdr Host localhost"
+    return f"    option httpchk\n    http-check send {request}\n    http-check expect status 200-399\n"
+
+
+def _tracking(shard: Shard) -> str:
+    return "".join(f"    server {each.label} {each.endpoint} track ringfence-health/{each.label}\n" for each in shard)
+
+
+def _warn_of_many_lookups(proxy: Router) -> None:
+    lookups = sum(not server.endpoint.is_ip for tenant in proxy.tenants for server in tenant.shard)
+    if lookups >= _MANY_LOOKUPS and proxy.settings.resolver is None:
+        warn(
+            f"HAProxy will make {lookups:,} lookups, one for each link, whenever it loads this. Give `resolver` to "
+            "have it ask once for each name."
+        )

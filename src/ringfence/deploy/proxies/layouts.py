@@ -1,0 +1,93 @@
+"""From a plan to its proxies: one for each access point, or one router for all."""
+
+import zlib
+
+import numpy as np
+
+from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_LISTEN, DEFAULT_TIMEOUT, Options, connection_limits
+from ringfence.deploy.proxies.proxy import Edge, Key, Router, Server, Settings, Shard, Tenant, has_names
+from ringfence.deploy.text import addresses
+from ringfence.deploy.text.names import label, require_host_names
+from ringfence.model.errors import InputError, listed, quoted, refuse_given, unknown_name
+from ringfence.model.results import Plan
+
+_LONGEST_TENANT = 512  # In bytes. Escaped or in hexadecimal, a name must still fit on a line of configuration.
+
+
+def edges_of(plan: Plan, options: Options) -> dict[str, Edge]:
+    rows, usual = plan.network.access_points, _settings(options)
+    own = {}
+    if options.listen is None and not options.fragment:
+        with_address = [row for row, text in enumerate(rows.address) if text.strip()]
+        own = addresses.parsed(rows, with_address, addresses.own_listener, "192.0.2.1 or 192.0.2.1:8080")
+    return {
+        name: Edge(usual._replace(listen=own.get(row) or usual.listen), shard)
+        for row, (name, shard) in enumerate(_shards(plan, options).items())
+    }
+
+
+def router_of(plan: Plan, options: Options) -> Router:
+    header = options.header or DEFAULT_HEADER
+    key = Key.SNI if options.protocol == "tcp" else Key.HOST if header.lower() == "host" else Key.HEADER
+    if key is Key.HEADER:
+        _require_header_values(plan)
+    else:
+        require_host_names(plan.assignment, "`protocol='tcp'`" if key is Key.SNI else f"`header='{header}'`")
+    shards = _shards(plan, options)
+    tenants = [
+        Tenant(name if key is Key.HEADER else name.lower(), label(name), shard) for name, shard in shards.items()
+    ]
+    strangers = None if options.default is None else shards[default_of(plan, options.default)]
+    return Router(_settings(options), key, header, tenants, strangers, connection_limits(options)[1])
+
+
+def default_of(plan: Plan, name: str) -> str:
+    """The row whose shard serves the tenants that the plan lacks."""
+    if name not in plan.network.access_points.position:
+        raise InputError(f"`default`: {unknown_name('access point', name, plan.assignment)}")
+    if not plan.assignment[name]:
+        raise InputError(f"`default`: {quoted(name)} has no target; name a row that has.")
+    return name
+
+
+def _shards(plan: Plan, options: Options) -> dict[str, Shard]:
+    targets = plan.network.targets
+    endpoints = addresses.target_endpoints(targets, np.unique(plan.assignment.members).tolist())
+    servers = {targets.names[row]: Server(label(targets.names[row]), endpoint) for row, endpoint in endpoints.items()}
+    if not has_names(list(servers.values())):
+        refuse_given("where every target has an IP address", resolver=options.resolver)
+    return {
+        name: _turned(name, sorted(map(servers.__getitem__, shard)))
+        for name, shard in plan.assignment.to_dict().items()
+    }
+
+
+def _turned(name: str, shard: list[Server]) -> Shard:
+    """Round robin begins with the first target after every reload, so each name has its own first."""
+    first = zlib.crc32(name.encode()) % max(len(shard), 1)
+    return (*shard[first:], *shard[:first])
+
+
+def _settings(options: Options) -> Settings:
+    return Settings(
+        listen=addresses.listener(DEFAULT_LISTEN if options.listen is None else options.listen),
+        protocol=options.protocol,
+        is_fragment=options.fragment,
+        health_path=options.health_path,
+        resolver=None if options.resolver is None else addresses.name_server(options.resolver),
+        timeout=options.timeout or DEFAULT_TIMEOUT,
+        max_connections=connection_limits(options)[0],
+    )
+
+
+def _require_header_values(plan: Plan) -> None:
+    unfit = [
+        name
+        for name in plan.assignment
+        if not name.isprintable() or name != name.strip() or len(name.encode()) > _LONGEST_TENANT
+    ]
+    if unfit:
+        raise InputError(
+            f"A header cannot carry the names {listed(unfit)}. Rename them: no control characters, no space at "
+            f"either end, and at most {_LONGEST_TENANT} bytes."
+        )

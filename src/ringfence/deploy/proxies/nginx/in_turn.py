@@ -1,0 +1,127 @@
+"""Forwarding HTTP: a shard's targets are tried in turn, from a random one, until one has been sent any byte.
+
+nginx's own failover cannot tell a refused connection from one that a request crashed. It would send that request on to
+the rest of the shard, and take healthy targets out for everyone. So it is turned off. Each target has an upstream of
+its own, which also lets all tenants share its idle connections, and an error page makes the next try.
+"""
+
+from itertools import pairwise
+
+from ringfence.deploy.proxies.nginx.tenant_maps import shard_table
+from ringfence.deploy.proxies.nginx.text import admission, block, counting_zone, forwarding, header_tables, table
+from ringfence.deploy.proxies.proxy import NO_TARGET, POOL_SECONDS, Edge, Key, Router, Server, Settings, Shard, Tenant
+from ringfence.deploy.text.names import digest
+
+MOST_TRIES = 9
+"""nginx allows a request ten internal redirects, and the last is for the error itself."""
+
+_IDLE_PER_TARGET = 32  # For each worker.
+_FINEST_SPLIT = 10_000  # split_clients counts in hundredths of a percent.
+_FAILURES = (502, 504)
+
+
+def for_edge(proxy: Edge) -> tuple[str, str]:
+    if not proxy.shard:
+        return "", block("location /", f"return {NO_TARGET};")
+    order = _random_stretch("$ringfence_order", proxy.shard, proxy.settings)
+    return order + _common_tables(proxy.settings, sorted(proxy.shard), is_router=False), _locations(
+        proxy.settings, "", ""
+    )
+
+
+def for_router(proxy: Router) -> tuple[str, str]:
+    """A tenant's entry is a random place to start from, and its targets. A map then turns the list to that place."""
+    settings, shards = proxy.settings, {tenant.shard for tenant in proxy.served()}
+    sizes = sorted({len(shard) for shard in shards if len(shard) <= MOST_TRIES})
+    wide = {
+        shard: f"$ringfence_{digest(_listed(shard, settings))}" for shard in sorted(shards) if len(shard) > MOST_TRIES
+    }
+
+    def entry(tenant: Tenant) -> str:
+        shard = tenant.shard
+        return f'"0 {wide[shard]}"' if shard in wide else f'"$ringfence_start_{len(shard)} {_listed(shard, settings)}"'
+
+    turns = [(rf'"~^{start} ((?:\S+ ){{{start}}})(.*)"', "$2$1") for start in range(max(sizes, default=1))]
+    tables = (
+        (f"variables_hash_bucket_size 512;\nvariables_hash_max_size {1024 + 4 * len(wide)};\n\n" if wide else "")
+        + shard_table(proxy, entry)
+        + "".join(_split(f"$ringfence_start_{size}", [str(start) for start in range(size)]) for size in sizes)
+        + "".join(_random_stretch(variable, shard, settings) for shard, variable in wide.items())
+        + table("$ringfence_shard", "$ringfence_order", turns)
+        + counting_zone(proxy)
+        + _common_tables(settings, proxy.servers(), is_router=True)
+    )
+    # A target may read the header with underscores as the header itself, as nginx does.
+    has_lookalike = proxy.key is Key.HEADER and "-" in proxy.header
+    lookalike = f'proxy_set_header {proxy.header.replace("-", "_")} "";\n' if has_lookalike else ""
+    return tables, _locations(settings, admission(proxy), lookalike)
+
+
+def _destination(server: Server, settings: Settings) -> str:
+    """nginx follows DNS for a name only if no upstream has it."""
+    is_followed = settings.resolver and not server.endpoint.is_ip
+    return str(server.endpoint) if is_followed else f"ringfence-{server.label}"
+
+
+def _listed(shard: Shard, settings: Settings) -> str:
+    return "".join(f"{_destination(server, settings)} " for server in shard)
+
+
+def _random_stretch(variable: str, shard: Shard, settings: Settings) -> str:
+    """Sets ``variable`` to the targets to try, in order."""
+    tries, twice = min(len(shard), MOST_TRIES), shard + shard
+    return _split(variable, [f'"{_listed(twice[start : start + tries], settings)}"' for start in range(len(shard))])
+
+
+def _split(variable: str, values: list[str]) -> str:
+    ends = [_FINEST_SPLIT * count // len(values) for count in range(len(values))]
+    parts = [f"{(stop - start) / 100:.2f}%" for start, stop in pairwise(ends)] + ["*"]
+    entries = "".join(f"{part} {value};\n" for part, value in zip(parts, values, strict=True) if part != "0.00%")
+    return block(f"split_clients $request_id {variable}", entries)
+
+
+def _common_tables(settings: Settings, servers: list[Server], *, is_router: bool) -> str:
+    pool = f"keepalive {_IDLE_PER_TARGET};\nkeepalive_timeout {POOL_SECONDS}s;\n"
+    upstreams = "".join(
+        block(f"upstream ringfence-{server.label}", f"server {server.endpoint} max_fails=0;\n{pool}")
+        for server in servers
+        if server.endpoint.is_ip or not settings.resolver
+    )
+    may_go_on = r'"~^[^1-9|]*\|\S+ \S"'  # Nothing has been sent, and a target is left after this one.
+    after = "".join(
+        table(
+            '"$upstream_bytes_sent|$ringfence_left"',
+            f"$ringfence_after_{status}",
+            [("volatile", ""), (may_go_on, "@ringfence_next"), ("default", f"@ringfence_{status}")],
+        )
+        for status in _FAILURES
+    )
+    return (
+        upstreams
+        + table("$ringfence_left", "$ringfence_target", [("volatile", ""), (r'"~^(\S+)"', "$1")])
+        + table("$ringfence_left", "$ringfence_rest", [("volatile", ""), (r'"~^\S+ (.*)"', "$1")])
+        + after
+        + table("$http_upgrade", "$ringfence_connection", [("default", '""'), ("~*^websocket$", "upgrade")])
+        + table("$ringfence_connection", "$ringfence_upgrade", [("upgrade", "websocket")])
+        + header_tables(is_router)
+    )
+
+
+def _locations(settings: Settings, admitting: str, headers: str) -> str:
+    resolver = f"resolver {settings.resolver} valid=5s;\nresolver_timeout 2s;\n" if settings.resolver else ""
+    errors = "".join(f"error_page {status} = $ringfence_after_{status};\n" for status in _FAILURES)
+    attempt = f"""\
+proxy_pass http://$ringfence_target;
+proxy_next_upstream off;
+recursive_error_pages on;
+{errors}{resolver}proxy_http_version 1.1;
+proxy_buffering off;
+proxy_buffers 4 16k;
+proxy_set_header Upgrade $ringfence_upgrade;
+proxy_set_header Connection $ringfence_connection;
+{headers}{forwarding("proxy", settings)}"""
+    return (
+        block("location /", f"{admitting}set $ringfence_left $ringfence_order;\n{attempt}")
+        + block("location @ringfence_next", f"set $ringfence_left $ringfence_rest;\n{attempt}")
+        + "".join(block(f"location @ringfence_{status}", f"return {status};") for status in _FAILURES)
+    )

@@ -1,0 +1,57 @@
+"""The shapes of nginx's syntax, and the settings that its ways of forwarding share."""
+
+from collections.abc import Iterable
+
+from ringfence.deploy.proxies.proxy import CONNECT_SECONDS, NO_TARGET, UNKNOWN_TENANT, Router, Settings
+
+UNKNOWN, NONE = "unknown", "none"
+"""In place of a shard: the tenant is not in the plan, or has no target."""
+
+_BYTES_PER_CONNECTION = 256  # For each tenant that is active, in the table of counts.
+_LEAST_ZONE = 1 << 20
+
+
+def indented(text: str) -> str:
+    return "".join(f"    {line}\n" if line else "\n" for line in text.rstrip("\n").split("\n"))
+
+
+def block(head: str, body: str) -> str:
+    return f"{head} {{\n{indented(body)}}}\n\n"
+
+
+def table(source: str, variable: str, entries: Iterable[tuple[str, str]]) -> str:
+    return block(f"map {source} {variable}", "".join(f"{key} {value}".rstrip() + ";\n" for key, value in entries))
+
+
+def header_tables(is_router: bool) -> str:
+    """A router is behind a trusted hop, and so keeps the scheme that it is told."""
+    told = "$http_x_forwarded_proto" if is_router else "$scheme"
+    return table("$http_host", "$ringfence_host", [("default", "$http_host"), ('""', "localhost")]) + table(
+        "$http_x_forwarded_proto", "$ringfence_scheme", [("default", told), ('""', "$scheme")]
+    )
+
+
+def forwarding(module: str, settings: Settings) -> str:
+    """``module`` is proxy or grpc."""
+    return f"""\
+{module}_set_header Host $ringfence_host;
+{module}_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
+{module}_set_header X-Forwarded-Proto $ringfence_scheme;
+{module}_connect_timeout {CONNECT_SECONDS}s;
+{module}_read_timeout {settings.timeout}s;
+{module}_send_timeout {settings.timeout}s;
+{module}_buffer_size 16k;
+"""
+
+
+def counting_zone(proxy: Router) -> str:
+    size = _LEAST_ZONE + _BYTES_PER_CONNECTION * len(proxy.tenants)
+    return f"limit_conn_zone $ringfence_tenant zone=ringfence:{1 << size.bit_length()};\n\n"
+
+
+def admission(proxy: Router) -> str:
+    return f"""\
+if ($ringfence_shard = {UNKNOWN}) {{ return {UNKNOWN_TENANT}; }}
+if ($ringfence_shard = {NONE}) {{ return {NO_TARGET}; }}
+limit_conn ringfence {proxy.max_per_tenant};
+"""

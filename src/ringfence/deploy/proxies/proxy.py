@@ -1,0 +1,79 @@
+"""What a proxy is told, whichever one it is. An edge proxy is given nothing beyond its own shard."""
+
+from enum import Enum, auto
+from typing import NamedTuple
+
+from ringfence.deploy.text.addresses import Endpoint
+
+CONNECT_SECONDS = 2  # Short, so that a dead target is soon passed over, yet enough to resend one lost SYN.
+CHECK_SECONDS, FAILED_CHECKS = 1, 2  # A sick target is left within a few seconds, but not for one slow answer.
+HEADER_SECONDS = 10  # Until its headers are in, a connection counts against no tenant.
+POOL_SECONDS = 4  # Below the 5 s after which Node.js and Apache close an idle connection, so that the proxy is first.
+UNKNOWN_TENANT, NO_TARGET = 403, 503
+
+STRANGERS = "not--listed"
+"""The label of the tenants that the plan lacks. No name has it."""
+
+Parts = dict[str, str]
+"""The text of each of one proxy's files, by the end of its name."""
+
+
+class Server(NamedTuple):
+    label: str
+    endpoint: Endpoint
+
+
+Shard = tuple[Server, ...]
+
+
+class Settings(NamedTuple):
+    """``timeout`` is the longest silence, in seconds."""
+
+    listen: Endpoint
+    protocol: str
+    is_fragment: bool
+    health_path: str | None
+    resolver: Endpoint | None
+    timeout: int
+    max_connections: int
+
+
+class Edge(NamedTuple):
+    settings: Settings
+    shard: Shard
+
+
+class Key(Enum):
+    """What names the tenant. Host names are matched in lower case, and headers exactly."""
+
+    HEADER = auto()
+    HOST = auto()
+    SNI = auto()
+
+
+class Tenant(NamedTuple):
+    name: str
+    label: str
+    shard: Shard
+
+
+class Router(NamedTuple):
+    """``strangers`` is the shard for those that are not among ``tenants``. Without one, they are refused."""
+
+    settings: Settings
+    key: Key
+    header: str
+    tenants: list[Tenant]
+    strangers: Shard | None
+    max_per_tenant: int
+
+    def served(self) -> list[Tenant]:
+        """Those with targets. The strangers count as one more."""
+        return [each for each in (*self.tenants, Tenant("", STRANGERS, self.strangers or ())) if each.shard]
+
+    def servers(self) -> list[Server]:
+        return sorted({server for tenant in self.tenants for server in tenant.shard})
+
+
+def has_names(servers: Shard | list[Server]) -> bool:
+    return not all(server.endpoint.is_ip for server in servers)

@@ -1,0 +1,1 @@
+"""How blocking changes with each access point's risk."""

@@ -1,0 +1,1 @@
+"""Shards that are too wide for a down table."""

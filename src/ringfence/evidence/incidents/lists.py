@@ -1,0 +1,127 @@
+"""Lists of incidents in their several forms: a table, a table of counts, Statuspage's JSON, or a Prometheus reply."""
+
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.evidence.times import lengths_in, moments_in
+from ringfence.files.cells.times import LATEST
+from ringfence.files.disk.source import FilePath, Source
+from ringfence.files.disk.streams import read_unzipped
+from ringfence.files.formats.json_text import opening_of
+from ringfence.files.formats.records import is_records
+from ringfence.files.prometheus.reply import METRIC_NAME, is_prometheus
+from ringfence.files.prometheus.series import Series, increases, label_naming, names_counter, read_series, tenant_label
+from ringfence.files.tables.header import MissingColumnError
+from ringfence.files.tables.table import Columns, Table, read_table
+from ringfence.files.tables.totals import refuse_totals
+from ringfence.model.arrays import Floats
+from ringfence.model.errors import InputError, refuse_given, unknown_choice
+
+FIELDS = ("name", "kind", "start", "end", "duration", "count")
+_ALIASES = {
+    "name": ["tenant", "access_point"],
+    "count": ["incidents"],
+    "end": ["ended", "ended_at", "resolved", "resolved_at"],
+}
+_STATUSPAGE = {"name": "components", "kind": "impact", "start": "created_at", "end": "resolved_at"}
+_ABOUT_ALERTS = (METRIC_NAME, "alertname", "alertstate", "severity")
+
+
+class IncidentList(NamedTuple):
+    """``ends`` equal ``starts`` where no length is known. With ``counts``, each entry stands for so many incidents,
+    and need have no time. Without ``has_kinds``, the list does not say what kind its incidents are.
+    """
+
+    label: str
+    names: list[str]
+    kinds: list[str]
+    has_kinds: bool
+    starts: Floats
+    ends: Floats
+    counts: Floats | None = None
+    has_labels: bool = False
+
+
+def read_list(path: FilePath, columns: Mapping[str, str], label: str | None, names: Collection[str]) -> IncidentList:
+    """``columns`` has the list's title for each of our fields. ``names`` help to find the ``label`` of a series."""
+    for field in columns:
+        if field not in FIELDS:
+            raise InputError(unknown_choice("A field of `incident_columns`", field, FIELDS))
+    source = read_unzipped(path)
+    if is_prometheus(source.data):
+        refuse_given("to a Prometheus reply, which takes `label`", incident_columns=columns or None)
+        return _from_series(source, label, names)
+    is_statuspage = is_records(source.data) and all(key in opening_of(source.data) for key in (b'"page"', b'"impact"'))
+    return _from_table(source, {**_STATUSPAGE, **columns} if is_statuspage else columns)
+
+
+def _from_table(source: Source, columns: Mapping[str, str]) -> IncidentList:
+    title = {field: columns.get(field, field) for field in FIELDS}
+    required = [title[field] for field in FIELDS if field == "name" or field in columns]
+    aliases = {field: others for field, others in _ALIASES.items() if field not in columns}
+    advice = "Name its columns with `incident_columns`, as in name=host,start=opened."
+    try:
+        table = read_table(
+            source, Columns(required, [each for each in title.values() if each not in required], aliases)
+        )
+    except MissingColumnError as error:
+        raise InputError(f"{str(error).partition(' Or name it')[0]} {advice}") from None
+    if title["start"] not in table and title["count"] not in table:
+        raise InputError(f"{table.label} has no column 'start', nor 'count' for a table of counts. {advice}")
+
+    starts, ends = moments_in(table, title["start"], title["end"])
+    if title["start"] in table:
+        table.refuse(title["start"], np.isnan(starts), "is not a date; give the start of every incident")
+    table.refuse(title["end"], ends < starts, "is before the start; correct one of them")
+    lengths = lengths_in(table, title["duration"])
+    table.refuse(title["duration"], starts + lengths > LATEST, "is too long; correct it")
+    ends = np.where(np.isnan(ends), starts + lengths, ends)
+    names, kinds = table.texts(title["name"]), table.texts(title["kind"])
+    return IncidentList(table.label, names, kinds, title["kind"] in table, starts, ends, _counts(table, title))
+
+
+def _counts(table: Table, title: Mapping[str, str]) -> Floats | None:
+    if title["count"] not in table:
+        return None
+    for field in filter(table.__contains__, (title["end"], title["duration"])):
+        raise table.error(
+            None, field, "does not go with a column of counts; give a row for each incident, or remove it"
+        )
+    refuse_totals(table, title["name"], [title["count"]])
+    counts = table.numbers(title["count"], 0.0)
+    table.refuse(title["count"], counts < 0, "is negative; give 0 or more")
+    return counts
+
+
+def _from_series(source: Source, label: str | None, names: Collection[str]) -> IncidentList:
+    """In a range, each sample above 0 is a step spent in an incident. A vector holds counts."""
+    series = [each for each in read_series(source) if each.labels.get("alertstate") != "pending"]
+    own_labels = [{name: value for name, value in each.labels.items() if name not in _ABOUT_ALERTS} for each in series]
+    label = tenant_label(source.label, own_labels, label or label_naming(series, names)) if series else ""
+    if not all(each.is_range for each in series):
+        if any(each.labels.get(METRIC_NAME) == "ALERTS" for each in series):
+            raise InputError(f"{source.label} has the alerts of one moment; save a range from /api/v1/query_range.")
+        owners, no_times = series, np.full(len(series), np.nan)
+        starts, ends, counts = no_times, no_times, np.array([np.nansum(each.values) for each in series])
+    else:
+        moments = np.unique(np.concatenate([[], *(each.moments for each in series)]))
+        if len(moments) and not 0 <= moments[0] <= 2 * moments[-1] - moments[0] <= LATEST:
+            raise InputError(f"{source.label} has times that are not seconds from 1970 to 2105; check the query.")
+        step = np.gcd.reduce(np.rint(np.diff(moments)).astype(np.int64))
+        runs = [_runs(each, float(step)) for each in series]
+        owners = [each for each, own in zip(series, runs, strict=True) for _ in own]
+        (starts, ends), counts = np.concatenate([np.empty((0, 2)), *runs]).T, None
+    tenants, kinds = ([each.labels.get(name, "") for each in owners] for name in (label, "alertname"))
+    return IncidentList(source.label, tenants, kinds, False, starts, ends, counts, has_labels=True)
+
+
+def _runs(series: Series, step: float) -> Floats:
+    """Starts and ends. A value below 1, as from avg_over_time, is that share of its step."""
+    moments, values = series.finite()
+    if names_counter(series.labels):
+        moments, values = moments[:-1], increases(values)
+    starts, ends = moments[values > 0], (moments + step * np.minimum(values, 1))[values > 0]
+    is_break = starts[1:] > ends[:-1]
+    return np.column_stack([starts[:1].tolist() + starts[1:][is_break].tolist(), [*ends[:-1][is_break], *ends[-1:]]])

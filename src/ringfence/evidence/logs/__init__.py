@@ -1,0 +1,1 @@
+"""Logs of attempts, from Cowrie and Suricata."""

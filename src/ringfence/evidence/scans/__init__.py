@@ -1,0 +1,1 @@
+"""Vulnerability scans, and the catalogues that score their findings."""

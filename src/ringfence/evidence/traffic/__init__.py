@@ -1,0 +1,1 @@
+"""Each row's traffic, from a metric or a history."""

@@ -1,0 +1,1 @@
+"""What one cell can hold: numbers, units and times."""

@@ -1,0 +1,1 @@
+"""Histories of traffic, in each of their shapes."""

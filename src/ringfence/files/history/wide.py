@@ -1,0 +1,66 @@
+"""A history from a table with a row for each period and a column for each tenant, as Grafana exports it."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ringfence.files.cells.amounts import Amounts
+from ringfence.files.history.periods import read_periods
+from ringfence.files.prometheus.reply import labels_in
+from ringfence.files.prometheus.series import names_counter, tenant_label
+from ringfence.files.tables.table import Table
+from ringfence.model.errors import InputError, quoted, refuse_given, warn
+from ringfence.model.history import History, require_history_size
+
+_IF_LONG = ". If each row is for one tenant, the table needs the columns 'name' and 'traffic'"
+
+
+def wide_history(header: Table, tables: Iterable[Table], label: str | None) -> History:
+    name_at = _tenant_names(header, label)
+    reader = Amounts(absent_is_zero=True, advice=_IF_LONG)
+    texts, blocks, places = list[str](), [], list[tuple[Table, int]]()
+    for table in tables:
+        texts += table.texts("period")
+        require_history_size(len(name_at), len(texts))
+        blocks.append(reader.read(table, list(name_at)))
+        outline = table.without_cells()
+        places += [(outline, index) for index in range(len(table))]
+    reader.settle()
+
+    def complaint(row: int, problem: str) -> InputError:
+        table, index = places[row]
+        return table.error(index, "period", problem)
+
+    periods = read_periods(texts, header.label, complaint)
+    seen = set()
+    for row, column in enumerate(periods.columns.tolist()):
+        if column in seen:
+            raise complaint(row, f"{quoted(texts[row])} repeats an earlier period; keep one row for each{_IF_LONG}")
+        seen.add(column)
+
+    row_of = {name: row for row, name in enumerate(dict.fromkeys(name_at.values()))}
+    require_history_size(len(row_of), len(periods.labels))
+    traffic = np.zeros((len(row_of), len(periods.labels)))
+    for name, amounts in zip(name_at.values(), np.hstack(blocks), strict=True):
+        traffic[row_of[name], periods.columns] += amounts
+    return History(row_of, periods.labels, traffic)
+
+
+def _tenant_names(header: Table, label: str | None) -> dict[int, str]:
+    """By position. Series that differ only in other labels have the same name, and add up."""
+    titles, first_at = header.other_titles(), dict[str, int]()
+    for position, title in titles.items():
+        if first_at.setdefault(title, position) != position:
+            problem = f"columns {first_at[title] + 1} and {position + 1} both have this title; remove or rename one"
+            raise header.error(None, position, problem)
+    series = {position: labels for position, title in titles.items() if (labels := labels_in(title)) is not None}
+    if not series:
+        refuse_given(f"to {header.label}, whose titles are the tenants' names", label=label)
+        return titles
+    label = tenant_label(header.label, list(series.values()), label)
+    for position, labels in series.items():
+        if not labels.get(label):
+            raise header.error(None, position, f"it has no {quoted(label)} to name a tenant; remove or rename it")
+    if any(map(names_counter, series.values())):
+        warn(f"{header.label} seems to hold raw counters, which were taken as they are; export their rate() instead.")
+    return titles | {position: labels[label] for position, labels in series.items()}

@@ -1,0 +1,1 @@
+"""Saved replies from Prometheus."""

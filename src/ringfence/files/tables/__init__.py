@@ -1,0 +1,1 @@
+"""What the cells mean: headers, access points, targets and links."""

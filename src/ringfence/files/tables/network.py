@@ -1,0 +1,261 @@
+"""The tables of access points and targets."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeGuard, TypeVar, cast
+
+import numpy as np
+
+from ringfence.files.disk.source import FilePath, Source, read_source
+from ringfence.files.formats.frames import Frame
+from ringfence.files.hints import Levels, Titles, hinted
+from ringfence.files.history.reader import history_in, is_time_title
+from ringfence.files.tables.header import MissingColumnError
+from ringfence.files.tables.skipped import could_be, how_to_use, question_default
+from ringfence.files.tables.table import Columns, Table, table_of
+from ringfence.files.tables.totals import refuse_totals
+from ringfence.model.arguments import is_data_frame, is_list_like, require_probability
+from ringfence.model.arrays import Flags, Floats, first_true
+from ringfence.model.checks.spelling import first_lookalikes
+from ringfence.model.columns import MAX_ACCESS_POINTS, UNSET, Column, Kind, columns_of
+from ringfence.model.errors import InputError, listed, quoted, warn
+from ringfence.model.network import AccessPoints, Network, Targets
+
+_Rows = TypeVar("_Rows", AccessPoints, Targets)
+
+
+def _wanted(columns: tuple[Column, ...], *shorthands: str) -> Columns:
+    return Columns(
+        required=[column.title for column in columns if column.kind is Kind.NAME],
+        optional=[*(column.title for column in columns if column.kind is not Kind.NAME), *shorthands],
+        aliases={column.title: column.aliases for column in columns},
+        any_unit=[column.title for column in columns if column.kind is Kind.AMOUNT],
+    )
+
+
+ACCESS_POINT_COLUMNS = _wanted(columns_of(AccessPoints), "shard_size")
+# The user's title for the name is most likely meant for the access points.
+TARGET_COLUMNS = replace(_wanted(columns_of(Targets)), modest=["name"])
+
+_SHEET_ROWS = 2**20  # Far above the limit on targets, because a saved sheet may end in blank rows.
+
+
+def read_network(
+    access_points: FilePath | Frame,
+    targets: int | FilePath | Frame,
+    *,
+    compromise: float | None = None,
+    zone_failure: float = 0.0,
+    columns: Titles | None = None,
+    levels: Levels | None = None,
+) -> Network:
+    """Read the two tables, each from a file (``-`` is standard input), a data frame or a mapping of columns.
+
+    A count of targets stands for ``t1`` … ``tN``.
+    ``compromise`` is used wherever that column or one of its cells is missing. ``columns`` has your title for any of
+    ours, as in ``{"traffic": "qps"}``, and ``levels`` the number for a word, as in ``{"low": 0.001}``.
+    """
+    if compromise is not None:
+        compromise = require_probability("`compromise`", compromise)
+    with hinted(columns, levels):
+        return Network(_read_access_points(access_points, compromise), read_targets(targets), zone_failure)
+
+
+def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
+    return sorted(columns_of(rows), key=lambda column: column.kind)
+
+
+def _read_access_points(given: FilePath | Frame, compromise: float | None) -> AccessPoints:
+    table = _access_points_or_their_means(read_source(given) if isinstance(given, str | os.PathLike) else given)
+    with table.placing_errors():
+        refuse_totals(table, "name", ["traffic"])
+        risks = {"compromise": _compromise(table, compromise), "group_compromise": _group_compromise(table)}
+        rows = _rows_of(AccessPoints, table, risks | _sizes(table))
+    question_default(table, "compromise", f"every row's risk is taken as {compromise}", any_numbers=True)
+    question_default(table, "traffic", "all rows are taken to have equal traffic", any_numbers=True)
+    _question_other_defaults(table)
+    return rows
+
+
+def _access_points_or_their_means(given: Source | Frame) -> Table:
+    """A dashboard's export has a column of times, and several values for each tenant."""
+    try:
+        table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
+    except MissingColumnError as error:
+        if error.titles and TARGET_COLUMNS.named_by(error.titles[0]) == "name":
+            raise InputError(f"{error} If this is the table of targets, give it as `targets`.") from None
+        if not error.titles or not is_time_title(error.titles[0]):
+            raise
+    else:
+        if not _is_long_history(table):
+            return table
+    history = history_in(given, None)
+    label = given.label if isinstance(given, Source) else "`access_points`"
+    unused = "" if history.incidents is None else ", and its incidents were not used"
+    warn(
+        f"{label} has traffic over time, so each tenant's mean was taken{unused}. Give it as `history` instead to "
+        "plan for every period."
+    )
+    return table_of({"name": history.names, "traffic": history.traffic.mean(axis=1)}, ACCESS_POINT_COLUMNS, label)
+
+
+def _is_long_history(table: Table) -> bool:
+    others = [title.casefold() for title, _ in table.skipped()]
+    if not any(map(is_time_title, others)) or set(filter(table.__contains__, ACCESS_POINT_COLUMNS.optional)) - {
+        "traffic"
+    }:
+        return False
+    return len(set(table.cells("name"))) < len(table) if "traffic" in table else "value" in others
+
+
+def _question_other_defaults(table: Table) -> None:
+    question_default(table, "dos", "no row is taken to be under DoS")
+    question_default(table, "shard_size", "no row has a size of its own")
+
+
+def _sizes(table: Table) -> dict[str, Floats]:
+    """``shard_size`` stands for both of a row's limits."""
+    if "shard_size" not in table:
+        return {}
+    sizes = table.numbers("shard_size", np.nan)
+    is_given = ~np.isnan(sizes)
+    is_percent = np.array([cell.endswith("%") for cell in table.cells("shard_size")], np.bool_)
+    is_wrong = is_given & ((sizes < 1) | (sizes % 1 != 0) | is_percent)
+    table.refuse("shard_size", is_wrong, "is no number of targets; give a whole number from 1, or leave it blank")
+    least, most = _limits(table, "min_targets", UNSET), _limits(table, "max_targets", UNSET)
+    is_outside = (sizes < least) | ((sizes > most) & (most != UNSET))
+    table.refuse("shard_size", is_outside, "is outside the row's min_targets and max_targets; change one of them")
+    return {"min_targets": np.where(is_given, sizes, least), "max_targets": np.where(is_given, sizes, most)}
+
+
+class Roster(NamedTuple):
+    """Access points whose traffic is yet to be forecast, as is the compromise of those without ``has_risk``."""
+
+    rows: AccessPoints
+    has_risk: Flags
+
+
+def read_roster(given: FilePath | Frame | AccessPoints | Roster) -> Roster:
+    if isinstance(given, Roster):
+        return given
+    if isinstance(given, AccessPoints):
+        return Roster(given, np.ones(len(given), np.bool_))
+    table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
+    if "traffic" in table:
+        warn(f"{table.place(None, 'traffic')}: it is not used, since `history` gives the traffic.")
+    with table.placing_errors():
+        refuse_totals(table, "name", ["traffic"])
+        risks = table.probabilities("compromise", np.nan)
+        read = {"compromise": np.nan_to_num(risks), "traffic": np.ones(len(table))}
+        rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table))
+    question_default(table, "compromise", "the risks come from `compromise` and the history", any_numbers=True)
+    _question_other_defaults(table)
+    return Roster(rows, ~np.isnan(risks))
+
+
+def _is_table(targets: object) -> TypeGuard[FilePath | Frame]:
+    """Anything else is a count, or names. Those may be the keys of a mapping that holds no column."""
+    if isinstance(targets, Mapping):
+        return any(map(is_list_like, targets.values()))
+    return isinstance(targets, str | os.PathLike) or is_data_frame(targets)
+
+
+def read_targets(given: int | FilePath | Frame | Targets) -> Targets:
+    if isinstance(given, Targets):
+        return given
+    if not _is_table(given):
+        return Targets(cast(int, given))
+    table = table_of(given, TARGET_COLUMNS, "`targets`", most_rows=_SHEET_ROWS)
+    with table.placing_errors():
+        refuse_totals(table, "name", ["capacity", "max_users"])
+        targets = _rows_of(Targets, table, {})
+    question_default(table, "capacity", "all targets are taken to be equally large", any_numbers=True)
+    question_default(table, "failure", "no target is taken to fail by itself")
+    question_default(table, "zone", "no targets are taken to fail together")
+    return targets
+
+
+def _rows_of(rows: type[_Rows], table: Table, already_read: Mapping[str, Floats]) -> _Rows:
+    """``already_read`` has the columns whose blanks take more than a fixed default."""
+    values: dict[str, Any] = dict(already_read)
+    for column in in_reading_order(rows):
+        if column.field not in values:
+            values[column.field] = _read_column(table, column)
+    return rows(**values)
+
+
+def _read_column(table: Table, column: Column) -> Floats | list[str]:
+    match column.kind:
+        case Kind.NAME | Kind.TEXT:
+            return table.texts(column.title)
+        case Kind.LABEL:
+            return _labels(table, column.title)
+        case Kind.PROBABILITY:
+            return table.probabilities(column.title, cast(float, column.default))
+        case Kind.CEILING:
+            return np.nan_to_num(table.probabilities(column.title, np.nan), nan=UNSET)
+        case Kind.AMOUNT:
+            return _amounts(table, column.title, cast(float, column.default))
+        case Kind.LIMIT:
+            return _limits(table, column.title, cast(float, column.default))
+
+
+def _compromise(table: Table, default: float | None) -> Floats:
+    advice = "or give a value for all that lack one with `compromise`"
+    if "compromise" not in table and default is None:
+        titles = could_be(table, "compromise", any_numbers=True)
+        skipped = f"{how_to_use(titles, 'compromise')}. Otherwise add" if titles else "Add"
+        raise table.error(None, "compromise", f"is missing. {skipped} the column, {advice}")
+    risks = table.probabilities("compromise", np.nan if default is None else default)
+    if (index := first_true(np.isnan(risks))) is not None:
+        raise table.error(index, "compromise", f"is blank; give a probability, {advice}")
+    return risks
+
+
+def _labels(table: Table, column: str) -> list[str]:
+    """Zones, groups or pools, as typed. A slip of spelling would quietly split one in two, so it is pointed out."""
+    labels = table.texts(column)
+    if pair := first_lookalikes(dict.fromkeys(labels)):
+        first, second = pair
+        warn(
+            f"{table.place(labels.index(second), column)}: {quoted(second)} and {quoted(first)} "
+            f"count as different {column}s; spell them alike if they are one."
+        )
+    return labels
+
+
+def _amounts(table: Table, column: str, default: float) -> Floats:
+    """Traffic or capacity. It has no fixed unit, so no default suits one blank among filled cells."""
+    amounts = table.amounts(column, np.nan)
+    blank = np.isnan(amounts)
+    if blank.all():
+        if column in table and len(table):
+            warn(f"{table.place(None, column)}: every cell is blank, so all rows count as equal.")
+        return np.full(len(table), default)
+    if (index := first_true(blank)) is not None:
+        raise table.error(index, column, "is blank; fill in every row, or leave the column out")
+    return amounts
+
+
+def _limits(table: Table, column: str, default: float) -> Floats:
+    limits = table.numbers(column, np.nan)
+    table.refuse(column, limits < 0, "is negative; give 0 or more, or leave the cell blank for no limit")
+    return np.where(np.isnan(limits), default, limits)
+
+
+def _group_compromise(table: Table) -> Floats:
+    """A blank cell takes the value given elsewhere in its group."""
+    risks = table.probabilities("group_compromise", np.nan)
+    if "group" not in table:
+        return np.nan_to_num(risks)
+    groups = table.texts("group")
+    given = {"": 0.0}
+    for index in np.flatnonzero(~np.isnan(risks)).tolist():
+        given.setdefault(groups[index], risks[index])
+    if lacking := [group for group in dict.fromkeys(groups) if group not in given]:
+        warn(
+            f"{table.place(None, 'group')}: no group_compromise is given for {listed(lacking)}, "
+            "so the members are treated as independent."
+        )
+    return np.where(np.isnan(risks), [given.get(group, 0.0) for group in groups], risks)

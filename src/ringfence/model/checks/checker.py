@@ -1,0 +1,173 @@
+"""Checks an assignment against its constraints, sharing no code with the search.
+
+The cap on collateral takes an evaluation, so ``evaluation.guarantees`` adds that.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ringfence.model.arrays import Flags, Ints, first_true
+from ringfence.model.assignment import Assignment, Links, link_loads, period_loads
+from ringfence.model.checks.overlaps import overlapping_pair
+from ringfence.model.columns import UNSET
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, require_zones
+from ringfence.model.errors import counted, quoted
+from ringfence.model.network import Network, quorums_of
+from ringfence.model.pools import pool_named, pools_of
+
+
+def link_violations(network: Network, assignment: Assignment, constraints: Constraints) -> list[str]:
+    """One sentence for each kind of constraint that the links break; empty if they break none."""
+    return list(broken_constraints(network, assignment, constraints).values())
+
+
+def broken_constraints(network: Network, assignment: Assignment, constraints: Constraints) -> dict[str, str]:
+    """The same, by the constraint's name."""
+    require_zones(network, constraints)
+    return dict(_violations(network, Assignment.of(network, assignment), constraints))
+
+
+def count_moves(network: Network, assignment: Assignment, previous: Links) -> int:
+    """Links that ``previous`` lacks, over the access points that are in both."""
+    return int(_moves_by_row(network, assignment, previous).sum())
+
+
+def _moves_by_row(network: Network, assignment: Assignment, previous: Links) -> Ints:
+    is_new = ~assignment.shared_with(Assignment.of(network, previous, skip_unknown=True))
+    was_there = np.array([name in previous for name in network.access_points.names])
+    return np.bincount(assignment.owners[is_new & was_there[assignment.owners]], minlength=len(assignment))
+
+
+def _violations(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[tuple[str, str]]:
+    names, targets = network.access_points.names, network.targets
+
+    def first_link(links: Assignment, wrong: Flags, problem: str) -> Iterator[str]:
+        if (link := first_true(wrong)) is not None:
+            owner, target = names[links.owners[link]], targets.names[links.members[link]]
+            yield f"the link from {quoted(owner)} to {quoted(target)} {problem}"
+
+    def under(name: str, problems: Iterator[str]) -> Iterator[tuple[str, str]]:
+        return ((name, problem) for problem in problems)
+
+    yield from under("shard_size", _wrong_size(network, assignment, constraints))
+    yield from under("quorum", _below_its_quorum(network, assignment))
+
+    pinned = Assignment.of(network, constraints.pin)
+    yield from under("pin", first_link(pinned, ~pinned.shared_with(assignment), "is pinned, but missing"))
+    forbidden = Assignment.of(network, constraints.forbid)
+    yield from under("forbid", first_link(forbidden, forbidden.shared_with(assignment), "is forbidden"))
+
+    yield from under("pool", _outside_its_pool(network, assignment))
+
+    if constraints.spread_zones and (row := first_true(_unevenly_spread(network, assignment))) is not None:
+        yield "spread_zones", f"the targets of {quoted(names[row])} are not spread evenly over the zones"
+
+    if constraints.max_overlap is not None:
+        yield from under("max_overlap", _overlapping(network, assignment, constraints.max_overlap))
+    yield from under("max_users", _overused(network, assignment))
+    if constraints.max_load is not None:
+        yield from under("max_load", _overloaded(network, assignment, constraints.max_load))
+
+    if constraints.previous is not None and constraints.grow_only:
+        surviving = Assignment.of(network, constraints.previous, skip_unknown=True)
+        yield from under("grow_only", first_link(surviving, ~surviving.shared_with(assignment), "was removed"))
+    if constraints.previous is not None and constraints.max_moves is not None:
+        moves = count_moves(network, assignment, constraints.previous)
+        if moves > constraints.max_moves:
+            yield "max_moves", f"it takes {counted(moves, 'move')}, and the budget is {constraints.max_moves:,}"
+    if constraints.previous is not None and constraints.max_moves_each is not None:
+        problems = _changed_too_much(network, assignment, constraints.previous, constraints.max_moves_each)
+        yield from under("max_moves_each", problems)
+
+
+def _outside_its_pool(network: Network, assignment: Assignment) -> Iterator[str]:
+    pools, of_row, of_target = pools_of(network)
+    if len(pools) == 1:
+        return
+    if (link := first_true(of_row[assignment.owners] != of_target[assignment.members])) is not None:
+        row, target = assignment.owners[link], assignment.members[link]
+        yield (
+            f"{quoted(network.access_points.names[row])} is in {pool_named(pools[of_row[row]])}, and its target "
+            f"{quoted(network.targets.names[target])} in {pool_named(pools[of_target[target]])}"
+        )
+
+
+def _overlapping(network: Network, assignment: Assignment, most: int) -> Iterator[str]:
+    if pair := overlapping_pair(assignment, most):
+        one, other = (network.access_points.names[row] for row in sorted(pair))
+        shared = len(set(assignment[one]) & set(assignment[other]))
+        yield f"{quoted(one)} and {quoted(other)} share {counted(shared, 'target')}, and `max_overlap` is {most}"
+
+
+def _overused(network: Network, assignment: Assignment) -> Iterator[str]:
+    names, most = network.targets.names, network.targets.max_users
+    if (most == UNSET).all():
+        return
+    users = np.bincount(assignment.members, minlength=len(names))
+    if (target := first_true((most != UNSET) & (users > most))) is not None:
+        has = counted(users[target], "user")
+        yield f"target {quoted(names[target])} has {has}, and its max_users is {most[target]:,}"
+
+
+def _changed_too_much(network: Network, assignment: Assignment, previous: Links, most: int) -> Iterator[str]:
+    surviving = Assignment.of(network, previous, skip_unknown=True)
+    gained = _moves_by_row(network, assignment, previous)
+    lost = np.bincount(surviving.owners[~surviving.shared_with(assignment)], minlength=len(assignment))
+    if (row := first_true(np.maximum(gained, lost) > most)) is not None:
+        change = f"gains {counted(gained[row], 'link')} and loses {lost[row]}"
+        yield f"{quoted(network.access_points.names[row])} {change}, and `max_moves_each` is {most}"
+
+
+def _overloaded(network: Network, assignment: Assignment, max_load: float) -> Iterator[str]:
+    busiest = int(assignment.loads.argmax())
+    if assignment.loads[busiest] <= max_load * (1 + LOAD_TOLERANCE):
+        return
+    problem = (
+        f"target {quoted(network.targets.names[busiest])} has load {assignment.loads[busiest]:.6g}, over {max_load:g}"
+    )
+    if network.history is not None:
+        period = network.history.periods[period_loads(assignment, network.period_traffic)[busiest].argmax()]
+        largest = assignment.owners[np.where(assignment.members == busiest, link_loads(assignment), 0).argmax()]
+        problem += (
+            f", in period {quoted(period)}, when its largest user is {quoted(network.access_points.names[largest])}"
+        )
+    yield problem
+
+
+def _wrong_size(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[str]:
+    """A row's own limits always hold. An end that it leaves open is the usual one, unless that passes its other."""
+    rows, sizes = network.access_points, assignment.sizes
+    usual_least, usual_most = 1, len(network.targets)
+    if constraints.shard_size is not None:
+        usual_least = usual_most = constraints.shard_size
+    has_min, has_max = rows.min_targets != UNSET, rows.max_targets != UNSET
+    least = np.select([has_min, has_max], [rows.min_targets, np.minimum(usual_least, rows.max_targets)], usual_least)
+    most = np.select([has_max, has_min], [rows.max_targets, np.maximum(usual_most, rows.min_targets)], usual_most)
+
+    wrong = (sizes < least) | (sizes > most)
+    if constraints.allow_unassigned:
+        wrong &= (sizes > 0) | has_min
+    if (row := first_true(wrong)) is not None:
+        smallest = max(least[row], 1)
+        wanted = f"{smallest} to {most[row]}" if smallest < most[row] else most[row]
+        yield f"{quoted(rows.names[row])} has {counted(sizes[row], 'target')}, not {wanted}"
+
+
+def _below_its_quorum(network: Network, assignment: Assignment) -> Iterator[str]:
+    rows, sizes, quorum = network.access_points, assignment.sizes, quorums_of(network)
+    if (row := first_true((sizes > 0) & (sizes < quorum))) is not None:
+        has = counted(sizes[row], "target")
+        yield f"{quoted(rows.names[row])} has {has}, too few for its quorum of {quorum[row]}"
+
+
+def _unevenly_spread(network: Network, assignment: Assignment) -> Flags:
+    """Over the zones in which the row's pool has targets."""
+    rows, zone_index, pools = len(network.access_points), network.targets.zone_index, pools_of(network)
+    fewest, most = assignment.sizes, np.zeros(rows, np.int64)
+    zone_of_link = zone_index[assignment.members]
+    for zone in range(len(network.targets.zones)):
+        in_zone = np.bincount(assignment.owners[zone_of_link == zone], minlength=rows)
+        is_open = np.bincount(pools.of_target[zone_index == zone], minlength=len(pools.names))[pools.of_row] > 0
+        fewest, most = np.where(is_open, np.minimum(fewest, in_zone), fewest), np.maximum(most, in_zone)
+    return most - fewest > 1

@@ -1,0 +1,1 @@
+"""The engine for fleets in which a row has hundreds of neighbours."""

@@ -1,0 +1,1 @@
+"""The engine for any number of targets and the whole model."""

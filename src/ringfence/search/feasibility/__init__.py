@@ -1,0 +1,1 @@
+"""Why no plan exists, or none was found, and what would help."""

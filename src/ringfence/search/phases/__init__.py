@@ -1,0 +1,1 @@
+"""Steps before and after annealing, each of which only some problems need."""

@@ -1,0 +1,36 @@
+"""A short, cool search from a finished plan, to learn how much better it could be made for other figures."""
+
+from dataclasses import replace
+
+from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.guarantees import violations
+from ringfence.model.assignment import Assignment
+from ringfence.model.checks.features import features_of
+from ringfence.model.constraints import limits_change
+from ringfence.model.network import Network
+from ringfence.model.results import Plan
+from ringfence.search.annealing.engine import Problem
+from ringfence.search.annealing.rounds import anneal
+from ringfence.search.budget import Budget
+from ringfence.search.constraints.rules import rules_of
+
+_MOST_LINKS = 25_000  # Beyond this, the few steps for each row would take over a second.
+_STEPS_PER_ROW, _FEWEST_STEPS, _MOST_STEPS = 12, 2000, 20_000
+
+
+def touched_up(plan: Plan, objective: Network, collateral: float, seed: int) -> float | None:
+    """The collateral on ``objective`` that is reached within the plan's constraints, from its own ``collateral``.
+
+    None if the plan is too large for that to be quick, or breaks its constraints.
+    """
+    network, constraints = plan.network, plan.constraints
+    if len(plan.assignment.members) > _MOST_LINKS or violations(network, plan.assignment, constraints):
+        return None
+    if not limits_change(constraints):
+        constraints = replace(constraints, previous=None)  # The question is what hedging gains, whatever it moves.
+    problem = Problem(objective, rules_of(network, constraints), features_of(network, constraints))
+    steps = min(max(_STEPS_PER_ROW * len(plan.assignment), _FEWEST_STEPS), _MOST_STEPS)
+    found = Assignment.of(
+        network, anneal(problem, plan.assignment, collateral, Budget(iterations=steps, seed=seed), is_gentle=True)
+    )
+    return collateral if violations(network, found, constraints) else evaluate_exactly(objective, found).collateral

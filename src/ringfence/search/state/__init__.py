@@ -1,0 +1,1 @@
+"""An assignment in the forms that kernels work on: shards, masks and sums."""
