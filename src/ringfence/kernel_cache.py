@@ -85,7 +85,8 @@ def cache_for(function: Callable[..., Any]) -> Any:
 def fingerprint(module_name: str) -> str:
     """A digest of a module, and of all that its kernels could take from others: constants, records, and kernels."""
     module = sys.modules[module_name]
-    digest, sources = hashlib.sha256(Path(module.__file__ or "").read_bytes()), set()
+    digest = hashlib.sha256(Path(module.__file__ or "").read_bytes())
+    sources = set()
     for name, value in sorted(vars(module).items()):
         if callable(value) and hasattr(value, "py_func"):
             sources.add(value.py_func.__module__)

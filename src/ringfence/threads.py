@@ -30,7 +30,8 @@ class Workers(Generic[_Task, _Outcome]):
 
     def __init__(self, work: Callable[[_Task], _Outcome], tasks: Iterable[_Task]) -> None:
         self.finished: list[tuple[int, _Outcome]] = []
-        self._work, self._waiting = work, list(enumerate(tasks))[::-1]
+        self._work = work
+        self._waiting = list(enumerate(tasks))[::-1]
         self._errors: list[BaseException] = []
         self._started: list[threading.Thread] = []
         self._ended: set[threading.Thread] = set()
@@ -76,7 +77,9 @@ def as_finished(
     work: Callable[[_Task], _Outcome], tasks: Iterable[_Task], threads: int
 ) -> Iterator[tuple[int, _Outcome]]:
     """Each task's index and outcome, as they finish. Leaving early drops the tasks that have not begun."""
-    workers, given, is_busy = Workers(work, tasks), 0, True
+    workers = Workers(work, tasks)
+    given = 0
+    is_busy = True
     try:
         workers.start(threads)
         while is_busy:

@@ -13,7 +13,8 @@ _Outcome = TypeVar("_Outcome")
 LONGEST_DEFAULT = 10.0
 """Seconds for each of many plans, unless the caller says otherwise."""
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 10, 60
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 60
 
 
 class Executor(Protocol):

@@ -51,7 +51,8 @@ def stack(plans: Iterable[Plan]) -> Stack:
         raise InputError("A stack takes a plan for each of two layers or more, outermost first.")
     _warn_of_shared_causes(plans)
     figures = [evaluate_exactly(plan.network, plan.assignment) for plan in plans]
-    layers, reaching = [], 1.0
+    layers = []
+    reaching = 1.0
     for each in figures:
         layers.append(Layer(each.blocking, each.unavoidable, each.collateral, reaching * each.blocking, each.exact))
         reaching *= 1 - each.blocking
@@ -74,9 +75,11 @@ def _in_series(chances: Iterable[float]) -> float:
 
 
 def _warn_of_shared_causes(plans: Sequence[Plan]) -> None:
-    zones, groups = Counter[str](), Counter[str]()
+    zones = Counter[str]()
+    groups = Counter[str]()
     for plan in plans:
-        network, rows = plan.network, plan.network.access_points
+        network = plan.network
+        rows = plan.network.access_points
         zones.update(network.targets.zones if network.zone_failure else ())
         groups.update({rows.group[row] for row in rows.group_compromise.nonzero()[0]})
     for kind, layers_with in (("zones", zones), ("groups", groups)):

@@ -131,7 +131,9 @@ def sweep(
 def _copies_of(pattern: Targets, count: int) -> Targets:
     """Its rows, again and again if need be, in an order that keeps its mix of pools and zones."""
     kinds = list(zip(pattern.pool, pattern.zone, strict=True))
-    total, seen, turn = Counter(kinds), Counter[tuple[str, str]](), []
+    total = Counter(kinds)
+    seen = Counter[tuple[str, str]]()
+    turn = []
     for kind in kinds:
         turn.append(seen[kind] / total[kind])
         seen[kind] += 1

@@ -18,7 +18,8 @@ from ringfence.threads import core_count
 
 def compile_all(progress: Callable[[float], None]) -> None:
     """Numba compiles on one thread at a time, so the jobs run in processes. They meet in the cache."""
-    workers, context = min(core_count(), len(_JOBS)), multiprocessing.get_context("spawn")
+    workers = min(core_count(), len(_JOBS))
+    context = multiprocessing.get_context("spawn")
     with ProcessPoolExecutor(workers, context) as pool:
         for done, job in enumerate(as_completed([pool.submit(job) for job in _JOBS]), 1):
             job.result()

@@ -27,7 +27,8 @@ def with_flags(message: str) -> str:
     """One of the library's messages, with its arguments spelt as flags."""
 
     def spelt(argument: re.Match[str]) -> str:
-        flag, value = flag_of(argument["name"]), argument["value"]
+        flag = flag_of(argument["name"])
+        value = argument["value"]
         return flag if value is None else flag + " " + value.strip("'")
 
     return ARGUMENT.sub(spelt, message)
@@ -87,7 +88,8 @@ def warn_of_unassigned(plan: "Plan") -> None:
     from ringfence.report.terms import terms_of
 
     if names := plan.assignment.unassigned:
-        terms, share = terms_of(plan), plan.network.access_points.share[plan.assignment.sizes == 0].sum()
+        terms = terms_of(plan)
+        share = plan.network.access_points.share[plan.assignment.sizes == 0].sum()
         say(
             f"WARNING: NO {terms.target.upper()} for {terms.rows(len(names))}, with {percent(share)} of the traffic, "
             f"always blocked: {listed(names)}."

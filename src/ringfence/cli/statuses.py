@@ -1,3 +1,6 @@
 """Exit statuses. Scripts rely on them."""
 
-BROKEN_PIPE, BAD_INPUT, INFEASIBLE, INTERRUPTED = 1, 2, 3, 130
+BROKEN_PIPE = 1
+BAD_INPUT = 2
+INFEASIBLE = 3
+INTERRUPTED = 130

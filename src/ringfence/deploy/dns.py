@@ -9,7 +9,8 @@ from ringfence.model.results import Plan
 
 def records(plan: Plan, default: str | None, ttl: int) -> str:
     """Names are relative to the zone that includes them."""
-    targets, assignment = plan.network.targets, plan.assignment
+    targets = plan.network.targets
+    assignment = plan.assignment
     require_host_names(assignment, "`format='dns'`")
     used = sorted(set(assignment.members.tolist()))
     ips = addresses.parsed(targets, used, addresses.ip_of, "10.0.0.5 or [fd00::5]:8080")

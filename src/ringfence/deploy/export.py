@@ -52,7 +52,8 @@ def export(
     }
     if format not in FORMATS:
         raise InputError(unknown_choice("`format`", format, FORMATS))
-    chosen, options = FORMATS[format], Options(**{field.name: given[field.name] for field in fields(Options)})
+    chosen = FORMATS[format]
+    options = Options(**{field.name: given[field.name] for field in fields(Options)})
     check_options(options, format, chosen.options)
 
     texts = chosen.texts(plan, options)

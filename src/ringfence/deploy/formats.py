@@ -61,7 +61,8 @@ def _nginx(plan: Plan, options: Options) -> Texts:
 def _proxy_notes(_plan: Plan, options: Options) -> list[str]:
     if options.layout != "router":
         return []
-    header, (whole, each) = options.header or DEFAULT_HEADER, connection_limits(options)
+    header = options.header or DEFAULT_HEADER
+    (whole, each) = connection_limits(options)
     limits = f"One tenant may have {each:,} {'connections' if options.protocol == 'tcp' else 'requests'} at once"
     limits += " (`max_per_tenant`)."
     if not options.fragment:
@@ -72,7 +73,8 @@ def _proxy_notes(_plan: Plan, options: Options) -> list[str]:
 
 
 def _nginx_notes(plan: Plan, options: Options) -> list[str]:
-    notes, header = _proxy_notes(plan, options), options.header or DEFAULT_HEADER
+    notes = _proxy_notes(plan, options)
+    header = options.header or DEFAULT_HEADER
     if options.layout == "router" and options.protocol != "tcp" and "-" in header:
         notes.append(f"nginx takes {header.replace('-', '_')} for {header}, so that hop must remove that spelling too.")
     if options.protocol == "http" and plan.assignment.sizes.max() > MOST_TRIES:

@@ -8,15 +8,19 @@ from ringfence.model.arguments import require_count, require_type
 from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice
 from ringfence.model.results import Plan
 
-DEFAULT_LISTEN, DEFAULT_HEADER = "8080", "X-Tenant"
+DEFAULT_LISTEN = "8080"
+DEFAULT_HEADER = "X-Tenant"
 DEFAULT_TIMEOUT = 60  # nginx's own default.
 DEFAULT_CONNECTIONS = 8000  # Each takes two file descriptors, and a limit of 20,000 on those is common.
 TENANTS_TO_FILL_A_PROXY = 5
 DEFAULT_TTL = 60  # A link that is removed lives on for this long.
 
-_LAYOUTS, _PROTOCOLS = ("edge", "router"), ("http", "grpc", "tcp")
+_LAYOUTS = ("edge", "router")
+_PROTOCOLS = ("http", "grpc", "tcp")
 _SPECIAL_HEADERS = ("connection", "content-length", "transfer-encoding", "cookie", "upgrade", "te")
-_MOST_CONNECTIONS, _MOST_PER_TENANT = 1_000_000, 65_535  # The second is nginx's own limit.
+# The second is nginx's own limit.
+_MOST_CONNECTIONS = 1_000_000
+_MOST_PER_TENANT = 65_535
 _LONGEST_SECONDS = 24 * 86400  # HAProxy's timers go no further.
 _PATH = re.compile(r"/[A-Za-z0-9._~/?=&:@,+-]{0,999}")  # Nothing that any proxy would read as a quote or a variable.
 

@@ -13,7 +13,8 @@ from ringfence.model.results import Plan
 
 def hashrings(plan: Plan, default: str | None) -> str:
     """The first ring that matches wins, and one with no tenants matches everyone, so the default goes last."""
-    targets, assignment = plan.network.targets, plan.assignment
+    targets = plan.network.targets
+    assignment = plan.assignment
     if not len(assignment.members):
         raise InputError("Thanos refuses a file with no ring, and no access point in this plan has a target.")
     endpoints = addresses.target_endpoints(targets, sorted(set(assignment.members.tolist())))

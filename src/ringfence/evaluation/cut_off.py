@@ -34,7 +34,8 @@ class OutageRule(NamedTuple):
 
 
 def rule_of(network: Network) -> OutageRule:
-    quorum, tolerate = quorums_of(network).astype(np.int32), tolerances_of(network).astype(np.int32)
+    quorum = quorums_of(network).astype(np.int32)
+    tolerate = tolerances_of(network).astype(np.int32)
     zones = ANY_NUMBER if network.tolerate_zones is None else network.tolerate_zones
     is_plain = quorum.max() == 1 and tolerate.min() >= len(network.targets) - 1 and zones >= len(network.targets.zones)
     return OutageRule(quorum, tolerate, zones, network.targets.zone_index, bool(is_plain))
@@ -48,7 +49,8 @@ def tolerated_losses(network: Network, assignment: Assignment) -> Ints:
 
 def cut_off_by(network: Network, assignment: Assignment, is_down: Flags) -> Flags:
     """The rows that are cut off when just these targets are down."""
-    rows, is_lost = len(assignment), is_down[assignment.members]
+    rows = len(assignment)
+    is_lost = is_down[assignment.members]
     owners = assignment.owners[is_lost].astype(np.int64)
     is_cut_off = np.bincount(owners, minlength=rows) > tolerated_losses(network, assignment)
     if network.tolerate_zones is not None:

@@ -29,8 +29,10 @@ _STEPS_PER_TASK = 3e6  # About 10 ms: short enough for Ctrl-C, long enough to hi
 def evaluate_exactly(network: Network, assignment: Assignment, threads: int | None = None) -> Evaluation:
     """Exact for shards of up to 16 targets. Larger ones may give an interval, and the result says so."""
     require_support("The exact method", SUPPORTS, model_features(network))
-    hazards, cohorts = hazards_of(network, assignment), cohorts_of(network, assignment)
-    first_rows, cut_off = cohorts.members[cohorts.starts[:-1]], np.zeros(len(network.access_points))
+    hazards = hazards_of(network, assignment)
+    cohorts = cohorts_of(network, assignment)
+    first_rows = cohorts.members[cohorts.starts[:-1]]
+    cut_off = np.zeros(len(network.access_points))
     units = None if hazards.rule.is_plain else units_of(network, assignment)
     is_counted = np.zeros(len(first_rows), np.bool_) if units is None else units.is_counted[first_rows]
     is_large = (assignment.sizes[first_rows] > LARGEST_EXACT_SHARD) & ~is_counted
@@ -100,7 +102,8 @@ def batches(tasks: Ints, steps: Floats, most: int = 10**9) -> list[Ints]:
 
 def steps_to_evaluate(network: Network, assignment: Assignment) -> float:
     """About how much work ``evaluate_exactly`` has. A billion steps take a second or two."""
-    hazards, cohorts = hazards_of(network, assignment), cohorts_of(network, assignment)
+    hazards = hazards_of(network, assignment)
+    cohorts = cohorts_of(network, assignment)
     units = None if hazards.rule.is_plain else units_of(network, assignment)
     by_row = row_steps(hazards, assignment.offsets, assignment.members, units)
     steps = float(by_row[cohorts.members[cohorts.starts[:-1]]].sum())
@@ -109,7 +112,8 @@ def steps_to_evaluate(network: Network, assignment: Assignment) -> float:
 
 def seconds_to_evaluate_random(network: Network, size: int) -> float:
     """About how long it would take for random shards of that size, without drawing any."""
-    rows, table = len(network.access_points), 2.0 ** min(size, LARGEST_EXACT_SHARD)
+    rows = len(network.access_points)
+    table = 2.0 ** min(size, LARGEST_EXACT_SHARD)
     neighbours = rows * size * size / len(network.targets)
     folds = neighbours if (network.access_points.exposure < 1).any() else min(neighbours, rows, table)
     steps = rows * (neighbours + table * (1 + folds / 8))

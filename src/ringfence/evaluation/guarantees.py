@@ -16,7 +16,8 @@ _ROUNDING = 1e-12
 
 def violations(network: Network, assignment: Links | HasAssignment, constraints: Constraints) -> list[str]:
     """One sentence for each kind of constraint that ``assignment`` breaks; empty if it breaks none."""
-    links, constraints = Assignment.of(network, assignment), checked_constraints(constraints)
+    links = Assignment.of(network, assignment)
+    constraints = checked_constraints(constraints)
     problems = link_violations(network, links, constraints)
     if (collateral_caps(network, constraints) < 1).any():
         problems += over_its_cap(network, constraints, evaluate_exactly(network, links))
@@ -25,7 +26,8 @@ def violations(network: Network, assignment: Links | HasAssignment, constraints:
 
 def parts_of_caps(network: Network, constraints: Constraints, evaluation: Evaluation) -> Floats:
     """Each row's collateral over its cap. Above 1, the cap is broken."""
-    collateral, caps = evaluation.access_point_collateral, collateral_caps(network, constraints)
+    collateral = evaluation.access_point_collateral
+    caps = collateral_caps(network, constraints)
     with np.errstate(divide="ignore", over="ignore"):
         return np.divide(collateral, caps * (1 + _ROUNDING), out=np.zeros(len(caps)), where=collateral > 0)
 
@@ -35,5 +37,6 @@ def over_its_cap(network: Network, constraints: Constraints, evaluation: Evaluat
     parts = parts_of_caps(network, constraints, evaluation)
     if parts[row := int(parts.argmax())] <= 1:
         return []
-    collateral, cap = evaluation.access_point_collateral[row], collateral_caps(network, constraints)[row]
+    collateral = evaluation.access_point_collateral[row]
+    cap = collateral_caps(network, constraints)[row]
     return [f"{quoted(network.access_points.names[row])} has collateral {collateral:.6g}, over its cap of {cap:g}"]

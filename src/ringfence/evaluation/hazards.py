@@ -41,15 +41,20 @@ class Hazards(NamedTuple):
 
 def hazard_chances(network: Network) -> Floats:
     """Each hazard's chance of firing, in the order of ``Hazards``."""
-    rows, targets = network.access_points, network.targets
+    rows = network.access_points
+    targets = network.targets
     zone_risk = np.full(len(targets.zones), network.zone_failure)
     return np.concatenate([rows.compromise, rows.group_risk, targets.failure, zone_risk])
 
 
 def hazards_of(network: Network, assignment: Assignment) -> Hazards:
-    rows, targets = network.access_points, network.targets
-    width, groups = len(targets), len(rows.group_risk)
-    first_group, first_failure, first_zone = len(rows), len(rows) + groups, len(rows) + groups + width
+    rows = network.access_points
+    targets = network.targets
+    width = len(targets)
+    groups = len(rows.group_risk)
+    first_group = len(rows)
+    first_failure = len(rows) + groups
+    first_zone = len(rows) + groups + width
 
     probability = hazard_chances(network)
     exposure = np.ones(len(probability))
@@ -90,8 +95,10 @@ def rate_of(probability: Floats) -> Floats:
 def down_chances(hazards: Hazards) -> Floats:
     """Each target's chance of being down."""
     width = len(hazards.starts) - 1
-    target, cause = np.repeat(np.arange(width), np.diff(hazards.starts)), hazards.cause[hazards.listed]
-    rate, is_caused = rate_of(hazards.probability * hazards.exposure)[hazards.listed], cause >= 0
+    target = np.repeat(np.arange(width), np.diff(hazards.starts))
+    cause = hazards.cause[hazards.listed]
+    rate = rate_of(hazards.probability * hazards.exposure)[hazards.listed]
+    is_caused = cause >= 0
     # The hazards that share a cause count, on each target, as one.
     pairs, pair = np.unique(cause[is_caused].astype(np.int64) * width + target[is_caused], return_inverse=True)
     if_calm = -np.expm1(-np.bincount(pair, rate[is_caused]))

@@ -27,7 +27,8 @@ def odds(targets: int, shard_size: int, compromised: int = 1) -> Odds:
     require_count("`compromised`", compromised)
     if shard_size > targets:
         raise InputError(f"`shard_size` {shard_size} is more than the {targets} targets; lower it.")
-    shards, counts = comb(targets, shard_size), range(shard_size + 1)
+    shards = comb(targets, shard_size)
+    counts = range(shard_size + 1)
     overlap = [comb(shard_size, count) * comb(targets - shard_size, shard_size - count) / shards for count in counts]
     if compromised == 0:
         return Odds(shards, tuple(overlap), 0.0)

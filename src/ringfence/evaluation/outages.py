@@ -28,7 +28,8 @@ class Ruler(NamedTuple):
 
 
 def ruler_of(lengths: Floats) -> Ruler:
-    ends, steps = np.cumsum(lengths), 4 * len(lengths)
+    ends = np.cumsum(lengths)
+    steps = 4 * len(lengths)
     steps_per_unit = steps / max(float(ends[-1]), 1e-290)
     return Ruler(
         ends, np.searchsorted(ends, np.arange(steps + 1) / steps_per_unit * (1 - 1e-12), "right"), steps_per_unit
@@ -61,8 +62,10 @@ class Events(NamedTuple):
 
 def events_of(network: Network, assignment: Assignment) -> Events:
     require_support("Sampling", SUPPORTS, model_features(network))
-    rows, targets = network.access_points, network.targets
-    sizes, affected = [assignment.sizes], [shards_by_zone(network, assignment)]
+    rows = network.access_points
+    targets = network.targets
+    sizes = [assignment.sizes]
+    affected = [shards_by_zone(network, assignment)]
     for label in (rows.group_index, np.arange(len(targets)), targets.zone_index):
         sizes.append(np.bincount(label[label >= 0]))
         affected.append(np.argsort(label, kind="stable")[(label < 0).sum() :].astype(np.int32))
@@ -90,7 +93,8 @@ def draw_outage(events: Events, stream: Stream, stamp: int, compromised: Ints, d
 
     With the events' rates laid end to end, an exponential jump lands on the next one that fires.
     """
-    position, rows = -math.log(1.0 - uniform(stream)), len(compromised)
+    position = -math.log(1.0 - uniform(stream))
+    rows = len(compromised)
     while position < events.rates.ends[-1]:
         event = locate(events.rates, position)
         position = events.rates.ends[event] - math.log(1.0 - uniform(stream))
@@ -108,11 +112,16 @@ def draw_outage(events: Events, stream: Stream, stamp: int, compromised: Ints, d
 def is_served(events: Events, row: int, stamp: int, down: Ints) -> bool:
     """Whether enough of its targets are live."""
     shard = events.affected[events.starts[row] : events.starts[row + 1]]
-    rule, tolerated = events.rule, tolerated_by(events.rule, row, len(shard))
-    lost, zones, last_zone = 0, 0, -1
+    rule = events.rule
+    tolerated = tolerated_by(events.rule, row, len(shard))
+    lost = 0
+    zones = 0
+    last_zone = -1
     for place, target in enumerate(shard):
         if down[target] == stamp:
-            lost, zones, last_zone = lost + 1, zones + (rule.zone_of[target] != last_zone), rule.zone_of[target]
+            lost = lost + 1
+            zones = zones + (rule.zone_of[target] != last_zone)
+            last_zone = rule.zone_of[target]
             if lost > tolerated or zones > rule.zones:
                 return False
         elif rule.zones >= len(shard) and lost + len(shard) - 1 - place <= tolerated:
@@ -123,7 +132,8 @@ def is_served(events: Events, row: int, stamp: int, down: Ints) -> bool:
 @kernel
 def _compromise(events: Events, stream: Stream, stamp: int, row: int, compromised: Ints, down: Ints) -> None:
     if compromised[row] != stamp:
-        compromised[row], exposure = stamp, events.exposure[row]
+        compromised[row] = stamp
+        exposure = events.exposure[row]
         for target in events.affected[events.starts[row] : events.starts[row + 1]]:
             if exposure == 1.0 or uniform(stream) < exposure:
                 down[target] = stamp

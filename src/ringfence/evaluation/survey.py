@@ -52,7 +52,9 @@ def survey(network: Network, assignment: Assignment) -> Survey:
     order = np.argsort(rows.compromise, kind="stable")
     ends = np.cumsum((rows.share * rows.healthy)[order])
     picks = order[np.searchsorted(ends, ends[-1] * (np.arange(_SAMPLES) + 0.5) / _SAMPLES)]
-    victims, hazards, cut_off = np.unique(picks), hazards_of(network, assignment), np.zeros(len(rows))
+    victims = np.unique(picks)
+    hazards = hazards_of(network, assignment)
+    cut_off = np.zeros(len(rows))
     alone = Cohorts(np.arange(len(victims) + 1), victims, assignment.offsets, assignment.members, rows.group_index)
     workspace = per_thread(lambda: Workspace.fitting(hazards, 1))
 

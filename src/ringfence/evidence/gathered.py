@@ -22,7 +22,9 @@ class Gathered:
     """``rates`` are by kind of risk, and are added up in the end. ``columns`` go into the table as they are."""
 
     def __init__(self, inventory: Inventory, options: Options, settings: Settings) -> None:
-        self.inventory, self.options, self.settings = inventory, options, settings
+        self.inventory = inventory
+        self.options = options
+        self.settings = settings
         self.random = np.random.default_rng(_SEED)
         self.rates: dict[str, list[Rate]] = {kind: [] for kind in KINDS}
         self.columns: dict[str, list[Cell]] = {}

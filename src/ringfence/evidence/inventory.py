@@ -49,7 +49,8 @@ class Inventory:
         folder = Path() if isinstance(given, list) or os.fspath(given) == STANDARD_INPUT else Path(given).parent
         [self.created] = moments_in(table, "created")
         self.scans = [folder / text if text else None for text in table.texts("scan")]
-        self.sensors, self.addresses = table.texts("sensor"), table.texts("address")
+        self.sensors = table.texts("sensor")
+        self.addresses = table.texts("address")
         self._blocks: defaultdict[tuple[int, int], dict[int, list[int]]] = defaultdict(dict)
         for row, text in enumerate(self.addresses):
             for host in map(without_port, text.replace(",", " ").split()):

@@ -12,14 +12,18 @@ CREDIBILITY = 0.9
 DRAWS = 8000  # Leaves 400 beyond each end of an interval.
 _ROWS_AT_ONCE = 200  # Their draws take 13 MB.
 _JEFFREYS_EVENTS = 0.5  # What Jeffreys's prior adds to a count, so that none seen is not a rate of zero.
-_WATCHED_DIGITS, _AMOUNT_DIGITS = 2, 3  # Rows that are this much alike are worked out once.
+# Rows that are this much alike are worked out once.
+_WATCHED_DIGITS = 2
+_AMOUNT_DIGITS = 3
 _MOST_PROBABLE = 0.999  # A row that was always down would have an infinite rate.
 
 # The grid of Gamma distributions. Shapes run from a fleet where a few rows have all events to one of rows alike.
 _SHAPES = np.geomspace(0.1, 100, 40)
 _MEANS = 201
 _STANDARD_ERRORS = 6  # The means reach this far from the observed one, beyond which no weight is left.
-_MOST_LOG_BELOW, _MOST_LOG_ABOVE = 9, 4  # With few events that reach is vast, and would leave the grid too coarse.
+# With few events that reach is vast, and would leave the grid too coarse.
+_MOST_LOG_BELOW = 9
+_MOST_LOG_ABOVE = 4
 
 
 class Rate(NamedTuple):
@@ -78,7 +82,9 @@ def pooled(
     """
     fleet = _fitted(counts, watched)
     drawn = random.choice(len(fleet.weight), DRAWS, p=fleet.weight)
-    shape, mean, cases = fleet.shape[drawn], fleet.mean[drawn], list(zip(fleet.seen, fleet.periods, strict=True))
+    shape = fleet.shape[drawn]
+    mean = fleet.mean[drawn]
+    cases = list(zip(fleet.seen, fleet.periods, strict=True))
     draws = np.array([random.gamma(shape + seen) / (shape / mean + periods) for seen, periods in cases])
     words = [_in_words(seen, periods, noun) for seen, periods in cases]
     kind = fleet.case_of_row
@@ -109,7 +115,8 @@ def _fitted(counts: Ints | Floats, watched: Flags | Floats) -> _Fleet:
     pairs = np.column_stack([counts, _rounded(watched.astype(np.float64), _WATCHED_DIGITS)])[is_watched]
     cases, case_of_pair, frequency = np.unique(pairs, axis=0, return_inverse=True, return_counts=True)
     seen, periods = cases.T
-    events, time_watched = seen @ frequency + _JEFFREYS_EVENTS, periods @ frequency
+    events = seen @ frequency + _JEFFREYS_EVENTS
+    time_watched = periods @ frequency
     reach = _STANDARD_ERRORS * np.sqrt(1 / events + 1 / (len(pairs) * _SHAPES[0]))
     spread = np.exp(np.linspace(-min(reach, _MOST_LOG_BELOW), min(reach, _MOST_LOG_ABOVE), _MEANS))
     shape, mean = (axis.ravel() for axis in np.meshgrid(_SHAPES, events / time_watched * spread))
@@ -119,7 +126,8 @@ def _fitted(counts: Ints | Floats, watched: Flags | Floats) -> _Fleet:
     by_shape = (gammaln(_SHAPES[:, None] + seen) - gammaln(_SHAPES[:, None])) @ frequency
     log_weight = np.tile(by_shape, _MEANS) + np.log(mean / shape) / 2
     for time in np.unique(periods):
-        rows, odds = frequency * (periods == time), mean * time / shape
+        rows = frequency * (periods == time)
+        odds = mean * time / shape
         log_weight -= rows.sum() * shape * np.log1p(odds) + rows @ seen * np.log1p(1 / odds)
     weight = np.exp(log_weight - log_weight.max())
     weight /= weight.sum()
@@ -133,14 +141,17 @@ def _fitted(counts: Ints | Floats, watched: Flags | Floats) -> _Fleet:
 
 def summed(rates: Sequence[Rate], recovery: float) -> Risk:
     """The probability at the total mean rate, and the ends of its credible interval."""
-    means, kinds = np.array([rate.mean for rate in rates]).T, np.array([rate.kind for rate in rates]).T
+    means = np.array([rate.mean for rate in rates]).T
+    kinds = np.array([rate.kind for rate in rates]).T
     _, alike, case = np.unique(np.hstack([means, kinds]), axis=0, return_index=True, return_inverse=True)
-    ends, tail = np.empty((2, len(alike))), (1 - CREDIBILITY) / 2
+    ends = np.empty((2, len(alike)))
+    tail = (1 - CREDIBILITY) / 2
     for first in range(0, len(alike), _ROWS_AT_ONCE):
         rows = alike[first : first + _ROWS_AT_ONCE]
         totals = sum(rate.mean[rows, None] * rate.draws[rate.kind[rows]] for rate in rates)
         ends[:, first : first + _ROWS_AT_ONCE] = np.quantile(totals, [tail, 1 - tail], axis=1)
-    mean, (low, high) = means.sum(axis=1), ends[:, case.ravel()]
+    mean = means.sum(axis=1)
+    (low, high) = ends[:, case.ravel()]
     return Risk(
         probability_of(mean, recovery),
         probability_of(np.minimum(low, mean), recovery),

@@ -33,7 +33,9 @@ class EvidenceSource:
 
 
 def _add_scans(gathered: Gathered) -> None:
-    inventory, options, settings = gathered.inventory, gathered.options, gathered.settings
+    inventory = gathered.inventory
+    options = gathered.options
+    settings = gathered.settings
     scans = scan_evidence(inventory, options.epss, options.kev, settings.kev_floor, gathered.random)
     if scans is None:
         return
@@ -64,7 +66,8 @@ def _add_cowrie(gathered: Gathered) -> None:
 
 
 def _add_suricata(gathered: Gathered) -> None:
-    paths, settings = gathered.options.suricata, gathered.settings
+    paths = gathered.options.suricata
+    settings = gathered.settings
     events = read_suricata(
         paths, gathered.inventory, gathered.arrivals, settings.window, settings.episode_gap, settings.severity
     )

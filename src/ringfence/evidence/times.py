@@ -76,7 +76,8 @@ class Window(NamedTuple):
 
     def period(self, label: str, first: float, last: float, shortest: float = SHORTEST_PERIOD) -> tuple[float, str]:
         """Its length for a file whose events run from ``first`` to ``last``, and that in words."""
-        start, end = first if self.since is None else self.since, self.end(last)
+        start = first if self.since is None else self.since
+        end = self.end(last)
         dates = f"{_day(start)} to {_day(end)}" if end > start else ""
         if None not in self:
             return end - start, f"{spelt(end - start)}, {dates}"

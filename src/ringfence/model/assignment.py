@@ -57,7 +57,8 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
     def of(cls, network: Network, links: Links | HasAssignment, *, skip_unknown: bool = False) -> Self:
         """Look ``links`` up by name. An access point that they leave out has no target."""
         require_type("`network`", network, Network)
-        access_points, targets = network.access_points, network.targets
+        access_points = network.access_points
+        targets = network.targets
         links = _without_plan(links)
         if isinstance(links, cls) and (links._access_points.names, links._targets.names) == (
             access_points.names,
@@ -140,7 +141,9 @@ def period_loads(assignment: Assignment, traffic: Floats) -> Floats:
 
 def link_loads(assignment: Assignment) -> Floats:
     """Each link's part of its target's load."""
-    network, owners, members = assignment._network, assignment.owners, assignment.members
+    network = assignment._network
+    owners = assignment.owners
+    members = assignment.members
     if network.history is None:
         traffic = network.access_points.share[owners]
     else:

@@ -44,7 +44,8 @@ class Constraints:
             if values[name] is not None:
                 values[name] = require_count(f"`{name}`", values[name])
         for rule in fields(self):
-            option, value = f"`{rule.name}`", values[rule.name]
+            option = f"`{rule.name}`"
+            value = values[rule.name]
             if rule.type is bool:
                 values[rule.name] = require_flag(option, value)
             elif rule.type == Links and value is None:
@@ -73,5 +74,6 @@ def require_zones(network: Network, constraints: Constraints) -> None:
 
 def collateral_caps(network: Network, constraints: Constraints) -> Floats:
     """The most collateral that each row may have. 1 is no limit."""
-    own, usual = network.access_points.max_collateral, constraints.max_collateral
+    own = network.access_points.max_collateral
+    usual = constraints.max_collateral
     return np.where(own == UNSET, 1.0 if usual is None else usual, own)

@@ -19,7 +19,8 @@ class PoolIndex(NamedTuple):
 
 
 def pools_of(network: Network) -> PoolIndex:
-    by_row, by_target = network.access_points.pool, network.targets.pool
+    by_row = network.access_points.pool
+    by_target = network.targets.pool
     if is_all(by_row, "") and is_all(by_target, ""):
         return PoolIndex(("",), np.zeros(len(by_row), np.int32), np.zeros(len(by_target), np.int32))
     number = {name: index for index, name in enumerate(dict.fromkeys(by_target + by_row))}

@@ -163,7 +163,8 @@ class Result(Plan):
     def of(cls, plan: Plan, evaluation: Evaluation) -> Self:
         """Claims that the figures contradict are dropped: they were made for inputs that have since been edited."""
         parts = {part.name: getattr(plan, part.name) for part in fields(Plan)}
-        low, high = evaluation.interval[0] * (1 - 1e-9), evaluation.interval[1] * (1 + 1e-9)
+        low = evaluation.interval[0] * (1 - 1e-9)
+        high = evaluation.interval[1] * (1 + 1e-9)
         bound = plan.lower_bound
         if bound is not None and evaluation.exact and (bound > high or (plan.optimal and bound < low)):
             parts |= {"lower_bound": None, "optimal": False}

@@ -31,7 +31,8 @@ def totals_json(evaluation: Evaluation) -> JsonObject:
 
 
 def evaluation_json(result: Result) -> JsonObject:
-    evaluation, network = result.evaluation, result.network
+    evaluation = result.evaluation
+    network = result.network
     return totals_json(evaluation) | {
         "worst_collateral": float(np.fmax.reduce(evaluation.access_point_collateral)),
         "unassigned": result.assignment.unassigned,
@@ -46,7 +47,8 @@ def evaluation_json(result: Result) -> JsonObject:
 
 
 def plan_json(result: Result) -> JsonObject:
-    origin, previous = result.origin, result.constraints.previous
+    origin = result.origin
+    previous = result.constraints.previous
     return (
         {"algorithm": origin.algorithm, "seconds": origin.seconds, "interrupted": origin.interrupted}
         | {"lower_bound": result.lower_bound, "optimal": result.optimal, "first_collateral": result.first_collateral}

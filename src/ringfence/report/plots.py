@@ -26,8 +26,11 @@ _LABELS = {
     "random-greedy": "R-Greedy",
     "auto": "Ringfence\n(auto, exact)",
 }
-_PAPER_COLOUR, _OWN_COLOUR = "#c9d3de", "#5aa9e6"
-_PROMISED_COLOUR, _REALISED_COLOUR, _SHUFFLE_COLOUR = "#a9cdec", "#23629c", "#9aa3ad"
+_PAPER_COLOUR = "#c9d3de"
+_OWN_COLOUR = "#5aa9e6"
+_PROMISED_COLOUR = "#a9cdec"
+_REALISED_COLOUR = "#23629c"
+_SHUFFLE_COLOUR = "#9aa3ad"
 _MOST_TICKS = 5  # Dates with times fit side by side.
 _WIDEST_LINEAR_RATIO = 10  # Over a wider range, a linear axis flattens the low values.
 
@@ -46,13 +49,15 @@ def write_sweep_plot(sweep: Sweep, path: FilePath) -> None:
 def sweep_picture(sweep: Sweep, terms: Terms) -> bytes:
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-    goal, counts = sweep.goal, {point.targets for point in sweep.points}
+    goal = sweep.goal
+    counts = {point.targets for point in sweep.points}
     by_size = len({point.shard_size for point in sweep.points}) > 1 and (goal is None or len(counts) == 1)
 
     def place(point: Point) -> tuple[int, float]:
         return point.shard_size or 0 if by_size else point.targets, point.collateral if goal is None else point.blocking
 
-    curves, axes = defaultdict(list), _new_axes(width=7.5)
+    curves = defaultdict(list)
+    axes = _new_axes(width=7.5)
     for point in sweep.points:
         sized = f"shards of {point.shard_size}" if point.shard_size else "shards of any size"
         curves[terms.targets(point.targets) if by_size else sized].append(place(point))
@@ -93,7 +98,8 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
     from matplotlib.figure import Figure as Canvas
     from matplotlib.ticker import FuncFormatter
 
-    windows, canvas = backtest.windows, Canvas(figsize=(8, 5.6), dpi=100, layout="constrained")
+    windows = backtest.windows
+    canvas = Canvas(figsize=(8, 5.6), dpi=100, layout="constrained")
     collateral, load = canvas.subplots(2, sharex=True)
     bars = [
         ("Promised", _PROMISED_COLOUR, [(each.promised, each.promised_peak_load) for each in windows]),
@@ -129,7 +135,8 @@ def _new_axes(width: float = 6) -> "Axes":
 
 
 def _png(axes: "Axes") -> bytes:
-    picture, canvas = io.BytesIO(), axes.get_figure(root=True)
+    picture = io.BytesIO()
+    canvas = axes.get_figure(root=True)
     assert canvas is not None
     canvas.savefig(picture, format="png")
     return picture.getvalue()

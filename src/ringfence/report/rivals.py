@@ -30,7 +30,8 @@ def rivals_in(comparison: Comparison) -> list[Rival]:
 
 
 def gain_of(result: Result, rival: Rival) -> str:
-    own, theirs = result.evaluation.collateral, rival.figures.collateral
+    own = result.evaluation.collateral
+    theirs = rival.figures.collateral
     name = "shuffle sharding" if rival.figures.name == "shuffle" else rival.name
     if max(own, theirs) <= _ALIKE * min(own, theirs):
         how = "about as much traffic as"

@@ -51,7 +51,9 @@ def hints_for(result: Result) -> list[str]:
     """A search takes its input at its word, and what the input leaves out shows in the plan."""
     if result.origin.algorithm not in ("auto", "optimal"):
         return []
-    links, used, hints = result.assignment, inputs_of(result.network, result.constraints), []
+    links = result.assignment
+    used = inputs_of(result.network, result.constraints)
+    hints = []
     if (links.loads == 0).mean() >= _MOSTLY_IDLE and "max_load" not in used:
         hints.append("Most targets are idle, since nothing limits the load on the others. Try --max-load 1.25.")
     elif (top := result.evaluation.max_load) >= _OVERLOADED and "max_load" not in used:
@@ -66,7 +68,8 @@ def hints_for(result: Result) -> list[str]:
 
 def outage_rule(network: Network) -> str:
     """When an access point counts as cut off."""
-    quorum, tolerate = quorums_of(network), tolerances_of(network)
+    quorum = quorums_of(network)
+    tolerate = tolerances_of(network)
     cases = []
     if quorum.min() < quorum.max():
         cases.append(f"fewer targets are live than its own quorum ({quorum.min()} to {quorum.max()})")
@@ -85,7 +88,8 @@ def outage_rule(network: Network) -> str:
 
 def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
     collateral = result.evaluation.access_point_collateral
-    name, worst = names[int(collateral.argmax())], float(collateral.max())
+    name = names[int(collateral.argmax())]
+    worst = float(collateral.max())
     least = result.evaluation.collateral or worst  # So that these read in the same form as the figures above them.
     about = "" if shuffle.exact else "about "
     sentence = (
@@ -98,7 +102,8 @@ def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
 
 
 def what_moves_bought(result: Result) -> str:
-    before, after = result.first_collateral, result.evaluation.collateral
+    before = result.first_collateral
+    after = result.evaluation.collateral
     if result.moves is None or not before:
         return ""
     if after >= before:

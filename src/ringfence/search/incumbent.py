@@ -84,8 +84,10 @@ class Incumbent:
             self.collateral_bound = max(self.collateral_bound, bound)
 
     def _miss_of(self, assignment: Assignment) -> Miss | None:
-        network, constraints = self.request.given, self.request.constraints
-        problems, part_of_cap = link_violations(network, assignment, constraints), 0.0
+        network = self.request.given
+        constraints = self.request.constraints
+        problems = link_violations(network, assignment, constraints)
+        part_of_cap = 0.0
         broken = len(link_violations(network, assignment, replace(constraints, max_load=None))) if problems else 0
         if len(self.request.rules.cap_scale) and not broken:
             evaluation = evaluate_exactly(network, assignment, self.request.budget.threads)

@@ -81,7 +81,8 @@ def plan(
     loaded = budget.clock()
     deadline = budget.deadline + max(0.0, loaded - _MOST_FOR_START_UP * budget.deadline)
     budget = replace(budget, deadline=deadline, progress=progress or budget.progress)
-    features, rules = features_of(network, constraints), checked_rules(network, constraints)
+    features = features_of(network, constraints)
+    rules = checked_rules(network, constraints)
     request = Request(
         hedged(network, hedge or 0.0), network, constraints, features, rules, budget, options, bound_seconds
     )
@@ -154,7 +155,9 @@ def _result_of(
 
 
 def _shuffle(request: Request, incumbent: Incumbent) -> None:
-    constraints, rows, rules = request.constraints, request.network.access_points, request.rules
+    constraints = request.constraints
+    rows = request.network.access_points
+    rules = request.rules
     if constraints.shard_size is None and ((rows.min_targets == UNSET) & (rows.max_targets == UNSET)).any():
         raise InputError("`algorithm='shuffle'` needs to know how many targets to draw; give `shard_size`.")
     if not limits_change(constraints):

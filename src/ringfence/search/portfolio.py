@@ -27,15 +27,19 @@ from ringfence.search.starts.group_plans import confined_plans
 from ringfence.search.starts.wide_shards import WIDEST, best_random_sizes
 
 # Parts of the budget that is left.
-_TO_MEET_THE_LIMIT, _TO_REPAIR = 0.1, 0.5
-_FOR_TRIALS, _TO_GAMBLE = 0.3, 0.5
+_TO_MEET_THE_LIMIT = 0.1
+_TO_REPAIR = 0.5
+_FOR_TRIALS = 0.3
+_TO_GAMBLE = 0.5
 _TO_MEND = 0.6  # When replanning, a few good moves are likelier to be worth it than a fresh start.
 _TO_EVALUATE_WIDE = 0.1  # A summary evaluates such shards several times more.
 
 _WORTH_A_GAMBLE = 0.7  # Of the collateral. Clearing an overload will cost some of the lead.
 _PROMISING_CELLS = 0.4  # Of a random plan's collateral. Annealing alone gets about that far.
 _SECONDS_PER_WIDE_ITERATION = 2e-4  # Wide shards make every step slow, so a budget of steps buys much time.
-_MOST_ROWS_FOR_BASELINES, _LARGEST_MESH = 20_000, 200_000  # Beyond these they take seconds, and are far behind.
+# Beyond these they take seconds, and are far behind.
+_MOST_ROWS_FOR_BASELINES = 20_000
+_LARGEST_MESH = 200_000
 
 
 class _Lead(NamedTuple):
@@ -58,10 +62,12 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
             incumbent.offer(anneal(*lead, budget.part(_TO_MEND), is_gentle=True))
             budget = budget.rest(_TO_MEND)
     elif others := _other_leads(lead, incumbent, budget):
-        ranked, budget = _after_trials([lead, *others], incumbent, budget), budget.rest(_FOR_TRIALS)
+        ranked = _after_trials([lead, *others], incumbent, budget)
+        budget = budget.rest(_FOR_TRIALS)
         lead = next((each for each in ranked if has_room_for(each.problem.rules, each.start)), lead)
         if ranked[0].collateral < _WORTH_A_GAMBLE * lead.collateral:  # It is far ahead, but still overloaded.
-            found, budget = anneal(*ranked[0], budget.part(_TO_GAMBLE)), budget.rest(_TO_GAMBLE)
+            found = anneal(*ranked[0], budget.part(_TO_GAMBLE))
+            budget = budget.rest(_TO_GAMBLE)
             if (evaluation := incumbent.offer(found)) and evaluation.collateral < lead.collateral:
                 lead = _Lead(ranked[0].problem, found, evaluation.collateral)
     if incumbent.is_proven:
@@ -81,8 +87,10 @@ def _offered(assignment: Assignment, incumbent: Incumbent) -> float:
 
 
 def _offer_baselines(request: Request, incumbent: Incumbent) -> None:
-    network, (least, most, _) = request.network, request.rules.sizes
-    rows, width = len(network.access_points), len(network.targets)
+    network = request.network
+    (least, most, _) = request.rules.sizes
+    rows = len(network.access_points)
+    width = len(network.targets)
     if rows > _MOST_ROWS_FOR_BASELINES:
         return
     for size in range(least.max(), min(most.min(), least.max() + 1) + 1):
@@ -105,7 +113,8 @@ def _leaving_headroom(lead: _Lead, budget: Budget) -> tuple[_Lead, Budget]:
 
 
 def _meeting_the_limit(lead: _Lead, incumbent: Incumbent, budget: Budget) -> tuple[_Lead, Budget]:
-    start, budget = anneal(*lead, budget.part(_TO_MEET_THE_LIMIT)), budget.rest(_TO_MEET_THE_LIMIT)
+    start = anneal(*lead, budget.part(_TO_MEET_THE_LIMIT))
+    budget = budget.rest(_TO_MEET_THE_LIMIT)
     if incumbent.offer(start) is None and not budget.is_over():
         fitting = repaired(lead.problem.network, lead.problem.rules, start, budget.part(_TO_REPAIR))
         if fitting is not None and incumbent.offer(fitting) is not None:
@@ -129,15 +138,18 @@ def _cell_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead
 
 
 def _group_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
-    network, rules = lead.problem.network, lead.problem.rules
+    network = lead.problem.network
+    rules = lead.problem.rules
     plans = confined_plans(network, rules, lead.start.sizes, budget.seed)
     return [_Lead(lead.problem, each, _offered(each, incumbent)) for each in plans]
 
 
 def _wide_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
     """Where random shards do best wider than the engines look, offer those, and have annealing look further."""
-    network, rules = lead.problem.network, lead.problem.rules
-    (least, most, _), core = rules.sizes, core_size(network, rules)
+    network = lead.problem.network
+    rules = lead.problem.rules
+    (least, most, _) = rules.sizes
+    core = core_size(network, rules)
     if not (most > np.maximum(least, core)).any():
         return []
     seconds = _TO_EVALUATE_WIDE * (
@@ -163,7 +175,8 @@ def _wide_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead
 
 def _after_trials(leads: list[_Lead], incumbent: Incumbent, budget: Budget) -> list[_Lead]:
     """Where a short search takes each, with the least collateral first."""
-    tried, trials = [], budget.part(_FOR_TRIALS)
+    tried = []
+    trials = budget.part(_FOR_TRIALS)
     for done, lead in enumerate(leads):
         found = anneal(*lead, trials.part(1 / len(leads) if budget.iterations else 1 / (len(leads) - done)))
         tried.append(_Lead(lead.problem, found, _offered(found, incumbent)))

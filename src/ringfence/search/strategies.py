@@ -32,7 +32,9 @@ _QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan
 _EVALUATION_MARGIN = 1.2  # One timing is noisy.
 _MOST_RESERVED = 0.3  # Of the time, for evaluating shards that may grow and may well not.
 _ROUNDING = 1e-11
-_TO_PACK_AT_FIRST, _QUICK_PACKING_SECONDS = 0.1, 0.3  # If that fails, a proof may still come cheap.
+# If that fails, a proof may still come cheap.
+_TO_PACK_AT_FIRST = 0.1
+_QUICK_PACKING_SECONDS = 0.3
 _TO_PACK = 0.95  # Of what is left. Nothing else matters until the shards fit.
 
 
@@ -43,7 +45,9 @@ def default_time_limit(network: Network) -> float:
 
 def _first_plan(request: Request) -> Assignment:
     """An assignment that meets every constraint but, perhaps, those on load, overlap, users and collateral."""
-    network, rules, previous = request.network, request.rules, request.constraints.previous
+    network = request.network
+    rules = request.rules
+    previous = request.constraints.previous
     start = balanced_plan(network, rules, request.budget.seed)
     if rules.moves.most != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.moves.most:
         remedy = f"to {needed}." if is_met(rules.load, start) else f"to at least {needed}; `max_load` may take more."
@@ -97,7 +101,9 @@ def search_to_prove(request: Request, incumbent: Incumbent) -> None:
 
 def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, Budget]:
     """A plan to start from, its collateral, and the budget less the time to evaluate a result."""
-    network, rules, budget = request.network, request.rules, request.budget
+    network = request.network
+    rules = request.rules
+    budget = request.budget
     start = _first_plan(request)
     before = budget.clock()
     evaluation = incumbent.offer(start)

@@ -25,7 +25,9 @@ from ringfence.search.starts import baselines
 from ringfence.search.starts.first_plan import allowed_sizes
 
 _STEPS = 5e8  # About a second of evaluation.
-_MOST_DRAWS, _ROW_DRAWS = 30, 40_000  # The mean is then good to a few percent.
+# The mean is then good to a few percent.
+_MOST_DRAWS = 30
+_ROW_DRAWS = 40_000
 _SIZES_PAST_THE_BEST = 2  # Shuffle's collateral falls and then rises with the size, give or take the noise.
 _LARGEST_MESH = 1_000_000  # Links.
 
@@ -103,7 +105,8 @@ def best_uniform_size(network: Network, shuffle_at: Callable[[int], Baseline]) -
         if size > min(len(network.targets), LARGEST_EXACT_SHARD, best_size + _SIZES_PAST_THE_BEST):
             break
         if (shuffle := shuffle_at(size)).collateral < best.collateral:
-            best_size, best = size, shuffle
+            best_size = size
+            best = shuffle
     return best_size, best
 
 
@@ -120,7 +123,8 @@ def mean_of(name: str, results: Sequence[Survey]) -> Baseline:
 
 
 def _mesh(network: Network) -> Survey | None:
-    rows, targets = network.access_points, network.targets
+    rows = network.access_points
+    targets = network.targets
     if (rows.exposure == 1).all() and rule_of(network).is_plain and len(pools_of(network).names) == 1:
         # Any compromise takes every target, so they act as one, which fails when they all do.
         lost = np.ones(len(targets.zones) + 1)

@@ -39,7 +39,8 @@ class Diff:
 
 def diff(old: Plan, new: Plan) -> Diff:
     """The links to add and to remove, with the blocking before, during and after."""
-    was, will_be = old.assignment.to_dict(), new.assignment.to_dict()
+    was = old.assignment.to_dict()
+    will_be = new.assignment.to_dict()
     both = {name: was.get(name, []) + will_be.get(name, []) for name in was | will_be}
     return Diff(
         add=_lacking(was, will_be),

@@ -35,8 +35,10 @@ class Comparison(NamedTuple):
 
 
 def comparison_of(result: Result, seed: int) -> Comparison:
-    shuffles, sizes = shuffles_like(result, seed), result.assignment.sizes
-    size, uniform = 0, None
+    shuffles = shuffles_like(result, seed)
+    sizes = result.assignment.sizes
+    size = 0
+    uniform = None
     if result.constraints.shard_size is None and (result.origin.algorithm != "given" or sizes.min() < sizes.max()):
         size, _ = best_uniform_size(result.network, partial(_shuffle_at, result, seed, most=_DRAWS_TO_CHOOSE))
         uniform = None if (sizes == size).all() else _shuffle_at(result, seed, size)
@@ -53,7 +55,8 @@ def _today(result: Result) -> Baseline | None:
     """A row that has no link left would count as always blocked, so it has the plan's shard instead."""
     if not result.constraints.previous:
         return None
-    network, new = result.network, result.assignment
+    network = result.network
+    new = result.assignment
     old = Assignment.of(network, result.constraints.previous, skip_unknown=True)
     is_borrowed = (old.sizes == 0)[new.owners]
     links = Assignment(

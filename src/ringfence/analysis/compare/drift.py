@@ -21,7 +21,9 @@ USUAL_HEDGE = 0.3
 
 _SPREAD = 0.8  # Of the logarithm of a tenant's traffic around that. It was 0.5 in one history and 1.3 in the other.
 _MOST_SHUFFLES = 10
-_MOST_LOAD_DRAWS, _LOAD_TERMS = 30, 2e7  # A large fleet's load varies little, and one draw of it costs much.
+# A large fleet's load varies little, and one draw of it costs much.
+_MOST_LOAD_DRAWS = 30
+_LOAD_TERMS = 2e7
 _CLEARLY_LESS = 0.8  # Of the collateral.
 _FRAGILE = 1.5  # Where no hedged plan can be tried, one that drift makes this much worse is pointed out.
 
@@ -53,9 +55,11 @@ def drift_beside(plan: Plan, promised: float, shuffles: list[Assignment], seed: 
     """For those who have the plan's collateral and the draws of shuffle already."""
     # Collateral is linear in each figure, so the scatter around these means cancels. Load is a maximum, and does not.
     expected = plan.network if plan.network.history else hedged(plan.network, USUAL_HEDGE)
-    shuffles, random = shuffles[:_MOST_SHUFFLES], np.random.default_rng(seed)
+    shuffles = shuffles[:_MOST_SHUFFLES]
+    random = np.random.default_rng(seed)
     terms = len(plan.assignment.members) * max(plan.network.period_traffic.shape[1], 1)
-    own_loads, shuffle_loads = [], []
+    own_loads = []
+    shuffle_loads = []
     for draw in range(int(np.clip(_LOAD_TERMS / max(terms, 1), 1, _MOST_LOAD_DRAWS))):
         traffic = _scattered(expected, random)
         own_loads.append(period_loads(plan.assignment, traffic).max())

@@ -37,10 +37,12 @@ def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
     The factors alone would prove nothing: collateral is linear in each chance, so they cancel in the mean.
     """
     require_count("`seed`", seed)
-    shuffles, random = shuffles_like(plan, seed), np.random.default_rng(seed)
+    shuffles = shuffles_like(plan, seed)
+    random = np.random.default_rng(seed)
     own = evaluate_exactly(plan.network, plan.assignment).collateral
     theirs = fmean(evaluate_exactly(plan.network, each).collateral for each in shuffles)
-    at_first, draws = _saving(own, theirs), len(shuffles)
+    at_first = _saving(own, theirs)
+    draws = len(shuffles)
     has_saving = at_first > 0.01
     found = [Robustness(1, own, theirs, 1.0 if has_saving else None, draws)]
     for factor in _FACTORS:

@@ -63,12 +63,11 @@ def _figure(outcomes: Mapping[Trial, Outcome], number: str, size: str, vulnerabi
         return [outcome.blocking for outcome in chosen]
 
     if size == "small":
-        name, reference = "the optimum", np.array(blocking(OPTIMUM, "auto"))
+        name = "the optimum"
+        reference = np.array(blocking(OPTIMUM, "auto"))
     else:
-        name, reference = (
-            "the best exact heuristic",
-            np.min([blocking(each, "expansion") for each in HEURISTICS], axis=0),
-        )
+        name = "the best exact heuristic"
+        reference = np.min([blocking(each, "expansion") for each in HEURISTICS], axis=0)
     methods = dict.fromkeys(HEURISTICS, method) | {OWN_SEARCH: "auto"}
     rows, width = trials.SIZES[size]
     return Figure(
@@ -87,8 +86,10 @@ def _observations(outcomes: Mapping[Trial, Outcome]) -> tuple[Observation, ...]:
         pairs = zip(_select(outcomes, trials.OUTLIER), _select(outcomes, study), strict=True)
         return f"{fmean(1 - after.blocking / before.blocking for before, after in pairs):.0%}"
 
-    equal, (rows, width) = _select(outcomes, trials.EQUAL_RISK), trials.SIZES["small"]
-    optimal, large = _select(outcomes, algorithm=OPTIMUM), _select(outcomes, size="large", algorithm=OWN_SEARCH)
+    equal = _select(outcomes, trials.EQUAL_RISK)
+    (rows, width) = trials.SIZES["small"]
+    optimal = _select(outcomes, algorithm=OPTIMUM)
+    large = _select(outcomes, size="large", algorithm=OWN_SEARCH)
     pairs = trials.SIZES["large"][0] * (trials.SIZES["large"][0] - 1) / 2
     return (
         Observation(

@@ -28,7 +28,8 @@ def experiment(
 ) -> Findings:
     """Run the paper's section V, writing ``results.csv`` in ``folder``. Trials that are there already are kept."""
     require_count("`seed`", seed, most=2**40)
-    trials, path = trials_of(QUICK if quick else FULL, seed), make_folder(folder) / RESULTS
+    trials = trials_of(QUICK if quick else FULL, seed)
+    path = make_folder(folder) / RESULTS
     check_output(path, is_table=True)
     done = _read(path, trials) if path.exists() else {}
     with executor_for(scheduler) as executor:
@@ -46,9 +47,11 @@ def _cells(record: Trial | Outcome) -> list[str]:
 
 
 def _read(path: Path, trials: list[Trial]) -> dict[Trial, Outcome]:
-    wanted, width = {tuple(_cells(trial)): trial for trial in trials}, len(fields(Trial))
+    wanted = {tuple(_cells(trial)): trial for trial in trials}
+    width = len(fields(Trial))
     kinds: list[Callable[[str], Any]] = [float if part.type is float else int for part in fields(Outcome)]
-    done, lines = {}, csv.reader(path.read_text("utf-8-sig", errors="replace").splitlines())
+    done = {}
+    lines = csv.reader(path.read_text("utf-8-sig", errors="replace").splitlines())
     try:
         if next(lines, _HEADER) != _HEADER:
             raise ValueError

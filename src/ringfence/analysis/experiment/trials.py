@@ -14,10 +14,14 @@ SIZES = {"small": (10, 3), "large": (100, 10)}
 MEAN_RISK = {"low": 0.01, "high": 0.04}
 HEURISTICS = ("grow", "shrink", "rewire", "random-greedy")
 METHODS = ("expansion", "truncated", "monte-carlo")
-OWN_SEARCH, OPTIMUM = "auto", "brute-force"
+OWN_SEARCH = "auto"
+OPTIMUM = "brute-force"
 
-PAPER, EQUAL_RISK = "paper", "equal-risk"
-OUTLIER, OUTLIER_REMOVED, OTHER_REMOVED = "outlier", "outlier-removed", "other-removed"
+PAPER = "paper"
+EQUAL_RISK = "equal-risk"
+OUTLIER = "outlier"
+OUTLIER_REMOVED = "outlier-removed"
+OTHER_REMOVED = "other-removed"
 _OUTLIER_FACTOR = 10
 
 
@@ -27,7 +31,8 @@ class Effort(NamedTuple):
     iterations: int
 
 
-FULL, QUICK = Effort(30, 100_000, 200_000), Effort(2, 5000, 20_000)
+FULL = Effort(30, 100_000, 200_000)
+QUICK = Effort(2, 5000, 20_000)
 
 
 @dataclass(frozen=True)
@@ -79,7 +84,8 @@ def trials_of(effort: Effort, seed: int) -> list[Trial]:
 
 def network_of(trial: Trial) -> Network:
     """Both risks are uniform from 0 to twice the mean, and traffic is equal."""
-    (rows, width), mean = SIZES[trial.size], MEAN_RISK[trial.vulnerability]
+    (rows, width) = SIZES[trial.size]
+    mean = MEAN_RISK[trial.vulnerability]
     random = np.random.default_rng([trial.seed, rows, round(1000 * mean), trial.problem])
     compromise, dos = random.uniform(0, 2 * mean, (2, rows))
     if trial.study == EQUAL_RISK:
@@ -102,7 +108,8 @@ def run_trial(trial: Trial) -> Outcome:
         seed=1000 * trial.seed + trial.problem,
         threads=1,
     )
-    sizes, risk = result.assignment.sizes, network.access_points.compromise
+    sizes = result.assignment.sizes
+    risk = network.access_points.compromise
     return Outcome(
         blocking=result.evaluation.blocking,
         collateral=result.evaluation.collateral,

@@ -13,7 +13,8 @@ from ringfence.evaluation.cut_off import tolerated_losses
 from ringfence.model.results import Plan
 
 LARGEST_CUT_SET = 6
-_CUT_SETS, _MOST_STEPS = 5, 300_000
+_CUT_SETS = 5
+_MOST_STEPS = 300_000
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class _Rule(NamedTuple):
 
     def still_to_lose(self, lost: int) -> int:
         """The fewest further places whose loss would cut it off."""
-        by_count, zones_hit = self.tolerated + 1 - lost.bit_count(), sum(bool(lost & zone) for zone in self.zones)
+        by_count = self.tolerated + 1 - lost.bit_count()
+        zones_hit = sum(bool(lost & zone) for zone in self.zones)
         return min(by_count, self.tolerated_zones + 1 - zones_hit) if self.counts_zones else by_count
 
     @property
@@ -57,7 +59,8 @@ class _Event(NamedTuple):
 
 def likeliest_cuts(plan: Plan, row: int, patterns: dict[int, int]) -> tuple[tuple[CutSet, ...], bool]:
     """Given the places that each neighbour shares. Also says whether the search was complete."""
-    network, shard = plan.network, plan.assignment.shard(row)
+    network = plan.network
+    shard = plan.assignment.shard(row)
     zones: defaultdict[str, int] = defaultdict(int)
     for place, target in enumerate(shard):
         zones["" if network.tolerate_zones is None else network.targets.zone[target]] |= 1 << place
@@ -67,8 +70,11 @@ def likeliest_cuts(plan: Plan, row: int, patterns: dict[int, int]) -> tuple[tupl
 
 
 def _events(plan: Plan, row: int, patterns: dict[int, int]) -> list[_Event]:
-    rows, targets, shard = plan.network.access_points, plan.network.targets, plan.assignment.shard(row)
-    events, groups = [], dict[str, _Event]()
+    rows = plan.network.access_points
+    targets = plan.network.targets
+    shard = plan.assignment.shard(row)
+    events = []
+    groups = dict[str, _Event]()
     for other, pattern in patterns.items():
         takes = {
             place: float(rows.exposure[other])
@@ -98,10 +104,12 @@ def _events(plan: Plan, row: int, patterns: dict[int, int]) -> list[_Event]:
 
 def _best_first(events: list[_Event], rule: _Rule) -> tuple[tuple[CutSet, ...], bool]:
     """Over minimal sets of events, by -ln(chance). A place costs at least its cheapest share of an event."""
-    costs, patterns = [-math.log(event.chance) for event in events], [event.pattern for event in events]
+    costs = [-math.log(event.chance) for event in events]
+    patterns = [event.pattern for event in events]
     reaching = [[index for index, event in enumerate(events) if place in event.takes] for place in range(rule.size)]
     floor = [min((costs[index] / len(events[index].takes) for index in each), default=math.inf) for each in reaching]
-    cheapest_first, cheapest_event = sorted(range(rule.size), key=floor.__getitem__), min(costs, default=0)
+    cheapest_first = sorted(range(rule.size), key=floor.__getitem__)
+    cheapest_event = min(costs, default=0)
     widest = max((len(event.takes) for event in events), default=0)
 
     def least_to_come(lost: int, needed: int) -> float:
@@ -114,7 +122,9 @@ def _best_first(events: list[_Event], rule: _Rule) -> tuple[tuple[CutSet, ...], 
         places = islice((place for place in range(rule.size) if not lost >> place & 1), enough)
         return {index for place in places for index in reaching[place]}
 
-    queue, seen, steps = [(0.0, 0, tuple[int, ...]())], set[tuple[int, ...]](), 0
+    queue = [(0.0, 0, tuple[int, ...]())]
+    seen = set[tuple[int, ...]]()
+    steps = 0
     found: list[CutSet] = []
     while queue and steps < _MOST_STEPS:
         bound, lost, chosen = heapq.heappop(queue)
@@ -126,7 +136,8 @@ def _best_first(events: list[_Event], rule: _Rule) -> tuple[tuple[CutSet, ...], 
             continue
         for index in worth_adding(lost):
             steps += 1
-            larger, now_lost = tuple(sorted((*chosen, index))), lost | patterns[index]
+            larger = tuple(sorted((*chosen, index)))
+            now_lost = lost | patterns[index]
             needed = rule.still_to_lose(now_lost)
             if larger in seen or needed > widest * (LARGEST_CUT_SET - len(larger)):
                 continue
@@ -152,7 +163,8 @@ def _cut_set(events: list[_Event], rule: _Rule) -> CutSet:
     for zone in rule.zones:
         in_zone = {0: 1.0}
         for place in {place for event in events for place in event.takes if zone >> place & 1}:
-            taken, before = 1 - math.prod(1 - event.takes.get(place, 0) for event in events), in_zone
+            taken = 1 - math.prod(1 - event.takes.get(place, 0) for event in events)
+            before = in_zone
             in_zone = {
                 lost: (1 - taken) * before.get(lost, 0) + taken * before.get(lost - 1, 0)
                 for lost in range(len(before) + 1)

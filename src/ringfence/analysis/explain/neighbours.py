@@ -38,7 +38,8 @@ class TargetDetail:
 
 def explain_access_point(plan: Plan, name: str) -> ShardDetail:
     """Its shard, who shares it, and the likeliest ways to lose it."""
-    rows, assignment = plan.network.access_points, plan.assignment
+    rows = plan.network.access_points
+    assignment = plan.assignment
     if name not in rows.position:
         raise InputError(unknown_name("access point", name, rows.names))
     row = rows.position[name]
@@ -56,7 +57,8 @@ def explain_access_point(plan: Plan, name: str) -> ShardDetail:
 
 def explain_target(plan: Plan, name: str) -> TargetDetail:
     """Who depends on it, and what losing it would cost."""
-    (rows, targets), assignment = (plan.network.access_points, plan.network.targets), plan.assignment
+    (rows, targets) = (plan.network.access_points, plan.network.targets)
+    assignment = plan.assignment
     if name not in targets.position:
         raise InputError(unknown_name("target", name, targets.names))
     target = targets.position[name]

@@ -14,8 +14,12 @@ from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.model.results import Evaluation, Plan
 
 USUAL_MAX_LOAD = 1.25
-_MOST_REMOVALS, _MOST_LOADERS, _MOST_GROUPS = 5, 3, 5
-_STEPS_FOR_REMOVALS, _MOST_TRIED = 1e9, 500  # Either takes a second or two.
+_MOST_REMOVALS = 5
+_MOST_LOADERS = 3
+_MOST_GROUPS = 5
+# Either takes a second or two.
+_STEPS_FOR_REMOVALS = 1e9
+_MOST_TRIED = 500
 _NO_TRAFFIC = 1e-9
 
 
@@ -62,11 +66,14 @@ class Explanation(ReadOnlyArrays):
 
 def explain(plan: Plan) -> Explanation:
     """Rank the access points and the targets of a plan by how much they matter."""
-    network, assignment = plan.network, plan.assignment
-    evaluation, sensitivity = evaluate_exactly(network, assignment), Sensitivity(network, assignment)
+    network = plan.network
+    assignment = plan.assignment
+    evaluation = evaluate_exactly(network, assignment)
+    sensitivity = Sensitivity(network, assignment)
     if not sensitivity.exact:
         sensitivity.calibrate(evaluation.access_point_collateral)
-    slopes, risk = sensitivity.slopes(), network.access_points.compromise
+    slopes = sensitivity.slopes()
+    risk = network.access_points.compromise
     limit = plan.constraints.max_load or USUAL_MAX_LOAD
     users = np.bincount(assignment.members, minlength=len(network.targets))
     return Explanation(
@@ -85,7 +92,8 @@ def explain(plan: Plan) -> Explanation:
 
 
 def _groups(plan: Plan, evaluation: Evaluation) -> dict[str, float]:
-    rows, saved = plan.network.access_points, {}
+    rows = plan.network.access_points
+    saved = {}
     stake = np.bincount(rows.group_index + 1, rows.group_compromise * (rows.share + 1 / len(rows)))[1:]
     for group in np.argsort(-stake, kind="stable")[: min(_MOST_GROUPS, np.count_nonzero(stake))]:
         is_member = rows.group_index == group
@@ -96,7 +104,8 @@ def _groups(plan: Plan, evaluation: Evaluation) -> dict[str, float]:
 
 
 def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -> tuple[Removal, ...]:
-    rows, blocked = plan.network.access_points, plan.network.access_points.share * evaluation.access_point_blocking
+    rows = plan.network.access_points
+    blocked = plan.network.access_points.share * evaluation.access_point_blocking
     others = 1 - rows.share
     harm = np.divide(harm_if_compromised, others, out=np.zeros(len(rows)), where=others > _NO_TRAFFIC)
     gain = rows.compromise * harm  # Blocking is linear in each risk, so this is exact for one that falls only alone.
@@ -123,9 +132,11 @@ def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -
 
 def _reach_of_its_own(plan: Plan) -> Floats:
     """For each member of a group, how many of its targets the group would hit only through it, on average."""
-    rows, links = plan.network.access_points, plan.assignment
+    rows = plan.network.access_points
+    links = plan.assignment
     in_group = rows.group_compromise[links.owners] > 0
-    owners, exposure = links.owners[in_group], rows.exposure[links.owners[in_group]]
+    owners = links.owners[in_group]
+    exposure = rows.exposure[links.owners[in_group]]
     group_and_target = rows.group_index[owners].astype(np.int64) * len(plan.network.targets) + links.members[in_group]
     _, pair = np.unique(group_and_target, return_inverse=True)
     is_sure = exposure == 1
@@ -136,7 +147,8 @@ def _reach_of_its_own(plan: Plan) -> Floats:
 
 
 def _overloaded(plan: Plan, limit: float) -> tuple[Overload, ...]:
-    network, assignment = plan.network, plan.assignment
+    network = plan.network
+    assignment = plan.assignment
     is_over = assignment.loads > limit * (1 + LOAD_TOLERANCE)
     owners, members = (column[is_over[assignment.members]] for column in (assignment.owners, assignment.members))
     load = link_loads(assignment)[is_over[assignment.members]]

@@ -12,7 +12,8 @@ from ringfence.model.arrays import Ints
 from ringfence.model.results import Plan
 
 _ATTACK_STEPS = 1.5e8  # About a second. `what-if --worst` searches for longer.
-_MOST_BUSY, _MOST_NEIGHBOURS = 8, 2
+_MOST_BUSY = 8
+_MOST_NEIGHBOURS = 2
 
 
 class Attack(NamedTuple):
@@ -44,7 +45,9 @@ def worst_pair(plan: Plan) -> Attack | None:
 
 
 def neighbours_of_the_busiest(plan: Plan) -> tuple[Neighbours, ...]:
-    rows, links, found = plan.network.access_points, plan.assignment, []
+    rows = plan.network.access_points
+    links = plan.assignment
+    found = []
     for row in np.argsort(-rows.share, kind="stable")[:_MOST_BUSY].tolist():
         shared = np.bincount(links.owners[np.isin(links.members, links.shard(row))], minlength=len(rows))
         shared[row] = 0

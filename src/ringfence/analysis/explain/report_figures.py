@@ -19,13 +19,18 @@ from ringfence.search.constraints.rules import rules_of
 from ringfence.search.proof.lower_bound import collateral_bound
 
 # The page holds the whole plan, and a browser has to open it.
-MOST_ACCESS_POINTS, MOST_TARGETS, MOST_LINKS = 100_000, 10_000, 5_000_000
+MOST_ACCESS_POINTS = 100_000
+MOST_TARGETS = 10_000
+MOST_LINKS = 5_000_000
 _MOST_TO_HARDEN = 8  # A list short enough to act on.
 _BOUND_SECONDS = 0.3  # A report should not wait for a tighter bound.
-_MOST_BANDS, _MOST_COLUMNS = 40, 128  # With more, the picture's cells are too small to see.
+# With more, the picture's cells are too small to see.
+_MOST_BANDS = 40
+_MOST_COLUMNS = 128
 _ROUND_SHARES = np.array([0, 1e-4, 2e-4, 5e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
 # Round ranges would hide the shape of a spread whose worst is between these multiples of its least.
-_NARROW_FROM, _NARROW_TO = 1.05, 5
+_NARROW_FROM = 1.05
+_NARROW_TO = 5
 _NARROW_RANGES = 8
 _EDGE_MARGIN = 1e-12  # Keeps a sum such as 0.1 + 0.1 + 0.3 from rounding into the next range.
 _TAIL_LEVELS = (2, 10, 100, 1000)
@@ -107,7 +112,8 @@ def _with_bound(result: Result) -> Result:
     """An assignment that was given, and not planned, has no bound yet."""
     if result.lower_bound is not None or result.optimal:
         return result
-    network, evaluation = result.network, result.evaluation
+    network = result.network
+    evaluation = result.evaluation
     rules = rules_of(network, Constraints(allow_unassigned=bool(result.assignment.unassigned)))
     return replace(
         result,
@@ -117,7 +123,8 @@ def _with_bound(result: Result) -> Result:
 
 def spread_of(shares: Floats) -> Spread:
     """Summarise samples that are in rising order."""
-    least, worst = float(shares[0]), float(shares[-1])
+    least = float(shares[0])
+    worst = float(shares[-1])
     if _NARROW_FROM * least < worst < _NARROW_TO * least:
         edges = np.linspace(least, worst, _NARROW_RANGES + 1)
     else:
@@ -137,10 +144,13 @@ def spread_of(shares: Floats) -> Spread:
 
 
 def layout_of(plan: Plan, down: Floats) -> Layout:
-    access_points, links = plan.network.access_points, plan.assignment
+    access_points = plan.network.access_points
+    links = plan.assignment
     risk = access_points.compromise + (1 - access_points.compromise) * access_points.group_compromise
-    rows, targets = _falling(risk), _falling(down)
-    band, column = _runs(rows, _MOST_BANDS), _runs(targets, _MOST_COLUMNS)
+    rows = _falling(risk)
+    targets = _falling(down)
+    band = _runs(rows, _MOST_BANDS)
+    column = _runs(targets, _MOST_COLUMNS)
     counts = np.zeros((band.max() + 1, column.max() + 1))
     np.add.at(counts, (band[links.owners], column[links.members]), 1)
     even = np.outer(counts.sum(axis=1).clip(1), np.bincount(column) / len(targets))

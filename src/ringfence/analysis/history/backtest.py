@@ -114,11 +114,9 @@ def backtest(
     With ``constraints.previous``, which may be empty, each plan starts from the one before.
     """
     require_type("`history`", history, History)
-    window, constraints, periods = (
-        require_count("`window`", window, least=1),
-        checked_constraints(constraints),
-        len(history.periods),
-    )
+    window = require_count("`window`", window, least=1)
+    constraints = checked_constraints(constraints)
+    periods = len(history.periods)
     if periods < 2 * window:
         advice = f"Give a `window` of at most {periods // 2}." if periods > 1 else "Give a longer history."
         raise InputError(f"A backtest takes two windows, and the history has {counted(periods, 'period')}. {advice}")
@@ -147,7 +145,8 @@ def backtest(
     skipped = tuple(each for each in in_order if isinstance(each, SkippedWindow))
     if not windows:
         raise InfeasibleError(f"no window could be planned and scored. At the last: {skipped[-1].reason}", proven=False)
-    own, theirs = math.fsum(each.collateral for each in windows), math.fsum(each.shuffle_collateral for each in windows)
+    own = math.fsum(each.collateral for each in windows)
+    theirs = math.fsum(each.shuffle_collateral for each in windows)
     return Backtest(theirs / own if own else None, windows, skipped, periods % window)
 
 
@@ -173,7 +172,8 @@ def _outcomes(
 
 
 def _run(setting: _Setting, trial: _Trial) -> _Outcome:
-    past, future = trial.past, trial.future
+    past = trial.past
+    future = trial.future
     planned_on, scored_on = ((each.periods[0], each.periods[-1]) for each in (past, future))
     for part, which in ((past, "This"), (future, "The next")):
         if not rows_for(part, part.traffic, setting.roster.rows.names if setting.roster else part.names).any():
@@ -227,7 +227,8 @@ def _applying_to(network: Network, constraints: Constraints) -> Constraints:
 
 def _plan_on(past: History, setting: _Setting, constraints: Constraints) -> Result:
     """This is given nothing from the window that it will be scored on, not even who is active there."""
-    network, search = _forecast(setting.roster or roster_of(_active_in(past)), past, setting), setting.search
+    network = _forecast(setting.roster or roster_of(_active_in(past)), past, setting)
+    search = setting.search
     has_budget = search.get("time_limit") is not None or search.get("iterations") is not None
     if not has_budget and search.get("algorithm", "auto") in SEARCHES:
         search = search | {"time_limit": min(default_time_limit(network), LONGEST_DEFAULT)}
@@ -258,7 +259,8 @@ def _with_arrivals(promised: Result, trial: _Trial, setting: _Setting) -> Result
 def _as_it_came(expected: Network, future: History, roster: Roster | None, total_risk: float) -> Network:
     """The scored window's traffic. Its incidents say who had the risk, and the fleet's total stays as it was given."""
     rows = expected.access_points
-    traffic, risks = rows_for(future, future.traffic, rows.names), rows.compromise.copy()
+    traffic = rows_for(future, future.traffic, rows.names)
+    risks = rows.compromise.copy()
     is_forecast = np.ones(len(rows), np.bool_) if roster is None else ~roster.has_risk
     if future.incidents is not None:
         incidents = rows_for(future, future.incidents, rows.names)

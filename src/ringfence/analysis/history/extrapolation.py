@@ -18,7 +18,9 @@ _FITTED_PARTS = (1 / 2, 3 / 4)  # Holding out half looks as far ahead as a plan 
 _USUAL_MIX = (0.55, 0.3, 0.15)  # The figure, activity and the mean: between what the two measured histories call for.
 _WORTH_OF_USUAL_MIX = 15  # Tenants. A test on few of them says little.
 _LEAST_PULL = 0.03  # However steady the past, no one is taken for idle or safe.
-_BRIEF_PART, _BRIEF_PERIODS = 0.125, 4  # A tenant younger than either counts as typical in proportion.
+# A tenant younger than either counts as typical in proportion.
+_BRIEF_PART = 0.125
+_BRIEF_PERIODS = 4
 _FITTING_STEPS = 100
 
 
@@ -52,7 +54,8 @@ def _weights_for(values: Floats, is_active: Flags) -> tuple[Floats, bool]:
     periods = values.shape[1]
     if periods < SHORTEST_TEST:
         return usual, False
-    predictors, outcomes = [], []
+    predictors = []
+    outcomes = []
     for part in _FITTED_PARTS:
         cut = int(part * periods)
         is_known = is_active[:, :cut].any(axis=1)
@@ -89,7 +92,8 @@ def _memories(periods: int) -> Floats:
 
 def _predictors(values: Floats, is_active: Flags) -> Floats:
     """A row for each, and a column for each tenant."""
-    periods, times_active = values.shape[1], is_active.sum(axis=1)
+    periods = values.shape[1]
+    times_active = is_active.sum(axis=1)
     age = np.where(times_active > 0, periods - is_active.argmax(axis=1), 0)
     # To its active periods, each tenant adds one as a typical tenant.
     trust = np.minimum(age / max(_BRIEF_PART * periods, _BRIEF_PERIODS), 1) * times_active / (times_active + 1)

@@ -68,8 +68,10 @@ def forecast_for(
     roster: Roster, history: History, targets: Targets, compromise: float | None, zone_failure: float
 ) -> Forecast:
     require_risks(roster, compromise)
-    rows, lacks_risk = roster.rows, ~roster.has_risk
-    figures, risks = figures_for(history, rows.names), rows.compromise.copy()
+    rows = roster.rows
+    lacks_risk = ~roster.has_risk
+    figures = figures_for(history, rows.names)
+    risks = rows.compromise.copy()
     notes = figures.traffic_notes
     if compromise is not None and lacks_risk.any():
         risks[lacks_risk] = compromise

@@ -16,7 +16,8 @@ from ringfence.model.network import Network
 
 UNTIDY_EXPOSURE = 0.9  # A compromise nearly always takes a target down, but may not have reached it yet.
 _UNTIDY_FLOOR = 0.1  # Of the mean risk: a stray failure is a rarer story than a compromise.
-_LEAST_FLOOR, _ALMOST_CERTAIN = 1e-9, 1 - 1e-9
+_LEAST_FLOOR = 1e-9
+_ALMOST_CERTAIN = 1 - 1e-9
 
 
 @dataclass(eq=False)
@@ -76,7 +77,8 @@ def untidy(chances: Chances, floor: float, is_cleared: Flags) -> Chances:
 
 
 def causes_of(network: Network, assignment: Assignment, chances: Chances, is_down: Flags) -> Causes:
-    group_of, is_lost = network.access_points.group_index, is_down[assignment.members]
+    group_of = network.access_points.group_index
+    is_lost = is_down[assignment.members]
     live = np.bincount(assignment.owners[~is_lost], minlength=len(assignment))
     with np.errstate(divide="ignore", invalid="ignore"):  # In logarithms, since a wide shard's product underflows.
         spares = np.where(live > 0, live * np.log1p(-chances.exposure), 0.0)
@@ -91,9 +93,11 @@ def causes_of(network: Network, assignment: Assignment, chances: Chances, is_dow
     hits: defaultdict[int, dict[int, float]] = defaultdict(dict)
     for row, target in zip(assignment.owners[matters].tolist(), assignment.members[matters].tolist(), strict=True):
         hits[row][target] = float(chances.exposure[row])
-    candidates, groups = [], dict[int, Cause]()
+    candidates = []
+    groups = dict[int, Cause]()
     for row, own in hits.items():
-        cause, group = Cause("compromise", row, float(of_row[row]), own), int(group_of[row])
+        cause = Cause("compromise", row, float(of_row[row]), own)
+        group = int(group_of[row])
         if group >= 0 and of_group[group] > 0:
             _join(groups.setdefault(group, Cause("group", group, float(of_group[group]), {})), cause)
         else:
@@ -116,7 +120,8 @@ def _join(group: Cause, member: Cause) -> None:
 
 
 def _outages(network: Network, chances: Chances, is_down: Flags) -> list[Cause]:
-    down, zone_of = np.flatnonzero(is_down).tolist(), network.targets.zone_index
+    down = np.flatnonzero(is_down).tolist()
+    zone_of = network.targets.zone_index
     causes = [Cause("failure", target, float(chances.failure[target]), {target: 1.0}) for target in down]
     for zone in sorted(set(zone_of[is_down].tolist()) - {-1}):
         fired = chances.zone * (1 - chances.zone_exposure) ** int((zone_of[~is_down] == zone).sum())

@@ -92,11 +92,13 @@ def diagnose(
 ) -> Diagnosis:
     """All targets but those ``down`` are live. Some access points may be known to be ``compromised`` or ``cleared``."""
     seen = observation_of(plan, down, compromised, cleared)
-    rows, targets = plan.network.access_points, plan.network.targets
+    rows = plan.network.access_points
+    targets = plan.network.targets
     blame = blame_for(plan, seen, seed)
     events = {cause: _event(plan, cause, blame) for cause in blame.of_cause if cause.kind != "compromise"}
     story = [cause for causes in blame.components for cause in likeliest_story(causes)]
-    near_misses, assumption = np.zeros(len(rows)), blame.assumption
+    near_misses = np.zeros(len(rows))
+    assumption = blame.assumption
     if not assumption and any(cause.kind == "failure" for cause in story):
         near_misses = np.where(blame.of_row == 0, _untidy_blame(plan, seen, seed).of_row, 0.0)
     return Diagnosis(
@@ -140,7 +142,8 @@ def blame_for(plan: Plan, seen: Observation, seed: int) -> Blame:
 
 def _links_that_count(plan: Plan, seen: Observation) -> Assignment:
     """A rescue may drop links to targets that are down. While those stay down, the links still explain why."""
-    before, now = plan.constraints.previous, plan.assignment
+    before = plan.constraints.previous
+    now = plan.assignment
     if plan.origin.algorithm != "rescue" or before is None:
         return now
     old = Assignment.of(plan.network, before, skip_unknown=True)
@@ -151,7 +154,8 @@ def _links_that_count(plan: Plan, seen: Observation) -> Assignment:
 
 
 def _chances(plan: Plan, seen: Observation) -> Chances:
-    chances, group_of = model.chances_of(plan.network), plan.network.access_points.group_index
+    chances = model.chances_of(plan.network)
+    group_of = plan.network.access_points.group_index
     compromise = np.where(seen.is_compromised, 1.0, np.where(seen.is_cleared, 0.0, chances.compromise))
     group = np.where(np.isin(np.arange(len(chances.group)), group_of[seen.is_cleared]), 0.0, chances.group)
     # Once a member is known to have fallen, that in itself speaks for its group.
@@ -167,8 +171,11 @@ def _untidy_blame(plan: Plan, seen: Observation, seed: int) -> Blame:
 
 
 def _weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
-    components, random = sorted(model.components(causes.candidates), key=steps_for), np.random.default_rng(seed)
-    of_cause, errors, steps = dict[Cause, float](), [], 0.0
+    components = sorted(model.components(causes.candidates), key=steps_for)
+    random = np.random.default_rng(seed)
+    of_cause = dict[Cause, float]()
+    errors = []
+    steps = 0.0
     for component in components:
         steps += steps_for(component)
         weights = exact_weights(component) if steps <= _EXACT_STEPS else None
@@ -191,7 +198,8 @@ def _weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
 
 
 def _event(plan: Plan, cause: Cause, blame: Blame) -> Event:
-    rows, targets = plan.network.access_points, plan.network.targets
+    rows = plan.network.access_points
+    targets = plan.network.targets
     event = Event(cause.kind, "", blame.of_cause[cause], tuple(targets.names[each] for each in sorted(cause.hits)))
     match cause.kind:
         case "compromise":

@@ -27,7 +27,8 @@ def steps_for(causes: list[Cause]) -> float:
 def exact_weights(causes: list[Cause]) -> dict[Cause, float] | None:
     """For a member of a group, the chance that it fell and the group did not. None if the figures underflow."""
     weigher = _Weigher(targets_of(causes))
-    simple, others = [each for each in causes if _is_simple(each)], [each for each in causes if not _is_simple(each)]
+    simple = [each for each in causes if _is_simple(each)]
+    others = [each for each in causes if not _is_simple(each)]
     of_simple = weigher.table_of(simple)
     whole = weigher.added(of_simple, others) if others else of_simple
     if (total := float(whole[-1])) < _LEAST_TOTAL:
@@ -74,7 +75,8 @@ class _Weigher:
 
     def weigh_simple(self, whole: Floats, cause: Cause) -> None:
         """A hazard has no bearing on the targets outside its pattern, so the table with it in serves."""
-        exposure, rest = min(cause.hits.values()), float(whole[-1 - self._pattern(cause)])
+        exposure = min(cause.hits.values())
+        rest = float(whole[-1 - self._pattern(cause)])
         fires = cause.chance * exposure
         without_it = max(whole[-1] - fires * rest, 0.0) / (1 - fires) if exposure < 1 else 0.0
         self.joint[cause] += fires * rest + cause.chance * (1 - exposure) * without_it
@@ -82,7 +84,8 @@ class _Weigher:
     def weigh(self, table: Floats, causes: list[Cause]) -> None:
         """``table`` has everything but ``causes``. Halving them gives each the table of all the others."""
         if len(causes) > 1:
-            first, second = causes[: len(causes) // 2], causes[len(causes) // 2 :]
+            first = causes[: len(causes) // 2]
+            second = causes[len(causes) // 2 :]
             self.weigh(self.added(table, second), first)
             self.weigh(self.added(table, first), second)
         elif causes:

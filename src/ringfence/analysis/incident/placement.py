@@ -16,7 +16,10 @@ from ringfence.model.results import Plan
 from ringfence.search.constraints import sizes
 
 # What it costs to break each limit. Each outweighs all before it: load is mended most easily afterwards.
-_LOAD, _SPREAD, _OVERLAP, _USERS = 1, 2, 4, 8
+_LOAD = 1
+_SPREAD = 2
+_OVERLAP = 4
+_USERS = 8
 _CHANCE_OF_OVERLOAD = 0.01  # That a target falls, for each unit of load. It only keeps the rescued from piling up.
 _NO_TARGET = -1
 
@@ -32,10 +35,16 @@ class Placement:
     """Starts from ``links``, and changes ``shards``. ``guilt`` is each row's chance of being compromised."""
 
     def __init__(self, plan: Plan, links: Assignment, is_down: Flags, guilt: Floats) -> None:
-        network, self._constraints = plan.network, plan.constraints
-        self._targets, self._share = network.targets, network.access_points.share
-        self._is_down, self._guilt, self._links = is_down, guilt, links
-        self._rule, self._pools, width = rule_of(network), pools_of(network), len(network.targets)
+        network = plan.network
+        self._constraints = plan.constraints
+        self._targets = network.targets
+        self._share = network.access_points.share
+        self._is_down = is_down
+        self._guilt = guilt
+        self._links = links
+        self._rule = rule_of(network)
+        self._pools = pools_of(network)
+        width = len(network.targets)
         self._sizes = sizes.rule_of(
             network, self._constraints, np.ones(len(links), np.bool_), np.full(len(links), width)
         )
@@ -54,7 +63,8 @@ class Placement:
         self._user_counts = np.bincount(links.members, minlength=width)
 
         serving = serving_links(network, links, is_down)
-        owners, live = serving.owners, serving.sizes[serving.owners]
+        owners = serving.owners
+        live = serving.sizes[serving.owners]
         self._carried = np.bincount(serving.members, self._share[owners] / live, width).astype(np.float64)
         # A row's traffic is at stake on a target in full if that is its last, and less the more it has to spare.
         spare = np.minimum(live - self._rule.quorum[owners], self._rule.tolerate[owners] - (links.sizes[owners] - live))
@@ -98,7 +108,8 @@ class Placement:
 
     def _too_many_down(self, row: int) -> list[int]:
         """The down targets that it must give up to be within its tolerances. Pinned ones go last."""
-        zone_of, pinned = self._targets.zone_index, self._pinned.shard(row).tolist()
+        zone_of = self._targets.zone_index
+        pinned = self._pinned.shard(row).tolist()
         down = sorted((each for each in self._shard(row) if self._is_down[each]), key=lambda each: each not in pinned)
         zones = {zone for zone, _ in Counter(zone_of[down].tolist()).most_common(self._rule.zones)}
         kept = [target for target in down if zone_of[target] in zones][: self._rule.tolerate[row]]
@@ -112,7 +123,8 @@ class Placement:
     def _best_instead_of(self, row: int, lost: int) -> _Option:
         rest = [target for target in self._shard(row) if target != lost]
         broken = np.where(self._is_open(row), self._limits_broken(row, rest), np.inf)
-        guilt, share = self._guilt[row], self._share[row]
+        guilt = self._guilt[row]
+        share = self._share[row]
         # A suspect may kill its target, and be killed by another. Two on one target could not be told apart next.
         cost = guilt * self._at_stake + self._threat * (share + guilt)
         cost += _CHANCE_OF_OVERLOAD * share * (self._carried + share) / self._targets.share
@@ -121,7 +133,8 @@ class Placement:
 
     def _limits_broken(self, row: int, rest: list[int]) -> Floats:
         """For each target, if it joined ``rest``."""
-        targets, constraints = self._targets, self._constraints
+        targets = self._targets
+        constraints = self._constraints
         broken: Floats = _USERS * ((targets.max_users != UNSET) & (self._user_counts >= targets.max_users)).astype(
             np.float64
         )

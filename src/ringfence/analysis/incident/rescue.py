@@ -52,10 +52,14 @@ def rescue(
     seed: int = 0,
 ) -> Rescue:
     """Only the cut-off and the ``compromised`` change. Pools and forbidden links never give way."""
-    started, seen = time.monotonic(), observation_of(plan, down, compromised, cleared)
-    network, old, is_down = plan.network, plan.assignment, seen.is_down
+    started = time.monotonic()
+    seen = observation_of(plan, down, compromised, cleared)
+    network = plan.network
+    old = plan.assignment
+    is_down = seen.is_down
     constraints = replace(plan.constraints, previous=old, max_moves=max_moves, max_moves_each=None, grow_only=False)
-    blame, names = blame_for(plan, seen, seed), network.access_points.names
+    blame = blame_for(plan, seen, seed)
+    names = network.access_points.names
     was_cut_off = cut_off_by(network, old, is_down) & (old.sizes > 0)
     is_withheld = seen.is_compromised | (was_cut_off & (blame.of_row >= BEYOND_DOUBT))
 

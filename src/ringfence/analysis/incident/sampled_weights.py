@@ -13,10 +13,12 @@ from ringfence.analysis.incident.causes import Cause, targets_of, with_members
 from ringfence.model.arrays import Floats, Ints
 
 _DECISIONS = 8e6  # Stories times causes: about a third of a second.
-_FEWEST_STORIES, _MOST_STORIES = 1000, 40_000
+_FEWEST_STORIES = 1000
+_MOST_STORIES = 40_000
 _RUNS = 4  # Independent ones, whose disagreement measures the error.
 _BALANCING_ROUNDS = 60
-_ALMOST_CERTAIN, _TINY = 1 - 1e-12, 1e-290
+_ALMOST_CERTAIN = 1 - 1e-12
+_TINY = 1e-290
 _MOST_LOG = 600.0  # Keeps exponentials finite.
 
 
@@ -44,7 +46,8 @@ def sampled_weights(causes: list[Cause], random: np.random.Generator) -> tuple[d
     setting = _setting_of(causes)
     stories = int(np.clip(_DECISIONS / max(len(setting.steps), 1), _FEWEST_STORIES, _MOST_STORIES)) // _RUNS
     runs = [_run(setting, stories, random) for _ in range(_RUNS)]
-    estimates, log_totals = np.array([each for each, _ in runs]), np.array([total for _, total in runs])
+    estimates = np.array([each for each, _ in runs])
+    log_totals = np.array([total for _, total in runs])
     mean = np.average(estimates, axis=0, weights=np.exp(log_totals - log_totals.max())).clip(0, 1)
     order = [*(step.cause for step in setting.steps), *(cause for cause, _, _ in setting.singles)]
     weights = dict(zip(order, mean.tolist(), strict=True))
@@ -71,7 +74,8 @@ def _setting_of(candidates: list[Cause]) -> _Setting:
     if not wide:
         return _Setting([], singles, leak)
     sizes = [len(cause.hits) for cause in wide]
-    owners, places = np.repeat(np.arange(len(wide)), sizes), np.array([place[t] for each in wide for t in each.hits])
+    owners = np.repeat(np.arange(len(wide)), sizes)
+    places = np.array([place[t] for each in wide for t in each.hits])
     exposures = np.array([hit for cause in wide for hit in cause.hits.values()])
     offers = _offers(np.array([cause.chance for cause in wide]), owners, places, exposures, leak)
 
@@ -79,7 +83,8 @@ def _setting_of(candidates: list[Cause]) -> _Setting:
     scarcity = np.bincount(places, minlength=len(place)) + np.arange(len(place)) / len(place)
     links = dict(zip(wide, np.split(np.arange(len(owners)), np.cumsum(sizes)[:-1]), strict=True))
     turn = {each: (scarcity[places[own]].min(), -offers[own].max(), own[0]) for each, own in links.items()}
-    steps, later = [], leak.copy()
+    steps = []
+    later = leak.copy()
     in_order = sorted(wide, key=lambda each: turn[leader.get(each) or each])
     for cause in reversed(in_order):
         own = links[cause]
@@ -96,7 +101,8 @@ def _offers(chances: Floats, owners: Ints, places: Ints, exposures: Floats, leak
     A target's need is the inverse of the sum of its offers, so the two are balanced in turn.
     """
     capped = np.minimum(chances, _ALMOST_CERTAIN)
-    log_odds, log_cover = np.log(capped / (1 - capped)), np.zeros(len(leak))
+    log_odds = np.log(capped / (1 - capped))
+    log_cover = np.zeros(len(leak))
     damping = 1 / np.bincount(owners).max()
     for _ in range(_BALANCING_ROUNDS):
         gain = np.log(1 - exposures + exposures * np.exp(np.minimum(-log_cover[places], _MOST_LOG)))
@@ -110,26 +116,36 @@ def _offers(chances: Floats, owners: Ints, places: Ints, exposures: Floats, leak
 def _run(setting: _Setting, stories: int, random: np.random.Generator) -> tuple[Floats, float]:
     """The chance of each step's cause and then of each single, and the logarithm of this run's total weight."""
     hit = np.zeros((len(setting.leak), stories))  # The chance that the causes fired so far took each target down.
-    weights, log_total, trail = np.ones(stories), 0.0, list[tuple[Ints, Ints | None]]()
-    before, has_leader_fired = np.ones(len(setting.leak)), np.zeros(stories, np.bool_)
+    weights = np.ones(stories)
+    log_total = 0.0
+    trail = list[tuple[Ints, Ints | None]]()
+    before = np.ones(len(setting.leak))
+    has_leader_fired = np.zeros(stories, np.bool_)
     for step in setting.steps:
-        own, later = hit[step.places], step.later[:, None]
-        spared, struck = 1 - own, np.maximum(step.exposure[:, None] + (1 - step.exposure[:, None]) * later, _TINY)
+        own = hit[step.places]
+        later = step.later[:, None]
+        spared = 1 - own
+        struck = np.maximum(step.exposure[:, None] + (1 - step.exposure[:, None]) * later, _TINY)
         outlook = np.maximum(own + spared * before[step.places, None], _TINY)
         chance = step.cause.chance * ~has_leader_fired if step.follows else step.cause.chance
         if_calm = (1 - chance) * ((own + spared * later) / outlook).prod(axis=0)
         if_fired = np.minimum(chance * ((own + spared * struck) / outlook).prod(axis=0), 1 / _TINY)
         either = if_calm + if_fired
         has_fired = random.random(stories) * either < if_fired
-        fired, has_leader_fired = np.flatnonzero(has_fired), has_leader_fired if step.follows else has_fired
+        fired = np.flatnonzero(has_fired)
+        has_leader_fired = has_leader_fired if step.follows else has_fired
         hit[step.places[:, None], fired] += spared[:, fired] * step.exposure[:, None]
         before[step.places] = step.later
         weights *= either
         mean = max(float(weights.mean()), _TINY)
-        weights, log_total, parents = weights / mean, log_total + np.log(mean), None
+        weights = weights / mean
+        log_total = log_total + np.log(mean)
+        parents = None
         if weights @ weights > 2 * stories:  # Fewer than half of the stories still count.
             parents = np.searchsorted(weights.cumsum(), np.arange(stories) + random.random()).clip(0, stories - 1)
-            hit, weights, has_leader_fired = hit[:, parents], np.ones(stories), has_leader_fired[parents]
+            hit = hit[:, parents]
+            weights = np.ones(stories)
+            has_leader_fired = has_leader_fired[parents]
         trail.append((fired, parents))
 
     weights /= max(weights.sum(), _TINY)

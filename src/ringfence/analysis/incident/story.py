@@ -16,22 +16,27 @@ def likeliest_story(causes: list[Cause]) -> list[Cause]:
     cheapest: dict[tuple[tuple[int, float], ...], Cause] = {}
     for cause in sorted(events, key=cost.__getitem__):
         cheapest.setdefault(tuple(cause.hits.items()), cause)
-    on, least = defaultdict(list), defaultdict[int, float](lambda: math.inf)
+    on = defaultdict(list)
+    least = defaultdict[int, float](lambda: math.inf)
     for cause in cheapest.values():
         for target, exposure in cause.hits.items():
             on[target].append(cause)
             least[target] = min(least[target], cost[cause] / len(cause.hits) - math.log(exposure))
 
-    best, best_cost, looks = list[Cause](), math.inf, 0
+    best = list[Cause]()
+    best_cost = math.inf
+    looks = 0
     waiting: list[tuple[float, float, frozenset[int], list[Cause]]] = [(0.0, 0.0, frozenset(on), [])]
     while waiting and (looks < _MOST_LOOKS or not best):
         bound, spent, left, story = waiting.pop()
         if bound >= best_cost:
             continue
         if not left:
-            best, best_cost = story, spent
+            best = story
+            best_cost = spent
             continue
-        branches, owed = [], sum(map(least.__getitem__, left))
+        branches = []
+        owed = sum(map(least.__getitem__, left))
         for cause in on[min(left, key=lambda target: len(on[target]))]:
             taken = left.intersection(cause.hits)
             price = spent + cost[cause] - sum(math.log(cause.hits[target]) for target in taken)

@@ -10,22 +10,27 @@ from ringfence.model.arrays import Floats, Ints, frozen
 from ringfence.model.results import Plan
 from ringfence.threads import on_threads
 
-_STEPS, _STEPS_PER_TASK = 300_000_000, 5_000_000
-_FEWEST_SAMPLES, _MOST_SAMPLES = 1000, 200_000
+_STEPS = 300_000_000
+_STEPS_PER_TASK = 5_000_000
+_FEWEST_SAMPLES = 1000
+_MOST_SAMPLES = 200_000
 
 
 def blocked_shares(plan: Plan, *, samples: int | None = None, seed: int = 0) -> Floats:
     """The share of traffic that is blocked in each of many random moments, in rising order."""
-    rows, events = plan.network.access_points, events_of(plan.network, plan.assignment)
+    rows = plan.network.access_points
+    events = events_of(plan.network, plan.assignment)
     steps = max(len(rows), len(plan.assignment.members) // 4)
     if samples is None:
         samples = min(max(_STEPS // steps, _FEWEST_SAMPLES), _MOST_SAMPLES)
     require_count("`samples`", samples, least=1, most=100_000_000)
     require_count("`seed`", seed)
-    shares, stride = np.empty(samples), 1 + _STEPS_PER_TASK // steps
+    shares = np.empty(samples)
+    stride = 1 + _STEPS_PER_TASK // steps
 
     def run(first: int) -> None:
-        compromised, down = np.full(len(rows), -1), np.full(len(plan.network.targets), -1)
+        compromised = np.full(len(rows), -1)
+        down = np.full(len(plan.network.targets), -1)
         _sample(
             events, rows.share, rows.dos, new_stream(seed, first), compromised, down, shares[first : first + stride]
         )

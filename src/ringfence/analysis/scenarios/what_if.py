@@ -49,7 +49,8 @@ class Certainties(NamedTuple):
 
 
 def certainties_of(network: Network) -> Certainties:
-    rows, targets = network.access_points, network.targets
+    rows = network.access_points
+    targets = network.targets
     has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
     is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
     return Certainties(has_fallen, has_fallen | (rows.dos == 1), rows.exposure == 1, is_down)
@@ -77,7 +78,8 @@ def what_if(
     The traffic of removed access points goes to the rest, in proportion.
     """
     network = _scaled(plan.network, scale_risk)
-    rows, targets = network.access_points, network.targets
+    rows = network.access_points
+    targets = network.targets
     is_forced, is_removed = (chosen("access point", names, rows.position) for names in (compromised, remove))
     if (row := first_true(is_forced & is_removed)) is not None:
         raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
@@ -90,7 +92,8 @@ def what_if(
 
     network = replace(network, targets=replace(targets, failure=np.where(is_down, 1.0, targets.failure)))
     network, assignment = without(network, plan.assignment, is_removed)
-    is_forced, proven = is_forced[~is_removed], None
+    is_forced = is_forced[~is_removed]
+    proven = None
     if worst is not None:
         require_count("`worst`", worst, least=1, most=int((~is_forced).sum()))
         picked, proven = worst_compromises(network, assignment, np.flatnonzero(is_forced).tolist(), worst)
@@ -115,7 +118,8 @@ def _scaled(network: Network, factor: float) -> Network:
         return network
     if factor != 0:
         require_positive("`scale_risk`", factor)
-    rows, targets = network.access_points, network.targets
+    rows = network.access_points
+    targets = network.targets
     risks = {name: np.minimum(factor * getattr(rows, name), 1) for name in ("compromise", "dos", "group_compromise")}
     failure = np.minimum(factor * targets.failure, 1)
     return replace(
@@ -129,10 +133,12 @@ def _scaled(network: Network, factor: float) -> Network:
 def without(network: Network, assignment: Assignment, is_removed: Flags) -> tuple[Network, Assignment]:
     if not is_removed.any():
         return network, assignment
-    rows, kept = network.access_points, np.flatnonzero(~is_removed).tolist()
+    rows = network.access_points
+    kept = np.flatnonzero(~is_removed).tolist()
     columns = values_of(rows)
     smaller = AccessPoints(**{name: [column[row] for row in kept] for name, column in columns.items()})
-    network, stays = replace(network, access_points=smaller), ~is_removed[assignment.owners]
+    network = replace(network, access_points=smaller)
+    stays = ~is_removed[assignment.owners]
     return network, Assignment(
         network, (np.cumsum(~is_removed) - 1)[assignment.owners[stays]], assignment.members[stays]
     )

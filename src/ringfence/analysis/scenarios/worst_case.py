@@ -37,7 +37,8 @@ def worst_compromises(
 
 class _Attack:
     def __init__(self, network: Network, assignment: Assignment, forced: list[int], steps: float) -> None:
-        self.sensitivity, self._forced = Sensitivity(network, assignment), forced
+        self.sensitivity = Sensitivity(network, assignment)
+        self._forced = forced
         self._safe = 1 - network.access_points.compromise
         self.calls_left = max(1, int(steps / (self.sensitivity.steps + _STEPS_PER_CALL)))
 
@@ -55,7 +56,8 @@ class _Attack:
         """Fill up greedily, then exchange one pick at a time for as long as that helps."""
         while len(chosen) < count - 1:
             _, chosen = self.extended(chosen, math.ceil((count - 1 - len(chosen)) / max(self.calls_left - 1, 1)))
-        (blocking, chosen), unchanged = self.extended(chosen[: count - 1], 1), 1
+        (blocking, chosen) = self.extended(chosen[: count - 1], 1)
+        unchanged = 1
         while unchanged < count and self.calls_left > 0:
             after, chosen = self.extended(chosen[1:], 1)
             blocking, unchanged = after, 1 if after > blocking * (1 + 1e-12) else unchanged + 1
@@ -67,7 +69,8 @@ def _starts(network: Network, assignment: Assignment, forced: list[int], count: 
     yield []
     rows = network.access_points
     for victim in np.argsort(-rows.share, kind="stable"):
-        left, chosen = np.isin(np.arange(len(network.targets)), assignment.shard(victim)), list[int]()
+        left = np.isin(np.arange(len(network.targets)), assignment.shard(victim))
+        chosen = list[int]()
         while left.any() and len(chosen) < count - 1:
             covers = (
                 np.bincount(assignment.owners[left[assignment.members]], minlength=len(rows)) * rows.exposure

@@ -24,7 +24,9 @@ def allow_lists_of(plans: Sequence[Plan]) -> dict[str, AllowList]:
     sources: defaultdict[str, dict[addresses.Source, None]] = defaultdict(dict)
     users: defaultdict[str, dict[str, None]] = defaultdict(dict)
     for plan in plans:
-        rows, targets, assignment = plan.network.access_points, plan.network.targets, plan.assignment
+        rows = plan.network.access_points
+        targets = plan.network.targets
+        assignment = plan.assignment
         for target, endpoint in addresses.target_endpoints(targets, range(len(targets))).items():
             ports[targets.names[target]].add(endpoint.port)
         assigned = np.flatnonzero(assignment.sizes).tolist()

@@ -13,7 +13,8 @@ def nftables(allowed: AllowList) -> str:
     """No rule lets established connections through, so a revoked access point is shut out at once."""
     label, ports, sources = allowed
     port = str(ports[0]) if len(ports) == 1 else f"{{ {', '.join(map(str, ports))} }}"
-    sets, rules = [], []
+    sets = []
+    rules = []
     for version, family in ((4, "ip"), (6, "ip6")):
         if blocks := [str(block) for block in sources if block.version == version]:
             elements = "".join(f"            {block},\n" for block in blocks)

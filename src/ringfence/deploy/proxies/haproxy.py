@@ -44,7 +44,8 @@ def edge(proxy: Edge) -> Parts:
 
 def router(proxy: Router) -> Parts:
     """In a whole file, a backend is named by its tenant's name in hexadecimal, so there is no map to keep in step."""
-    settings, servers = proxy.settings, proxy.servers()
+    settings = proxy.settings
+    servers = proxy.servers()
     _warn_of_many_lookups(proxy)
     refusal = "tcp-request content reject" if settings.protocol == "tcp" else "http-request deny deny_status {}"
     limit = f"    {refusal.format(NO_TARGET)} if {{ be_conn gt {proxy.max_per_tenant} }}\n"

@@ -15,7 +15,8 @@ _LONGEST_TENANT = 512  # In bytes. Escaped or in hexadecimal, a name must still 
 
 
 def edges_of(plan: Plan, options: Options) -> dict[str, Edge]:
-    rows, usual = plan.network.access_points, _settings(options)
+    rows = plan.network.access_points
+    usual = _settings(options)
     own = {}
     if options.listen is None and not options.fragment:
         with_address = [row for row, text in enumerate(rows.address) if text.strip()]

@@ -6,10 +6,13 @@ from typing import NamedTuple
 from ringfence.deploy.text.addresses import Endpoint
 
 CONNECT_SECONDS = 2  # Short, so that a dead target is soon passed over, yet enough to resend one lost SYN.
-CHECK_SECONDS, FAILED_CHECKS = 1, 2  # A sick target is left within a few seconds, but not for one slow answer.
+# A sick target is left within a few seconds, but not for one slow answer.
+CHECK_SECONDS = 1
+FAILED_CHECKS = 2
 HEADER_SECONDS = 10  # Until its headers are in, a connection counts against no tenant.
 POOL_SECONDS = 4  # Below the 5 s after which Node.js and Apache close an idle connection, so that the proxy is first.
-UNKNOWN_TENANT, NO_TARGET = 403, 503
+UNKNOWN_TENANT = 403
+NO_TARGET = 503
 
 STRANGERS = "not--listed"
 """The label of the tenants that the plan lacks. No name has it."""

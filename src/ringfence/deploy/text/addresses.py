@@ -34,7 +34,8 @@ def endpoint(text: str) -> Endpoint:
     match = _WITH_PORT.fullmatch(text)
     if not match or not 0 < int(match["port"]) <= HIGHEST_PORT:
         raise ValueError("is not host:port")
-    host, port = match["v6"] or match["host"], int(match["port"])
+    host = match["v6"] or match["host"]
+    port = int(match["port"])
     if _HOST_NAME.fullmatch(host) and host.lower() != "unix":  # To nginx, unix: starts a path.
         return Endpoint(host, port, False)
     try:
@@ -118,7 +119,8 @@ def parsed(
     rows: AccessPoints | Targets, needed: Iterable[int], parse: Callable[[str], _Parsed], like: str
 ) -> dict[int, _Parsed]:
     """The addresses of the ``needed`` rows, or one error that lists the rows whose address is missing or wrong."""
-    found, problems = {}, []
+    found = {}
+    problems = []
     for row in needed:
         text = rows.address[row].strip()
         try:

@@ -39,7 +39,8 @@ def in_first_line(format: str, files: list[File], sign: str = "#") -> Marked:
 def in_hidden_file(_format: str, files: list[File]) -> Marked:
     """For a single file that cannot carry a comment: a hidden file beside it holds its digest."""
     [(_, file, text)] = files
-    hidden, opening = f".{file}.ringfence", f"# Ringfence wrote {file} with the SHA-256 "
+    hidden = f".{file}.ringfence"
+    opening = f"# Ringfence wrote {file} with the SHA-256 "
 
     def mark(data: bytes) -> str:
         return f"{opening}{hashlib.sha256(data).hexdigest()}\n"

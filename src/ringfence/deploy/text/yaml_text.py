@@ -52,7 +52,8 @@ def yaml_text(document: object) -> str:
 
 
 def _filled(indent: str, key: str, rows: Rows) -> str:
-    encode, margin = json.JSONEncoder(ensure_ascii=False).encode, "\n" + " " * (len(indent) + 2)
+    encode = json.JSONEncoder(ensure_ascii=False).encode
+    margin = "\n" + " " * (len(indent) + 2)
     if isinstance(rows.items, dict):
         lines = [f"? {encode(name)}: {encode(value)}," for name, value in rows.items.items()]
         return f"{indent}{key} {{{margin}{margin.join([*lines, '}'])}"

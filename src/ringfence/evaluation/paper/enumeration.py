@@ -32,13 +32,15 @@ class _Events(NamedTuple):
 
 
 def enumerate_states(network: Network, assignment: Assignment) -> Evaluation:
-    rows, targets = network.access_points, network.targets
+    rows = network.access_points
+    targets = network.targets
     zones = len(targets.zones) if network.zone_failure else 0
     bits = len(rows) + len(rows.group_risk) + zones
     seconds_each = 5e-10 * len(rows) + 2e-9 * (len(targets) + len(assignment.members)) * 0.5 ** len(rows)
     require_affordable("`method='enumeration'`", bits + len(rows), "states", seconds_each, "Use `method='auto'`.")
 
-    first_group, first_zone = len(rows), len(rows) + len(rows.group_risk)
+    first_group = len(rows)
+    first_zone = len(rows) + len(rows.group_risk)
     group_bit = np.where(rows.group_index >= 0, 1 << (first_group + rows.group_index.astype(np.int64)), 0)
     events = _Events(
         chance=np.concatenate([rows.compromise, rows.group_risk, np.full(zones, network.zone_failure)]),
@@ -80,7 +82,8 @@ def _add_states(events: _Events, dos_chance: Floats, first: int, stop: int, down
                     down[target] += (1.0 - down[target]) * events.exposure[row]
         for row in range(len(collateral)):
             if not state & events.compromised_by[row]:
-                cut_off, total = chance, 0.0
+                cut_off = chance
+                total = 0.0
                 for target in events.targets[events.starts[row] : events.starts[row + 1]]:
                     cut_off *= down[target]
                 for under_dos in range(len(dos_chance)):

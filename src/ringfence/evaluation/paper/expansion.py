@@ -43,7 +43,8 @@ def expand(network: Network, assignment: Assignment) -> Evaluation:
 
 def expand_truncated(network: Network, assignment: Assignment, order: int | None, error: float | None) -> Evaluation:
     """Stop at ``order``, or else when the two Bonferroni bounds are within ``error`` of each other."""
-    weight, largest = network.access_points.share * network.access_points.healthy, int(assignment.sizes.max())
+    weight = network.access_points.share * network.access_points.healthy
+    largest = int(assignment.sizes.max())
     last = min(largest if error is not None else order or PAPER_ORDER, largest)
     instead = "Use a lower `order`, a larger `error`, or `method='auto'`."
     _require_affordable("`method='truncated'`", network, assignment, 1 if error else last, instead)
@@ -92,14 +93,17 @@ def _log2_cost(network: Network, assignment: Assignment, order: int) -> tuple[fl
 
 def _partial_sums(network: Network, assignment: Assignment, last: int) -> Iterator[tuple[int, Floats]]:
     """Each order from 0 on, with 1 − S1 + S2 … for every access point, clamped to [0, 1]."""
-    hazards, rows = hazards_of(network, assignment), network.access_points
+    hazards = hazards_of(network, assignment)
+    rows = network.access_points
     scratch = _Scratch(np.zeros(len(hazards.probability), np.int64), *np.ones((2, len(hazards.cause_risk))))
     degree = int(np.diff(hazards.starts).max()) + 1
     cut_off = np.ones(len(rows))
     yield 0, cut_off.copy()
     for order in range(1, last + 1):
         for row in np.flatnonzero(assignment.sizes >= order).tolist():
-            shard, chosen, total = assignment.shard(row), np.arange(order), np.zeros(1)
+            shard = assignment.shard(row)
+            chosen = np.arange(order)
+            total = np.zeros(1)
             while chosen[0] >= 0:
                 count = 1 + _STEPS_PER_CALL // (order * degree)
                 _add_terms(hazards, shard, row, int(rows.group_index[row]), len(rows), chosen, count, scratch, total)
@@ -133,7 +137,8 @@ def _add_terms(
         for place in chosen:
             for hazard in hazards.listed[hazards.starts[shard[place]] : hazards.starts[shard[place] + 1]]:
                 if hits[hazard]:
-                    exposure, cause = hazards.exposure[hazard], hazards.cause[hazard]
+                    exposure = hazards.exposure[hazard]
+                    cause = hazards.cause[hazard]
                     misses = 0.0 if exposure == 1.0 else (1.0 - exposure) ** hits[hazard]
                     spares = 1.0 - hazards.probability[hazard] * (1.0 - misses)
                     hits[hazard] = 0

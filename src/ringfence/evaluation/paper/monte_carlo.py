@@ -40,15 +40,20 @@ def binomial_interval(hits: int, trials: int, confidence: float) -> tuple[float,
 
 def simulate(network: Network, assignment: Assignment, samples: int, confidence: float, seed: int) -> Evaluation:
     """Every figure is a count over ``samples``. An access point that drew no request has NaN."""
-    rows, events = network.access_points, events_of(network, assignment)
+    rows = network.access_points
+    events = events_of(network, assignment)
     seconds_each = 3e-8 + 1e-8 * min(events.rates.ends[-1], len(events.rates.ends)) * (2 + assignment.sizes.mean() / 4)
     instead = "Ask for fewer `samples` or a larger `error`, or use `method='auto'`."
     require_affordable("`method='monte-carlo'`", math.log2(samples), "samples", seconds_each, instead)
-    stride, requests = 1 + int(_SECONDS_PER_TASK / seconds_each), ruler_of(rows.share)
-    counts, adding = np.zeros((3, len(rows)), np.int64), threading.Lock()
+    stride = 1 + int(_SECONDS_PER_TASK / seconds_each)
+    requests = ruler_of(rows.share)
+    counts = np.zeros((3, len(rows)), np.int64)
+    adding = threading.Lock()
 
     def run(first: int) -> None:
-        own, compromised, down = np.zeros_like(counts), np.full(len(rows), -1), np.full(len(network.targets), -1)
+        own = np.zeros_like(counts)
+        compromised = np.full(len(rows), -1)
+        down = np.full(len(network.targets), -1)
         _count(
             events, requests, rows.dos, new_stream(seed, first), min(stride, samples - first), compromised, down, own
         )

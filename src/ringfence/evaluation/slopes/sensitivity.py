@@ -65,7 +65,8 @@ class Sensitivity:
         if is_cut_short.any():
             self._shards = _safest_parts(network, assignment, is_cut_short, down_chances(hazards))
         steps = 2 * row_steps(hazards, self._shards.offsets, self._shards.members, units)
-        self.steps, self._tasks = float(steps.sum()), batches(np.arange(len(rows)), steps, most=64)
+        self.steps = float(steps.sum())
+        self._tasks = batches(np.arange(len(rows)), steps, most=64)
         self._census = per_thread(lambda: Census.fitting(hazards))
         self._weight = rows.share * rows.healthy
         self._workspace = per_thread(lambda: (Workspace.fitting(hazards, 1), np.zeros(len(rows), np.int64)))
@@ -77,7 +78,9 @@ class Sensitivity:
 
     def slopes(self, forced: Sequence[int] = ()) -> Slopes:
         """With the access points in ``forced`` compromised for certain. Those get no derivative."""
-        rows, hazards, is_forced = self._rows, self._hazards, np.zeros(len(self._hazards.probability), np.bool_)
+        rows = self._rows
+        hazards = self._hazards
+        is_forced = np.zeros(len(self._hazards.probability), np.bool_)
         is_forced[list(forced)] = True
         hazards = hazards._replace(
             probability=np.where(is_forced, 1.0, hazards.probability),
@@ -88,9 +91,11 @@ class Sensitivity:
         cut_off = np.zeros(len(rows))
 
         def run(chosen: Ints) -> Floats:
-            harm, own = np.zeros(len(rows)), hazards._replace(cause_risk=hazards.cause_risk.copy())
+            harm = np.zeros(len(rows))
+            own = hazards._replace(cause_risk=hazards.cause_risk.copy())
             if (units := self._units) is not None:
-                counted, chosen = chosen[units.is_counted[chosen]], chosen[~units.is_counted[chosen]]
+                counted = chosen[units.is_counted[chosen]]
+                chosen = chosen[~units.is_counted[chosen]]
                 add_strict_harm(own, units, rows.group_index, victims.weight, counted, self._census(), cut_off, harm)
             work, pattern = self._workspace()
             _add_harm(
@@ -137,8 +142,10 @@ def _add_harm(
 ) -> None:
     rows = len(harm)
     for victim in chosen:
-        shard, group = victims.targets[victims.starts[victim] : victims.starts[victim + 1]], victims.group[victim]
-        whole, left_out[0] = (1 << len(shard)) - 1, victim
+        shard = victims.targets[victims.starts[victim] : victims.starts[victim + 1]]
+        group = victims.group[victim]
+        whole = (1 << len(shard)) - 1
+        left_out[0] = victim
         fill_down_table(hazards, shard, left_out[:1], group, rows, work)
         for subset in range(whole + 1):
             down[subset] = work.down[subset]
@@ -151,9 +158,12 @@ def _add_harm(
             for hazard in hazards.listed[hazards.starts[target] : hazards.starts[target + 1]]:
                 if hazard >= rows or pattern[hazard] == 0:
                     continue
-                hit, pattern[hazard] = pattern[hazard], 0
-                exposure, cause = hazards.exposure[hazard], hazards.cause[hazard]
-                strikes, is_caused = hazards.probability[hazard] * exposure, cause >= 0 and cause != group
+                hit = pattern[hazard]
+                pattern[hazard] = 0
+                exposure = hazards.exposure[hazard]
+                cause = hazards.cause[hazard]
+                strikes = hazards.probability[hazard] * exposure
+                is_caused = cause >= 0 and cause != group
                 if strikes < _SAFE_TO_DIVIDE and not is_caused and (exposure == 1.0 or hit & (hit - 1) == 0):
                     rise = exposure * harm_of_losing(down, whole, hit) / (1.0 - strikes)
                 else:
@@ -169,9 +179,11 @@ def _rise_by_recomputing(
     hazards: Hazards, shard: Indices, left_out: Ints, group: int, rows: int, hit: int, cause: int, work: Workspace
 ) -> float:
     """For a hazard that cannot be divided out. Its own chance matters only when its ``cause`` does not fire."""
-    whole, cause_risk = (1 << len(shard)) - 1, 0.0
+    whole = (1 << len(shard)) - 1
+    cause_risk = 0.0
     if cause >= 0:
-        cause_risk, hazards.cause_risk[cause] = hazards.cause_risk[cause], 0.0
+        cause_risk = hazards.cause_risk[cause]
+        hazards.cause_risk[cause] = 0.0
     fill_down_table(hazards, shard, left_out, group, rows, work)
     if cause >= 0:
         hazards.cause_risk[cause] = cause_risk

@@ -33,7 +33,8 @@ def add_strict_harm(
     """Fill each chosen row's ``cut_off``, and add its weighted slope in each other's compromise to their ``harm``."""
     for index, row in enumerate(chosen):
         met = census.met[: meet_hazards(hazards, units, chosen[index : index + 1], group[row], census)]
-        count, tolerated = unit_count(units, row), units.tolerated[row]
+        count = unit_count(units, row)
+        tolerated = units.tolerated[row]
         fatal = _sort_rates(hazards, met, count, tolerated, census)
         otherwise = chance_of_too_many(census, count, tolerated)
         cut_off[row] = -math.expm1(-fatal) + math.exp(-fatal) * otherwise
@@ -43,10 +44,13 @@ def add_strict_harm(
             census.pivotal[unit] = losses_around(census.chance[:count], unit, NONE, tolerated, census.by_count)[1]
             typical += census.pivotal[unit] * math.exp(-census.rate[unit]) / count
         for hazard in met:
-            unit, census.last[hazard] = census.last[hazard], NONE
+            unit = census.last[hazard]
+            census.last[hazard] = NONE
             if hazard >= len(harm):
                 continue
-            chance, exposure, hits = hazards.probability[hazard], hazards.exposure[hazard], census.hits[hazard]
+            chance = hazards.probability[hazard]
+            exposure = hazards.exposure[hazard]
+            hits = census.hits[hazard]
             if hits * exposure > tolerated:
                 rise = math.exp(finite_rate(chance) - fatal) * (1.0 - otherwise)
             elif hits == 1:
@@ -63,7 +67,9 @@ def _sort_rates(hazards: Hazards, met: Indices, count: int, tolerated: int, cens
     fatal = spread = 0.0
     census.rate[:count] = 0.0
     for hazard in met:
-        chance, exposure, hits = hazards.probability[hazard], hazards.exposure[hazard], census.hits[hazard]
+        chance = hazards.probability[hazard]
+        exposure = hazards.exposure[hazard]
+        hits = census.hits[hazard]
         if hits * exposure > tolerated:
             fatal += finite_rate(chance)
         elif hits == 1:

@@ -31,7 +31,8 @@ class Cohorts(NamedTuple):
 
 
 def cohorts_of(network: Network, assignment: Assignment) -> Cohorts:
-    group, sizes = network.access_points.group_index, assignment.sizes
+    group = network.access_points.group_index
+    sizes = assignment.sizes
     kind = group if rule_of(network).is_plain else _kinds_under_rules(network, assignment)
     # Sorting by a hash brings equal shards together. They are then compared, so a collision costs only time.
     tags = np.random.default_rng(0).integers(2**63, size=len(network.targets), dtype=np.uint64)
@@ -77,7 +78,8 @@ class Workspace(NamedTuple):
 
     @classmethod
     def fitting(cls, hazards: Hazards, largest_cohort: int) -> Self:
-        count, size = len(hazards.probability), 1 << LARGEST_EXACT_SHARD
+        count = len(hazards.probability)
+        size = 1 << LARGEST_EXACT_SHARD
         return cls(
             np.zeros(count, np.uint16),
             np.zeros(size),
@@ -110,7 +112,9 @@ def fill_down_table(
 
     The first of ``left_out`` is the row whose shard it is.
     """
-    pattern, rate_by_pattern, size = work.pattern, work.rate_by_pattern, 1 << len(shard)
+    pattern = work.pattern
+    rate_by_pattern = work.rate_by_pattern
+    size = 1 << len(shard)
     for place, target in enumerate(shard):
         for hazard in hazards.listed[hazards.starts[target] : hazards.starts[target + 1]]:
             pattern[np.uint32(hazard)] |= 1 << place
@@ -123,7 +127,9 @@ def fill_down_table(
     for place, target in enumerate(shard):
         listed = hazards.listed[hazards.starts[target] : hazards.starts[target + 1]]
         rates = hazards.rates[hazards.starts[target] : hazards.starts[target + 1]]
-        alone, rate_alone = 1 << place, 0.0  # Nearly all hazards meet the shard in one target.
+        # Nearly all hazards meet the shard in one target.
+        alone = 1 << place
+        rate_alone = 0.0
         for entry in range(len(listed)):
             hazard = np.uint32(listed[entry])
             hit = pattern[hazard]
@@ -161,7 +167,8 @@ def _add_partials(hazards: Hazards, partials: Indices, group: int, size: int, wo
             for subset in range(size):
                 work.if_caused[subset] = work.down[subset]
         while hazard >= 0:
-            hit, exposure = as_int(work.pattern[hazard]), hazards.exposure[hazard]
+            hit = as_int(work.pattern[hazard])
+            exposure = hazards.exposure[hazard]
             work.pattern[hazard] = 0
             add_partial_hazard(work.down, size, hit, hazards.probability[hazard], exposure, work.spare)
             if not caused:
@@ -190,7 +197,9 @@ def add_fellow_members(
     if len(members) == 1:
         cut_off[members[0]] = cut_off_chance(work.down, (1 << width) - 1)
         return
-    by_count, survivors, live = work.by_count, work.survivors, work.spare
+    by_count = work.by_count
+    survivors = work.survivors
+    live = work.spare
     for count in range(width + 1):
         by_count[len(members), count] = live[count] = 0.0
     for subset in range(1 << width):

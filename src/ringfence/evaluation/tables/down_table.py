@@ -56,7 +56,8 @@ def add_hazard(down: Floats, size: int, pattern: int, fires: float) -> None:
         return
     for first in range(0, size, run):  # The same in runs, which the compiler vectorises.
         if first & pattern:
-            changed, rests = down[first : first + run], down[first & ~pattern :]
+            changed = down[first : first + run]
+            rests = down[first & ~pattern :]
             for step in range(run):
                 changed[step] = calm * changed[step] + fires * rests[step]
 

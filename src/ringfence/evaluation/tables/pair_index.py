@@ -31,7 +31,8 @@ class PairIndex(NamedTuple):
 
 def pair_index(hazards: Hazards) -> PairIndex | None:
     """None where it would not pay, or where some hazard may spare its targets."""
-    degree, width = np.diff(hazards.starts), len(hazards.starts) - 1
+    degree = np.diff(hazards.starts)
+    width = len(hazards.starts) - 1
     sizes = np.bincount(hazards.listed, minlength=len(hazards.probability))
     pairs = int((sizes * (sizes - 1) // 2).sum())
     is_sparse = 0 < pairs <= _MOST_PAIRS_PER_LINK * len(hazards.listed) and 8 * pairs < width * len(hazards.listed)
@@ -55,7 +56,8 @@ def pair_index(hazards: Hazards) -> PairIndex | None:
 @kernel
 def _fill_index(index: PairIndex, starts: Ints, targets: Ints) -> None:
     """A counting sort. The cursors start one place ahead, and so end up as the buckets' starts."""
-    width, buckets = len(index.total_rate), len(index.starts) - 2
+    width = len(index.total_rate)
+    buckets = len(index.starts) - 2
     for is_placing in range(2):
         for hazard in range(len(starts) - 1):
             for second in range(starts[hazard], starts[hazard + 1]):
@@ -63,7 +65,8 @@ def _fill_index(index: PairIndex, starts: Ints, targets: Ints) -> None:
                     pair = targets[first] * width + targets[second]
                     cursor = pair % buckets + 2 - is_placing
                     if is_placing:
-                        index.pair[index.starts[cursor]], index.hazard[index.starts[cursor]] = pair, hazard
+                        index.pair[index.starts[cursor]] = pair
+                        index.hazard[index.starts[cursor]] = hazard
                     index.starts[cursor] += 1
         if not is_placing:
             for bucket in range(1, buckets + 2):
@@ -76,7 +79,8 @@ def cut_off_by_pairs(
 ) -> None:
     for cohort in chosen:
         members = cohorts.members[cohorts.starts[cohort] : cohorts.starts[cohort + 1]]
-        first, group = members[0], cohorts.group[members[0]]
+        first = members[0]
+        group = cohorts.group[members[0]]
         shard = cohorts.targets[cohorts.shard_starts[first] : cohorts.shard_starts[first + 1]]
         if len(shard) >= 2 and _rates_by_pairs(index, shard, members, len(cut_off) + group if group >= 0 else -1, work):
             tolerated = tolerated_by(hazards.rule, first, len(shard))
@@ -89,8 +93,13 @@ def cut_off_by_pairs(
 @kernel
 def _rates_by_pairs(index: PairIndex, shard: Indices, members: Ints, own_group: int, work: Workspace) -> bool:
     """Fill ``work.rate_by_pattern``, if that can be done accurately."""
-    width, buckets, found = len(index.total_rate), len(index.starts) - 1, 0
-    pattern, rate_by_pattern, overlapping, shared = work.pattern, work.rate_by_pattern, work.partial, work.spare
+    width = len(index.total_rate)
+    buckets = len(index.starts) - 1
+    found = 0
+    pattern = work.pattern
+    rate_by_pattern = work.rate_by_pattern
+    overlapping = work.partial
+    shared = work.spare
     for second in range(len(shard)):
         shared[second] = 0.0
         for first in range(second):
@@ -99,7 +108,8 @@ def _rates_by_pairs(index: PairIndex, shard: Indices, members: Ints, own_group: 
                 if index.pair[entry] == pair:
                     hazard = index.hazard[entry]
                     if pattern[hazard] == 0:
-                        overlapping[found], found = hazard, found + 1
+                        overlapping[found] = hazard
+                        found = found + 1
                     pattern[hazard] |= 1 << first | 1 << second
     for hazard in overlapping[:found]:
         for place in range(len(shard)):

@@ -29,8 +29,10 @@ from ringfence.threads import on_threads, per_thread
 
 # The work allowed for each part, in inner-loop steps: together about a second.
 _BLOCK_STEPS = 3e8
-_USUAL_SAMPLING_STEPS, _MOST_SAMPLING_STEPS = 5e7, 5e8
-_FEWEST_SAMPLES, _MOST_SAMPLES = 10, 200_000
+_USUAL_SAMPLING_STEPS = 5e7
+_MOST_SAMPLING_STEPS = 5e8
+_FEWEST_SAMPLES = 10
+_MOST_SAMPLES = 200_000
 _ROUNDING = 1e-12
 _CLOSE_ENOUGH = 1.001  # With bounds this near, samples only share the total out among the rows.
 _SAMPLES_IF_CLOSE = 300
@@ -63,7 +65,8 @@ def with_large_shards(
     threads: int | None,
 ) -> Evaluation:
     """Complete ``cut_off``, which holds every cohort but the ``large`` ones, and total it up."""
-    degree, risk = np.diff(hazards.starts), down_chances(hazards)
+    degree = np.diff(hazards.starts)
+    risk = down_chances(hazards)
     links = int(assignment.sizes[cohorts.members[cohorts.starts[large]]].sum())
     block = next((size for size in range(16, 4, -2) if links * degree.mean() * 2**size / 8 < _BLOCK_STEPS), 4)
     workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
@@ -76,9 +79,11 @@ def with_large_shards(
         return _bracket(hazards, members, cohorts.group[members[0]], safest_first, block, workspace(), scratch)
 
     brackets = on_threads(bracket, large, threads)
-    low, high = cut_off.copy(), cut_off.copy()
+    low = cut_off.copy()
+    high = cut_off.copy()
     for each in brackets:
-        low[each.members], high[each.members] = each.cut_off(each.low), each.cut_off(each.high)
+        low[each.members] = each.cut_off(each.low)
+        high[each.members] = each.cut_off(each.high)
     still_open = [each for each in brackets if each.is_open()]
     if not still_open:
         return Evaluation.from_cut_off(network, assignment, high, method="exact")
@@ -96,14 +101,17 @@ def with_large_shards(
         note += " count at their upper bound; the interval is certain"
         return Evaluation.from_cut_off(network, assignment, high, method="bounds", bounds=bounds, note=note)
 
-    estimate, totals, spread = high.copy(), np.zeros(samples), 0.0
+    estimate = high.copy()
+    totals = np.zeros(samples)
+    spread = 0.0
     for each in still_open:
         for member, covered in zip(each.members, each.covered, strict=True):
             draws, largest = _sample(hazards, each, member, cohorts.group[member], len(rows), samples)
             estimate[member] = covered + (1 - covered) * draws.mean()
             totals += weight[member] * (1 - covered) * draws
             spread += weight[member] * (1 - covered) * largest
-    centre, margin = float(weight @ estimate), margin_of(totals, spread)
+    centre = float(weight @ estimate)
+    margin = margin_of(totals, spread)
     return Evaluation.from_cut_off(
         network,
         assignment,
@@ -130,13 +138,15 @@ def _bracket(
     after = np.concatenate([np.cumsum(own[:0:-1])[::-1], [0.0]])
     covered = -np.expm1(-(rate_of(hazards.probability[outsiders]).sum() + before + after))
 
-    low, high = np.ones(len(members)), np.ones(len(members))
+    low = np.ones(len(members))
+    high = np.ones(len(members))
     left_out = np.concatenate([members, covering])
     for start in range(0, len(shard), block):
         part = shard[start : start + block]
         fill_down_table(hazards, part, left_out, group, first_group, work)
         add_fellow_members(hazards, len(part), members, True, work, scratch)
-        low, high = low * scratch[members], np.minimum(high, scratch[members])
+        low = low * scratch[members]
+        high = np.minimum(high, scratch[members])
         if not high.any():
             break
     return _Bracket(members, shard, covering, covered, low, high)
@@ -146,11 +156,13 @@ def _sample(
     hazards: Hazards, bracket: _Bracket, member: int, group: int, first_group: int, samples: int
 ) -> tuple[Floats, float]:
     """Unbiased draws of the chance of being cut off with no covering hazard, and a ceiling on any draw."""
-    prior, cause_risk = hazards.probability.copy(), hazards.cause_risk.copy()
+    prior = hazards.probability.copy()
+    cause_risk = hazards.cause_risk.copy()
     prior[bracket.covering] = prior[member] = 0.0
     if group >= 0:
         prior[first_group + group] = cause_risk[group] = 0.0
-    draws, stream = np.empty(samples), new_stream(0, int(member))
+    draws = np.empty(samples)
+    stream = new_stream(0, int(member))
     _draw_outages(hazards, bracket.shard, prior, cause_risk, cause_risk.copy(), prior.copy(), stream, draws)
     first = hazards.listed[hazards.starts[bracket.shard[0]] : hazards.starts[bracket.shard[0] + 1]]
     at_most = np.where(hazards.cause[first] >= 0, 1.0, prior[first]) * hazards.exposure[first]
@@ -182,7 +194,8 @@ def _draw_outages(
         draws[draw] = 1.0
         for target in shard:
             listed = hazards.listed[hazards.starts[target] : hazards.starts[target + 1]]
-            is_hit, is_certain = 0.0, False
+            is_hit = 0.0
+            is_certain = False
             for hazard in listed:
                 hits = belief[hazard] * hazards.exposure[hazard]
                 is_hit += (1.0 - is_hit) * hits
@@ -190,7 +203,8 @@ def _draw_outages(
             if is_certain:
                 continue
             draws[draw] *= is_hit
-            first_hit_at, so_far = uniform(stream) * is_hit, 0.0
+            first_hit_at = uniform(stream) * is_hit
+            so_far = 0.0
             for hazard in listed:
                 hits = belief[hazard] * hazards.exposure[hazard]
                 so_far += (1.0 - so_far) * hits

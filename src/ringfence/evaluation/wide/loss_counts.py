@@ -15,7 +15,8 @@ def losses_around(chances: Floats, one: int, other: int, count: int, by_count: F
     if count < 0:
         return 0.0, 0.0, 1.0
     by_count[: count + 1] = 0.0
-    by_count[0], more = 1.0, 0.0
+    by_count[0] = 1.0
+    more = 0.0
     for index, chance in enumerate(chances):
         if index != one and index != other:
             more += chance * by_count[count]

@@ -45,19 +45,25 @@ class Units(NamedTuple):
 
 
 def units_of(network: Network, assignment: Assignment) -> Units:
-    sizes, owners, targets = assignment.sizes, assignment.owners, shards_by_zone(network, assignment)
-    tolerated, place = tolerated_losses(network, assignment), np.arange(len(owners)) - assignment.offsets[owners]
-    is_strict, of_link = (tolerated < sizes - 1) & (sizes > 0), place
+    sizes = assignment.sizes
+    owners = assignment.owners
+    targets = shards_by_zone(network, assignment)
+    tolerated = tolerated_losses(network, assignment)
+    place = np.arange(len(owners)) - assignment.offsets[owners]
+    is_strict = (tolerated < sizes - 1) & (sizes > 0)
+    of_link = place
     by_zone = is_mixed = np.zeros(len(sizes), np.bool_)
     if (zones := network.tolerate_zones) is not None and len(owners):
         zone = network.targets.zone_index[targets]
         opens_zone = (place == 0) | (zone != np.roll(zone, 1))
         spanned, in_largest = _zone_sizes(owners, opens_zone, zones, len(sizes))
         zones_count = (spanned > zones) & (tolerated > zones)
-        by_zone, is_mixed = zones_count & (in_largest <= tolerated), zones_count & (in_largest > tolerated)
+        by_zone = zones_count & (in_largest <= tolerated)
+        is_mixed = zones_count & (in_largest > tolerated)
         run = np.cumsum(opens_zone)
         of_link = np.where(by_zone[owners], run - run[assignment.offsets[owners]], place)
-        is_strict, tolerated = is_strict | zones_count, np.where(by_zone, zones, tolerated)
+        is_strict = is_strict | zones_count
+        tolerated = np.where(by_zone, zones, tolerated)
     is_exact = (network.access_points.exposure == 1).all() & ~is_mixed & (by_zone | (tolerated <= 1))
     is_counted = is_strict & ((sizes > LARGEST_EXACT_SHARD) | (is_exact & (sizes > _QUICK_TABLE)))
     return Units(assignment.offsets, np.array(targets), of_link, tolerated, is_mixed, is_counted)
@@ -66,7 +72,8 @@ def units_of(network: Network, assignment: Assignment) -> Units:
 def _zone_sizes(owners: Indices, opens_zone: Flags, largest: int, rows: int) -> tuple[Ints, Ints]:
     """For each row: the zones that it has targets in, and its targets in the ``largest`` of them."""
     first_links = np.flatnonzero(opens_zone)
-    owner, size = owners[first_links], np.diff(first_links, append=len(owners))
+    owner = owners[first_links]
+    size = np.diff(first_links, append=len(owners))
     falling = size[np.lexsort((-size, owner))]
     is_largest = np.arange(len(owner)) - np.searchsorted(owner, owner) < largest
     return np.bincount(owner, minlength=rows), np.bincount(owner, falling * is_largest, rows).astype(np.int64)
@@ -89,7 +96,8 @@ class Census(NamedTuple):
 
     @classmethod
     def fitting(cls, hazards: Hazards) -> Self:
-        count, width = len(hazards.probability), len(hazards.starts)
+        count = len(hazards.probability)
+        width = len(hazards.starts)
         met, hits, last = np.full((3, count), NONE, np.int32)
         rate, chance, by_count, pivotal = np.zeros((4, width))
         rate_by_pattern, down = np.zeros((2, 1 << LARGEST_EXACT_SHARD))
@@ -122,11 +130,13 @@ def bound_cohorts(
         least, most = _bounds(hazards, units, row, cohorts.group[row], census.met[:met], census)
         fellows = 0.0  # Any other member takes the whole shard. Summed from both ends, so that nothing is subtracted.
         for member in members:
-            low[member], fellows = fellows, fellows + finite_rate(hazards.probability[member])
+            low[member] = fellows
+            fellows = fellows + finite_rate(hazards.probability[member])
         fellows = 0.0
         for member in members[::-1]:
             covered = -math.expm1(-low[member] - fellows)
-            low[member], high[member] = covered + (1.0 - covered) * least, covered + (1.0 - covered) * most
+            low[member] = covered + (1.0 - covered) * least
+            high[member] = covered + (1.0 - covered) * most
             fellows += finite_rate(hazards.probability[member])
 
 
@@ -141,16 +151,20 @@ def meet_hazards(hazards: Hazards, units: Units, left_out: Ints, group: int, cen
 
     Returns how many. The caller must set their ``last`` back to ``NONE``.
     """
-    row, last, met = left_out[0], census.last, 0
+    row = left_out[0]
+    last = census.last
+    met = 0
     own_event = len(units.tolerated) + group if group >= 0 else row
     for hazard in left_out:
         last[hazard] = _LEFT_OUT
     last[own_event] = _LEFT_OUT
     for link in range(units.starts[row], units.starts[row + 1]):
-        target, unit = units.targets[link], units.of_link[link]
+        target = units.targets[link]
+        unit = units.of_link[link]
         for hazard in hazards.listed[hazards.starts[target] : hazards.starts[target + 1]]:
             if last[hazard] == NONE:
-                census.met[met], met = hazard, met + 1
+                census.met[met] = hazard
+                met = met + 1
                 census.hits[hazard] = census.pattern[hazard] = 0
             if last[hazard] != unit and last[hazard] != _LEFT_OUT:
                 last[hazard] = unit
@@ -165,13 +179,18 @@ def meet_hazards(hazards: Hazards, units: Units, left_out: Ints, group: int, cen
 @kernel
 def _bounds(hazards: Hazards, units: Units, row: int, group: int, met: Indices, census: Census) -> tuple[float, float]:
     """The lower bound leaves the shared hazards out, and the upper takes them to be fatal."""
-    count, tolerated = unit_count(units, row), units.tolerated[row]
-    are_targets, fits_a_table = count == units.starts[row + 1] - units.starts[row], count <= LARGEST_EXACT_SHARD
+    count = unit_count(units, row)
+    tolerated = units.tolerated[row]
+    are_targets = count == units.starts[row + 1] - units.starts[row]
+    fits_a_table = count <= LARGEST_EXACT_SHARD
     fatal = shared = tabled = 0.0
     census.rate[:count] = 0.0
     for hazard in met:
-        unit, census.last[hazard] = census.last[hazard], NONE
-        chance, exposure, cause = hazards.probability[hazard], hazards.exposure[hazard], hazards.cause[hazard]
+        unit = census.last[hazard]
+        census.last[hazard] = NONE
+        chance = hazards.probability[hazard]
+        exposure = hazards.exposure[hazard]
+        cause = hazards.cause[hazard]
         if cause >= 0 and cause != group:
             shared += finite_rate(chance) + finite_rate(hazards.cause_risk[cause])
         elif census.hits[hazard] == 1 and (exposure == 1.0 or are_targets):

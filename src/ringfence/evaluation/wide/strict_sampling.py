@@ -17,9 +17,12 @@ from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads
 
-_STEPS, _STEPS_PER_TASK = 2e8, 5e6  # About half a second in all.
+# About half a second in all.
+_STEPS = 2e8
+_STEPS_PER_TASK = 5e6
 _STEPS_PER_EVENT = 10  # Besides marking its targets.
-_FEWEST_SAMPLES, _MOST_SAMPLES = 200, 1_000_000
+_FEWEST_SAMPLES = 200
+_MOST_SAMPLES = 1_000_000
 _ROUNDING = 1e-12
 
 
@@ -49,14 +52,18 @@ def narrowed(
     is_open = (high > low * (1 + _ROUNDING)) & (rows.healthy > 0)
     if not is_open.any():
         return None
-    chosen, events = np.flatnonzero(is_open), events_of(network, assignment)
+    chosen = np.flatnonzero(is_open)
+    events = events_of(network, assignment)
     fired = min(events.rates.ends[-1], len(events.rates.ends))
     steps = assignment.sizes[chosen].sum() + fired * (_STEPS_PER_EVENT + assignment.sizes.mean())
     losses = np.empty(int(np.clip(_STEPS / steps, _FEWEST_SAMPLES, _MOST_SAMPLES)))
-    traffic, stride = (rows.share * (1 - rows.dos))[chosen], 1 + int(_STEPS_PER_TASK / steps)
+    traffic = (rows.share * (1 - rows.dos))[chosen]
+    stride = 1 + int(_STEPS_PER_TASK / steps)
 
     def run(first: int) -> Ints:
-        compromised, down, hits = np.full(len(rows), -1), np.full(len(network.targets), -1), np.zeros_like(chosen)
+        compromised = np.full(len(rows), -1)
+        down = np.full(len(network.targets), -1)
+        hits = np.zeros_like(chosen)
         _draw(events, chosen, traffic, new_stream(0, first), compromised, down, hits, losses[first : first + stride])
         return hits
 
@@ -64,7 +71,9 @@ def narrowed(
     not_compromised = ((1 - rows.compromise) * (1 - rows.group_compromise))[chosen]
     cut_off[chosen] = (hits / len(losses) / not_compromised).clip(low[chosen], high[chosen])
 
-    weight, mean, margin = (rows.share * rows.healthy)[chosen], losses.mean(), margin_of(losses, traffic.sum())
+    weight = (rows.share * rows.healthy)[chosen]
+    mean = losses.mean()
+    margin = margin_of(losses, traffic.sum())
     estimate, least, most = (float(weight @ each[chosen]) for each in (cut_off, low, high))
     return Doubt(
         max(estimate - max(least * (1 - _ROUNDING), float(mean) - margin), 0.0),

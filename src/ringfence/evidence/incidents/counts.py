@@ -17,7 +17,8 @@ from ringfence.files.tables.links import names_in
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, counted, listed, quoted, unknown_choice, warn
 
-_IGNORE, _ANY = "ignore", "*"
+_IGNORE = "ignore"
+_ANY = "*"
 _POISON = re.compile(r"poison(?:[ _-](?:query|request|pill|message))?|query[ _-]of[ _-]death")
 _USUAL_KINDS = dict.fromkeys(["compromise", "compromised", "breach", "intrusion"], COMPROMISE) | dict.fromkeys(
     ["dos", "ddos", "denial of service"], DOS
@@ -54,7 +55,8 @@ def count_incidents(
     if young := int(((watched > 0) & (watched < 1)).sum()):
         notes.append(f"For {counted(young, 'access point')} that came later, only the time since then counts.")
 
-    counts, lengths = {}, {}
+    counts = {}
+    lengths = {}
     # A list that never mentions a kind is no evidence that it is rare.
     for kind in filter(({kind for _, kind, _ in matches} or {COMPROMISE}).__contains__, KINDS):
         own = [match for match in matches if match[1] == kind]
@@ -69,7 +71,8 @@ def count_incidents(
 
 
 def _totals(found: IncidentList, matches: list[_Match], rows: int, settings: Settings) -> tuple[Floats, Lengths | None]:
-    window, entries = settings.window, [entry for entry, _, _ in matches]
+    window = settings.window
+    entries = [entry for entry, _, _ in matches]
     if found.counts is not None:
         counts = [found.counts[entry] * _is_inside(found, entry, window) for entry in entries]
         return np.bincount(np.array([row for _, _, row in matches], np.int64), counts, rows).astype(np.float64), None
@@ -93,7 +96,8 @@ def _matched(
     found: IncidentList, position: Mapping[str, int], kinds: list[str | None], window: Window
 ) -> tuple[list[_Match], dict[str, int]]:
     tally = dict.fromkeys(["used", "unmatched", "of_unknown_kind", "ignored", "outside_the_period"], 0)
-    matches, strangers = list[_Match](), Counter[str]()
+    matches = list[_Match]()
+    strangers = Counter[str]()
     for entry, (cell, kind) in enumerate(zip(found.names, kinds, strict=True)):
         if kind is None or kind == _IGNORE:
             tally["ignored" if kind else "of_unknown_kind"] += 1

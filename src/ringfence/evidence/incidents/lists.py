@@ -78,7 +78,8 @@ def _from_table(source: Source, columns: Mapping[str, str]) -> IncidentList:
     lengths = lengths_in(table, title["duration"])
     table.refuse(title["duration"], starts + lengths > LATEST, "is too long; correct it")
     ends = np.where(np.isnan(ends), starts + lengths, ends)
-    names, kinds = table.texts(title["name"]), table.texts(title["kind"])
+    names = table.texts(title["name"])
+    kinds = table.texts(title["kind"])
     return IncidentList(table.label, names, kinds, title["kind"] in table, starts, ends, _counts(table, title))
 
 
@@ -103,8 +104,11 @@ def _from_series(source: Source, label: str | None, names: Collection[str]) -> I
     if not all(each.is_range for each in series):
         if any(each.labels.get(METRIC_NAME) == "ALERTS" for each in series):
             raise InputError(f"{source.label} has the alerts of one moment; save a range from /api/v1/query_range.")
-        owners, no_times = series, np.full(len(series), np.nan)
-        starts, ends, counts = no_times, no_times, np.array([np.nansum(each.values) for each in series])
+        owners = series
+        no_times = np.full(len(series), np.nan)
+        starts = no_times
+        ends = no_times
+        counts = np.array([np.nansum(each.values) for each in series])
     else:
         moments = np.unique(np.concatenate([[], *(each.moments for each in series)]))
         if len(moments) and not 0 <= moments[0] <= 2 * moments[-1] - moments[0] <= LATEST:
@@ -112,7 +116,8 @@ def _from_series(source: Source, label: str | None, names: Collection[str]) -> I
         step = np.gcd.reduce(np.rint(np.diff(moments)).astype(np.int64))
         runs = [_runs(each, float(step)) for each in series]
         owners = [each for each, own in zip(series, runs, strict=True) for _ in own]
-        (starts, ends), counts = np.concatenate([np.empty((0, 2)), *runs]).T, None
+        (starts, ends) = np.concatenate([np.empty((0, 2)), *runs]).T
+        counts = None
     tenants, kinds = ([each.labels.get(name, "") for each in owners] for name in (label, "alertname"))
     return IncidentList(source.label, tenants, kinds, False, starts, ends, counts, has_labels=True)
 
@@ -121,7 +126,9 @@ def _runs(series: Series, step: float) -> Floats:
     """Starts and ends. A value below 1, as from avg_over_time, is that share of its step."""
     moments, values = series.finite()
     if names_counter(series.labels):
-        moments, values = moments[:-1], increases(values)
-    starts, ends = moments[values > 0], (moments + step * np.minimum(values, 1))[values > 0]
+        moments = moments[:-1]
+        values = increases(values)
+    starts = moments[values > 0]
+    ends = (moments + step * np.minimum(values, 1))[values > 0]
     is_break = starts[1:] > ends[:-1]
     return np.column_stack([starts[:1].tolist() + starts[1:][is_break].tolist(), [*ends[:-1][is_break], *ends[-1:]]])

@@ -25,7 +25,8 @@ class Coverage:
 
 def watched_shares(files: list[Coverage], count: int, window: Window, seconds: float) -> Floats:
     """The share of the period in which each of ``count`` rows could be seen."""
-    shares, sensors = np.zeros(count), _by_sensor(files)
+    shares = np.zeros(count)
+    sensors = _by_sensor(files)
     for sensor in sensors:
         span = max(min(sensor.last, window.until or math.inf) - max(sensor.first, window.since or 0), 0)
         lead = f"{', '.join(sensor.labels)} spans only {spelt(span)} of the {spelt(seconds)}"
@@ -46,9 +47,7 @@ def _by_sensor(files: list[Coverage]) -> list[Coverage]:
         if file.rows:
             same = [*(each for each in sensors if each.rows & file.rows), file]
             sensors = [each for each in sensors if not each.rows & file.rows]
-            labels, rows = (
-                [label for each in same for label in each.labels],
-                set[int]().union(*(each.rows for each in same)),
-            )
+            labels = [label for each in same for label in each.labels]
+            rows = set[int]().union(*(each.rows for each in same))
             sensors.append(Coverage(labels, min(each.first for each in same), max(each.last for each in same), rows))
     return sensors

@@ -20,8 +20,10 @@ class Episodes:
     """Spans of time by counter and source. Those of one counter and source at most ``gap`` apart are one episode."""
 
     def __init__(self, counters: int, gap: float) -> None:
-        self._counters, self._gap = counters, gap
-        self._buffer, self._merged = array("q"), list[NDArray[np.void]]()
+        self._counters = counters
+        self._gap = gap
+        self._buffer = array("q")
+        self._merged = list[NDArray[np.void]]()
 
     def add(self, counter: int, source: str, start: float, end: float) -> None:
         self._buffer.extend((counter << _SOURCE_BITS | zlib.crc32(source.encode()), int(start), int(end)))
@@ -31,8 +33,10 @@ class Episodes:
     def totals(self, since: float | None = None, until: float | None = None) -> tuple[Ints, Floats]:
         """For each counter, the episodes that reach into that period, and how many of its seconds they last."""
         self._flush()
-        counts, seconds = np.zeros(self._counters, np.int64), np.zeros(self._counters)
-        first, last = float(int(since or 0)), np.inf if until is None else float(until)
+        counts = np.zeros(self._counters, np.int64)
+        seconds = np.zeros(self._counters)
+        first = float(int(since or 0))
+        last = np.inf if until is None else float(until)
         for part in range(_PARTS):
             spans = self._merge(
                 np.concatenate(

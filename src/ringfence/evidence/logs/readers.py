@@ -56,23 +56,34 @@ class _Log:
     """One tool's files, read as a stream, with a tally of what became of each line."""
 
     def __init__(self, tool: str, paths: Sequence[FilePath], inventory: Inventory, window: Window, gap: float) -> None:
-        self._tool, self._paths, self._window, self._rows = tool, paths, window, len(inventory.names)
-        self._episodes, self._strangers = Episodes(len(KINDS) * self._rows, gap), dict[str, None]()
-        self._names, self._gap, self._files = inventory.names, gap, list[Coverage]()
+        self._tool = tool
+        self._paths = paths
+        self._window = window
+        self._rows = len(inventory.names)
+        self._episodes = Episodes(len(KINDS) * self._rows, gap)
+        self._strangers = dict[str, None]()
+        self._names = inventory.names
+        self._gap = gap
+        self._files = list[Coverage]()
         self.tally = dict.fromkeys(["used", "unmatched", "ignored", "outside_the_period", "unreadable"], 0)
 
     def events(self, shape: Any) -> Iterator[tuple[Any, float, set[int]]]:
         """Each with its moment, and the rows that its file has mentioned, for the caller to add to."""
-        decode, is_unlimited = msgspec.json.Decoder(shape).decode, self._window == (None, None)
+        decode = msgspec.json.Decoder(shape).decode
+        is_unlimited = self._window == (None, None)
         for path in self._paths:
-            good, bad, reason, file = 0, 0, "", Coverage([name_of(path)])
+            good = 0
+            bad = 0
+            reason = ""
+            file = Coverage([name_of(path)])
             self._files.append(file)
             for line in lines_of(path):
                 try:
                     event = decode(line or b"")
                     when = iso_moment(event.timestamp)
                 except (ValueError, msgspec.DecodeError, RecursionError) as error:
-                    bad, reason = bad + 1, reason or reason_of(error)
+                    bad = bad + 1
+                    reason = reason or reason_of(error)
                     if not good and bad > _MOST_UNREADABLE_AT_START:
                         break
                     continue
@@ -108,7 +119,8 @@ class _Log:
                 f"{label}: {counted(self.tally['unmatched'], unit)} matched no sensor or address in the inventory, "
                 f"such as those at {listed(list(self._strangers))}."
             )
-        first, last = min(file.first for file in self._files), max(file.last for file in self._files)
+        first = min(file.first for file in self._files)
+        last = max(file.last for file in self._files)
         if self.tally["outside_the_period"] and not self._window.meets(first, last):
             raise InputError(f"All of {label} lies outside the period of `since` and `until`; correct them.")
         # Silence in a short log says little, and the prior alone over a few minutes would be a huge rate.
@@ -122,7 +134,8 @@ class _Log:
         since_arrival = share_since(arrivals, self._window.end(last), seconds)
         since_arrival[(since_arrival == 0) & (sum(counts.values()) > 0)] = 1.0  # Its events show that it was there.
 
-        notes, lengths = [f"{self._tool} over {period}: of its lines, {tally_words(self.tally)}."], {}
+        notes = [f"{self._tool} over {period}: of its lines, {tally_words(self.tally)}."]
+        lengths = {}
         if spans[DOS].any():
             lengths[DOS] = Lengths(spans[DOS] + self._gap * counts[DOS], self._gap, is_harm=False)
             notes.append(f"A flood counts as one more attempt for every {spelt(self._gap)} that it goes on.")
@@ -135,7 +148,8 @@ def read_cowrie(
     paths: Sequence[FilePath], inventory: Inventory, arrivals: Floats, window: Window, gap: float
 ) -> EventCounts:
     """Sessions match by ``sensor`` (or else the row's name), or by address. Even a login is only to the decoy."""
-    log, by_sensor = _Log("Cowrie", paths, inventory, window, gap), defaultdict(list)
+    log = _Log("Cowrie", paths, inventory, window, gap)
+    by_sensor = defaultdict(list)
     for row, (sensor, name) in enumerate(zip(inventory.sensors, inventory.names, strict=True)):
         by_sensor[sensor or name].append(row)
     for event, when, mentioned in log.events(_CowrieEvent):
@@ -156,11 +170,15 @@ def read_suricata(
     A row with no IP address takes all the alerts of its ``sensor``.
     """
     log = _Log("Suricata", paths, inventory, window, gap)
-    with_ip, by_sensor, senders = inventory.rows_with_ip(), defaultdict(list), dict[str, None]()
+    with_ip = inventory.rows_with_ip()
+    by_sensor = defaultdict(list)
+    senders = dict[str, None]()
     for row, sensor in enumerate(inventory.sensors):
         if sensor and row not in with_ip:
             by_sensor[sensor].append(row)
-    rows_at, visible, mild = inventory.rows_at, len(with_ip.union(*by_sensor.values())), 0
+    rows_at = inventory.rows_at
+    visible = len(with_ip.union(*by_sensor.values()))
+    mild = 0
     for event, when, mentioned in log.events(_SuricataEvent):
         if len(mentioned) < visible:
             mentioned.update(rows_at(event.dest_ip or ""), rows_at(event.src_ip or ""), by_sensor.get(event.host, ()))

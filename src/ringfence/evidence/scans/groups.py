@@ -39,7 +39,8 @@ def move_shared_risk(gathered: Gathered, rate: Rate, sharing: list[list[int]]) -
 
 def _grouped(gathered: Gathered, rate: Rate, sharing: list[list[int]], share: float) -> Rate:
     inventory = gathered.inventory
-    count, scans = len(inventory.names), inventory.table.texts("scan")
+    count = len(inventory.names)
+    scans = inventory.table.texts("scan")
     groups = inventory.columns.pop("group", [None] * count)
     risks = inventory.columns.pop("group_compromise", [None] * count)
     together = probability_of(share * rate.mean, gathered.settings.recovery)

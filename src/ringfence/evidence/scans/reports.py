@@ -119,7 +119,8 @@ class _Catalogue(Struct):
 
 def read_scan(path: FilePath) -> Findings | None:
     """None if the scan did not look for vulnerabilities."""
-    source, what = read_unzipped(path), "a Trivy or Grype report in JSON"
+    source = read_unzipped(path)
+    what = "a Trivy or Grype report in JSON"
     report = decoded(source, _Report | list[_TrivyResult] | None, what)
     if not isinstance(report, _Report):  # Old Trivy wrote a bare list, or null.
         if any(result.target is None and result.vulnerabilities is None for result in report or ()):
@@ -192,7 +193,9 @@ def _hidden_for_no_fix(ignored: list[_GrypeMatch], label: str) -> list[_GrypeMat
 
 def _grype(matches: list[_GrypeMatch], label: str) -> Findings:
     groups = [[match.vulnerability, *(match.related_vulnerabilities or ())] for match in matches]
-    scores, exploited, names = dict[str, float](), set[str](), []
+    scores = dict[str, float]()
+    exploited = set[str]()
+    names = []
     for group in groups:
         names.append(
             [flaw.id for flaw in group] + [score.cve for flaw in group for score in flaw.epss or () if score.cve]

@@ -120,7 +120,8 @@ def _doubt_unsupported(by_row: dict[int, _Scored], names: tuple[str, ...], mean:
 
 
 def _scored(findings: Findings, scores: dict[str, float], exploited: set[str], kev_floor: float) -> _Scored:
-    chances, known = {}, findings.flaws & exploited | findings.flaws & findings.exploited
+    chances = {}
+    known = findings.flaws & exploited | findings.flaws & findings.exploited
     for flaw in sorted(findings.flaws):
         score = scores.get(flaw, findings.scores.get(flaw))
         if flaw in known:

@@ -12,7 +12,8 @@ from ringfence.model.history import History, rows_for
 
 
 def add_forecast(gathered: Gathered) -> None:
-    options, names = gathered.options, gathered.inventory.names
+    options = gathered.options
+    names = gathered.inventory.names
     if options.traffic is not None:
         raise InputError("`traffic` and `history` both give the traffic; leave one out.")
     history = gathered.history

@@ -98,8 +98,10 @@ def read_traffic(path: FilePath, label: str | None, inventory: Inventory) -> Tra
     """Each row's traffic, and notes. A series belongs to the row whose name, or else address, its ``label`` has."""
     file = name_of(path)
     series, label = labelled_series(path, label, set(inventory.names))
-    row_of, whole = _matcher(inventory, file), _range_of(series)
-    by_row, strangers = defaultdict[int, list[Series]](list), dict[str, None]()
+    row_of = _matcher(inventory, file)
+    whole = _range_of(series)
+    by_row = defaultdict[int, list[Series]](list)
+    strangers = dict[str, None]()
     for each in series:
         value = each.labels.get(label, "")
         if (row := row_of(value)) is None:
@@ -115,7 +117,8 @@ def read_traffic(path: FilePath, label: str | None, inventory: Inventory) -> Tra
             f"{file} has no usable traffic for anyone in the inventory{found}. Check `label` and the query."
         )
     typical = total / len(seen)
-    traffic, arrivals = [typical] * len(inventory.names), np.zeros(len(inventory.names))
+    traffic = [typical] * len(inventory.names)
+    arrivals = np.zeros(len(inventory.names))
     for row, measured in seen.items():
         traffic[row] = measured.trust * measured.amount + (1 - measured.trust) * typical
         arrivals[row] = measured.arrival or 0.0
@@ -148,7 +151,8 @@ def _notes(series: list[Series], label: str, has_newcomers: bool) -> list[str]:
 
 
 def _matcher(inventory: Inventory, file: str) -> Callable[[str], int | None]:
-    by_name, by_address = {name: row for row, name in enumerate(inventory.names)}, defaultdict[str, set[int]](set)
+    by_name = {name: row for row, name in enumerate(inventory.names)}
+    by_address = defaultdict[str, set[int]](set)
     for row, text in enumerate(inventory.addresses):
         for part in text.replace(",", " ").split():
             by_address[part].add(row)

@@ -20,7 +20,8 @@ class Amounts:
     """Numbers of 0 or more. Cells like 1,234 are taken for decimals, until ``settle`` has seen all the evidence."""
 
     def __init__(self, *, absent_is_zero: bool, advice: str = "") -> None:
-        self._absent_is_zero, self._advice = absent_is_zero, advice
+        self._absent_is_zero = absent_is_zero
+        self._advice = advice
         self.marks: set[str] = set()
         self._has_commas = False
         self._unit: str | None = None
@@ -44,7 +45,9 @@ class Amounts:
                 if self._unit not in (None, unit):
                     raise part.error(*located(at), f"{quoted(cells[at])} {mixed_units(self._unit or '', unit)}")
                 self._unit = unit
-            cells, text, numbers = bare, "\n".join(bare), parse_numbers(bare, None) * scales
+            cells = bare
+            text = "\n".join(bare)
+            numbers = parse_numbers(bare, None) * scales
         if (wrong := first_true(~np.isfinite(numbers))) is not None:
             raise part.error(*located(wrong), why_no_number(cells[wrong]) + self._advice)
         if (wrong := first_true(numbers < 0)) is not None:

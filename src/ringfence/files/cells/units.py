@@ -30,7 +30,8 @@ def without_units(cells: Sequence[str]) -> WithoutUnits:
         if match := _AMOUNT.fullmatch(cell):
             number, prefix, unit = match.groups("")
             if prefix or unit:
-                result.cells[index], result.scales[index] = number, _SCALES[prefix]
+                result.cells[index] = number
+                result.scales[index] = _SCALES[prefix]
             if number.strip("0.,"):
                 result.first_with.setdefault(unit, index)
     return result

@@ -60,7 +60,8 @@ def evident_encoding(data: bytes) -> str | None:
             return encoding
     # Without a mark, UTF-16 shows in the zero half of each Latin letter.
     start = data[:200]
-    even, odd = start[::2].count(0), start[1::2].count(0)
+    even = start[::2].count(0)
+    odd = start[1::2].count(0)
     if abs(even - odd) > len(start) / 3:
         return "utf-16-be" if even > odd else "utf-16-le"
     return None

@@ -66,7 +66,8 @@ def _is_ours(entry: Path, is_ours: Callable[[Path], bool]) -> bool:
 
 def _swap(folder: Path, stage: Path, contents: Mapping[str, str], ours: set[str], stale: tuple[str, ...]) -> None:
     """All that can fill a disk comes first. Then each file changes in one step, and an error puts them all back."""
-    new, old = make_folder(stage / "new"), make_folder(stage / "old")
+    new = make_folder(stage / "new")
+    old = make_folder(stage / "old")
     for name, text in contents.items():
         write_new(new / name, text.encode())
     for name in ours:

@@ -18,7 +18,9 @@ _GZIP = b"\x1f\x8b"
 
 
 def read_unzipped(path: FilePath) -> Source:
-    label, content = name_of(path), BytesIO()  # Joining a list of blocks would take twice the memory.
+    # Joining a list of blocks would take twice the memory.
+    label = name_of(path)
+    content = BytesIO()
     try:
         with bulk_reading(label):
             for block in _blocks(path):

@@ -24,8 +24,10 @@ _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 _HEADER_BYTES = 2**20
 # A part is small enough to stay in the processor's cache, yet has many rows even if the table is wide.
-_BLOCK_CHARACTERS, _BLOCK_CHARACTERS_PER_COLUMN = 2**17, 128
-_BATCH_ROWS, _BATCH_CELLS = 512, 2**19
+_BLOCK_CHARACTERS = 2**17
+_BLOCK_CHARACTERS_PER_COLUMN = 128
+_BATCH_ROWS = 512
+_BATCH_CELLS = 2**19
 _VISIBLE = bytes(range(ord("!"), ord("~") + 1))
 _PADDING = b" \t" + bytes(range(128, 256))  # Beyond ASCII there are other spaces.
 _DOS_END_OF_FILE = b"\x1a"
@@ -33,7 +35,8 @@ _DOS_END_OF_FILE = b"\x1a"
 
 def read_delimited(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
     """The table in parts, of which the first is empty."""
-    label, data = source.label, source.data if is_utf8(source.data) else as_utf8(source)
+    label = source.label
+    data = source.data if is_utf8(source.data) else as_utf8(source)
     if data.endswith(_DOS_END_OF_FILE):
         data = data[:-1]
     lines = max(data.count(b"\n"), data.count(b"\r"))
@@ -43,7 +46,8 @@ def read_delimited(source: Source, columns: Columns, most_rows: int) -> Iterator
     if not header.found:
         refuse_other_text(data, label)
         if aligned := from_aligned(data, columns, label):
-            data, (delimiter, header) = aligned, _find_layout(aligned, columns)
+            data = aligned
+            (delimiter, header) = _find_layout(aligned, columns)
     positions = locate_columns(header, columns, label)
     width = len(header.titles)
     require_extent(label, lines, max(lines * width, data.count(delimiter.encode())), most_rows)
@@ -136,7 +140,10 @@ class _RowShape:
     """Brings rows to the header's width, where that cannot put a value in the wrong column."""
 
     def __init__(self, label: str, delimiter: str, width: int, least: int) -> None:
-        self.label, self.delimiter, self.width, self.least = label, delimiter, width, least
+        self.label = label
+        self.delimiter = delimiter
+        self.width = width
+        self.least = least
         self.has_plain_rows = False
         self.first_padded: InputError | None = None
 

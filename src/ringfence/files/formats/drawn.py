@@ -53,7 +53,8 @@ def _aligned_rows(lines: list[str], gap: re.Pattern[str], label: str) -> list[li
     if all(len(row) in (0, len(rows[0])) for row in rows):
         return rows
     # Some cells are blank or hold spaces, so cut where every line has a space.
-    indent, cuts = len(lines[0]) - len(lines[0].lstrip()), [0]
+    indent = len(lines[0]) - len(lines[0].lstrip())
+    cuts = [0]
     for between in gap.finditer(lines[0].rstrip(), indent):
         free = [at for at in range(*between.span()) if all(line[at : at + 1] in ("", " ") for line in lines)]
         if not free:

@@ -84,7 +84,8 @@ def _fault_within(value: object, shape: Any, path: str) -> InputError:
 
 def _first_misfit(items: list[object], shape: Any) -> int:
     """By halving, since a column may have millions of items."""
-    start, stop = 0, len(items)
+    start = 0
+    stop = len(items)
     while stop - start > 1:
         middle = (start + stop) // 2
         try:

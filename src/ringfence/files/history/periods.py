@@ -70,7 +70,8 @@ def _compact_moments(texts: Sequence[str]) -> list[float] | None:
 
 
 def _moments(texts: Sequence[str], is_number: list[bool], complaint: Complaint) -> Floats:
-    day_first, moments = is_day_first(texts), []
+    day_first = is_day_first(texts)
+    moments = []
     for index, text in enumerate(texts):
         if not is_number[index]:
             try:
@@ -86,7 +87,8 @@ def _moments(texts: Sequence[str], is_number: list[bool], complaint: Complaint) 
 
 def _numbered(numbers: Floats, texts: Sequence[str], file: str) -> Periods:
     points, first, rank = np.unique(numbers, return_index=True, return_inverse=True)
-    labels, gaps = [texts[index] for index in first], np.diff(points)
+    labels = [texts[index] for index in first]
+    gaps = np.diff(points)
     if not len(gaps) or all(map(_YEAR_AND_COUNT.fullmatch, labels)):
         return Periods(labels, rank)
     are_whole = (points % 1 == 0).all() and np.abs(points).max() < 2**53
@@ -99,7 +101,8 @@ def _numbered(numbers: Floats, texts: Sequence[str], file: str) -> Periods:
 
 def _arranged(moments: Floats, texts: Sequence[str], file: str, complaint: Complaint) -> Periods:
     points, first, rank = np.unique(moments.round(3), return_index=True, return_inverse=True)
-    labels, gaps = [texts[index] for index in first], np.diff(points)
+    labels = [texts[index] for index in first]
+    gaps = np.diff(points)
     if not len(gaps):
         return Periods(labels, rank)
     months = np.rint(gaps / _MONTH)
@@ -129,7 +132,8 @@ def _arranged(moments: Floats, texts: Sequence[str], file: str, complaint: Compl
 def _step(gaps: Floats) -> float | None:
     """The longest step of which every gap is a multiple, but for jitter and daylight saving."""
     usual = float(np.sort(gaps)[len(gaps) // 2])
-    shortest, common = float(gaps.min()), float(np.gcd.reduce(np.rint(gaps * 1000).astype(np.int64))) / 1000
+    shortest = float(gaps.min())
+    common = float(np.gcd.reduce(np.rint(gaps * 1000).astype(np.int64))) / 1000
     # Jitter and daylight saving hide a round step, so rounded ones are tried too.
     rounded = [round(shortest / unit) * unit for unit in (DAY, HOUR, _SHORTEST_EVIDENT_STEP)]
     for step in filter(None, (rounded[0], usual, *rounded[1:], shortest, DAY, common)):

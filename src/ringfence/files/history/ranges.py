@@ -34,12 +34,14 @@ def range_history(file: str, series: list[Series], label: str | None) -> History
     require_history_size(len(row_of), len(periods.labels))
 
     traffic = np.zeros((len(row_of), len(periods.labels)))
-    placed, columns = moments[:0], periods.columns[:0]
+    placed = moments[:0]
+    columns = periods.columns[:0]
     for each in series:
         when, values = each.finite()
         row = traffic[row_of[each.labels[label]]]
         if not np.array_equal(when, placed):  # Most series have the same moments as the one before.
-            placed, columns = when, periods.columns[np.searchsorted(moments, when)]
+            placed = when
+            columns = periods.columns[np.searchsorted(moments, when)]
             if not np.diff(columns).all():
                 raise InputError(f"{file}: {described_series(each)} has two samples for one moment; {_ADVICE}.")
         if not each.is_counter:

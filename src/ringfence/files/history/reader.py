@@ -90,7 +90,8 @@ def _read(path: FilePath | Source | Frame, label: str | None) -> History:
     if isinstance(given, Source) and (
         is_prometheus(given.data) or (is_json_object(given.data) and not is_records(given.data))
     ):
-        file, series = given.label, read_series(given)
+        file = given.label
+        series = read_series(given)
         del given
         return range_history(file, series, label)
     parts = table_parts(given, _COLUMNS, _ARGUMENT)

@@ -18,7 +18,9 @@ _IF_LONG = ". If each row is for one tenant, the table needs the columns 'name' 
 def wide_history(header: Table, tables: Iterable[Table], label: str | None) -> History:
     name_at = _tenant_names(header, label)
     reader = Amounts(absent_is_zero=True, advice=_IF_LONG)
-    texts, blocks, places = list[str](), [], list[tuple[Table, int]]()
+    texts = list[str]()
+    blocks = []
+    places = list[tuple[Table, int]]()
     for table in tables:
         texts += table.texts("period")
         require_history_size(len(name_at), len(texts))
@@ -48,7 +50,8 @@ def wide_history(header: Table, tables: Iterable[Table], label: str | None) -> H
 
 def _tenant_names(header: Table, label: str | None) -> dict[int, str]:
     """By position. Series that differ only in other labels have the same name, and add up."""
-    titles, first_at = header.other_titles(), dict[str, int]()
+    titles = header.other_titles()
+    first_at = dict[str, int]()
     for position, title in titles.items():
         if first_at.setdefault(title, position) != position:
             problem = f"columns {first_at[title] + 1} and {position + 1} both have this title; remove or rename one"

@@ -167,7 +167,8 @@ def _rows_of(kind: type[_Rows], section: str, columns: dict[str, Any]) -> _Rows:
 
 
 def _assignment_of(network: Network, section: dict[str, list[int]]) -> Assignment:
-    sizes, members = np.array(section["sizes"], np.int64), np.array(section["targets"], np.int64)
+    sizes = np.array(section["sizes"], np.int64)
+    members = np.array(section["targets"], np.int64)
     require_link_count(len(members))
     if len(sizes) != len(network.access_points) or sizes.sum() != len(members):
         raise InputError("assignment.sizes: needs one size per access point, adding up to the targets listed")

@@ -15,8 +15,11 @@ from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
 _COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
 # About half of a gauge's changes are falls, and a counter falls only when it is reset.
-_GAUGE_FALLS, _COUNTER_FALLS = 0.25, 0.1
-_FEWEST_FALLS, _FEWEST_RISES = 3, 7  # Fewer may well come by chance.
+_GAUGE_FALLS = 0.25
+_COUNTER_FALLS = 0.1
+# Fewer may well come by chance.
+_FEWEST_FALLS = 3
+_FEWEST_RISES = 7
 _MOST_LABELS_SHOWN = 10  # The user picks one, so more are shown than in other lists.
 
 

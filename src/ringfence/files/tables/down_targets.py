@@ -55,7 +55,8 @@ def _from_up(source: Source, targets: Targets) -> list[str]:
     """A target is down if the last sample of any of its series is 0."""
     series = [each for each in read_series(source) if len(each.finite()[1])]
     target_of = _matcher(targets)
-    is_down, strangers = dict[str, bool](), list[Series]()
+    is_down = dict[str, bool]()
+    strangers = list[Series]()
     for each in series:
         has_fallen = each.finite()[1][-1] == 0
         if name := next(filter(None, map(target_of.get, _spellings(each))), None):

@@ -20,7 +20,8 @@ NO_ROW = 0
 _LONGEST_TITLE = 200
 _SPACING = re.compile(r"[\s_.\-\u200b\ufeff]+")
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
-_MISSPELT, _SIMILAR = 0.83, 0.75
+_MISSPELT = 0.83
+_SIMILAR = 0.75
 
 
 class MissingColumnError(InputError):
@@ -182,7 +183,8 @@ def _question_lookalikes(titles: list[str], column: str, place: str) -> None:
 
 
 def is_misspelt(title: str, column: str) -> bool:
-    typed, meant = "".join(_words(title)), "".join(_words(column))
+    typed = "".join(_words(title))
+    meant = "".join(_words(column))
     if typed in (meant, meant + "s") or sorted(typed) == sorted(meant):
         return True
     is_other_word = _mentions(title, column) or _mentions(column, title)

@@ -171,7 +171,8 @@ def _from_metrics(source: Source, network: Network | None) -> Table:
     frame = {label: _values(series, label) for column, label in meant.items() if column}
     if network is not None:
         if "access_point" not in meant and (owner := label_naming(series, network.access_points.position)):
-            frame["access_point"], meant["access_point"] = _values(series, owner), owner
+            frame["access_point"] = _values(series, owner)
+            meant["access_point"] = owner
         by_address = dict(zip(network.targets.address, network.targets.names, strict=True)) | {"": ""}
         by_address |= {name: name for name in network.targets.names}
         label = meant.get("target") or label_naming(series, by_address, besides=meant.get("access_point"))

@@ -123,7 +123,8 @@ def _sizes(table: Table) -> dict[str, Floats]:
     is_percent = np.array([cell.endswith("%") for cell in table.cells("shard_size")], np.bool_)
     is_wrong = is_given & ((sizes < 1) | (sizes % 1 != 0) | is_percent)
     table.refuse("shard_size", is_wrong, "is no number of targets; give a whole number from 1, or leave it blank")
-    least, most = _limits(table, "min_targets", UNSET), _limits(table, "max_targets", UNSET)
+    least = _limits(table, "min_targets", UNSET)
+    most = _limits(table, "max_targets", UNSET)
     is_outside = (sizes < least) | ((sizes > most) & (most != UNSET))
     table.refuse("shard_size", is_outside, "is outside the row's min_targets and max_targets; change one of them")
     return {"min_targets": np.where(is_given, sizes, least), "max_targets": np.where(is_given, sizes, most)}

@@ -106,7 +106,8 @@ class Table:
         return [(title, self._as_typed(self.cells(position))) for position, title in self.other_titles().items()]
 
     def other_titles(self) -> dict[int, str]:
-        wanted, titles = set(self._grid.positions.values()), self._grid.header.titles
+        wanted = set(self._grid.positions.values())
+        titles = self._grid.header.titles
         return {position: unguarded(title) for position, title in enumerate(titles) if title and position not in wanted}
 
     def skipped(self) -> list[tuple[str, list[str] | None]]:
@@ -227,7 +228,8 @@ class Table:
         if not marks and self._grid.delimiter != ";" and not has_commas:
             return "."
         if len(marks) != 1:
-            whole, decimal = cell.replace(own_mark, ""), cell.replace(",", ".")
+            whole = cell.replace(own_mark, "")
+            decimal = cell.replace(",", ".")
             problem = f"is ambiguous; write {whole} if it has a thousands separator, or {decimal}0 if decimals"
             raise self.error(index, column, f"{quoted(cell)} {problem}")
         mark = marks.pop()

@@ -40,11 +40,13 @@ def _moves_by_row(network: Network, assignment: Assignment, previous: Links) -> 
 
 
 def _violations(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[tuple[str, str]]:
-    names, targets = network.access_points.names, network.targets
+    names = network.access_points.names
+    targets = network.targets
 
     def first_link(links: Assignment, wrong: Flags, problem: str) -> Iterator[str]:
         if (link := first_true(wrong)) is not None:
-            owner, target = names[links.owners[link]], targets.names[links.members[link]]
+            owner = names[links.owners[link]]
+            target = targets.names[links.members[link]]
             yield f"the link from {quoted(owner)} to {quoted(target)} {problem}"
 
     def under(name: str, problems: Iterator[str]) -> Iterator[tuple[str, str]]:
@@ -86,7 +88,8 @@ def _outside_its_pool(network: Network, assignment: Assignment) -> Iterator[str]
     if len(pools) == 1:
         return
     if (link := first_true(of_row[assignment.owners] != of_target[assignment.members])) is not None:
-        row, target = assignment.owners[link], assignment.members[link]
+        row = assignment.owners[link]
+        target = assignment.members[link]
         yield (
             f"{quoted(network.access_points.names[row])} is in {pool_named(pools[of_row[row]])}, and its target "
             f"{quoted(network.targets.names[target])} in {pool_named(pools[of_target[target]])}"
@@ -101,7 +104,8 @@ def _overlapping(network: Network, assignment: Assignment, most: int) -> Iterato
 
 
 def _overused(network: Network, assignment: Assignment) -> Iterator[str]:
-    names, most = network.targets.names, network.targets.max_users
+    names = network.targets.names
+    most = network.targets.max_users
     if (most == UNSET).all():
         return
     users = np.bincount(assignment.members, minlength=len(names))
@@ -137,11 +141,14 @@ def _overloaded(network: Network, assignment: Assignment, max_load: float) -> It
 
 def _wrong_size(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[str]:
     """A row's own limits always hold. An end that it leaves open is the usual one, unless that passes its other."""
-    rows, sizes = network.access_points, assignment.sizes
-    usual_least, usual_most = 1, len(network.targets)
+    rows = network.access_points
+    sizes = assignment.sizes
+    usual_least = 1
+    usual_most = len(network.targets)
     if constraints.shard_size is not None:
         usual_least = usual_most = constraints.shard_size
-    has_min, has_max = rows.min_targets != UNSET, rows.max_targets != UNSET
+    has_min = rows.min_targets != UNSET
+    has_max = rows.max_targets != UNSET
     least = np.select([has_min, has_max], [rows.min_targets, np.minimum(usual_least, rows.max_targets)], usual_least)
     most = np.select([has_max, has_min], [rows.max_targets, np.maximum(usual_most, rows.min_targets)], usual_most)
 
@@ -155,7 +162,9 @@ def _wrong_size(network: Network, assignment: Assignment, constraints: Constrain
 
 
 def _below_its_quorum(network: Network, assignment: Assignment) -> Iterator[str]:
-    rows, sizes, quorum = network.access_points, assignment.sizes, quorums_of(network)
+    rows = network.access_points
+    sizes = assignment.sizes
+    quorum = quorums_of(network)
     if (row := first_true((sizes > 0) & (sizes < quorum))) is not None:
         has = counted(sizes[row], "target")
         yield f"{quoted(rows.names[row])} has {has}, too few for its quorum of {quorum[row]}"
@@ -163,11 +172,15 @@ def _below_its_quorum(network: Network, assignment: Assignment) -> Iterator[str]
 
 def _unevenly_spread(network: Network, assignment: Assignment) -> Flags:
     """Over the zones in which the row's pool has targets."""
-    rows, zone_index, pools = len(network.access_points), network.targets.zone_index, pools_of(network)
-    fewest, most = assignment.sizes, np.zeros(rows, np.int64)
+    rows = len(network.access_points)
+    zone_index = network.targets.zone_index
+    pools = pools_of(network)
+    fewest = assignment.sizes
+    most = np.zeros(rows, np.int64)
     zone_of_link = zone_index[assignment.members]
     for zone in range(len(network.targets.zones)):
         in_zone = np.bincount(assignment.owners[zone_of_link == zone], minlength=rows)
         is_open = np.bincount(pools.of_target[zone_index == zone], minlength=len(pools.names))[pools.of_row] > 0
-        fewest, most = np.where(is_open, np.minimum(fewest, in_zone), fewest), np.maximum(most, in_zone)
+        fewest = np.where(is_open, np.minimum(fewest, in_zone), fewest)
+        most = np.maximum(most, in_zone)
     return most - fewest > 1

@@ -24,13 +24,15 @@ def _by_subsets(assignment: Assignment, sizes: list[int], most: int) -> tuple[in
     """Such rows have the same subset of ``most + 1`` targets."""
     if not sizes:
         return None
-    owners, subsets = [], []
+    owners = []
+    subsets = []
     for size in sizes:
         rows = np.flatnonzero(assignment.sizes == size)
         for places in combinations(range(size), most + 1):
             owners.append(rows)
             subsets.append(assignment.members[assignment.offsets[rows, None] + places])
-    owner, subset = np.concatenate(owners), np.concatenate(subsets)
+    owner = np.concatenate(owners)
+    subset = np.concatenate(subsets)
     order = np.lexsort(subset.T)
     twin = first_true((subset[order[1:]] == subset[order[:-1]]).all(axis=1))
     return None if twin is None else (int(owner[order[twin]]), int(owner[order[twin + 1]]))
@@ -43,7 +45,8 @@ def _by_products(assignment: Assignment, rows: Ints, most: int) -> tuple[int, in
     from scipy.sparse import csr_array
 
     links = csr_array((np.ones(len(assignment.members), np.int32), assignment.members, assignment.offsets))
-    by_target, step = links.T.tocsr(), max(_PAIRS_AT_ONCE // len(assignment), 1)
+    by_target = links.T.tocsr()
+    step = max(_PAIRS_AT_ONCE // len(assignment), 1)
     for first in range(0, len(rows), step):
         chosen = rows[first : first + step]
         shared = (links[chosen] @ by_target).tocoo()

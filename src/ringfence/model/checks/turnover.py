@@ -18,7 +18,8 @@ class Turnover(NamedTuple):
 
 
 def turnover(network: Network, previous: Links) -> Turnover:
-    rows, targets = network.access_points, network.targets
+    rows = network.access_points
+    targets = network.targets
     used = dict.fromkeys(target for shard in previous.values() for target in shard)
     return Turnover(
         [name for name in rows.names if name not in previous],

@@ -32,7 +32,8 @@ def labels(names: Sequence[str], most_bytes: int) -> Labels:
 
 
 def payload(figures: ReportFigures, names: list[str], target_names: list[str]) -> str:
-    result, certain = figures.result, figures.certainties
+    result = figures.result
+    certain = figures.certainties
     shards: dict[bytes, int] = {}
     shard_of = [shards.setdefault(result.assignment.shard(row).tobytes(), len(shards)) for row in range(len(names))]
     columns = {

@@ -17,7 +17,8 @@ from ringfence.version import VERSION
 _STYLES = ("page.css", "figures.css")
 _SCRIPTS = ("fleet.js", "text.js", "table.js", "scenario.js")
 # Room for the most rows that a report holds, at the shortest that names are cut to.
-_BYTES_FOR_ACCESS_POINT_NAMES, _BYTES_FOR_TARGET_NAMES = 2_500_000, 300_000
+_BYTES_FOR_ACCESS_POINT_NAMES = 2_500_000
+_BYTES_FOR_TARGET_NAMES = 300_000
 
 
 def render(figures: ReportFigures) -> str:

@@ -53,7 +53,8 @@ def _span(periods: tuple[str, str]) -> str:
 
 
 def _findings(windows: tuple[Window, ...], max_load: float | None) -> list[str]:
-    promised, realised = fmean(each.promised for each in windows), fmean(each.collateral for each in windows)
+    promised = fmean(each.promised for each in windows)
+    realised = fmean(each.collateral for each in windows)
     findings = [
         f"On average, the plans promised a collateral of {percent(promised)}, and realised {percent(realised)}."
     ]
@@ -61,7 +62,8 @@ def _findings(windows: tuple[Window, ...], max_load: float | None) -> list[str]:
         findings.append("Expect a plan for this fleet to do clearly worse than its summary says.")
     if lost := sum(each.collateral > each.shuffle_collateral for each in windows):
         findings.append(f"Shuffle sharding did better in {lost} of {counted(len(windows), 'window')}.")
-    peak, theirs = max(each.peak_load for each in windows), max(each.shuffle_peak_load for each in windows)
+    peak = max(each.peak_load for each in windows)
+    theirs = max(each.shuffle_peak_load for each in windows)
     findings.append(f"The peak load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding.")
     if max_load is None and peak > theirs:
         findings.append("Give --max-load to keep that down.")

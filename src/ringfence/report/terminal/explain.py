@@ -20,13 +20,18 @@ from ringfence.report.terms import terms_of
 from ringfence.report.words import EVENTS, some_of
 
 # So that each view fits on a screen; the JSON has everything.
-_ROWS, _TARGET_ROWS, _USER_ROWS = 8, 5, 16
-_MOST_WEIGHTIEST, _MOST_OF_SHARD = 4, 32
+_ROWS = 8
+_TARGET_ROWS = 5
+_USER_ROWS = 16
+_MOST_WEIGHTIEST = 4
+_MOST_OF_SHARD = 32
 _CLOSE_DIGITS = 4  # One removal from a large fleet shows only in the fourth.
 
 
 def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[RenderableType | None]:
-    rows, targets, figures = plan.network.access_points, plan.network.targets, found.evaluation
+    rows = plan.network.access_points
+    targets = plan.network.targets
+    figures = found.evaluation
     terms = terms_of(plan)
     hardening = [
         [
@@ -117,8 +122,10 @@ def close_up_sections(
 
 
 def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail) -> list[RenderableType | None]:
-    rows, figures = plan.network.access_points, found.evaluation
-    row, terms = rows.position[name], terms_of(plan)
+    rows = plan.network.access_points
+    figures = found.evaluation
+    row = rows.position[name]
+    terms = terms_of(plan)
     shard = some_of(detail.shard, _MOST_OF_SHARD)
     by_size = ", ".join(
         f"{count:,} on {terms.targets(shared)}" for shared, count in Counter(detail.overlaps.values()).items()

@@ -9,7 +9,8 @@ _MOST_NAMES = 4  # Enough to show how the files are named.
 
 def export_text(export: Export, folder: str) -> str:
     """Plain lines, so that a long path is never wrapped."""
-    files, removed = list(export.files.values()), export.removed
+    files = list(export.files.values())
+    removed = export.removed
     lines = [f"Wrote {counted(len(files), 'file')} in {folder}: {some_of(files, _MOST_NAMES, 'the folder')}."]
     if removed:
         lines.append(

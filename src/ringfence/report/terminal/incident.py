@@ -18,7 +18,11 @@ if TYPE_CHECKING:
     from ringfence.analysis.incident.diagnosis import Diagnosis
     from ringfence.analysis.incident.rescue import Rescue
 
-_MOST_SUSPECTS, _MOST_OTHERS, _MOST_LOADS, _MOST_NAMES = 8, 4, 5, 20  # So that it all fits on a screen.
+# So that it all fits on a screen.
+_MOST_SUSPECTS = 8
+_MOST_OTHERS = 4
+_MOST_LOADS = 5
+_MOST_NAMES = 20
 _ALIKE = "These have the same targets down, so only their usual compromise ranks them"
 _LEAST_SHOWN = 0.001  # Of a chance; but the first suspect is always shown.
 
@@ -54,7 +58,9 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
 
 
 def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, float]) -> RenderableType | None:
-    rows, down, cells = plan.network.access_points, set(found.down), list[list[str]]()
+    rows = plan.network.access_points
+    down = set(found.down)
+    cells = list[list[str]]()
     for name, chance in chances.items():
         if cells and chance < _LEAST_SHOWN:
             break
@@ -78,7 +84,8 @@ def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
     if not found.suspects:
         nothing = line(terms_of(old)("No access point is cut off, so there is nothing to rescue."), "bold")
         return [nothing, loads_section(old, found.loads)]
-    rows, moves = old.network.access_points, counted(found.plan.moves or 0, "new link")
+    rows = old.network.access_points
+    moves = counted(found.plan.moves or 0, "new link")
     order = sorted(found.rescued, key=lambda name: (-found.suspects[name], -rows.share[rows.position[name]]))
     cells = [
         [name, percent(rows.share[rows.position[name]]), percent(found.suspects[name]), some_of(found.rescued[name])]
@@ -134,7 +141,8 @@ def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> 
 def loads_section(plan: Plan, loads: Mapping[str, float]) -> RenderableType:
     if not loads:
         return line(terms_of(plan)("No target is left."))
-    usual, position = plan.assignment.loads, plan.network.targets.position
+    usual = plan.assignment.loads
+    position = plan.network.targets.position
     cells = [[name, f"{load:.2f}", f"{usual[position[name]]:.2f}"] for name, load in loads.items()]
     limit = plan.constraints.max_load
     over = 0 if limit is None else sum(round(load, 2) > limit for load in loads.values())

@@ -8,7 +8,9 @@ from ringfence.report.figures import percent
 from ringfence.report.terminal.layout import line, table
 
 _DIGITS = 5  # These odds are exact, and get compared with published tables.
-_RAREST_ONE_IN, _COMMONEST_ONE_IN = 1e-5, 0.1  # Outside these, "1 in N" is said already, or rounds too much.
+# Outside these, "1 in N" is said already, or rounds too much.
+_RAREST_ONE_IN = 1e-5
+_COMMONEST_ONE_IN = 0.1
 
 
 def odds_sections(odds: Odds, targets: int, compromised: int) -> list[RenderableType]:

@@ -22,7 +22,9 @@ if TYPE_CHECKING:
     from ringfence.analysis.compare.drift import Drift
     from ringfence.analysis.history.forecast import Forecast
 
-_WHOLE_PLAN_ROWS, _WORST_ROWS = 24, 8  # A plan that fits on a screen is shown whole.
+# A plan that fits on a screen is shown whole.
+_WHOLE_PLAN_ROWS = 24
+_WORST_ROWS = 8
 _LEAST_VISIBLE_LOAD = 0.005  # Loads are shown to two decimals.
 
 
@@ -60,7 +62,8 @@ def drift_section(plan: Plan, drift: "Drift") -> RenderableType:
 
 
 def _headline(result: Result) -> RenderableType:
-    evaluation, terms = result.evaluation, terms_of(result)
+    evaluation = result.evaluation
+    terms = terms_of(result)
     rows = [
         ("Blocked traffic", percent(evaluation.blocking), accuracy(evaluation)),
         ("  unavoidable", percent(evaluation.unavoidable), terms("at access points that are compromised or under DoS")),
@@ -72,7 +75,8 @@ def _headline(result: Result) -> RenderableType:
 
 
 def _comparison(result: Result, comparison: "Comparison") -> RenderableType:
-    own, rivals = result.evaluation, rivals_in(comparison)
+    own = result.evaluation
+    rivals = rivals_in(comparison)
     rows = [["this plan", percent(own.blocking), percent(own.collateral), "", f"{own.max_load:.2f}"]]
     for name, each in rivals:
         is_exact = each.exact and each.name != "shuffle"  # Shuffle's figures are means of random draws.
@@ -87,7 +91,9 @@ def _comparison(result: Result, comparison: "Comparison") -> RenderableType:
 
 
 def _access_points(result: Result) -> RenderableType:
-    rows, evaluation, terms = result.network.access_points, result.evaluation, terms_of(result)
+    rows = result.network.access_points
+    evaluation = result.evaluation
+    terms = terms_of(result)
     order = np.argsort(-evaluation.access_point_blocking, kind="stable")
     shown = order if len(order) <= _WHOLE_PLAN_ROWS else order[:_WORST_ROWS]
     least = min(filter(None, evaluation.access_point_collateral[shown]), default=1.0)
@@ -106,8 +112,11 @@ def _access_points(result: Result) -> RenderableType:
 
 
 def _footer(result: Result) -> RenderableType:
-    names, loads, sizes = result.network.targets.names, result.evaluation.loads, result.assignment.sizes
-    terms, previous = terms_of(result), result.constraints.previous
+    names = result.network.targets.names
+    loads = result.evaluation.loads
+    sizes = result.assignment.sizes
+    terms = terms_of(result)
+    previous = result.constraints.previous
     idle = int((np.bincount(result.assignment.members, minlength=len(names)) == 0).sum())
     extremes = f"{loads.min():.2f} on {names[loads.argmin()]} to {loads.max():.2f} on {names[loads.argmax()]}"
     spread = extremes if np.ptp(loads) >= _LEAST_VISIBLE_LOAD else f"{loads.max():.2f} on each"

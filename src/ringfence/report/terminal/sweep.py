@@ -15,7 +15,8 @@ _MOST_SKIPPED_SHOWN = 5  # Their reasons are much alike.
 
 def sweep_sections(sweep: Sweep, terms: Terms) -> list[RenderableType | None]:
     values = [point.collateral for point in sweep.points if point.collateral > 0] or [1.0]
-    floor, span = min(values) / 2, math.log(2 * max(values) / min(values))
+    floor = min(values) / 2
+    span = math.log(2 * max(values) / min(values))
     rows = [
         [
             str(point.targets),

@@ -19,10 +19,17 @@ class Run:
     def __init__(
         self, engine: Engine, penalties: Penalties, schedule: Round, budget: Budget, steps: int | None, deadline: float
     ) -> None:
-        self.engine, self.progress = engine, 0.0
-        self._schedule, self._budget, self._steps, self._deadline = schedule, budget, steps, deadline
-        self._rows, self._penalties = penalties.rows, penalties
-        self._slice, self._lowest, self._retuned_at = 1, math.inf, 0
+        self.engine = engine
+        self.progress = 0.0
+        self._schedule = schedule
+        self._budget = budget
+        self._steps = steps
+        self._deadline = deadline
+        self._rows = penalties.rows
+        self._penalties = penalties
+        self._slice = 1
+        self._lowest = math.inf
+        self._retuned_at = 0
 
     def cool(self) -> bool:
         """Run to the end or until stopped. False means that the engine was never ready, and has no result."""
@@ -30,7 +37,9 @@ class Run:
             return False
         budget = self._budget
         self.engine.resync()
-        self._slice, started, last = 1, budget.clock(), 0.0
+        self._slice = 1
+        started = budget.clock()
+        last = 0.0
         while self.progress < 1 and not budget.stop.is_set():
             before = budget.clock()
             self._retune(min(tuning.STAGES * (self.progress - last), tuning.MOST_STAGES_AT_ONCE))
@@ -62,7 +71,8 @@ class Run:
         self.progress = (stage + 1) / stages
 
     def _advance_by_time(self, started: float, overhead: float) -> None:
-        clock, duration = self._budget.clock, max(self._deadline - overhead - started, _INSTANT)
+        clock = self._budget.clock
+        duration = max(self._deadline - overhead - started, _INSTANT)
         stage = max(duration / tuning.STAGES, min(tuning.WORK_PER_RECOUNT * overhead, duration / tuning.FEWEST_STAGES))
         until = min(clock() + stage, started + duration)
         while clock() < until and not self._budget.stop.is_set():
@@ -80,7 +90,9 @@ class Run:
         return outcome
 
     def _retune(self, stages: float) -> None:
-        tally, hot, cold = self.engine.tally, self._schedule.hot, self._schedule.cold
+        tally = self.engine.tally
+        hot = self._schedule.hot
+        cold = self._schedule.cold
         if self._penalties.is_nearly_met():
             self._lowest = min(self._lowest, tally["collateral"])
         collateral = max(self._lowest if self._lowest < math.inf else tally["collateral"], _LEAST_COLLATERAL)

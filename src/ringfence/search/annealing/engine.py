@@ -116,7 +116,8 @@ def energy_of(tally: Tally, ledger: Ledger) -> float:
 @inlined
 def is_new_best(tally: Tally, ledger: Ledger) -> bool:
     """Whether the current assignment is the best so far; if so, note its figures."""
-    breach, cost = breach_of(ledger), cost_of(ledger, tally["collateral"])
+    breach = breach_of(ledger)
+    cost = cost_of(ledger, tally["collateral"])
     if (breach, cost) >= (tally["best_breach"], tally["best_cost"]):
         return False
     tally["best_breach"], tally["best_cost"], tally["best_collateral"] = breach, cost, tally["collateral"]

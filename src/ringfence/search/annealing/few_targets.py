@@ -33,7 +33,13 @@ _HOPELESS = 20  # Temperatures. Such a rise is taken once in 500 million, and is
 
 # Each kind of move is drawn up to its number here, and a swap of two rows' shards above them all. Moved links and
 # swaps do most of the work; the rare kinds reach what those cannot.
-_SWITCH, _MOVE, _COPY, _COPY_AND_MOVE, _EMPTY, _GO_BACK, _ANY_SHARD = 0.1, 0.4, 0.5, 0.6, 0.61, 0.62, 0.65
+_SWITCH = 0.1
+_MOVE = 0.4
+_COPY = 0.5
+_COPY_AND_MOVE = 0.6
+_EMPTY = 0.61
+_GO_BACK = 0.62
+_ANY_SHARD = 0.65
 
 
 class _State(NamedTuple):
@@ -54,13 +60,19 @@ class _State(NamedTuple):
 
 class FewTargets:
     SUPPORTS: ClassVar[Features] = subset_sums.SUPPORTS | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES
-    SHARES_THREADS, stride, visits_per_step = False, 1, 1
+    SHARES_THREADS = False
+    stride = 1
+    visits_per_step = 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._network, self._rules = network, rules = problem.network, problem.rules
-        rows, width = network.access_points, len(network.targets)
-        safe, weight = 1 - np.minimum(rows.compromise, HIGHEST_RISK), rows.share * (1 - rows.dos)
-        self.tally, self.ledger, self._sums = new_tally(), new_ledger(rules), subset_sums.new_sums(network)
+        rows = network.access_points
+        width = len(network.targets)
+        safe = 1 - np.minimum(rows.compromise, HIGHEST_RISK)
+        weight = rows.share * (1 - rows.dos)
+        self.tally = new_tally()
+        self.ledger = new_ledger(rules)
+        self._sums = subset_sums.new_sums(network)
         self._state = _State(
             shards=masks_of(start.offsets, start.members),
             best=np.zeros(len(rows), np.int64),
@@ -106,14 +118,22 @@ def _resync(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tally
 
 @kernel
 def _advance(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
-    shards, stream, lottery, size = state.shards, state.stream, state.lottery, state.size
-    width, (kind_of, allowed) = len(state.listed), state.allowed
+    shards = state.shards
+    stream = state.stream
+    lottery = state.lottery
+    size = state.size
+    width = len(state.listed)
+    (kind_of, allowed) = state.allowed
     tally["steps"] += steps * _STEPS_WORTH
     for _ in range(steps * _MOVES_PER_STEP):
-        row, other = lottery[below(stream, len(lottery))], lottery[below(stream, len(lottery))]
-        old, others_old = shards[row], shards[other]
-        one, another = 1 << below(stream, width), 1 << below(stream, width)
-        kind, swaps = uniform(stream), False
+        row = lottery[below(stream, len(lottery))]
+        other = lottery[below(stream, len(lottery))]
+        old = shards[row]
+        others_old = shards[other]
+        one = 1 << below(stream, width)
+        another = 1 << below(stream, width)
+        kind = uniform(stream)
+        swaps = False
         if kind < _SWITCH:
             new = old ^ one
         elif kind < _MOVE:  # Or add or drop two.
@@ -130,14 +150,17 @@ def _advance(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tall
         elif kind < _ANY_SHARD:
             new = below(stream, len(size))
         else:
-            new, swaps = others_old, True
+            new = others_old
+            swaps = True
         if new == old or not allowed[kind_of[row], new]:
             continue
 
-        safe, weight = state.safe[row], state.weight[row]
+        safe = state.safe[row]
+        weight = state.weight[row]
         more_moves = size[new & state.novel[row]] - size[old & state.novel[row]]
         if swaps:
-            safe, weight = safe / state.safe[other], weight - state.weight[other]
+            safe = safe / state.safe[other]
+            weight = weight - state.weight[other]
             more_moves += size[old & state.novel[other]] - size[new & state.novel[other]]
             if not allowed[kind_of[other], old] or (safe == 1.0 and weight == 0.0 and more_moves == 0):
                 continue

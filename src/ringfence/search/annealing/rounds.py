@@ -58,7 +58,9 @@ def anneal(
     if is_gentle:
         slack = NO_SLACK if "max_collateral" in problem.features else tuning.TOUCH_UP.slack
         rounds = [(rounds[-1][0], tuning.TOUCH_UP._replace(slack=slack))]
-    began, seconds, used = budget.clock(), budget.seconds_left(), 0.0
+    began = budget.clock()
+    seconds = budget.seconds_left()
+    used = 0.0
     found = [_Found(math.inf, math.inf, math.inf, start)]
     for number, (engine, schedule) in enumerate(rounds):
         at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
@@ -79,7 +81,9 @@ def anneal(
 
 def _programme_for(problem: Problem, start: Assignment, collateral: float, budget: Budget) -> _Programme:
     require_support("The search", ManyTargets.SUPPORTS, problem.features)
-    rows, width, links = len(start), len(problem.network.targets), max(len(start.members), 1)
+    rows = len(start)
+    width = len(problem.network.targets)
+    links = max(len(start.members), 1)
 
     def steps_per_row(seconds_each: float) -> float:
         by_time = budget.seconds_left() * budget.threads / (tuning.SECONDS_PER_STEP + seconds_each)
@@ -121,7 +125,8 @@ def _estimate_then_polish(steps_per_row: float, fewest_to_polish: float) -> list
 
 def _is_confined(problem: Problem, start: Assignment) -> bool:
     """Whether groups keep to fewer targets than chance would give them. The estimate is blind to that."""
-    rows, width = problem.network.access_points, len(problem.network.targets)
+    rows = problem.network.access_points
+    width = len(problem.network.targets)
     group = np.where(rows.group_compromise > 0, rows.group_index, -1).astype(np.int64)[start.owners]
     reached = len(sorted_distinct((group * width + start.members)[group >= 0]))
     by_chance = width * (1 - (1 - 1 / width) ** np.bincount(group[group >= 0])).sum()
@@ -136,7 +141,8 @@ def _many_runs(engine: type[Engine], rows: int) -> list[tuple[type[Engine], Roun
 
 def _run(problem: Problem, wave: _Wave, parents: list[_Found], budget: Budget) -> list[_Found]:
     """Start each run from one of the best of ``parents``. Returns what they found, best first."""
-    count, runs = len(wave.deadlines), dict[int, Run]()
+    count = len(wave.deadlines)
+    runs = dict[int, Run]()
     steps = None if budget.iterations is None else math.ceil(budget.iterations * wave.schedule.share / count)
 
     def parent_of(index: int) -> _Found:

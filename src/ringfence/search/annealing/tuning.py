@@ -24,7 +24,10 @@ FEW_TARGETS = 12  # An accepted move costs 2 to the power of this.
 RESOLVED_COLLATERAL = 1e-9  # Subset sums cancel to about 1e-15, which hides the differences below this.
 CROWDED = 300  # With this many neighbours for each row, an exact step costs far more than an estimated one.
 CONFINED = 0.75  # Of the targets that groups would reach by chance.
-SECONDS_PER_STEP, SECONDS_PER_SUBSET, SECONDS_PER_NEIGHBOUR = 2e-6, 6e-9, 3e-8  # Measured on the benchmark machine.
+# Measured on the benchmark machine.
+SECONDS_PER_STEP = 2e-6
+SECONDS_PER_SUBSET = 6e-9
+SECONDS_PER_NEIGHBOUR = 3e-8
 
 # How the budget is cut up, by the steps that it buys for each row.
 STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is better spent on more runs.

@@ -19,21 +19,33 @@ FEATURES = frozenset({"max_collateral"})
 _FULL = 1 - 1e-9  # Leaves room for the rounding of the running figures.
 _LEAST_CAP = 1e-30  # Stands in for a cap of zero.
 _AIM = 0.85  # Leaves room for a level to rise when a neighbour moves in.
-_FOOT, _CURVE = 0.9, 0.5  # The wall curves up from this level and for this far, so the highest rows get room first.
+# The wall curves up from this level and for this far, so the highest rows get room first.
+_FOOT = 0.9
+_CURVE = 0.5
 
 # In units of a row's mean collateral.
-_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.1, 0.01, 1e4
-_FIRST_WALL, _LAST_WALL = 3.0, 100.0
-_USUAL_ROWS, _WALL_GROWTH = 1000, 0.3  # More rows have more bad luck, and fewer visits: the wall rises as this power.
+_FIRST_WEIGHT = 0.1
+_LEAST_WEIGHT = 0.01
+_MOST_WEIGHT = 1e4
+_FIRST_WALL = 3.0
+_LAST_WALL = 100.0
+# More rows have more bad luck, and fewer visits: the wall rises as this power.
+_USUAL_ROWS = 1000
+_WALL_GROWTH = 0.3
 
 _LEARNING = 0.3  # In one stage, a weight changes by this power of its row's level over the aim.
 _MOST_LEVEL = 3.0  # A row that is further over has had bad luck, which says little about the weight that it needs.
 _STAGES_PER_SWEEP = 1.0  # Weights that change faster than rows can answer them only swing.
 # From this progress on, each stage that has rows over raises the wall and their weights, however few its sweeps.
-_SETTLING, _SETTLING_RISE = 0.7, 1.3
+_SETTLING = 0.7
+_SETTLING_RISE = 1.3
 _MOST_EXTRA_WALL = 3.0  # Any higher, and rows would overload targets to get under their caps.
-_RELIEF, _SETTLING_RELIEF = 0.2, 0.5  # Of the steps go to rows that are over, while there are any.
-_SCARCE, _RELIEF_IF_SCARCE = 0.01, 0.9  # With fewer sweeps to a stage, there is time for nothing else.
+# Of the steps go to rows that are over, while there are any.
+_RELIEF = 0.2
+_SETTLING_RELIEF = 0.5
+# With fewer sweeps to a stage, there is time for nothing else.
+_SCARCE = 0.01
+_RELIEF_IF_SCARCE = 0.9
 
 _TOTALS = np.dtype(
     [("excess", np.float64), ("over", np.int64), ("penalty", np.float64), ("wall", np.float64), ("relief", np.float64)]
@@ -74,7 +86,8 @@ class CapWeights:
     def __init__(self, scale: Floats, learnt: Floats | None, is_firm: bool) -> None:
         self._is_firm = is_firm
         self.learnt = np.full(len(scale), _FIRST_WEIGHT) if learnt is None else learnt
-        self._extra_wall, self._first_wall = 1.0, _FIRST_WALL * max(len(scale) / _USUAL_ROWS, 1) ** _WALL_GROWTH
+        self._extra_wall = 1.0
+        self._first_wall = _FIRST_WALL * max(len(scale) / _USUAL_ROWS, 1) ** _WALL_GROWTH
 
     def retune(self, caps: Caps, collateral: float, progress: float, stages: float, sweeps: float) -> None:
         if not len(caps.scale):
@@ -110,7 +123,8 @@ def wall_at(level: float) -> float:
 @inlined
 def note_cut_off(caps: Caps, row: int, chance: float) -> float:
     """Bring the totals up to date with the row's chance of being cut off. Returns the penalty's slope in it."""
-    before, after = caps.level[row], chance * caps.scale[row]
+    before = caps.level[row]
+    after = chance * caps.scale[row]
     caps.level[row] = after
     caps.totals["penalty"] += caps.weight[row] * (after - before) + caps.totals["wall"] * (
         wall_at(after) - wall_at(before)

@@ -24,7 +24,8 @@ class FixedLinks(NamedTuple):
 def rule_of(network: Network, constraints: Constraints, previous: Assignment) -> FixedLinks:
     pinned = Assignment.of(network, constraints.pin)
     if constraints.grow_only:
-        owners, members = np.append(pinned.owners, previous.owners), np.append(pinned.members, previous.members)
+        owners = np.append(pinned.owners, previous.owners)
+        members = np.append(pinned.members, previous.members)
         pinned = Assignment(network, owners, members)
     return FixedLinks(link_set(pinned), link_set(Assignment.of(network, constraints.forbid)))
 

@@ -24,15 +24,22 @@ _FIRST_SLOPE = 0.002  # Without a slope at the limit itself, the last sliver of 
 # How the weights of the penalty change in one stage of cooling. They rise much faster than they fall, because
 # a plan that ends overloaded is worthless.
 _FIRST_WEIGHT = 0.1
-_RISE, _FALL = 1.5, 1 / 1.05
+_RISE = 1.5
+_FALL = 1 / 1.05
 _SETTLING = 0.85  # From this progress on, no overload is tolerated.
-_SETTLING_RISE, _SETTLING_FALL = 3.0, 1 / 1.1
-_RELIEF, _SETTLING_RELIEF = 0.1, 0.6  # Of the steps go to the users of overloaded targets, while there are any.
+_SETTLING_RISE = 3.0
+_SETTLING_FALL = 1 / 1.1
+# Of the steps go to the users of overloaded targets, while there are any.
+_RELIEF = 0.1
+_SETTLING_RELIEF = 0.6
 _WEIGHT_SPREAD = 3  # No weight is this far below the upper quartile, or overload would only be passed around.
-_LEAST_WEIGHT, _MOST_WEIGHT = 1e-6, 1e60  # So that a weight can come back in time, and cannot overflow.
+# So that a weight can come back in time, and cannot overflow.
+_LEAST_WEIGHT = 1e-6
+_MOST_WEIGHT = 1e60
 # One target's penalty, in units of its part of the collateral. Overload that takes many steps to clear would
 # otherwise come to outweigh all else, and the plan would be torn up to clear it a little sooner.
-_MOST_PENALTY, _MOST_PENALTY_SETTLING = 3.0, 1000.0
+_MOST_PENALTY = 3.0
+_MOST_PENALTY_SETTLING = 1000.0
 
 _TOTALS = np.dtype(
     {
@@ -75,7 +82,8 @@ class Loads(NamedTuple):
 
 
 def rule_of(network: Network, constraints: Constraints) -> LoadLimit:
-    share, most = network.access_points.share, float(constraints.max_load or np.inf)
+    share = network.access_points.share
+    most = float(constraints.max_load or np.inf)
     no_periods = frozen(np.zeros((len(share), 0)))
     limit = LoadLimit(share, share, np.zeros(len(share), np.int64), no_periods, 1 / network.targets.share, most)
     return limit if network.history is None or most == np.inf else with_periods(limit, network.period_traffic)
@@ -98,8 +106,10 @@ def new_loads(limit: LoadLimit) -> Loads:
 def split(loads: Loads, lanes: int) -> Loads:
     """A copy for each lane, along a new first axis. Their totals are not kept up."""
     by_period = np.tile(loads.by_period, (lanes, 1, 1))
-    level, weight = np.tile(loads.level, (lanes, 1)), np.tile(loads.weight, (lanes, 1))
-    peak_at, totals = np.tile(loads.peak_at, (lanes, 1)), np.zeros(lanes, _TOTALS)
+    level = np.tile(loads.level, (lanes, 1))
+    weight = np.tile(loads.weight, (lanes, 1))
+    peak_at = np.tile(loads.peak_at, (lanes, 1))
+    totals = np.zeros(lanes, _TOTALS)
     return Loads(level, peak_at, by_period, by_period.view(np.int64), weight, totals)
 
 
@@ -113,12 +123,14 @@ def join(limit: LoadLimit, loads: Loads, by_lane: Loads) -> None:
     """Add up what the lanes changed."""
     if limit.by_period.shape[1]:
         loads.by_period[:] += (by_lane.by_period - loads.by_period).sum(axis=0)
-        loads.level[:], loads.peak_at[:] = loads.by_period.max(axis=1), loads.by_period.argmax(axis=1)
+        loads.level[:] = loads.by_period.max(axis=1)
+        loads.peak_at[:] = loads.by_period.argmax(axis=1)
     else:
         loads.level[:] += (by_lane.level - loads.level).sum(axis=0)
     over = (loads.level - limit.most).clip(0)
     penalties = over * (over + _FIRST_SLOPE)
-    loads.totals["overload"], loads.totals["penalty"] = penalties.sum(), (penalties * loads.weight).sum()
+    loads.totals["overload"] = penalties.sum()
+    loads.totals["penalty"] = (penalties * loads.weight).sum()
     loads.totals["overloaded"] = np.count_nonzero(excess_of(limit, loads) > 0)
 
 
@@ -137,7 +149,8 @@ def size_to_fit(limit: LoadLimit, slack: float = 1.0) -> Ints:
 
 def size_to_blend_in(limit: LoadLimit) -> Ints:
     """The size at which a row fits on top of everyone else's even load, so that no one need make room."""
-    headroom, width = limit.most - 1 + limit.peak, len(limit.per_traffic)
+    headroom = limit.most - 1 + limit.peak
+    width = len(limit.per_traffic)
     size: Floats = np.ceil(width * limit.peak / np.maximum(headroom, _TINY))
     return size.clip(1, width).astype(np.int64)
 
@@ -159,10 +172,13 @@ class LoadWeights:
 
     def __init__(self, limit: LoadLimit, slack: float) -> None:
         width = len(limit.per_traffic)
-        self._limit, self._slack, self._weight = limit, slack, np.full(width, _FIRST_WEIGHT / slack / width)
+        self._limit = limit
+        self._slack = slack
+        self._weight = np.full(width, _FIRST_WEIGHT / slack / width)
 
     def retune(self, loads: Loads, collateral: float, progress: float, stages: float, is_stuck: bool) -> None:
-        excess, weight = excess_of(self._limit, loads), self._weight
+        excess = excess_of(self._limit, loads)
+        weight = self._weight
         if progress < _SETTLING:
             weight *= np.where(excess > self._slack * (1 - progress / _SETTLING), _RISE, _FALL) ** stages
             weight = np.maximum(weight, np.sort(weight)[3 * len(weight) // 4] / _WEIGHT_SPREAD)
@@ -205,14 +221,17 @@ def count_shard(limit: LoadLimit, loads: Loads, row: int, shard: Numbers, sign: 
 @inlined
 def add_link(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> None:
     """Put this ``part`` of a row's traffic on a target, or if it is negative take it off."""
-    before, scale, totals = loads.level[target], part * limit.per_traffic[target], loads.totals
+    before = loads.level[target]
+    scale = part * limit.per_traffic[target]
+    totals = loads.totals
     if limit.by_period.shape[1]:
         after = _add_periods(
             loads.by_period[target], loads.bits[target], loads.peak_at[target:], limit.by_period[row], scale
         )
     else:
         after = before + scale * limit.traffic[row]
-    loads.level[target], tolerated = after, limit.most * (1 + LOAD_TOLERANCE / 2)
+    loads.level[target] = after
+    tolerated = limit.most * (1 + LOAD_TOLERANCE / 2)
     rise = penalty_of(after, limit.most) - penalty_of(before, limit.most)
     totals["overload"] += rise
     totals["penalty"] += rise * loads.weight[target]
@@ -261,15 +280,20 @@ def price_place(
     """Returns the prices of keeping the link that is in the place now, and of leaving the place empty."""
     if limit.most == np.inf:
         return 0.0, 0.0
-    most, weight, level = limit.most, loads.weight[first:], loads.level[first:]
+    most = limit.most
+    weight = loads.weight[first:]
+    level = loads.level[first:]
     kept = len(shard) - 1 if place < len(shard) else len(shard)
-    now, filled, empty = 1 / max(len(shard), 1), 1 / (kept + 1), 1 / max(kept, 1)
+    now = 1 / max(len(shard), 1)
+    filled = 1 / (kept + 1)
+    empty = 1 / max(kept, 1)
     if limit.by_period.shape[1]:
         for index in range(len(prices)):
             after = level_with(limit, loads, row, first + index, filled)
             prices[index] += weight[index] * (penalty_of(after, most) - penalty_of(level[index], most))
     else:  # The same, in a form that vectorises.
-        traffic, scale = filled * limit.traffic[row], limit.per_traffic[first:]
+        traffic = filled * limit.traffic[row]
+        scale = limit.per_traffic[first:]
         for index in range(len(prices)):
             after = level[index] + traffic * scale[index]
             prices[index] += weight[index] * (penalty_of(after, most) - penalty_of(level[index], most))
@@ -292,7 +316,8 @@ def price_shift(limit: LoadLimit, loads: Loads, row: int, other: int, old: int, 
     It knows nothing of periods.
     """
     traffic = limit.traffic[row] if other == row else limit.traffic[row] - limit.traffic[other]
-    leaves, arrives = traffic / max(size[old], 1), traffic / max(size[new], 1)
+    leaves = traffic / max(size[old], 1)
+    arrives = traffic / max(size[new], 1)
     rise = 0.0
     for target, load in enumerate(loads.level):
         extra = (arrives * (new >> target & 1) - leaves * (old >> target & 1)) * limit.per_traffic[target]

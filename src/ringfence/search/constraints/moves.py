@@ -57,8 +57,10 @@ def new_moves(budget: MoveBudget) -> Moves:
 
 def split(budget: MoveBudget, moves: Moves, lanes: int) -> Moves:
     """A record for each lane, which sees only its part of the moves that are left. The odd ones go to the first."""
-    by_lane, left = np.zeros(lanes, _MOVES), budget.most - moves["made"]
-    by_lane["made"], by_lane["price"] = budget.most - (left + np.arange(lanes)[::-1]) // lanes, moves["price"]
+    by_lane = np.zeros(lanes, _MOVES)
+    left = budget.most - moves["made"]
+    by_lane["made"] = budget.most - (left + np.arange(lanes)[::-1]) // lanes
+    by_lane["price"] = moves["price"]
     return by_lane
 
 
@@ -127,9 +129,11 @@ def price_place(
     previous = links_of(budget.previous, row)
     is_a_move_already = place < len(shard) and not contains(previous, as_int(shard[place]))
     price = moves["price"] if is_a_move_already or can_afford(budget, moves, 1) else np.inf
-    staying, may_empty = float(price) if is_a_move_already else 0.0, True
+    staying = float(price) if is_a_move_already else 0.0
+    may_empty = True
     if budget.each != NO_LIMIT:
-        kept, gained = len(shard) - (place < len(shard)), moves_of(budget, row, shard) - is_a_move_already
+        kept = len(shard) - (place < len(shard))
+        gained = moves_of(budget, row, shard) - is_a_move_already
         may_empty = allows_change(budget, row, kept, gained)
         if not allows_change(budget, row, kept + 1, gained + 1):
             price = np.inf

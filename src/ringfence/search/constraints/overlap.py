@@ -89,7 +89,8 @@ def clashes(sharers: Sharers, most: int, shard: Numbers, row: int, also_ignored:
     for target in shard:
         for other in rows_on(sharers, target):
             if other < len(sharers.shared):
-                highest, sharers.shared[other] = max(highest, sharers.shared[other]), 0
+                highest = max(highest, sharers.shared[other])
+                sharers.shared[other] = 0
     return highest > most
 
 

@@ -47,7 +47,8 @@ class Ledger(NamedTuple):
 
 def rules_of(network: Network, constraints: Constraints) -> Rules:
     previous = Assignment.of(network, constraints.previous or {}, skip_unknown=True)
-    fixed, budget = fixed_links.rule_of(network, constraints, previous), moves.rule_of(network, constraints, previous)
+    fixed = fixed_links.rule_of(network, constraints, previous)
+    budget = moves.rule_of(network, constraints, previous)
     pool_index = pools_of(network)
     by_pool = pools.rule_of(pool_index)
     must_have_targets = (np.diff(fixed.pinned.starts) > 0) | (previous.sizes > budget.each)
@@ -86,13 +87,15 @@ def has_room_for(rules: Rules, assignment: Assignment) -> bool:
 def split(rules: Rules, ledger: Ledger, lanes: int) -> Ledger:
     """A ledger for each of several lanes that work at once, along a new first axis. ``join`` must follow."""
     in_zone = np.zeros((lanes, len(ledger.in_zone) + CACHE_LINE // 8), np.int64)
-    loads, made = load.split(ledger.loads, lanes), moves.split(rules.moves, ledger.moves, lanes)
+    loads = load.split(ledger.loads, lanes)
+    made = moves.split(rules.moves, ledger.moves, lanes)
     return Ledger(loads, made, users.split(ledger.users, lanes), ledger.caps, in_zone)
 
 
 @view
 def ledger_of_lane(by_lane: Ledger, lane: int) -> Ledger:
-    loads, own_users = load.of_lane(by_lane.loads, lane), users.of_lane(by_lane.users, lane)
+    loads = load.of_lane(by_lane.loads, lane)
+    own_users = users.of_lane(by_lane.users, lane)
     return Ledger(loads, by_lane.moves[lane], own_users, by_lane.caps, by_lane.in_zone[lane])
 
 
@@ -106,10 +109,15 @@ class Penalties:
     """Keeps the prices in a ledger at the level that its assignment calls for, over one run of annealing."""
 
     def __init__(self, rules: Rules, ledger: Ledger, slack: float, learnt: Floats | None) -> None:
-        self._rules, self._ledger, self._slack, self.rows = rules, ledger, slack, len(rules.sizes.least)
-        self._load, self._moves = load.LoadWeights(rules.load, slack), moves.MovePrice(rules.moves)
+        self._rules = rules
+        self._ledger = ledger
+        self._slack = slack
+        self.rows = len(rules.sizes.least)
+        self._load = load.LoadWeights(rules.load, slack)
+        self._moves = moves.MovePrice(rules.moves)
         self._users = users.UserWeights(rules.most_users, self.rows)
-        self.caps, self._load_was_met = caps.CapWeights(rules.cap_scale, learnt, slack <= NO_SLACK), False
+        self.caps = caps.CapWeights(rules.cap_scale, learnt, slack <= NO_SLACK)
+        self._load_was_met = False
 
     def has_met_the_load(self) -> bool:
         """At any time that this was asked."""

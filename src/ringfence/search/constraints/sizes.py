@@ -26,8 +26,10 @@ def rule_of(network: Network, constraints: Constraints, must_have_targets: Flags
 
     A quorum yields to nothing, so ``least`` may be above ``most``.
     """
-    rows, width = network.access_points, len(network.targets)
-    has_least, has_most = rows.min_targets != UNSET, rows.max_targets != UNSET
+    rows = network.access_points
+    width = len(network.targets)
+    has_least = rows.min_targets != UNSET
+    has_most = rows.max_targets != UNSET
     least = np.where(has_least, rows.min_targets, constraints.shard_size or 1)
     most = np.where(has_most, rows.max_targets, np.maximum(least, constraints.shard_size or width))
     least = np.minimum(least, most)

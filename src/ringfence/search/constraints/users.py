@@ -15,9 +15,14 @@ from ringfence.threads import CACHE_LINE
 FEATURES = frozenset({"max_users"})
 
 # Weights are in units of a row's mean collateral, and change by these factors in one stage of cooling.
-_FIRST_WEIGHT, _LEAST_WEIGHT, _MOST_WEIGHT = 0.02, 1e-4, 1e30
-_RISE, _FALL = 1.25, 1 / 1.1
-_SETTLING, _SETTLING_RISE = 0.85, 1.5  # From this progress on, all weights rise while any target is over.
+_FIRST_WEIGHT = 0.02
+_LEAST_WEIGHT = 1e-4
+_MOST_WEIGHT = 1e30
+_RISE = 1.25
+_FALL = 1 / 1.1
+# From this progress on, all weights rise while any target is over.
+_SETTLING = 0.85
+_SETTLING_RISE = 1.5
 
 _TOTALS = np.dtype({"names": ["excess", "penalty"], "formats": [np.int64, np.float64], "itemsize": CACHE_LINE})
 
@@ -64,12 +69,14 @@ def of_lane(by_lane: Users, lane: int) -> Users:
 def join(users: Users, by_lane: Users) -> None:
     users.room[:] += (by_lane.room - users.room).sum(axis=0)
     excess = (-users.room).clip(0)
-    users.totals["excess"], users.totals["penalty"] = excess.sum(), users.weight @ (excess * (excess + 1) / 2)
+    users.totals["excess"] = excess.sum()
+    users.totals["penalty"] = users.weight @ (excess * (excess + 1) / 2)
 
 
 class UserWeights:
     def __init__(self, most: Ints, rows: int) -> None:
-        self._weight, self._rows = np.full(len(most), _FIRST_WEIGHT), rows
+        self._weight = np.full(len(most), _FIRST_WEIGHT)
+        self._rows = rows
 
     def retune(self, users: Users, collateral: float, progress: float, stages: float) -> None:
         is_over = users.room < 0
@@ -83,7 +90,8 @@ class UserWeights:
 
 @inlined
 def clear(users: Users) -> None:
-    users.totals["excess"], users.totals["penalty"] = 0, 0.0
+    users.totals["excess"] = 0
+    users.totals["penalty"] = 0.0
     for target, most in enumerate(users.most):
         users.room[target] = most
 

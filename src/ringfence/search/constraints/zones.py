@@ -42,7 +42,8 @@ def rule_of(network: Network, constraints: Constraints, pools: PoolIndex) -> Zon
     pairs = np.union1d(
         keys, np.setdiff1d(np.arange(len(pools.names)), pools.of_target) * width
     )  # Even an empty pool has one.
-    pair, starts = np.searchsorted(pairs, keys), offsets_of(np.bincount(pairs // width))
+    pair = np.searchsorted(pairs, keys)
+    starts = offsets_of(np.bincount(pairs // width))
     return Zones((pair - starts[pools.of_target]).astype(np.uint32), starts, np.bincount(pair, minlength=len(pairs)))
 
 
@@ -76,9 +77,11 @@ def price_place(zones: Zones, shard: Numbers, place: int, first: int, prices: Fl
     count_by_zone(zones, shard, in_zone)
     if place < len(shard):
         in_zone[zones.of_target[shard[place]]] -= 1
-    fewest, most = len(shard), 0
+    fewest = len(shard)
+    most = 0
     for count in in_zone:
-        fewest, most = min(fewest, count), max(most, count)
+        fewest = min(fewest, count)
+        most = max(most, count)
     for index, zone in enumerate(zones.of_target[first : first + len(prices)]):
         if zone >= len(in_zone) or in_zone[zone] > fewest:
             prices[index] = np.inf

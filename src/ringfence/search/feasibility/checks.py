@@ -59,13 +59,15 @@ def _row_with_no_shard(rules: Rules) -> int | None:
 def _check_clashes(network: Network, rules: Rules, constraints: Constraints) -> None:
     pinned, forbidden = (as_assignment(network, links) for links in rules.fixed)
     if (link := first_true(pinned.shared_with(forbidden))) is not None:
-        owner, target = network.access_points.names[pinned.owners[link]], network.targets.names[pinned.members[link]]
+        owner = network.access_points.names[pinned.owners[link]]
+        target = network.targets.names[pinned.members[link]]
         raise InfeasibleError(
             f"the link from {quoted(owner)} to {quoted(target)} is forbidden, but kept by {kept_by(constraints)}. "
             "Drop one of the two."
         )
     if (link := first_true(rules.pools.of_row[pinned.owners] != rules.pools.of_target[pinned.members])) is not None:
-        owner, target = network.access_points.names[pinned.owners[link]], network.targets.names[pinned.members[link]]
+        owner = network.access_points.names[pinned.owners[link]]
+        target = network.targets.names[pinned.members[link]]
         raise InfeasibleError(
             f"the link from {quoted(owner)} to {quoted(target)} is kept by {kept_by(constraints)}, but the two are in "
             "different pools. Release it, or put them in one pool."
@@ -92,7 +94,8 @@ def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row:
     if reason := _why_no_room(network, rules, row):
         return reason
     cause, needed = _cause_of_no_shard(network, rules, constraints, row)
-    size, least = _nearest_possible_size(rules, row), rules.sizes.least[row]
+    size = _nearest_possible_size(rules, row)
+    least = rules.sizes.least[row]
     if size is None or size < quorums_of(network)[row]:
         advice = f"No size would do. It takes at least {needed}."
     elif size < least:
@@ -105,8 +108,11 @@ def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row:
 
 def _why_no_room(network: Network, rules: Rules, row: int) -> str | None:
     """Its pool has no target, or its own limit on size is below its quorum."""
-    name, pool = quoted(network.access_points.names[row]), network.access_points.pool[row]
-    width, most, quorum = width_by_row(rules.pools)[row], rules.sizes.most[row], quorums_of(network)[row]
+    name = quoted(network.access_points.names[row])
+    pool = network.access_points.pool[row]
+    width = width_by_row(rules.pools)[row]
+    most = rules.sizes.most[row]
+    quorum = quorums_of(network)[row]
     if width == 0:
         known = listed([each for each in dict.fromkeys(network.targets.pool) if each])
         has = f"The targets' pools are {known}" if known else "No target names a pool"
@@ -121,7 +127,8 @@ def _why_no_room(network: Network, rules: Rules, row: int) -> str | None:
 
 def _nearest_possible_size(rules: Rules, row: int) -> int | None:
     """Tried with the row's own limits on size lifted."""
-    rows, width = len(rules.sizes.least), len(rules.zones.of_target)
+    rows = len(rules.sizes.least)
+    width = len(rules.zones.of_target)
     any_size = Sizes(np.ones(rows, np.int64), np.where(np.arange(rows) == row, width, 1), np.zeros(rows, np.bool_))
     free_moves = rules.moves._replace(counted=np.zeros(rows, np.bool_))
     size = int(allowed_sizes(rules._replace(sizes=any_size, moves=free_moves), rules.sizes.least)[row])
@@ -130,10 +137,13 @@ def _nearest_possible_size(rules: Rules, row: int) -> int | None:
 
 def _cause_of_no_shard(network: Network, rules: Rules, constraints: Constraints, row: int) -> tuple[str, str]:
     """And the least that it would take to keep the row's size."""
-    name, least, most = quoted(network.access_points.names[row]), rules.sizes.least[row], rules.sizes.most[row]
+    name = quoted(network.access_points.names[row])
+    least = rules.sizes.least[row]
+    most = rules.sizes.most[row]
     pinned, forbidden = (links_of(links, row) for links in rules.fixed)
     in_pool = np.flatnonzero(rules.pools.of_target == rules.pools.of_row[row])
-    zone_of, usable = rules.zones.of_target, np.setdiff1d(in_pool, forbidden)
+    zone_of = rules.zones.of_target
+    usable = np.setdiff1d(in_pool, forbidden)
     zones = {zone_of[target]: network.targets.zone[target] for target in in_pool}
     available = np.bincount(zone_of[usable], minlength=len(zones))
     if least > len(usable):
@@ -146,10 +156,8 @@ def _cause_of_no_shard(network: Network, rules: Rules, constraints: Constraints,
         cause = f"{name} has {counted(len(pinned), 'target')} kept by {kept_by(constraints)}, and room for {most}"
         return cause, f"releasing {len(pinned) - most} of them"
     kept = np.bincount(zone_of[pinned], minlength=len(available))
-    needs, crowded = (
-        int(np.maximum(kept, kept.max() - 1).sum()),
-        f"{kept.max()} targets in zone {quoted(zones[kept.argmax()])} kept by {kept_by(constraints)}",
-    )
+    needs = int(np.maximum(kept, kept.max() - 1).sum())
+    crowded = f"{kept.max()} targets in zone {quoted(zones[kept.argmax()])} kept by {kept_by(constraints)}"
     scarce = f"only {counted(available.min(), 'target')} in zone {quoted(zones[available.argmin()])}"
     if kept.max() - 1 > available.min():
         return (

@@ -20,9 +20,11 @@ def check_counts(network: Network, rules: Rules, kept_by: str) -> None:
     if rules.most_overlap == NO_LIMIT and not len(rules.most_users):
         return
     _check_pinned(network, rules, kept_by)
-    names, needed = pools_of(network).names, np.where(rules.sizes.may_be_empty, 0, rules.sizes.least)
+    names = pools_of(network).names
+    needed = np.where(rules.sizes.may_be_empty, 0, rules.sizes.least)
     for pool in np.unique(rules.pools.of_row).tolist():
-        sizes, targets = needed[rules.pools.of_row == pool], links_of(rules.pools.members, pool).astype(np.int64)
+        sizes = needed[rules.pools.of_row == pool]
+        targets = links_of(rules.pools.members, pool).astype(np.int64)
         where = f" of {pool_named(names[pool])}" if len(names) > 1 else ""
         if rules.most_overlap != NO_LIMIT:
             _check_overlap(sizes, len(targets), rules.most_overlap, where)
@@ -38,7 +40,9 @@ def most_shards(width: int, size: int, overlap: int) -> int:
     """
     count = 1
     for taken in range(overlap, -1, -1):
-        targets, each, shared = width - taken, size - taken, overlap - taken
+        targets = width - taken
+        each = size - taken
+        shared = overlap - taken
         count = targets * count // each
         if each * each > targets * shared:
             count = min(count, targets * (each - shared) // (each * each - targets * shared))
@@ -46,7 +50,8 @@ def most_shards(width: int, size: int, overlap: int) -> int:
 
 
 def _check_pinned(network: Network, rules: Rules, kept_by: str) -> None:
-    pinned, names = as_assignment(network, rules.fixed.pinned), network.access_points.names
+    pinned = as_assignment(network, rules.fixed.pinned)
+    names = network.access_points.names
     if pair := overlapping_pair(pinned, rules.most_overlap):
         raise InfeasibleError(
             f"the links kept by {kept_by} give {quoted(names[pair[0]])} and {quoted(names[pair[1]])} more shared "
@@ -61,12 +66,11 @@ def _check_pinned(network: Network, rules: Rules, kept_by: str) -> None:
 
 
 def _check_overlap(sizes: Ints, width: int, overlap: int, where: str) -> None:
-    by_size, advice = (
-        Counter(sizes[sizes > overlap].tolist()),
-        "Raise `max_overlap`, or use more targets or smaller shards.",
-    )
+    by_size = Counter(sizes[sizes > overlap].tolist())
+    advice = "Raise `max_overlap`, or use more targets or smaller shards."
     for size in sorted(by_size):
-        count, most = int((sizes >= size).sum()), most_shards(width, size, overlap)
+        count = int((sizes >= size).sum())
+        most = most_shards(width, size, overlap)
         if count > most:
             raise InfeasibleError(
                 f"with `max_overlap={overlap}`, at most {counted(most, 'shard')} of {size} can fit on the "
@@ -77,7 +81,8 @@ def _check_overlap(sizes: Ints, width: int, overlap: int, where: str) -> None:
         fitting = 0
         for size in sorted(by_size):
             count = min(by_size[size], available // math.comb(size, overlap + 1))
-            fitting, available = fitting + count, available - count * math.comb(size, overlap + 1)
+            fitting = fitting + count
+            available = available - count * math.comb(size, overlap + 1)
         raise InfeasibleError(
             f"with `max_overlap={overlap}`, at most {fitting:,} of the {by_size.total():,} shards that are wider than "
             f"that can fit on the {counted(width, 'target')}{where}. {advice}"

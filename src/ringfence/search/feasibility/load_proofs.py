@@ -30,7 +30,8 @@ def rounded_up(load: float) -> str:
 
 def check_load(network: Network, rules: Rules, constraints: Constraints) -> None:
     """Each proof finds a load that some target must reach. The highest is the one to report."""
-    proofs, names = [], pools_of(network).names
+    proofs = []
+    names = pools_of(network).names
     for when, all_traffic in _telling_periods(network, rules):
         traffic = np.where(rules.sizes.may_be_empty, 0.0, all_traffic)
         found = [
@@ -55,7 +56,8 @@ def check_load(network: Network, rules: Rules, constraints: Constraints) -> None
 
 def _telling_periods(network: Network, rules: Rules) -> list[tuple[str, Floats]]:
     """The traffic when the fleet is busiest, and when the row with the least room is; each with words for when."""
-    limit, history = rules.load, network.history
+    limit = rules.load
+    history = network.history
     if history is None:
         return [("", limit.traffic)]
     tightest = np.where(rules.sizes.may_be_empty, 0, limit.peak * least_load_of_all_traffic(rules)).argmax()
@@ -95,7 +97,8 @@ def _busiest_pinned_target(network: Network, rules: Rules, constraints: Constrai
 
 def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _LoadProof:
     """What ``forbid`` keeps off some targets must go to the others."""
-    forbidden, per_link = as_assignment(network, rules.fixed.forbidden), traffic / rules.sizes.least
+    forbidden = as_assignment(network, rules.fixed.forbidden)
+    per_link = traffic / rules.sizes.least
     usable = (per_link.sum() - np.bincount(forbidden.members, per_link[forbidden.owners], len(network.targets))).clip(0)
     order = np.argsort(usable * rules.load.per_traffic, kind="stable")
     other_capacity = np.cumsum(network.targets.share[order][::-1])[::-1]

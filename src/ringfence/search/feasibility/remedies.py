@@ -20,7 +20,8 @@ from ringfence.search.phases.packing import Packed
 from ringfence.search.proof.prover import Prover
 from ringfence.search.request import Request
 
-_REMEDY_SECONDS, _REMEDY_PRECISION = 1, 1e-4
+_REMEDY_SECONDS = 1
+_REMEDY_PRECISION = 1e-4
 _CAP_DIGITS = 3
 
 
@@ -103,8 +104,10 @@ def _any_plan(request: Request, rules: Rules, budget: Budget) -> Assignment | No
 
 def _least_load(request: Request, allowed: Assignment) -> str:
     """By bisection, from a plan that is ``allowed`` but for its load."""
-    rules, budget = request.rules, _short_budget(request)
-    too_low, enough = rules.load.most, float(allowed.loads.max())
+    rules = request.rules
+    budget = _short_budget(request)
+    too_low = rules.load.most
+    enough = float(allowed.loads.max())
     while enough - too_low > _REMEDY_PRECISION and not budget.is_over():
         middle = (too_low + enough) / 2
         if found := _any_plan(request, rules._replace(load=rules.load._replace(most=middle)), budget):

@@ -29,14 +29,18 @@ SUPPORTS = PAPERS_MODEL | OUTAGES | {"capacity", "allow_unassigned"}
 
 SEARCH_SAMPLES = 100_000
 _MOST_FOR_MASKS = 62  # Targets, each a bit of one integer.
-_MOST_FOR_SUMS, _MOST_TO_ENUMERATE, _MOST_EVENTS = 22, 18, 5e7  # Each keeps its tables to a few hundred megabytes.
+# Each keeps its tables to a few hundred megabytes.
+_MOST_FOR_SUMS = 22
+_MOST_TO_ENUMERATE = 18
+_MOST_EVENTS = 5e7
 _SECONDS_PER_CALL = 0.05  # How long Ctrl-C waits.
 _INSTEAD = "Use `algorithm='auto'`."
 
 
 def in_papers_space(algorithm: str, network: Network, constraints: Constraints) -> Constraints:
     """Refuse what the paper has no place for, and allow what it does."""
-    rows, used = network.access_points, features_of(network, constraints)
+    rows = network.access_points
+    used = features_of(network, constraints)
     if (rows.min_targets <= 0).all():  # Limits that rule nothing out ask for nothing.
         used -= {"min_targets"}
     if ((rows.max_targets == UNSET) | (rows.max_targets >= len(network.targets))).all():
@@ -72,15 +76,18 @@ def run_rewire(request: Request, incumbent: Incumbent) -> None:
 
 
 def run_random_greedy(request: Request, incumbent: Incumbent) -> None:
-    add, delete = request.options.add_probability, request.options.delete_probability
+    add = request.options.add_probability
+    delete = request.options.delete_probability
     assert add is not None
     assert delete is not None
     _run(request, incumbent, "random-greedy", lambda find: heuristics.random_greedy(find, add, delete))
 
 
 def _run(request: Request, incumbent: Incumbent, name: str, heuristic: Callable[[Finder], Iterator[Move]]) -> None:
-    network, budget = request.network, request.budget
-    rows, width = len(network.access_points), len(network.targets)
+    network = request.network
+    budget = request.budget
+    rows = len(network.access_points)
+    width = len(network.targets)
     options = request.options
     switch_seconds = _seconds_to_switch(network, options) + 3e-9 * rows * width
     rounds = rows * (width if name == "shrink" else min(width, 4))
@@ -106,7 +113,8 @@ def _run(request: Request, incumbent: Incumbent, name: str, heuristic: Callable[
 
 
 def _with_probabilities(options: Options) -> Options:
-    add, delete = options.add_probability, options.delete_probability
+    add = options.add_probability
+    delete = options.delete_probability
     add = heuristics.ADD_PROBABILITY if add is None else add
     delete = min(heuristics.DELETE_PROBABILITY, max(1 - add, 0)) if delete is None else delete
     require_probability("`add_probability`", add)
@@ -140,7 +148,8 @@ def with_defaults(algorithm: str, options: Options) -> Options:
 
 def _seconds_to_switch(network: Network, options: Options) -> float:
     """About how long one link takes to price. Refuses what would not fit in memory."""
-    rows, width = len(network.access_points), len(network.targets)
+    rows = len(network.access_points)
+    width = len(network.targets)
     chances = np.append(network.access_points.compromise, outages_of(network)[0] if width <= _MOST_FOR_MASKS else [])
     by_scenario = options.method in ("enumeration", "monte-carlo")
     if width > (most := _MOST_FOR_MASKS if by_scenario else _MOST_FOR_SUMS):

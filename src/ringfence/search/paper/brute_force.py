@@ -15,10 +15,13 @@ _BITS_PER_TASK = 22
 
 def best_of_all(network: Network, budget: Budget) -> tuple[Ints, bool]:
     """The best shards, as masks, and whether the budget lasted to the end."""
-    rows, width = network.access_points, len(network.targets)
-    safe, weight = 1 - rows.compromise, rows.share * (1 - rows.dos)
+    rows = network.access_points
+    width = len(network.targets)
+    safe = 1 - rows.compromise
+    weight = rows.share * (1 - rows.dos)
     background = new_sums(network).background
-    total, stride = 1 << (len(rows) * width), 1 << max(_BITS_PER_TASK, width)
+    total = 1 << (len(rows) * width)
+    stride = 1 << max(_BITS_PER_TASK, width)
 
     def run(first: int) -> tuple[float, int]:
         live, demand = np.zeros((2, len(rows), len(background)))
@@ -27,7 +30,9 @@ def best_of_all(network: Network, budget: Budget) -> tuple[Ints, bool]:
             first, min(first + stride, total), width, safe, weight, live, demand, *np.empty((2, len(background)))
         )
 
-    served, best, first = -1.0, 0, 0
+    served = -1.0
+    best = 0
+    first = 0
     while first < total and not (first and budget.is_over()):
         batch = range(first, min(first + 4 * budget.threads * stride, total), stride)
         try:
@@ -54,8 +59,10 @@ def _best_in(
 ) -> tuple[float, int]:
     """An assignment's number has one digit for each shard. Row ``r`` of ``live`` and ``demand`` holds the
     effect of the shards before ``r``, so that counting up redoes only the digits that change."""
-    last, sets = len(safe) - 1, 1 << width
-    most_served, best = -1.0, first
+    last = len(safe) - 1
+    sets = 1 << width
+    most_served = -1.0
+    best = first
     for number in range(first, stop, sets):
         changed = 0
         while number != first and (number ^ number - 1) >> width * (last - changed) == 0:
@@ -67,7 +74,8 @@ def _best_in(
                 demand[row + 1, subset] = demand[row, subset] + (0.0 if subset & ~shard else weight[row])
         # Two sums over subsets then evaluate all the choices for the last shard.
         for subset in range(sets):
-            served[subset], reach[subset] = live[last, subset] * demand[last, subset], live[last, subset]
+            served[subset] = live[last, subset] * demand[last, subset]
+            reach[subset] = live[last, subset]
         for target in range(width):
             subset = bit = 1 << target
             while subset < sets:
@@ -78,5 +86,6 @@ def _best_in(
             total = safe[last] * (served[sets - 1] + weight[last] * reach[shard])
             total += (1.0 - safe[last]) * served[np.uint64(sets - 1 - shard)]
             if total > most_served:
-                most_served, best = total, number + shard
+                most_served = total
+                best = number + shard
     return most_served, best

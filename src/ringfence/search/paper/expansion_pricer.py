@@ -17,11 +17,16 @@ _SWITCHES_PER_REBUILD = 16  # Rounding error stays below the noise for this many
 
 class ExpansionPricer:
     def __init__(self, network: Network, shards: Ints, order: int | None) -> None:
-        rows, self._width = network.access_points, len(network.targets)
-        self._safe, self._weight = 1 - np.minimum(rows.compromise, HIGHEST_RISK), rows.share * (1 - rows.dos)
-        self._sums, self._trial, self._switches = new_sums(network, order), new_sums(network, order), 0
+        rows = network.access_points
+        self._width = len(network.targets)
+        self._safe = 1 - np.minimum(rows.compromise, HIGHEST_RISK)
+        self._weight = rows.share * (1 - rows.dos)
+        self._sums = new_sums(network, order)
+        self._trial = new_sums(network, order)
+        self._switches = 0
         self._gains = np.empty((len(rows), self._width))
-        self.shards, self.noise = shards, 1e-15 * 2 ** (self._width / 2) / self._safe.min()
+        self.shards = shards
+        self.noise = 1e-15 * 2 ** (self._width / 2) / self._safe.min()
         rebuild(self._sums, shards, self._safe, self._weight)
 
     def gains(self) -> Floats:
@@ -63,17 +68,23 @@ def _offer_rewires(
     noise: float,
     buffer: Buffer,
 ) -> None:
-    width, everything = gains.shape[1], len(sums.live) - 1
-    served, reach = trial.served, trial.reach
+    width = gains.shape[1]
+    everything = len(sums.live) - 1
+    served = trial.served
+    reach = trial.reach
     for link in links:
-        row, old = link // width, shards[link // width]
+        row = link // width
+        old = shards[link // width]
         shards[row] = old ^ 1 << link % width
         for subset in range(len(sums.live)):
-            trial.live[subset], trial.demand[subset] = sums.live[subset], sums.demand[subset]
+            trial.live[subset] = sums.live[subset]
+            trial.demand[subset] = sums.demand[subset]
         shift(trial, old, shards[row], safe[row], weight[row])
         resum(trial)
         for other, shard in enumerate(shards):  # ``gain_of_shift`` for one more link, which is much simpler.
-            risk, spared, reached = 1.0 - safe[other], served[everything & ~shard], reach[shard]
+            risk = 1.0 - safe[other]
+            spared = served[everything & ~shard]
+            reached = reach[shard]
             for target in range(width):
                 wider = np.uint64(shard | 1 << target)
                 gained = reach[wider] - reached - risk * reach[np.uint64(1 << target)]

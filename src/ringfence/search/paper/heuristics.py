@@ -8,7 +8,8 @@ import numpy as np
 from ringfence.search.paper.moves import NO_LINK, Buffer, Move, Pricer, new_buffer, offer_switches
 from ringfence.search.state.masks import bits_of
 
-ADD_PROBABILITY, DELETE_PROBABILITY = 0.7, 0.1
+ADD_PROBABILITY = 0.7
+DELETE_PROBABILITY = 0.1
 
 Find = Callable[[], Move | None]
 
@@ -22,8 +23,11 @@ class Finder:
     def __init__(
         self, pricer: Pricer, buffer: int, random: np.random.Generator, links_per_call: int, is_over: Callable[[], bool]
     ) -> None:
-        self._pricer, self._size, self.random = pricer, buffer, random
-        self._links_per_call, self._is_over = links_per_call, is_over
+        self._pricer = pricer
+        self._size = buffer
+        self.random = random
+        self._links_per_call = links_per_call
+        self._is_over = is_over
         self.rows, self.width = pricer.gains().shape
 
     def link_to_add(self) -> Move | None:
@@ -41,7 +45,8 @@ class Finder:
         return self._draw(buffer)
 
     def _link_to_switch(self, *, adding: bool) -> Move | None:
-        buffer, pricer = new_buffer(self._size), self._pricer
+        buffer = new_buffer(self._size)
+        pricer = self._pricer
         offer_switches(pricer.gains(), pricer.shards, adding, NO_LINK, 0.0, pricer.noise, buffer)
         return self._draw(buffer)
 
@@ -74,12 +79,15 @@ def rewire(find: Finder) -> Iterator[Move]:
 def random_greedy(find: Finder, add_probability: float, delete_probability: float) -> Iterator[Move]:
     """From no links, try one kind of move at random, until |A|·|T| tries in a row have failed."""
     kinds = (find.link_to_add, find.link_to_delete, find.links_to_rewire)
-    failures, exhausted = 0, set[Find]()  # A kind that has failed will fail again until the plan changes.
+    # A kind that has failed will fail again until the plan changes.
+    failures = 0
+    exhausted = set[Find]()
     while failures < find.rows * find.width and len(exhausted) < len(kinds):
         draw = find.random.random()
         kind = kinds[bisect_right([add_probability, add_probability + delete_probability], draw)]
         if kind not in exhausted and (move := kind()):
-            failures, exhausted = 0, set()
+            failures = 0
+            exhausted = set()
             yield move
         else:
             failures += 1

@@ -59,15 +59,18 @@ def offer_switches(
 
     A later move must be better by more than ``noise``, so that ties go to the first, as in the paper's loops.
     """
-    width, last = gains.shape[1], len(buffer.gains) - 1
+    width = gains.shape[1]
+    last = len(buffer.gains) - 1
     for row in range(len(shards)):
         for target in range(width):
-            gain, link = base + gains[row, target], row * width + target
+            gain = base + gains[row, target]
+            link = row * width + target
             if gain > buffer.gains[last] + noise and (shards[row] >> target & 1) != adding and link != deleted:
                 place = last
                 while place and gain > buffer.gains[place - 1] + noise:
                     place -= 1
                     buffer.gains[place + 1] = buffer.gains[place]
-                    buffer.deleted[place + 1], buffer.added[place + 1] = buffer.deleted[place], buffer.added[place]
+                    buffer.deleted[place + 1] = buffer.deleted[place]
+                    buffer.added[place + 1] = buffer.added[place]
                 buffer.gains[place] = gain
                 buffer.deleted[place], buffer.added[place] = (deleted, link) if adding else (link, NO_LINK)

@@ -52,7 +52,8 @@ def sampled_scenarios(network: Network, samples: int, random: np.random.Generato
 
 
 def _listed(rows: int, weight: Floats, request: Ints, scenario: Ints, fired: Ints) -> Scenarios:
-    row, where = np.append(request, fired[fired < rows]), np.append(np.arange(len(request)), scenario[fired < rows])
+    row = np.append(request, fired[fired < rows])
+    where = np.append(np.arange(len(request)), scenario[fired < rows])
     starts = offsets_of(np.bincount(scenario, minlength=len(request)))
     involved = where[np.lexsort((where, row))]
     return Scenarios(
@@ -62,9 +63,11 @@ def _listed(rows: int, weight: Floats, request: Ints, scenario: Ints, fired: Int
 
 class ScenarioPricer:
     def __init__(self, network: Network, shards: Ints, scenarios: Scenarios) -> None:
-        self._scenarios, self._masks = scenarios, np.append(shards, outages_of(network)[1])
+        self._scenarios = scenarios
+        self._masks = np.append(shards, outages_of(network)[1])
         self._gains, self._trial = np.zeros((2, len(shards), len(network.targets)))
-        self.shards, self.noise = self._masks[: len(shards)], 1e-12
+        self.shards = self._masks[: len(shards)]
+        self.noise = 1e-12
         _credit(scenarios, np.arange(len(scenarios.weight)), self._masks, 1.0, self._gains)
 
     def gains(self) -> Floats:
@@ -106,7 +109,8 @@ def _credit(scenarios: Scenarios, chosen: Ints, masks: Ints, sign: float, gains:
     rows, width = gains.shape
     for scenario in chosen:
         fired = scenarios.fired[scenarios.starts[scenario] : scenarios.starts[scenario + 1]]
-        request, weight = scenarios.request[scenario], sign * scenarios.weight[scenario]
+        request = scenarios.request[scenario]
+        weight = sign * scenarios.weight[scenario]
         down = down_twice = 0
         for hazard in fired:
             down_twice |= down & masks[hazard]

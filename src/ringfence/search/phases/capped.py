@@ -15,7 +15,9 @@ from ringfence.search.budget import Budget
 from ringfence.search.incumbent import Incumbent
 
 # Of the budget that is left. A hedged plan nearly always needs mending.
-_TO_SEARCH, _TO_SEARCH_IF_HEDGED, _TO_MEND = 0.85, 0.6, (0.6, 1.0)
+_TO_SEARCH = 0.85
+_TO_SEARCH_IF_HEDGED = 0.6
+_TO_MEND = (0.6, 1.0)
 _MOST_TIGHTENING = 1.3  # At one try. A row that is further over was not stopped by a wrong figure.
 
 
@@ -24,9 +26,11 @@ def anneal_under_caps(
 ) -> None:
     request = incumbent.request
     share = _TO_SEARCH if request.network is request.given else _TO_SEARCH_IF_HEDGED
-    found, budget = anneal(problem, start, collateral, budget.part(share)), budget.rest(share)
+    found = anneal(problem, start, collateral, budget.part(share))
+    budget = budget.rest(share)
     true_risks = replace(request.given.access_points, traffic=request.network.access_points.traffic)
-    network, scale = replace(request.given, access_points=true_risks), problem.rules.cap_scale
+    network = replace(request.given, access_points=true_risks)
+    scale = problem.rules.cap_scale
     for share in _TO_MEND:
         if incumbent.offer(found) or budget.is_over():
             return

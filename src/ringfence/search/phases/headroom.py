@@ -11,7 +11,8 @@ from ringfence.search.constraints.load import with_periods
 from ringfence.search.constraints.rules import Rules
 from ringfence.search.feasibility.load_proofs import least_load_of_all_traffic
 
-SURGE, OVERSHOOT = 1.6, 1.2
+SURGE = 1.6
+OVERSHOOT = 1.2
 """One tenant may reach this many times its own peak, and take a target this far past the limit."""
 
 _MOST_SURGES = 32  # The tenants with the highest peaks. The others are small beside the room that these leave.

@@ -25,7 +25,9 @@ from ringfence.search.state.shards import Shards, assignment_in, new_shards, ref
 
 # In units of one trouble.
 _TEMPERATURE = 0.15  # Cooler walks get stuck on tight packings, and warmer ones never quite finish.
-_PRICE_OF_A_MOVE, _PRICE_OF_SHRINKING = 0.3, 0.7  # A free target is better than either, and trouble worse.
+# A free target is better than either, and trouble worse.
+_PRICE_OF_A_MOVE = 0.3
+_PRICE_OF_SHRINKING = 0.7
 
 _STEPS_TO_PLACE = 3000  # For one row. The last free shards of a tight packing take about this long to find.
 _MOST_FAILURES = 30  # After so many rows that found no shard, the rest are not tried for long.
@@ -86,9 +88,12 @@ def packed(network: Network, rules: Rules, start: Assignment, budget: Budget) ->
 
 class _Packer:
     def __init__(self, network: Network, rules: Rules, start: Assignment, stream: Stream) -> None:
-        rows, width = len(start), len(network.targets)
-        self._network, self._rules = network, rules._replace(load=load.rule_of(network, Constraints()))
-        owners, members = start.owners.astype(np.int64), start.members.astype(np.int64)
+        rows = len(start)
+        width = len(network.targets)
+        self._network = network
+        self._rules = rules._replace(load=load.rule_of(network, Constraints()))
+        owners = start.owners.astype(np.int64)
+        members = start.members.astype(np.int64)
         self._state = state = _State(
             new_shards(owners, members, start.sizes),
             overlap.new_sharers(owners, members, width, rows),
@@ -101,7 +106,8 @@ class _Packer:
         )
         self._slice = 1 + int(_TERMS_PER_SLICE / (width + len(members) ** 2 / rows / width))
         self._ledger = ledger = new_ledger(self._rules)
-        ledger.users.weight[:], ledger.moves["price"] = 1.0, _PRICE_OF_A_MOVE
+        ledger.users.weight[:] = 1.0
+        ledger.moves["price"] = _PRICE_OF_A_MOVE
         _take_all_out(state, self._rules, ledger)
         for first in range(0, rows, self._slice):
             _place(state, self._rules, ledger, first, min(first + self._slice, rows))
@@ -114,7 +120,9 @@ class _Packer:
 
     def result(self) -> Packed:
         """Rows that are still in trouble are left without targets if they may be."""
-        state, rules, ledger = self._state, self._rules, self._ledger
+        state = self._state
+        rules = self._rules
+        ledger = self._ledger
         _drop_troubled(state, rules, ledger, rules.sizes.may_be_empty)
         assignment = assignment_in(self._network, state.shards)
         return Packed(assignment, len(assignment) - _drop_troubled(state, rules, ledger, state.is_suspect))
@@ -145,7 +153,8 @@ def _place(state: _State, rules: Rules, ledger: Ledger, first: int, stop: int) -
 
 @kernel
 def _mend(state: _State, rules: Rules, ledger: Ledger, steps: int) -> None:
-    suspects, count = state.suspects, state.suspect_count
+    suspects = state.suspects
+    count = state.suspect_count
     for _ in range(steps):
         if not count[0]:
             return
@@ -158,13 +167,15 @@ def _mend(state: _State, rules: Rules, ledger: Ledger, steps: int) -> None:
                 _suspect(state, as_int(neighbours[below(state.stream, len(neighbours))]))
         else:
             count[0] -= 1
-            suspects[index], state.is_suspect[row] = suspects[count[0]], False
+            suspects[index] = suspects[count[0]]
+            state.is_suspect[row] = False
 
 
 @kernel
 def _suspect(state: _State, row: int) -> None:
     if not state.is_suspect[row]:
-        state.suspects[state.suspect_count[0]], state.is_suspect[row] = row, True
+        state.suspects[state.suspect_count[0]] = row
+        state.is_suspect[row] = True
         state.suspect_count[0] += 1
 
 
@@ -179,7 +190,9 @@ def _is_in_trouble(state: _State, rules: Rules, ledger: Ledger, row: int) -> boo
 
 @kernel
 def _redraw(state: _State, rules: Rules, ledger: Ledger, row: int) -> None:
-    shard, prices, nothing = shard_of(state.shards, row), state.prices, len(state.prices) - 1
+    shard = shard_of(state.shards, row)
+    prices = state.prices
+    nothing = len(state.prices) - 1
     place = below(state.stream, len(shard))
     current = as_int(shard[place])
     if is_pinned(rules.fixed, row, current):
@@ -191,7 +204,8 @@ def _redraw(state: _State, rules: Rules, ledger: Ledger, row: int) -> None:
     staying, emptying = price_place(rules, ledger, row, shard, place, 0, prices[:nothing])
     if rules.moves.counted[row] and trouble + staying == 0.0:  # One of today's links, and not to blame.
         return
-    prices[current], prices[nothing] = trouble + staying, emptying + _PRICE_OF_SHRINKING
+    prices[current] = trouble + staying
+    prices[nothing] = emptying + _PRICE_OF_SHRINKING
     choice = draw_by_price(prices, current, _TEMPERATURE, state.stream)
     if choice == current or (
         choice != nothing and not overlap.has_room(state.sharers, choice, state.awaited[choice] + 1)
@@ -214,5 +228,6 @@ def _drop_troubled(state: _State, rules: Rules, ledger: Ledger, may_go: Flags) -
             count_shard(rules, ledger, row, shard_of(state.shards, row), -1.0)
             for target in shard_of(state.shards, row):
                 overlap.leave(state.sharers, row, as_int(target))
-            state.shards.sizes[row], dropped = 0, dropped + 1
+            state.shards.sizes[row] = 0
+            dropped = dropped + 1
     return dropped

@@ -20,7 +20,8 @@ SUPPORTS = WHOLE_MODEL | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES 
 
 _MOST_CHOICES = 10_000  # Access points times targets. Beyond this, links are small enough for annealing to pack.
 _LONGEST = 10.0  # Seconds. The solver does not hear Ctrl-C.
-_ITERATIONS_PER_NODE, _MOST_NODES = 50, 20_000
+_ITERATIONS_PER_NODE = 50
+_MOST_NODES = 20_000
 _solver = threading.Lock()  # HiGHS shares one scheduler in a process.
 
 
@@ -33,8 +34,11 @@ def repaired(network: Network, rules: Rules, near: Assignment, budget: Budget) -
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    rows, width, size = len(near), len(network.targets), near.sizes
-    each_row, zone_count = sparse.eye(rows), np.diff(rules.zones.starts)[rules.pools.of_row]
+    rows = len(near)
+    width = len(network.targets)
+    size = near.sizes
+    each_row = sparse.eye(rows)
+    zone_count = np.diff(rules.zones.starts)[rules.pools.of_row]
     zone = np.arange(zone_count.max())
     is_in_zone = rules.zones.of_target == zone[:, None]
     level = np.where(zone < zone_count[:, None], (size // zone_count)[:, None], 0).ravel()

@@ -15,7 +15,9 @@ from ringfence.search.budget import Budget
 from ringfence.search.constraints.rules import rules_of
 
 _MOST_LINKS = 25_000  # Beyond this, the few steps for each row would take over a second.
-_STEPS_PER_ROW, _FEWEST_STEPS, _MOST_STEPS = 12, 2000, 20_000
+_STEPS_PER_ROW = 12
+_FEWEST_STEPS = 2000
+_MOST_STEPS = 20_000
 
 
 def touched_up(plan: Plan, objective: Network, collateral: float, seed: int) -> float | None:
@@ -23,7 +25,8 @@ def touched_up(plan: Plan, objective: Network, collateral: float, seed: int) -> 
 
     None if the plan is too large for that to be quick, or breaks its constraints.
     """
-    network, constraints = plan.network, plan.constraints
+    network = plan.network
+    constraints = plan.constraints
     if len(plan.assignment.members) > _MOST_LINKS or violations(network, plan.assignment, constraints):
         return None
     if not limits_change(constraints):

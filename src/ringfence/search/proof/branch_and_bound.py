@@ -79,7 +79,8 @@ class Tree(NamedTuple):
 @kernel
 def explore(problem: Problem, tree: Tree, first: int, worlds: int, depth: int, is_new: bool, nodes: int) -> int:
     """Visit up to ``nodes`` nodes below ``first``. Returns the depth to go on from; ``first - 1`` when done."""
-    last, price = len(problem.exposure) - 1, tree.price
+    last = len(problem.exposure) - 1
+    price = tree.price
     if is_new:
         _expand(problem, tree, first, worlds, depth)
     while depth >= first and nodes:
@@ -90,7 +91,9 @@ def explore(problem: Problem, tree: Tree, first: int, worlds: int, depth: int, i
         if price[depth, shard] >= tree.best[0] * (1 - _TIE):
             depth -= 1
             continue
-        tree.shards[depth], bound, price[depth, shard] = shard, price[depth, shard], np.inf
+        tree.shards[depth] = shard
+        bound = price[depth, shard]
+        price[depth, shard] = np.inf
         if not _fits(problem, tree, depth, shard) or not _fits_beside(problem, tree.shards[first:depth], shard):
             continue
         if len(problem.cap_weight) and not _is_within_caps(problem, tree, first, worlds, depth, shard):
@@ -138,7 +141,8 @@ def _is_within_caps(problem: Problem, tree: Tree, first: int, worlds: int, depth
     for row in range(first, depth + 1):
         level = 0.0
         for world in range(worlds):
-            before, after = tree.own_loss[depth, row, world], tree.own_loss[depth + 1, row, world]
+            before = tree.own_loss[depth, row, world]
+            after = tree.own_loss[depth + 1, row, world]
             if row == depth:
                 for lost in range(len(after)):
                     cut_off = _cut_off(problem.terms, row, tree.down[depth, world], shard, lost)
@@ -178,17 +182,23 @@ def _cut_off(terms: RuleTerms, row: int, down: Floats, shard: int, lost: int) ->
 @kernel
 def _place(problem: Problem, tree: Tree, worlds: int, depth: int, shard: int) -> None:
     tree.tied[depth + 1] = tree.tied[depth] & ~(shard ^ shard >> 1)
-    exposure, sets = problem.exposure[depth], tree.down.shape[2]
+    exposure = problem.exposure[depth]
+    sets = tree.down.shape[2]
     for world in range(worlds):
-        fires, weight = problem.fires[depth, world], problem.weight[depth, world]
-        down, loss = tree.down[depth, world], tree.loss[depth, world]
-        next_down, next_loss = tree.down[depth + 1, world], tree.loss[depth + 1, world]
+        fires = problem.fires[depth, world]
+        weight = problem.weight[depth, world]
+        down = tree.down[depth, world]
+        loss = tree.loss[depth, world]
+        next_down = tree.down[depth + 1, world]
+        next_loss = tree.loss[depth + 1, world]
         if exposure == 1.0:
             for subset in range(sets):
-                next_down[subset], next_loss[subset] = down[np.uint64(subset & ~shard)], loss[np.uint64(subset | shard)]
+                next_down[subset] = down[np.uint64(subset & ~shard)]
+                next_loss[subset] = loss[np.uint64(subset | shard)]
         else:
             for subset in range(sets):
-                next_down[subset], next_loss[subset] = down[subset], loss[subset]
+                next_down[subset] = down[subset]
+                next_loss[subset] = loss[subset]
             for target in range(len(problem.load_limit)):
                 bit = shard & 1 << target
                 for subset in range(sets):
@@ -208,19 +218,23 @@ def _place(problem: Problem, tree: Tree, worlds: int, depth: int, shard: int) ->
 @kernel
 def _expand(problem: Problem, tree: Tree, first: int, worlds: int, depth: int) -> bool:
     """Bound the node, and each shard for its next row. False means that nothing below can beat the best."""
-    sets, cutoff = tree.price.shape[1], tree.best[0] * (1 - _TIE)
+    sets = tree.price.shape[1]
+    cutoff = tree.best[0] * (1 - _TIE)
     bound = tree.all_calm[depth] * tree.optimum_from[depth]
     for world in range(worlds):
         bound += tree.loss[depth, world, 0]
         tree.unfired[world] = 1.0
     next_cheapest = 0.0
     for row in range(depth, len(problem.exposure)):
-        price, moves, cheapest = tree.price[row], problem.moves[row], np.inf
+        price = tree.price[row]
+        moves = problem.moves[row]
+        cheapest = np.inf
         for shard in range(sets):
             price[shard] = 0.0 if moves[shard] >= 0 else np.inf
         price[0] -= tree.all_calm[depth] * problem.weight[row, 0]  # That much of having no target is counted above.
         for world in range(worlds):
-            down, loss = tree.down[depth, world], tree.loss[depth, world]
+            down = tree.down[depth, world]
+            loss = tree.loss[depth, world]
             if problem.exposure[row] < 1.0:
                 _expose(loss, problem.exposure[row], tree.spare)
                 loss = tree.spare
@@ -229,7 +243,9 @@ def _expand(problem: Problem, tree: Tree, first: int, worlds: int, depth: int) -
                     tree.cut_off[shard] = _cut_off(problem.terms, row, down, shard, 0) if moves[shard] >= 0 else 0.0
                 down = tree.cut_off
             # Its harm counts only when it is the first of the unplaced to fire, so that none counts twice.
-            leads, weight, calm = tree.unfired[world] * problem.fires[row, world], problem.weight[row, world], loss[0]
+            leads = tree.unfired[world] * problem.fires[row, world]
+            weight = problem.weight[row, world]
+            calm = loss[0]
             tree.unfired[world] -= leads
             for shard in range(sets):
                 price[shard] += leads * (loss[shard] - calm) + weight * down[shard]

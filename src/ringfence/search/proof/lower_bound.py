@@ -28,12 +28,20 @@ _LARGEST_DISTINCT = 13  # Larger shards borrow this size's value for a pair, whi
 _SIZES_PRICED_ALONE = 16  # Larger ones go in runs that grow with the size, so that free sizes stay cheap.
 _MOST_CLASSES = 32  # With more kinds of limits on size, all rows get the loosest.
 _GOLDEN = (3 - math.sqrt(5)) / 2
-_SECONDS_PER_TERM, _SECONDS_PER_NODE = 4e-10, 3e-8  # Measured on the benchmark machine.
+# Measured on the benchmark machine.
+_SECONDS_PER_TERM = 4e-10
+_SECONDS_PER_NODE = 3e-8
 
 # Spacings. Finer ones tighten the bound, and take longer; it is valid with any.
-_RATE_RATIO, _WEIGHT_RATIO = 1.6, 1.3
-_QUICK_STEP, _CAREFUL_STEP, _QUICK_SECONDS = 0.15, 0.04, 0.1  # In log-odds, for single targets.
-_COARSE_STEP, _FINER_STEPS = 0.3, (0.05, 0.1, 0.15)  # The same for pairs.
+_RATE_RATIO = 1.6
+_WEIGHT_RATIO = 1.3
+# In log-odds, for single targets.
+_QUICK_STEP = 0.15
+_CAREFUL_STEP = 0.04
+_QUICK_SECONDS = 0.1
+# The same for pairs.
+_COARSE_STEP = 0.3
+_FINER_STEPS = (0.05, 0.1, 0.15)
 _PAIR_PRICES = 0.003, 5.0  # The range that is searched, over the number of targets.
 _NARROWINGS = 4
 
@@ -70,7 +78,8 @@ def collateral_bound(network: Network, rules: Rules, seconds: float) -> float:
     if seconds < 0:
         return best
     value = cache(lambda log_price: _best_over_prices(nodes, math.exp(log_price), _COARSE_STEP))
-    left, right = low + _GOLDEN * (high - low), high - _GOLDEN * (high - low)
+    left = low + _GOLDEN * (high - low)
+    right = high - _GOLDEN * (high - low)
     for _ in range(_NARROWINGS):
         if value(left) >= value(right):
             high, right, left = right, left, low + _GOLDEN * (right - low)
@@ -86,12 +95,14 @@ def collateral_bound(network: Network, rules: Rules, seconds: float) -> float:
 def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:
     """Group events, failures and zone outages are dropped: less risk never raises the collateral."""
     rows = network.access_points
-    rate, weight = rate_of(np.minimum(rows.compromise, HIGHEST_RISK) * rows.exposure), rows.share * rows.healthy
+    rate = rate_of(np.minimum(rows.compromise, HIGHEST_RISK) * rows.exposure)
+    weight = rows.share * rows.healthy
     if rate.max() < 1e-30 or weight.max() < 1e-30:
         return None
     limits, kind = _classes_of(_deciding_sizes(network, rules), len(network.targets))
     if len(limits) > _MOST_CLASSES:
-        limits, kind = np.array([[limits[:, 0].min(), *limits[:, 1:].max(axis=0)]]), np.zeros_like(kind)
+        limits = np.array([[limits[:, 0].min(), *limits[:, 1:].max(axis=0)]])
+        kind = np.zeros_like(kind)
 
     rates, low_rate, rate_part = _spread(rate, _RATE_RATIO)
     weights, low_weight, weight_part = _spread(weight, _WEIGHT_RATIO)
@@ -112,7 +123,8 @@ def _deciding_sizes(network: Network, rules: Rules) -> Sizes:
 
     So a plan has at least the collateral of one with those smaller shards, in which one live target is enough.
     """
-    quorum, tolerate = quorums_of(network), tolerances_of(network)
+    quorum = quorums_of(network)
+    tolerate = tolerances_of(network)
     least, most = (np.minimum(size - quorum, tolerate).clip(0) + 1 for size in (rules.sizes.least, rules.sizes.most))
     if network.tolerate_zones is not None:
         is_spread = np.diff(rules.zones.starts)[rules.pools.of_row] > network.tolerate_zones
@@ -241,7 +253,8 @@ def _pair_values(
         for first in range(count):
             _lower(both[2 * first :], single[which, first:], 1.0, single[which, first])
         for index, size in enumerate(sizes):
-            matched, price = slope * (size - size % 2) / size, (size - 1) * pair_price
+            matched = slope * (size - size % 2) / size
+            price = (size - 1) * pair_price
             joint[:] = price * share[0]  # Joint hazards below the grid: no coupling, and nearly all the share.
             for point in range(count):
                 _lower(joint, coupling[count - 1 - point :][: len(joint)], matched, price * share[point])
@@ -262,9 +275,12 @@ def _total_cost(nodes: _Nodes, weights: Floats, slopes: Floats, sizes: Ints, val
     """What all access points pay, in lost traffic and for shares, if each makes its best choice."""
     total = 0.0
     for kind in range(len(nodes.limits)):
-        least, most, may_be_empty = nodes.limits[kind, 0], nodes.limits[kind, 1], nodes.limits[kind, 2]
+        least = nodes.limits[kind, 0]
+        most = nodes.limits[kind, 1]
+        may_be_empty = nodes.limits[kind, 2]
         for rate in range(len(nodes.rates)):
-            log_slopes_from, log_step = math.log(slopes[rate, 0]), math.log(slopes[rate, 1] / slopes[rate, 0])
+            log_slopes_from = math.log(slopes[rate, 0])
+            log_step = math.log(slopes[rate, 1] / slopes[rate, 0])
             for node, weight in enumerate(weights):
                 if nodes.counts[kind, rate, node] == 0.0:
                     continue

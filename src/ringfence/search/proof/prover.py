@@ -25,7 +25,9 @@ SUPPORTS = WHOLE_MODEL.union(
     SHARD_FEATURES, load.STEADY_FEATURES, moves.FEATURES, users.FEATURES, overlap.FEATURES, caps.FEATURES
 )
 
-_MOST_ROWS, _MOST_TABLE_BITS = 200, 14  # The stack of tables then takes about 50 MB.
+# The stack of tables then takes about 50 MB.
+_MOST_ROWS = 200
+_MOST_TABLE_BITS = 14
 _TERMS_PER_SLICE = 1 << 23  # About 10 ms, which is how long Ctrl-C waits.
 _TERMS_PER_ITERATION = 4000  # About as long as a step of annealing.
 
@@ -52,8 +54,11 @@ class Prover:
     """``run`` can be called again and again. Once ``is_done``, nothing beats ``found`` and the ``ceiling``."""
 
     def __init__(self, network: Network, rules: Rules) -> None:
-        rows, targets = network.access_points, network.targets
-        self._network, self.is_done, self.ceiling = network, False, math.inf
+        rows = network.access_points
+        targets = network.targets
+        self._network = network
+        self.is_done = False
+        self.ceiling = math.inf
         stake = rows.compromise * rows.exposure / max(rows.compromise.sum(), 1e-300) + rows.share
         self._row_order = np.lexsort((rows.dos, rows.compromise, -stake))
         zones_matter = network.zone_failure > 0 or network.tolerate_zones is not None
@@ -64,7 +69,8 @@ class Prover:
         alike_mask = int(alike @ (1 << np.arange(len(alike))))
         self._problem = _problem_of(network, rules, self._row_order, self._target_order, alike_mask)
 
-        (count, worlds), sets = self._problem.fires.shape, 1 << len(targets)
+        (count, worlds) = self._problem.fires.shape
+        sets = 1 << len(targets)
         self._tree = Tree(
             down=np.zeros((count + 1, worlds, sets)),
             loss=np.zeros((count + 1, worlds, sets)),
@@ -98,11 +104,13 @@ class Prover:
         return Assignment(self._network, self._row_order[rows], self._target_order[targets])
 
     def run(self, budget: Budget) -> None:
-        (rows, worlds), sets = self._problem.fires.shape, len(self._tree.spare)
+        (rows, worlds) = self._problem.fires.shape
+        sets = len(self._tree.spare)
         rule_size = np.diff(self._problem.terms.starts).sum() * sets // max(len(self._problem.terms.starts), 1)
         terms = self._tree.down.size + rows * worlds * int(rule_size)  # For one node.
         nodes = (budget.iterations or math.inf) * _TERMS_PER_ITERATION / terms
-        began, seconds = budget.clock(), budget.seconds_left()
+        began = budget.clock()
+        seconds = budget.seconds_left()
         stride = 1 + _TERMS_PER_SLICE // terms
         while not self.is_done and nodes > 0 and not budget.is_over():
             if self._first == 0:
@@ -119,16 +127,23 @@ class Prover:
 
     def _start(self, first: int) -> None:
         """Begin on the rows from ``first`` on. Only the whole problem has group events and outages."""
-        problem, tree = self._problem, self._tree
-        self._first, self._depth, self._worlds = first, first, 1 if first else problem.fires.shape[1]
+        problem = self._problem
+        tree = self._tree
+        self._first = first
+        self._depth = first
+        self._worlds = 1 if first else problem.fires.shape[1]
         down = np.zeros(tree.down.shape[2])
         down[0] = all_calm = 1.0
         if first == 0:
             for chance, pattern in zip(*outages_of(self._network, self._target_order), strict=True):
                 add_hazard(down, len(down), int(pattern), float(chance))
                 all_calm *= 1 - chance
-        tree.down[first], tree.loss[first], tree.carried[first], tree.moves[first] = down, 0.0, 0.0, 0
-        tree.tied[first], tree.best[0] = problem.alike_targets, math.inf
+        tree.down[first] = down
+        tree.loss[first] = 0.0
+        tree.carried[first] = 0.0
+        tree.moves[first] = 0
+        tree.tied[first] = problem.alike_targets
+        tree.best[0] = math.inf
         # The last row is priced exactly, and needs no help from a smaller problem.
         tree.all_calm[first:-1] = np.cumprod(np.append(all_calm, 1 - problem.fires[first:, 0]))[:-2]
         tree.price[first] = math.inf
@@ -142,7 +157,8 @@ def load_prover() -> None:
 
 
 def _problem_of(network: Network, rules: Rules, order: Ints, target_order: Ints, alike_targets: int) -> Problem:
-    rows, width = network.access_points, len(target_order)
+    rows = network.access_points
+    width = len(target_order)
     has = bits_of(np.arange(1 << width), width)
     size = has.sum(axis=1)
     shards = has @ (1 << target_order)  # Each as the rules number the targets.
@@ -156,7 +172,8 @@ def _problem_of(network: Network, rules: Rules, order: Ints, target_order: Ints,
     forced = np.where(allowed, move_counts, width).min(axis=1)
 
     fires, weight, not_fallen = _by_world(network)
-    terms, cap_weight = rule_terms.rule_terms(network, order, target_order), np.zeros((0, fires.shape[1]))
+    terms = rule_terms.rule_terms(network, order, target_order)
+    cap_weight = np.zeros((0, fires.shape[1]))
     traits = np.column_stack([fires[order], weight[order], rows.exposure[order], link_load, move_counts, terms.first])
     if len(rules.cap_scale):
         in_all = not_fallen.sum(axis=1, keepdims=True)

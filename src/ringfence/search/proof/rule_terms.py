@@ -17,17 +17,22 @@ MOST_TARGETS = 10
 
 
 def rule_terms(network: Network, row_order: Ints, target_order: Ints) -> RuleTerms:
-    rule, width = rule_of(network), len(target_order)
+    rule = rule_of(network)
+    width = len(target_order)
     if rule.is_plain:
         return RuleTerms(np.zeros(len(row_order), np.int64), np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    sets, zone = np.arange(1 << width), rule.zone_of[target_order]
-    size, has = np.bitwise_count(sets).astype(np.int64), bits_of(sets, width)
+    sets = np.arange(1 << width)
+    zone = rule.zone_of[target_order]
+    size = np.bitwise_count(sets).astype(np.int64)
+    has = bits_of(sets, width)
     zones_hit = np.sum([has[:, zone == each].any(axis=1) for each in np.unique(zone)], axis=0)
     lost = sets[:, None] & sets  # By shard, and by the set of targets that are down.
 
     by_row = np.column_stack([rule.quorum, np.minimum(rule.tolerate, width)])[row_order]
     kinds, kind = np.unique(by_row, axis=0, return_inverse=True)
-    counts, subsets, factors = [], [], []
+    counts = []
+    subsets = []
+    factors = []
     for quorum, tolerate in kinds:
         tolerated = np.minimum(size - quorum, tolerate)[:, None]
         factor = _moebius((size[lost] > tolerated) | (zones_hit[lost] > rule.zones), width)

@@ -45,9 +45,12 @@ def cell_size(network: Network, constraints: Constraints) -> int:
 
 def partition(network: Network, size: int = 1) -> Assignment:
     """Separate cells of ``size`` targets from different zones, or as many as a pool has."""
-    pools, owners, members = pools_of(network), [np.zeros(0, np.int64)], [np.zeros(0, np.int64)]
+    pools = pools_of(network)
+    owners = [np.zeros(0, np.int64)]
+    members = [np.zeros(0, np.int64)]
     for pool in np.intersect1d(pools.of_row, pools.of_target):
-        rows, targets = np.flatnonzero(pools.of_row == pool), np.flatnonzero(pools.of_target == pool)
+        rows = np.flatnonzero(pools.of_row == pool)
+        targets = np.flatnonzero(pools.of_target == pool)
         each = min(size, len(targets))
         in_turn = targets[zones_in_turn(network.targets.zone_index[targets])]
         cells = in_turn[: len(targets) // each * each].reshape(-1, each)
@@ -61,7 +64,9 @@ def _balanced(traffic: Floats, capacity: Floats) -> Ints:
     """Each row's cell. The busiest go first, to the idlest."""
     # Each cell's load, its number of members (to break ties), and its index.
     idlest = [(0.0, 0, cell) for cell in range(len(capacity))]
-    busiest_first, room, cells = np.argsort(-traffic, kind="stable"), capacity.tolist(), []
+    busiest_first = np.argsort(-traffic, kind="stable")
+    room = capacity.tolist()
+    cells = []
     for share in traffic[busiest_first].tolist():
         load, members, cell = idlest[0]
         heapq.heapreplace(idlest, (load + share / room[cell], members + 1, cell))

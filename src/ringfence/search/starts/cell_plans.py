@@ -24,14 +24,17 @@ def cell_plan(network: Network, rules: Rules, sizes: Ints, seed: int) -> Assignm
         rows = np.flatnonzero((rules.pools.of_row == pool) & (sizes > 0))
         targets = np.flatnonzero(rules.pools.of_target == pool)
         line = targets[zones_in_turn(network.targets.zone_index[targets])]
-        wanted, load = _positions(network, rules, rows) * len(line), np.zeros(len(line))
+        wanted = _positions(network, rules, rows) * len(line)
+        load = np.zeros(len(line))
         for index in np.argsort(-rules.load.traffic[rows], kind="stable"):
-            row, size = rows[index], sizes[rows[index]]
+            row = rows[index]
+            size = sizes[rows[index]]
             after = load + rules.load.traffic[row] / size * rules.load.per_traffic[line]
             starts = np.minimum(np.arange(0, len(line), size), len(line) - size)
             overload = (sliding_window_view(after, size)[starts].max(axis=1) - rules.load.most).clip(0)
             start = starts[np.lexsort((abs(starts + size / 2 - wanted[index]), overload))[0]]
-            offered[row], load[start : start + size] = line[start : start + size], after[start : start + size]
+            offered[row] = line[start : start + size]
+            load[start : start + size] = after[start : start + size]
     return guided_plan(network, rules, sizes, offered, seed)
 
 
@@ -46,6 +49,7 @@ def _positions(network: Network, rules: Rules, rows: Ints) -> Floats:
     room = np.sqrt(risk * traffic) / np.sqrt(risk * traffic).sum()
     if rules.load.most < np.inf:
         room = (room + traffic / traffic.sum()) / 2
-    order, positions = np.argsort(risk / traffic, kind="stable"), np.empty(len(rows))
+    order = np.argsort(risk / traffic, kind="stable")
+    positions = np.empty(len(rows))
     positions[order] = np.cumsum(room[order]) - room[order] / 2
     return positions

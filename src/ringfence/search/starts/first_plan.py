@@ -53,7 +53,8 @@ def allowed_sizes(rules: Rules, wanted: Ints) -> Ints:
 
 def sizes_to_start_from(network: Network, rules: Rules) -> Ints:
     """Today's size, or a few targets, or enough that a busy row fits under the load limit with some slack."""
-    today, (least, most, _) = np.diff(rules.moves.previous.starts), rules.sizes
+    today = np.diff(rules.moves.previous.starts)
+    (least, most, _) = rules.sizes
     fresh = np.maximum(size_to_fit(rules.load, _LOAD_SLACK), _usual_sizes(network))
     wanted = np.where(rules.moves.counted, today, fresh)
     # A row that has outgrown its shard is best spread thin, since making room for it would cost more moves.
@@ -68,7 +69,8 @@ def sizes_to_start_from(network: Network, rules: Rules) -> Ints:
 
 def _usual_sizes(network: Network) -> Ints:
     """A quorum, and a few to spare. More than a row tolerates losing would only add to its risk."""
-    width, total_risk = len(network.targets), max(network.access_points.compromise.sum(), 1e-9)
+    width = len(network.targets)
+    total_risk = max(network.access_points.compromise.sum(), 1e-9)
     spares = int(np.clip(_BEST_RATE * width // total_risk, 1, np.clip(width // 3, *_USUAL_SIZES))) - 1
     sizes: Ints = quorums_of(network) + np.minimum(spares, tolerances_of(network))
     return sizes
@@ -97,7 +99,8 @@ def guided_plan(network: Network, rules: Rules, sizes: Ints, offered: list[Ints]
 def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, *, balance: bool) -> Assignment:
     """Pinned and previous links, filled up at random: to ``balance``, from the targets that have room."""
     require_link_count(int(sizes.sum()))
-    starts, width = offsets_of(sizes), len(network.targets)
+    starts = offsets_of(sizes)
+    width = len(network.targets)
     members = np.empty(starts[-1], np.int32)
     halfway_to_the_limit = (1 + rules.load.most) / 2
     roomy = halfway_to_the_limit if balance else np.inf
@@ -115,14 +118,18 @@ def _choose_sizes(rules: Rules, wanted: Ints, scratch: ZoneCounts, sizes: Ints, 
             zones_for(rules, row, pinned), zones_for(rules, row, kept), zones_for(rules, row, available)
         )
         _count_zones(rules, row, counts)
-        least, most = rules.sizes.least[row], rules.sizes.most[row]
-        nearest, fewest = min(max(wanted[row], least), most), NO_LIMIT
-        sizes[row], moves[row] = IMPOSSIBLE, moves_of(rules.moves, row, links_of(rules.fixed.pinned, row))
+        least = rules.sizes.least[row]
+        most = rules.sizes.most[row]
+        nearest = min(max(wanted[row], least), most)
+        fewest = NO_LIMIT
+        sizes[row] = IMPOSSIBLE
+        moves[row] = moves_of(rules.moves, row, links_of(rules.fixed.pinned, row))
         for step in range(2 * (most - least) + 1):
             size = nearest + (step + 1) // 2 if step % 2 else nearest - step // 2
             added = zones.links_to_add(counts, size) if least <= size <= most else IMPOSSIBLE
             if added != IMPOSSIBLE and added < fewest and allows_change(rules.moves, row, size, moves[row] + added):
-                sizes[row], fewest = size, added if rules.moves.counted[row] else 0
+                sizes[row] = size
+                fewest = added if rules.moves.counted[row] else 0
                 if fewest == 0:
                     break
         if sizes[row] != IMPOSSIBLE:
@@ -152,7 +159,8 @@ def _count_zones(rules: Rules, row: int, counts: ZoneCounts) -> None:
 def _fill_shards(rules: Rules, filling: _Filling, order: Ints, starts: Ints, members: Indices) -> None:
     for row in order:
         shard = members[starts[row] : starts[row + 1]]
-        pinned, previous = links_of(rules.fixed.pinned, row), links_of(rules.moves.previous, row)
+        pinned = links_of(rules.fixed.pinned, row)
+        previous = links_of(rules.moves.previous, row)
         part = 1 / max(len(shard), 1)
         filling.in_zone[:] = 0
         for target in links_of(rules.fixed.forbidden, row):
@@ -169,7 +177,8 @@ def _fill_shards(rules: Rules, filling: _Filling, order: Ints, starts: Ints, mem
                 target = _roomy_target(rules, filling, row, part, zone_limit, scan_from)
             offered += 1
             if target != _NO_TARGET and _is_open(rules, filling, row, target, zone_limit):
-                shard[filled], filling.closed_to[target] = target, row
+                shard[filled] = target
+                filling.closed_to[target] = row
                 add_link(rules.load, filling.loads, row, target, part)
                 filling.in_zone[rules.zones.of_target[target]] += 1
                 filled += 1
@@ -178,7 +187,9 @@ def _fill_shards(rules: Rules, filling: _Filling, order: Ints, starts: Ints, mem
 @kernel
 def _roomy_target(rules: Rules, filling: _Filling, row: int, part: float, zone_limit: int, scan_from: int) -> int:
     """The first roomy target of a few at random, or the idlest. A large link goes on to look at them all."""
-    targets, best, lowest = pools.targets_for(rules.pools, row), _NO_TARGET, np.inf
+    targets = pools.targets_for(rules.pools, row)
+    best = _NO_TARGET
+    lowest = np.inf
     is_large = part * rules.load.peak[row] * len(filling.closed_to) > _LARGE_LINK
     for seen in range(_RANDOM_CHOICES + len(targets) if is_large else _RANDOM_CHOICES):
         is_at_random = seen < _RANDOM_CHOICES or filling.roomy == np.inf
@@ -187,7 +198,8 @@ def _roomy_target(rules: Rules, filling: _Filling, row: int, part: float, zone_l
         )
         load = level_with(rules.load, filling.loads, row, target, part)
         if load < lowest and _is_open(rules, filling, row, target, zone_limit):
-            best, lowest = target, load
+            best = target
+            lowest = load
             if load <= filling.roomy:
                 break
     return best

@@ -20,13 +20,15 @@ _ROOM_TO_DIFFER = 0.7  # Members that may choose their size start on this part o
 
 def confined_plans(network: Network, rules: Rules, usual_sizes: Ints, seed: int) -> Iterator[Assignment]:
     """One for each breadth that gives other footprints. None if no group has a risk and several members."""
-    rows, width = network.access_points, len(network.targets)
+    rows = network.access_points
+    width = len(network.targets)
     group = np.where(rows.group_compromise > 0, rows.group_index, -1)
     members = np.bincount(group + 1, minlength=len(rows.group_risk) + 1)[1:]
     group[np.append(members, 0)[group] < 2] = -1
     if group.max() < 0:
         return
-    is_member, groups = group >= 0, len(members)
+    is_member = group >= 0
+    groups = len(members)
     traffic = np.bincount(group[is_member], rows.share[is_member], groups).astype(np.float64)
     needed = np.ceil(traffic * width / rules.load.most).astype(np.int64)
     np.maximum.at(needed, group[is_member], rules.sizes.least[is_member])
@@ -41,7 +43,9 @@ def confined_plans(network: Network, rules: Rules, usual_sizes: Ints, seed: int)
 
 def _footprints(network: Network, rules: Rules, counts: Ints, traffic: Floats) -> list[Ints]:
     """The busiest group first takes the targets that have the least load, from the zones in turn."""
-    load, zone, random = np.zeros(len(network.targets)), rules.zones.of_target, np.random.default_rng(0)
+    load = np.zeros(len(network.targets))
+    zone = rules.zones.of_target
+    random = np.random.default_rng(0)
     footprints = [np.empty(0, np.int64)] * len(counts)
     for group in sorted(np.flatnonzero(counts).tolist(), key=lambda each: -traffic[each]):
         by_zone = np.lexsort((random.random(len(load)), load, zone))

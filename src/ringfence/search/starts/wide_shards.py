@@ -15,7 +15,9 @@ from ringfence.model.network import Network
 from ringfence.search.constraints.sizes import Sizes
 
 WIDEST = 32
-_TURNS, _STRIPES = 15, 3  # A third of the rows change at a time. If all did, they would swing to and fro.
+# A third of the rows change at a time. If all did, they would swing to and fro.
+_TURNS = 15
+_STRIPES = 3
 _TERMS = 40  # Of a series in a rate below 1. A shard falls to at most ``WIDEST`` hazards, one for each target.
 _WORTH_INEXACTNESS = 0.95  # Of the collateral.
 _NEGLIGIBLE = 1e-15
@@ -32,13 +34,16 @@ def best_random_sizes(network: Network, limits: Sizes, widest: int) -> Ints:
 
 
 def _tuned(network: Network, limits: Sizes, widest: int) -> tuple[float, Ints]:
-    rows, counts = network.access_points, np.arange(widest + 1)
+    rows = network.access_points
+    counts = np.arange(widest + 1)
     rate = rate_of(np.minimum(rows.compromise + rows.group_compromise, HIGHEST_RISK))
-    weight, exposure = rows.share * rows.healthy, float(rate @ rows.exposure / rate.sum()) if rate.any() else 1.0
+    weight = rows.share * rows.healthy
+    exposure = float(rate @ rows.exposure / rate.sum()) if rate.any() else 1.0
     by_hazard = _survivors_by_size(len(network.targets), widest, exposure)
     failure = 1 - (1 - network.targets.failure.mean()) * (1 - network.zone_failure)
     if_calm = _thinned(widest, float(failure))[:, 0]
-    least, most = limits.least.clip(1, widest), limits.most.clip(1, widest)
+    least = limits.least.clip(1, widest)
+    most = limits.most.clip(1, widest)
     is_barred = (counts < least[:, None]) | (counts > most[:, None])
 
     def cut_off_by_size(sizes: Ints) -> Floats:
@@ -71,7 +76,8 @@ def _thinned(widest: int, chance: float) -> Floats:
 
 def _survivors_by_size(width: int, widest: int, exposure: float) -> Floats:
     """``[k, n, m]``: the chance that m of n live targets are left, when a random shard of k is compromised."""
-    spared, left = _thinned(widest, exposure), np.zeros((widest + 1,) * 3)
+    spared = _thinned(widest, exposure)
+    left = np.zeros((widest + 1,) * 3)
     for size, live in np.ndindex(widest + 1, widest + 1):
         for shared in range(min(size, live) + 1):
             chance = math.comb(live, shared) * math.comb(width - live, size - shared) / math.comb(width, size)

@@ -38,7 +38,8 @@ def unpack(mask: int, into: NDArray[np.uint32]) -> int:
 
 def outages_of(network: Network, order: Ints | None = None) -> tuple[Floats, Ints]:
     """The chance and the mask of each failure and zone outage that can happen. Bit b is target ``order[b]``."""
-    targets, bits = network.targets, 1 << np.arange(len(network.targets))
+    targets = network.targets
+    bits = 1 << np.arange(len(network.targets))
     order = np.arange(len(targets)) if order is None else order
     chance = np.append(targets.failure[order], np.full(len(targets.zones), network.zone_failure))
     masks = np.array([*bits, *(bits[targets.zone_index[order] == zone].sum() for zone in range(len(targets.zones)))])

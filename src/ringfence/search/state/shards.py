@@ -21,7 +21,8 @@ class Shards(NamedTuple):
 
 def new_shards(owners: Ints, members: Ints, room: Ints) -> Shards:
     """Lay out links that are sorted by owner."""
-    starts, sizes = offsets_of(room), np.bincount(owners, minlength=len(room))
+    starts = offsets_of(room)
+    sizes = np.bincount(owners, minlength=len(room))
     targets = np.zeros(starts[-1], np.uint32)
     targets[starts[owners] + np.arange(len(owners)) - offsets_of(sizes)[owners]] = members
     return Shards(starts, sizes, targets)

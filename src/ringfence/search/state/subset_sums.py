@@ -46,10 +46,13 @@ def new_sums(network: Network, order: int | None = None) -> SubsetSums:
 @kernel
 def rebuild(sums: SubsetSums, shards: Ints, safe: Floats, weight: Floats) -> None:
     """Start afresh from ``shards``. ``safe`` is 1 - compromise, and ``weight`` is traffic less DoS."""
-    safe_by_shard, weight_by_shard = sums.served, sums.reach
+    safe_by_shard = sums.served
+    weight_by_shard = sums.reach
     for subset in range(len(sums.live)):
-        sums.live[subset], sums.demand[subset] = sums.background[subset], 0.0
-        safe_by_shard[subset], weight_by_shard[subset] = 1.0, 0.0
+        sums.live[subset] = sums.background[subset]
+        sums.demand[subset] = 0.0
+        safe_by_shard[subset] = 1.0
+        weight_by_shard[subset] = 0.0
     for row, shard in enumerate(shards):
         safe_by_shard[shard] *= safe[row]
         weight_by_shard[shard] += weight[row]
@@ -66,7 +69,9 @@ def gain_of_shift(sums: SubsetSums, old: int, new: int, safe: float, weight: flo
     Two access points swapping shards is such a shift too, with the ratio of their ``safe`` and the
     difference of their ``weight``.
     """
-    served, reach, everything = sums.served, sums.reach, len(sums.served) - 1
+    served = sums.served
+    reach = sums.reach
+    everything = len(sums.served) - 1
     untouched = served[everything & ~(old | new)]
     freed = served[everything & ~new] - untouched - weight * reach[old & ~new]
     exposed = served[everything & ~old] - untouched + weight * reach[new & ~old]
@@ -77,7 +82,9 @@ def gain_of_shift(sums: SubsetSums, old: int, new: int, safe: float, weight: flo
 @kernel
 def shift(sums: SubsetSums, old: int, new: int, safe: float, weight: float) -> None:
     """Make that change. ``resum`` must follow before the next price."""
-    live, demand, undo = sums.live, sums.demand, 1.0 / safe if old else 1.0
+    live = sums.live
+    demand = sums.demand
+    undo = 1.0 / safe if old else 1.0
     for subset in range(len(live)):
         live[subset] *= (undo if subset & old else 1.0) * (safe if subset & new else 1.0)
         demand[subset] += (0.0 if subset & ~new else weight) - (0.0 if subset & ~old else weight)
@@ -85,7 +92,10 @@ def shift(sums: SubsetSums, old: int, new: int, safe: float, weight: float) -> N
 
 @kernel
 def resum(sums: SubsetSums) -> None:
-    live, demand, served, reach = sums.live, sums.demand, sums.served, sums.reach
+    live = sums.live
+    demand = sums.demand
+    served = sums.served
+    reach = sums.reach
     for subset in range(len(live)):
         served[subset] = live[subset] * demand[subset]
     for subset in range(len(live)):
@@ -97,7 +107,8 @@ def resum(sums: SubsetSums) -> None:
 @kernel
 def sum_over_subsets(values: Floats) -> None:
     """The zeta transform, in place, two bits at a time."""
-    size, bit = len(values), 1
+    size = len(values)
+    bit = 1
     if size >= 16:  # The lowest four bits in loops of a fixed length, which the compiler unrolls.
         for start in range(0, size, 16):
             for offset in range(4):
@@ -118,8 +129,14 @@ def sum_over_subsets(values: Floats) -> None:
 @kernel
 def _sum_two_bits(values: Floats, subset: int, bit: int) -> None:
     """Over the four sets that differ from ``subset`` only in ``bit`` and the next."""
-    none, step = np.uint64(subset), np.uint64(bit)
-    low, high, both = none + step, none + step + step, none + step + step + step
-    first, second, third = values[none], values[low], values[high]
-    values[low], values[high] = first + second, first + third
+    none = np.uint64(subset)
+    step = np.uint64(bit)
+    low = none + step
+    high = none + step + step
+    both = none + step + step + step
+    first = values[none]
+    second = values[low]
+    third = values[high]
+    values[low] = first + second
+    values[high] = first + third
     values[both] = (first + second) + (third + values[both])

@@ -53,7 +53,8 @@ def backtest(
 
     options.check_plot(plot, [history, targets, access_points, rules.pin, rules.forbid, rules.previous])
     with reading.in_force() as hints:
-        past, workers = read_history(history, label=label), read_targets(options.count_or_table(targets))
+        past = read_history(history, label=label)
+        workers = read_targets(options.count_or_table(targets))
         roster = None if access_points is None else read_roster(access_points)
         everyone = Network((roster or roster_of(past.names)).rows, workers)
         previous = None if rules.previous is None else read_previous(rules.previous, everyone)

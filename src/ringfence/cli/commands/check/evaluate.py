@@ -119,9 +119,11 @@ def _warn_of_violations(result: "Result") -> None:
     from ringfence.model.checks.checker import link_violations
     from ringfence.model.results import is_rough
 
-    constraints, lead = result.constraints, "This plan breaks its own constraints"
+    constraints = result.constraints
+    lead = "This plan breaks its own constraints"
     if result.origin.algorithm == "given":  # A row with no target gets a louder warning.
-        constraints, lead = replace(constraints, allow_unassigned=True), "These links break a limit in the tables"
+        constraints = replace(constraints, allow_unassigned=True)
+        lead = "These links break a limit in the tables"
     problems = link_violations(result.network, result.assignment, constraints)
     if not is_rough(result.evaluation):
         problems += over_its_cap(result.network, constraints, result.evaluation)

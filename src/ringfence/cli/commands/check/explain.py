@@ -30,7 +30,8 @@ def explain(
     from ringfence.report.terminal.layout import show
 
     plan = read_plan(plan_file)
-    access_points, targets = plan.network.access_points.position, plan.network.targets.position
+    access_points = plan.network.access_points.position
+    targets = plan.network.targets.position
     if name is not None:
         refuse_given("to one name", seed=seed)
         if name not in access_points and name not in targets:

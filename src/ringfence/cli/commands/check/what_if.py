@@ -27,7 +27,8 @@ def what_if(
     from ringfence.report.terminal.what_if import what_if_sections
 
     plan = read_plan(plan_file)
-    rows, targets = plan.network.access_points, plan.network.targets
+    rows = plan.network.access_points
+    targets = plan.network.targets
     with announcing_compilation():
         scenario = analysis.what_if(
             plan,

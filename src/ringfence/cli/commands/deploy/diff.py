@@ -21,7 +21,8 @@ def diff(
     from ringfence.report.terminal.layout import show
     from ringfence.report.terms import terms_of
 
-    old_plan, new_plan = read_plan(old), read_plan(new)
+    old_plan = read_plan(old)
+    new_plan = read_plan(new)
     with announcing_compilation():
         result = changes.diff(old_plan, new_plan)
     if as_json:

@@ -24,7 +24,9 @@ if TYPE_CHECKING:
 # The time limit is for the whole command, so the search gets what the other steps leave.
 _START_UP_SECONDS = 0.4  # Spent before the clock here starts, and on the way out.
 # Writing and comparing take time in proportion to reading a table.
-_JSON_PER_READING, _SUMMARY_PER_READING, _FILE_PER_READING = 1.3, 3.0, 0.6
+_JSON_PER_READING = 1.3
+_SUMMARY_PER_READING = 3.0
+_FILE_PER_READING = 0.6
 _SECONDS_PER_PERIOD = 4e-7  # For each value of a history, which is far slower to read than to write.
 _SUMMARY_SECONDS = 0.4, 1.4  # Besides that, for a hedged trial and draws of shuffle: from few rows to many.
 _MANY_ROWS = 50_000
@@ -62,7 +64,8 @@ def plan(
     from ringfence.model.results import Interrupted
     from ringfence.report.terms import terms_for, with_terms
 
-    started, previous = time.monotonic(), rules.previous
+    started = time.monotonic()
+    previous = rules.previous
     old = read_plan(previous) if previous is not None and looks_like_plan(previous) else None
     if output is not None:  # A new plan may replace the plan that it starts from, but not a table.
         tables = [access_points, targets, history, rules.pin, rules.forbid, None if old else previous]
@@ -143,7 +146,8 @@ def _deliver(result: "Result", inputs: Inputs, output: str | None, as_json: bool
 
 
 def _warn_of_little_gain(result: "Result") -> None:
-    first, evaluation = result.first_collateral, result.evaluation
+    first = result.first_collateral
+    evaluation = result.evaluation
     if not first or result.optimal or result.moves is not None or result.origin.interrupted:
         return
     least = (result.lower_bound or 0) - evaluation.unavoidable

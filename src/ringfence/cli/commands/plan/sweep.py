@@ -59,7 +59,8 @@ def sweep(
 
     if not re.fullmatch(r"[\d.,\s+-]*", targets) and (Path(targets).exists() or not targets[0].isdigit()):
         refuse_given("when --targets is a table", like=like)
-        like, targets = targets, ""
+        like = targets
+        targets = ""
     options.check_plot(plot, [access_points, history, like])
     with reading.in_force() as hints:
         network = read_inputs(access_points, 1, history, label, compromise, None, OutageOptions()).network

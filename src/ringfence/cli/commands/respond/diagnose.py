@@ -20,7 +20,8 @@ def diagnose(
     from ringfence.files.plan.plan_file import read_plan
 
     plan = read_plan(plan_file)
-    rows, targets = plan.network.access_points, plan.network.targets
+    rows = plan.network.access_points
+    targets = plan.network.targets
     diagnosis = analysis.diagnose(
         plan,
         names.down_targets(down, targets),

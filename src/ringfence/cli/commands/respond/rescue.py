@@ -32,7 +32,8 @@ def rescue(
     from ringfence.report.terminal.layout import show
 
     plan = read_plan(plan_file)
-    rows, targets = plan.network.access_points, plan.network.targets
+    rows = plan.network.access_points
+    targets = plan.network.targets
     if output is not None:  # The old plan is the way back, so it is never replaced.
         check_output(output, [plan_file, *names.files_among(down, targets)])
     with announcing_compilation():

@@ -8,7 +8,8 @@ from ringfence.model.errors import InputError
 
 
 def edge(proxy: Edge) -> Parts:
-    settings, own = proxy.settings, clusters.for_edge(proxy.settings, proxy.shard)
+    settings = proxy.settings
+    own = clusters.for_edge(proxy.settings, proxy.shard)
     if settings.is_fragment:
         return _watched(settings, own, routes.for_edge(proxy))
     if settings.protocol == "tcp":
@@ -17,7 +18,8 @@ def edge(proxy: Edge) -> Parts:
 
 
 def router(proxy: Router) -> Parts:
-    settings, own = proxy.settings, clusters.for_router(proxy)
+    settings = proxy.settings
+    own = clusters.for_router(proxy)
     if settings.protocol == "tcp" and not settings.is_fragment:
         return _whole(settings, own, [listeners.tcp_router(proxy)])
     inner = [listeners.inner(proxy)] if clusters.is_shared(proxy) else []

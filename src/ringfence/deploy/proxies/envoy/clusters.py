@@ -47,7 +47,8 @@ def name_of(tenant: Tenant) -> str:
 
 
 def for_router(proxy: Router) -> list[Section]:
-    settings, tenants = proxy.settings, proxy.served()
+    settings = proxy.settings
+    tenants = proxy.served()
     if not is_shared(proxy):
         return [
             _cluster(name_of(each), settings, [_endpoint(server) for server in each.shard], proxy.max_per_tenant)

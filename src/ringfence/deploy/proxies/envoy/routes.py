@@ -10,7 +10,8 @@ INNER_HEADER = "x-ringfence-tenant"
 """Tells the listener inside Envoy whose request it is."""
 
 # By default Envoy retries once, and may pick the same host again.
-_RETRIES_PER_TARGET, _PICKS_PER_TARGET = 2, 10
+_RETRIES_PER_TARGET = 2
+_PICKS_PER_TARGET = 10
 _EVERYTHING = {"match": {"prefix": "/"}}
 
 

@@ -31,7 +31,8 @@ def for_edge(proxy: Edge) -> tuple[str, str]:
 
 def for_router(proxy: Router) -> tuple[str, str]:
     """A tenant's entry is a random place to start from, and its targets. A map then turns the list to that place."""
-    settings, shards = proxy.settings, {tenant.shard for tenant in proxy.served()}
+    settings = proxy.settings
+    shards = {tenant.shard for tenant in proxy.served()}
     sizes = sorted({len(shard) for shard in shards if len(shard) <= MOST_TRIES})
     wide = {
         shard: f"$ringfence_{digest(_listed(shard, settings))}" for shard in sorted(shards) if len(shard) > MOST_TRIES
@@ -69,7 +70,8 @@ def _listed(shard: Shard, settings: Settings) -> str:
 
 def _random_stretch(variable: str, shard: Shard, settings: Settings) -> str:
     """Sets ``variable`` to the targets to try, in order."""
-    tries, twice = min(len(shard), MOST_TRIES), shard + shard
+    tries = min(len(shard), MOST_TRIES)
+    twice = shard + shard
     return _split(variable, [f'"{_listed(twice[start : start + tries], settings)}"' for start in range(len(shard))])
 
 

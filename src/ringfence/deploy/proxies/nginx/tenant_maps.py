@@ -34,12 +34,14 @@ def shard_table(proxy: Router, value_of: Callable[[Tenant], str]) -> str:
 def _by_header(proxy: Router) -> str:
     """A map ignores case, so a second one gives the name's true spelling to compare the header with."""
     alike = Counter(tenant.name.encode().lower() for tenant in proxy.tenants)
-    labels, spellings = [], []
+    labels = []
+    spellings = []
     for name, label, _ in proxy.tenants:
         key = spelling = f'"t:{name}"'
         if alike[name.encode().lower()] > 1 or re.search(r'["$\\]', name) or len(name.encode()) > _LONGEST_KEY:
             escaped = "".join(f"\\x{byte:02x}" for byte in name.encode())
-            key, spelling = f'"~^t:{escaped}\\z"', "$ringfence_claimed"
+            key = f'"~^t:{escaped}\\z"'
+            spelling = "$ringfence_claimed"
         labels.append((key, f"t:{label}"))
         spellings.append((key, spelling))
     header = "$http_" + proxy.header.lower().replace("-", "_")

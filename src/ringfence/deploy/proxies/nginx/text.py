@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 from ringfence.deploy.proxies.proxy import CONNECT_SECONDS, NO_TARGET, UNKNOWN_TENANT, Router, Settings
 
-UNKNOWN, NONE = "unknown", "none"
+UNKNOWN = "unknown"
+NONE = "none"
 """In place of a shard: the tenant is not in the plan, or has no target."""
 
 _BYTES_PER_CONNECTION = 256  # For each tenant that is active, in the table of counts.

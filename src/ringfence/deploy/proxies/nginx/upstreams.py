@@ -16,7 +16,8 @@ from ringfence.deploy.proxies.proxy import (
     Shard,
 )
 
-_BYTES_PER_LINK, _LEAST_ZONE = 2048, 1 << 20
+_BYTES_PER_LINK = 2048
+_LEAST_ZONE = 1 << 20
 _IDLE_PER_SHARD = 4  # For each worker.
 
 
@@ -32,7 +33,8 @@ def for_edge(proxy: Edge) -> tuple[str, str]:
 
 
 def for_router(proxy: Router) -> tuple[str, str]:
-    settings, tenants = proxy.settings, proxy.served()
+    settings = proxy.settings
+    tenants = proxy.served()
     tables = shard_table(proxy, lambda tenant: f"ringfence-{tenant.label}")
     if settings.protocol == "grpc":
         tables += "".join(_upstream(f"ringfence-{each.label}", each.shard, _pool()) for each in tenants)

@@ -86,15 +86,23 @@ class _Lanes(NamedTuple):
 
 class HugeFleets:
     SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES | caps.FEATURES
-    SHARES_THREADS, visits_per_step = True, _VISITS_PER_STEP
+    SHARES_THREADS = True
+    visits_per_step = _VISITS_PER_STEP
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
-        self._problem, network, rules = problem, problem.network, problem.rules
-        rows, width = len(start), len(network.targets)
-        self.tally, self.ledger, self.stride = new_tally(), new_ledger(rules), math.ceil(rows / _VISITS_PER_STEP)
-        owners, members = start.owners.astype(np.int64), start.members.astype(np.int64)
+        self._problem = problem
+        network = problem.network
+        rules = problem.rules
+        rows = len(start)
+        width = len(network.targets)
+        self.tally = new_tally()
+        self.ledger = new_ledger(rules)
+        self.stride = math.ceil(rows / _VISITS_PER_STEP)
+        owners = start.owners.astype(np.int64)
+        members = start.members.astype(np.int64)
         self._shards = new_shards(owners, members, room_for(rules, start, int(np.median(start.sizes)) + _GROWTH))
-        self._sums, self._random = pair_sums.new_sums(network), np.random.default_rng(stream)
+        self._sums = pair_sums.new_sums(network)
+        self._random = np.random.default_rng(stream)
 
         starts = _block_starts(width)
         blocks = len(starts) - 1
@@ -116,10 +124,12 @@ class HugeFleets:
         listed = len(owners) if is_packed else 0
         self._sharers = overlap.new_sharers(owners[:listed], members[:listed], width, rows if is_packed else 0)
         self._sweeping_threads = 1 if is_packed else self._threads
-        self._scratch, self._draft = pair_sums.new_scratch(self._shards, self._lanes), np.zeros(width, np.uint32)
+        self._scratch = pair_sums.new_scratch(self._shards, self._lanes)
+        self._draft = np.zeros(width, np.uint32)
         self._streams = self._random.integers(2**63, size=(self._lanes, CACHE_LINE // 8), dtype=np.uint64)
         self._noise = -self._random.gumbel(size=_NOISES + 2 * _BLOCK)
-        self._traffic, self._is_ready = self._sums.rows["weight"].copy(), False
+        self._traffic = self._sums.rows["weight"].copy()
+        self._is_ready = False
 
     def compile(self) -> None:
         self.prepare(0)
@@ -163,7 +173,9 @@ class HugeFleets:
         return _Lanes(ledgers, self._streams, prices, threats, self._scratch, self._sharers, self._draft)
 
     def _sweep(self) -> None:
-        problem, lanes, temperature = self._problem, self._new_lanes(), float(self.tally["temperature"])
+        problem = self._problem
+        lanes = self._new_lanes()
+        temperature = float(self.tally["temperature"])
 
         def work(thread: int) -> None:
             is_mine = np.arange(self._lanes) % self._sweeping_threads == thread
@@ -241,7 +253,8 @@ def _note_levels(sums: PairSums, shards: Shards, levels: caps.Caps, traffic: Flo
 def _deal_rows(shards: Shards, deal: _Deal, rules: Rules, lanes: int, first: int, stop: int) -> None:
     """A row is visited whenever its count of visits reaches another whole number, at each of its places in turn."""
     for row in range(first, stop):
-        shard, places = shard_of(shards, row), places_in(rules.sizes, shards, row)
+        shard = shard_of(shards, row)
+        places = places_in(rules.sizes, shards, row)
         visits = int((deal.sweep + row) * deal.pace[row])
         deal.lane_of_row[row] = _NO_LANE
         if places and visits > int((deal.sweep + row - 1) * deal.pace[row]):
@@ -267,7 +280,8 @@ def _price_wall(
     emptying: float,
 ) -> tuple[float, float]:
     """Add what the row's own level would cost at the wall. By its weight alone, it would swing from clean to dirty."""
-    per_collateral, wall = levels.scale[row] / sums.rows[row].weight, levels.totals["wall"]
+    per_collateral = levels.scale[row] / sums.rows[row].weight
+    wall = levels.totals["wall"]
     if_empty = 0.0 if pair_sums.is_spare(sums, row, shard, place) else alone
     now = (
         pair_sums.own_saving(sums, shard, place, as_int(shard[place]), alone, threats)
@@ -306,8 +320,11 @@ def _sweep(
         lane = as_int(deal.lane_of_row[row])
         if lane == _NO_LANE or not is_mine[lane]:
             continue
-        shard, place = shard_of(shards, row), as_int(deal.place_of_row[row])
-        stream, ledger, threats = lanes.streams[lane], ledger_of_lane(lanes.ledgers, lane), lanes.threats[lane]
+        shard = shard_of(shards, row)
+        place = as_int(deal.place_of_row[row])
+        stream = lanes.streams[lane]
+        ledger = ledger_of_lane(lanes.ledgers, lane)
+        threats = lanes.threats[lane]
         block = deal.blocks[lane + count * below(stream, (len(deal.blocks) - lane + count - 1) // count)]
         first = deal.block_starts[block]
         prices = lanes.prices[lane, : deal.block_starts[block + 1] - first]
@@ -327,9 +344,12 @@ def _sweep(
             )
 
         # The lowest price plus Gumbel noise is a draw by the Boltzmann weights.
-        shake, luck = temperature * heat[row], noise[below(stream, _NOISES) :]
-        staying, emptying = staying + if_staying + shake * luck[len(prices)], emptying + shake * luck[len(prices) + 1]
-        lowest, choice = min(staying, emptying), -1
+        shake = temperature * heat[row]
+        luck = noise[below(stream, _NOISES) :]
+        staying = staying + if_staying + shake * luck[len(prices)]
+        emptying = emptying + shake * luck[len(prices) + 1]
+        lowest = min(staying, emptying)
+        choice = -1
         for index in range(len(prices)):
             price = prices[index] + shake * luck[index]
             lowest, choice = (price, index) if price < lowest else (lowest, choice)

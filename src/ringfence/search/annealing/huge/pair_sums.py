@@ -53,14 +53,19 @@ class PairSums(NamedTuple):
 
 def new_sums(network: Network) -> PairSums:
     """With no access point placed."""
-    access_points, targets, zone_risk = network.access_points, network.targets, min(network.zone_failure, HIGHEST_RISK)
-    fires, width = np.minimum(access_points.compromise, HIGHEST_RISK), len(targets)
+    access_points = network.access_points
+    targets = network.targets
+    zone_risk = min(network.zone_failure, HIGHEST_RISK)
+    fires = np.minimum(access_points.compromise, HIGHEST_RISK)
+    width = len(targets)
     rows = np.zeros(len(access_points), _ROW)
-    rows["weight"], rows["strikes"] = access_points.share * access_points.healthy, fires * access_points.exposure
+    rows["weight"] = access_points.share * access_points.healthy
+    rows["strikes"] = fires * access_points.exposure
     rows["spared_by"] = 1 / (1 - rows["strikes"])
     rows["joint"] = rate_of(fires * access_points.exposure**2)
     live = (1 - targets.failure.clip(0, HIGHEST_RISK)) * (1 - zone_risk * (targets.zone_index >= 0))
-    pairs, zone_rate = np.zeros((width, 2 * width), np.float32), float(-np.log1p(-zone_risk))
+    pairs = np.zeros((width, 2 * width), np.float32)
+    zone_rate = float(-np.log1p(-zone_risk))
     return PairSums(rows, live.copy(), live, np.zeros(width), pairs, 1.0, np.zeros(width), rule_of(network), zone_rate)
 
 
@@ -85,7 +90,8 @@ def recount(sums: PairSums, shards: Shards, first: int, stop: int, scratch: Floa
             for other, zone in enumerate(sums.rule.zone_of):
                 sums.pairs[target, 2 * other] = sums.zone_rate if zone == sums.rule.zone_of[target] else 0.0
     for row in range(len(shards.sizes)):
-        shard, own = shard_of(shards, row), sums.rows[row]
+        shard = shard_of(shards, row)
+        own = sums.rows[row]
         if not sums.rule.is_plain and len(shard):
             _recount_strictly(sums, row, shard, first, stop, scratch)
             continue
@@ -96,7 +102,9 @@ def recount(sums: PairSums, shards: Shards, first: int, stop: int, scratch: Floa
             sums.loss[0] += lost
         for place, target in enumerate(shard):
             if first <= target < stop:
-                alone, pairs, twice = lost / _down(sums, target, own.spared_by), sums.pairs[target], 0.0
+                alone = lost / _down(sums, target, own.spared_by)
+                pairs = sums.pairs[target]
+                twice = 0.0
                 sums.harm[target] += alone
                 for index, other in enumerate(shard[: _WIDEST if place < _WIDEST else 0]):
                     if index != place:
@@ -107,7 +115,8 @@ def recount(sums: PairSums, shards: Shards, first: int, stop: int, scratch: Floa
                 # A row is no hazard to itself, and each pair is counted from both ends.
                 sums.loss[target] += lost / len(shard) - own.joint * twice * sums.unit * sums.live[target] / 2
     for target in range(first, stop):
-        pairs, coupled = sums.pairs[target], 0.0
+        pairs = sums.pairs[target]
+        coupled = 0.0
         for other in range(len(sums.live)):
             coupled += sums.live[other] * pairs[np.uint32(2 * other)] * pairs[np.uint32(2 * other + 1)]
         sums.loss[target] += coupled * sums.unit * sums.live[target] / 2
@@ -132,7 +141,8 @@ def is_spare(sums: PairSums, row: int, shard: Numbers, place: int) -> bool:
 
 @kernel
 def _recount_strictly(sums: PairSums, row: int, shard: Numbers, first: int, stop: int, scratch: Floats) -> None:
-    own, threats = sums.rows[row], scratch[2]
+    own = sums.rows[row]
+    threats = scratch[2]
     for place, target in enumerate(shard):
         if first <= target < stop:
             sums.harm[target] += _fill_strict_threats(sums, row, shard, place, threats, scratch)
@@ -152,7 +162,9 @@ def _recount_strictly(sums: PairSums, row: int, shard: Numbers, first: int, stop
 def _fill_strict_threats(
     sums: PairSums, row: int, shard: Numbers, place: int, threats: Floats, scratch: Floats
 ) -> float:
-    own, chances, by_count = sums.rows[row], scratch[0, : len(shard)], scratch[1]
+    own = sums.rows[row]
+    chances = scratch[0, : len(shard)]
+    by_count = scratch[1]
     tolerated = _tolerated(sums, row, max(len(shard), place + 1))
     for index, target in enumerate(shard):
         chances[index] = _down(sums, target, own.spared_by)
@@ -166,7 +178,9 @@ def _fill_strict_threats(
 @kernel
 def cut_off_of(sums: PairSums, row: int, shard: Numbers, scratch: Floats) -> float:
     """One row's chance of being cut off, as of the last recount."""
-    own, chances, by_count = sums.rows[row], scratch[0, : len(shard)], scratch[1]
+    own = sums.rows[row]
+    chances = scratch[0, : len(shard)]
+    by_count = scratch[1]
     tolerated = _tolerated(sums, row, len(shard))
     for index, target in enumerate(shard):
         chances[index] = _down(sums, target, own.spared_by)
@@ -225,7 +239,8 @@ def price_one(
     for index in range(_paired(shard, place)):
         if index != place:
             pairs = sums.pairs[shard[index]]
-            joint, harm = pairs[np.uint32(2 * target)], pairs[np.uint32(2 * target + 1)]
+            joint = pairs[np.uint32(2 * target)]
+            harm = pairs[np.uint32(2 * target + 1)]
             price += sums.live[shard[index]] * (threats[index] * joint + own.joint * sums.unit * harm)
     return float(sums.live_now[target] * price)
 
@@ -245,7 +260,9 @@ def price_targets(
     sums: PairSums, row: int, shard: Numbers, place: int, first: int, alone: float, threats: Floats, prices: Floats
 ) -> None:
     """The same for the targets from ``first`` on, in loops that vectorise."""
-    own, harm, live = sums.rows[row], sums.harm[first:], sums.live_now[first:]
+    own = sums.rows[row]
+    harm = sums.harm[first:]
+    live = sums.live_now[first:]
     strikes = own.strikes
     for target in range(len(prices)):
         prices[target] = strikes * harm[target] - alone
@@ -253,7 +270,8 @@ def price_targets(
         if index != place:
             kept = as_int(shard[index])
             pairs = sums.pairs[kept, 2 * first :]
-            as_victim, as_hazard = sums.live[kept] * threats[index], sums.live[kept] * own.joint * sums.unit
+            as_victim = sums.live[kept] * threats[index]
+            as_hazard = sums.live[kept] * own.joint * sums.unit
             for target in range(len(prices)):
                 prices[target] += as_victim * pairs[2 * target] + as_hazard * pairs[2 * target + 1]
     for target in range(len(prices)):

@@ -15,7 +15,10 @@ from ringfence.search.constraints.sizes import Sizes
 from ringfence.search.state.shards import Shards
 
 _TABLE_ENTRIES = 1 << 22  # For all rows' down tables together: 32 MB.
-_SMALLEST_CORE, _USUAL_CORE, LARGEST_CORE = 4, 8, 10  # Each further target doubles the cost of a step.
+# Each further target doubles the cost of a step.
+_SMALLEST_CORE = 4
+_USUAL_CORE = 8
+LARGEST_CORE = 10
 _UNRELIABLE = 0.02  # Where targets fail this often, each further one still helps much.
 _EXTRA_IF_UNRELIABLE = 2
 _LOAD_SLACK = 4  # A busy row has room to spread until it takes up a quarter of each target.
@@ -44,19 +47,24 @@ def room_for(rules: Rules, assignment: Assignment, usual: int) -> Ints:
 @inlined
 def places_in(sizes: Sizes, shards: Shards, row: int) -> int:
     """The places that a draw may refill: those in use, and the next one if the shard may grow."""
-    size, room = shards.sizes[row], shards.starts[row + 1] - shards.starts[row]
+    size = shards.sizes[row]
+    room = shards.starts[row + 1] - shards.starts[row]
     return int(size + 1 if sizes.least[row] <= size + 1 <= room else size)
 
 
 @kernel
 def draw_by_price(prices: Floats, current: int, temperature: float, stream: Stream) -> int:
     """Pick an entry with its Boltzmann weight, in one pass that skips the hopeless ones."""
-    choice, lowest, total = current, prices[current], 1.0
+    choice = current
+    lowest = prices[current]
+    total = 1.0
     for entry in range(len(prices)):
         if prices[entry] < lowest + _HOPELESS * temperature and entry != current:
             chance = math.exp(-abs(prices[entry] - lowest) / temperature)
             if prices[entry] < lowest:
-                lowest, total, chance = prices[entry], total * chance, 1.0
+                lowest = prices[entry]
+                total = total * chance
+                chance = 1.0
             total += chance
             if uniform(stream) * total < chance:
                 choice = entry

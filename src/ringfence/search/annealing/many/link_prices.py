@@ -21,8 +21,12 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
 
     ``place`` may be one past the end of the shard. ``together`` is scratch.
     """
-    shard, table, marked, pattern = shard_of(tables.shards, row), tables.down[row], tables.marked, tables.pattern
-    rows, width = len(tables.weight), len(tables.harm)
+    shard = shard_of(tables.shards, row)
+    table = tables.down[row]
+    marked = tables.marked
+    pattern = tables.pattern
+    rows = len(tables.weight)
+    width = len(tables.harm)
     kept = ((1 << min(len(shard), tables.core)) - 1) & ~(1 << min(place, tables.core))
     pivotal = table
     if not tables.rule.is_plain and place < tables.core:
@@ -51,7 +55,9 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
                 together[other] += threat
                 shared |= marked[other] << min(slot, _LAST_BIT)
             if hazard < rows:
-                core, down, weight = core_of(tables, hazard), tables.down[hazard], tables.weight[hazard]
+                core = core_of(tables, hazard)
+                down = tables.down[hazard]
+                weight = tables.weight[hazard]
                 whole = (1 << len(core)) - 1
                 rest = whole & ~shared
                 for slot, other in enumerate(core):
@@ -59,20 +65,25 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
                     prices[other] += weight * (harm_of_losing(down, rest, bit) - harm_of_losing(down, whole, bit))
 
     current = shard[place] if place < len(shard) else width
-    strikes, exposure = tables.fires[row] * tables.exposure[row], tables.exposure[row]
-    weight, group = tables.weight[row] if place < tables.core else 0.0, tables.group[row]
-    without_it, size = cut_off_chance(pivotal, kept), max(len(shard), place + 1)
+    strikes = tables.fires[row] * tables.exposure[row]
+    exposure = tables.exposure[row]
+    weight = tables.weight[row] if place < tables.core else 0.0
+    group = tables.group[row]
+    without_it = cut_off_chance(pivotal, kept)
+    size = max(len(shard), place + 1)
     # A shard that tolerates no further loss for having this place is as safe without it as if it never went down.
     is_no_spare = size <= tables.core and tolerated_in_core(tables, row, size - 1) == tolerated_in_core(
         tables, row, size
     )
     if_always_down = weight * without_it if is_no_spare else 0.0
     for target in range(width):
-        harm, pressure = tables.harm[target], tables.pressure[target]
+        harm = tables.harm[target]
+        pressure = tables.pressure[target]
         if target == current:  # Take out what this row already does to, and suffers on, that target.
             if place < tables.core:
                 harm -= weight * harm_of_losing(table, kept | 1 << place, 1 << place)
-            harm, prices[target] = harm / (1.0 - strikes), prices[target] / (1.0 - strikes)
+            harm = harm / (1.0 - strikes)
+            prices[target] = prices[target] / (1.0 - strikes)
             pressure -= tables.rate[row]
         price = if_always_down + strikes * (harm + exposure * prices[target])
         if group >= 0 and tables.in_group[group, target] == (target == current):

@@ -64,8 +64,11 @@ class LiveTables(NamedTuple):
 
 def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTables:
     """The tables are left for ``refresh`` to fill, and the totals for ``resync``."""
-    rows, targets = network.access_points, network.targets
-    width, groups, core = len(targets), len(rows.group_risk), core_size(network, rules)
+    rows = network.access_points
+    targets = network.targets
+    width = len(targets)
+    groups = len(rows.group_risk)
+    core = core_size(network, rules)
     group = np.where(rows.group_compromise > 0, rows.group_index, -1).astype(np.int32)
     members = np.bincount(group + 1, minlength=groups + 1)[1:]
     mean_exposure = np.bincount(group + 1, rows.exposure, groups + 1)[1:] / np.maximum(members, 1)
@@ -90,7 +93,8 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
     group_exposure = 1 - (1 - mean_exposure) ** np.where(members > _SMALL_GROUP, links_per_target.clip(1), 1)
     exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(targets.zones))])
     group_of_link, group_target = np.nonzero(in_group)
-    owners, hit = np.append(owners, len(rows) + group_of_link), np.append(hit, group_target)
+    owners = np.append(owners, len(rows) + group_of_link)
+    hit = np.append(hit, group_target)
     listed, degree = list_by_target(owners, hit, width, len(fires))
     traffic = rows.share * rows.healthy
     return LiveTables(
@@ -141,7 +145,8 @@ def tolerated_in_core(tables: LiveTables, row: int, size: int) -> int:
 
 @kernel
 def fill_table(tables: LiveTables, row: int) -> None:
-    core, down = core_of(tables, row), tables.down[row]
+    core = core_of(tables, row)
+    down = tables.down[row]
     has_partials = _gather_rates(tables, row, len(core))
     tolerated = tolerated_in_core(tables, row, tables.shards.sizes[row])
     build_table(tables.rule, core, tolerated, tables.rate_by_pattern, down)
@@ -155,7 +160,9 @@ def fill_pivotal(tables: LiveTables, row: int, place: int) -> None:
 
     That may be one past the end of the shard. Where one live target is enough, the row's own table says the same.
     """
-    size, bit, pivotal = max(tables.shards.sizes[row], place + 1), 1 << place, tables.pivotal
+    size = max(tables.shards.sizes[row], place + 1)
+    bit = 1 << place
+    pivotal = tables.pivotal
     places = tables.shards.targets[tables.shards.starts[row] :][: min(size, tables.core)]
     start_table(tables.rule, places, tolerated_in_core(tables, row, size), pivotal)
     for live in range(1 << len(places)):
@@ -170,7 +177,8 @@ def fill_pivotal(tables: LiveTables, row: int, place: int) -> None:
 @kernel
 def _gather_rates(tables: LiveTables, row: int, skipped: int) -> bool:
     """Fill ``rate_by_pattern`` for the core, but for one place. Returns whether ``_add_partials`` must follow."""
-    core, pattern = core_of(tables, row), tables.pattern
+    core = core_of(tables, row)
+    pattern = tables.pattern
     for place, target in enumerate(core):
         if place != skipped:
             for hazard in hazards_on(tables, target):
@@ -202,6 +210,7 @@ def _add_partials(tables: LiveTables, core: Numbers, size: int, down: Floats) ->
     for target in core:
         for hazard in hazards_on(tables, target):
             if tables.pattern[hazard]:
-                hit, fires = as_int(tables.pattern[hazard]), tables.fires[hazard]
+                hit = as_int(tables.pattern[hazard])
+                fires = tables.fires[hazard]
                 add_partial_hazard(down, size, hit, fires, tables.exposure[hazard], tables.spare)
                 tables.pattern[hazard] = 0

@@ -51,7 +51,8 @@ def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row:
     """Give ``row`` the shard ``new``, and bring every table and total up to date."""
     _count_loss(tables, ledger.caps, tally, row, -1.0)
     count_shard(rules, ledger, row, shard_of(tables.shards, row), -1.0)
-    old, marked = shard_of(tables.shards, row), tables.marked
+    old = shard_of(tables.shards, row)
+    marked = tables.marked
     for target in old:
         marked[target] = 1
     for target in old:
@@ -85,7 +86,10 @@ def _change_hazard(
     tables: LiveTables, caps: Caps, tally: Tally, hazard: int, reach: Indices, target: int, adding: np.bool_
 ) -> None:
     """Extend ``hazard`` to ``target``, or withdraw it. ``reach`` is non-zero on its other targets."""
-    rows, harm, fires, exposure = len(tables.weight), tables.harm, tables.fires[hazard], tables.exposure[hazard]
+    rows = len(tables.weight)
+    harm = tables.harm
+    fires = tables.fires[hazard]
+    exposure = tables.exposure[hazard]
     if not adding:
         listed = hazards_on(tables, target)
         for entry in range(len(listed)):
@@ -98,14 +102,16 @@ def _change_hazard(
     for victim in hazards_on(tables, target):
         if victim >= rows or (hazard >= rows and tables.group[victim] == hazard - rows):
             continue
-        core, down = core_of(tables, victim), tables.down[victim]
+        core = core_of(tables, victim)
+        down = tables.down[victim]
         bit = pattern = 0
         for place, other in enumerate(core):
             bit |= (other == target) << place
             pattern |= (reach[other] != 0) << place
         if bit == 0:
             continue
-        whole, weight = (1 << len(core)) - 1, tables.weight[victim]
+        whole = (1 << len(core)) - 1
+        weight = tables.weight[victim]
         before = cut_off_chance(down, whole)
         for place, other in enumerate(core):
             harm[other] -= weight * harm_of_losing(down, whole, 1 << place)
@@ -154,7 +160,9 @@ def _change_partial(
         if subset & bit:
             continue
         exposed = subset & pattern
-        count, struck, helped = bit_count(exposed), exposed, 0.0
+        count = bit_count(exposed)
+        struck = exposed
+        helped = 0.0
         while struck:
             hits = bit_count(struck)
             helped += exposure**hits * (1.0 - exposure) ** (count - hits) * held[subset & ~struck]
@@ -167,7 +175,8 @@ def _change_partial(
 
 @inlined
 def _count_loss(tables: LiveTables, caps: Caps, tally: Tally, row: int, sign: float) -> None:
-    core, down = core_of(tables, row), tables.down[row]
+    core = core_of(tables, row)
+    down = tables.down[row]
     whole = (1 << len(core)) - 1
     tally["collateral"] += sign * tables.traffic[row] * cut_off_chance(down, whole)
     if len(caps.scale) and sign > 0:

@@ -28,11 +28,16 @@ _ANY_TARGET = -1
 
 # A jump is priced only by making it, and seldom pays in a large fleet. Among few rows, single links get stuck.
 _JUMPS_PER_SWEEP = 20
-_FEWEST_JUMPS, _MOST_JUMPS = 0.01, 0.3
+_FEWEST_JUMPS = 0.01
+_MOST_JUMPS = 0.3
 _FEWEST_JUMPS_IF_PACKED = 0.1  # Under a tight limit on overlap, rows can do little but swap shards.
 
 # Each kind of jump is drawn up to its number here, and a swap of two links above them all.
-_EMPTY, _GO_BACK, _START_AFRESH, _COPY, _SWAP_SHARDS = 0.03, 0.12, 0.2, 0.35, 0.7
+_EMPTY = 0.03
+_GO_BACK = 0.12
+_START_AFRESH = 0.2
+_COPY = 0.35
+_SWAP_SHARDS = 0.7
 
 
 class _Draft(NamedTuple):
@@ -68,12 +73,17 @@ class _Walk(NamedTuple):
 
 class ManyTargets:
     SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES | caps.FEATURES
-    SHARES_THREADS, stride, visits_per_step = False, 1, 1
+    SHARES_THREADS = False
+    stride = 1
+    visits_per_step = 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
         self._network, self._rules = network, rules = problem.network, problem.rules
-        rows, width = len(network.access_points), len(network.targets)
-        self.tally, self.ledger, self._tables = new_tally(), new_ledger(rules), new_tables(network, rules, start)
+        rows = len(network.access_points)
+        width = len(network.targets)
+        self.tally = new_tally()
+        self.ledger = new_ledger(rules)
+        self._tables = new_tables(network, rules, start)
         movers, new_size, old_size = np.zeros((3, 2), np.int64)
         new, old = np.zeros((2, 2, width), np.uint32)
         fewest_jumps = _FEWEST_JUMPS if rules.most_overlap == NO_LIMIT else _FEWEST_JUMPS_IF_PACKED
@@ -99,7 +109,8 @@ class ManyTargets:
 
     def prepare(self, count: int) -> bool:
         rows = len(self._tables.weight)
-        first, self._prepared = self._prepared, min(self._prepared + count, rows)
+        first = self._prepared
+        self._prepared = min(self._prepared + count, rows)
         _refresh_rows(self._tables, self.ledger, self.tally, first, self._prepared)
         return self._prepared == rows
 
@@ -125,7 +136,9 @@ def _refresh_rows(tables: LiveTables, ledger: Ledger, tally: Tally, first: int, 
 
 @kernel
 def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
-    draft, stream, lottery = walk.draft, walk.stream, walk.lottery
+    draft = walk.draft
+    stream = walk.stream
+    lottery = walk.lottery
     for _ in range(steps):
         tally["steps"] += 1
         if tally["steps"] % _STEPS_PER_REFRESH == 0:
@@ -139,7 +152,8 @@ def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tall
             draft.rows[0] = caps.row_over(ledger.caps, below(stream, len(tables.weight)))
         if uniform(stream) < walk.jump_chance:
             draft.rows[1] = lottery[below(stream, len(lottery))]
-            movers, expected = _draft_jump(tables.shards, draft, rules, stream), 0.0
+            movers = _draft_jump(tables.shards, draft, rules, stream)
+            expected = 0.0
             if movers and rules.most_overlap != NO_LIMIT and _overlaps_too_much(walk, movers, rules.most_overlap):
                 continue
         else:
@@ -151,7 +165,8 @@ def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tall
 @kernel
 def _heavy_user(tables: LiveTables, rules: Rules, ledger: Ledger, target: int, stream: Stream) -> int:
     """One of the target's users, drawn by the root of the overload that it could take away."""
-    chosen, total = 0, 0.0
+    chosen = 0
+    total = 0.0
     excess = (ledger.loads.level[target] - rules.load.most) / rules.load.per_traffic[target]
     for hazard in hazards_on(tables, target):
         if hazard < len(tables.weight):
@@ -174,8 +189,12 @@ def _draft_link(
     If the row is to have a target ``relieved``, the place is that target's, or the one past the end.
     Returns how many rows the draft changes, and what it is expected to cost.
     """
-    draft, prices, row = walk.draft, walk.prices, walk.draft.rows[0]
-    shard, nothing, places = shard_of(tables.shards, row), len(prices) - 1, places_in(rules.sizes, tables.shards, row)
+    draft = walk.draft
+    prices = walk.prices
+    row = walk.draft.rows[0]
+    shard = shard_of(tables.shards, row)
+    nothing = len(prices) - 1
+    places = places_in(rules.sizes, tables.shards, row)
     place = below(walk.stream, places)
     for index, target in enumerate(shard):
         if target == relieved and place < len(shard):
@@ -199,7 +218,11 @@ def _draft_link(
 @kernel
 def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> int:
     """Draft a change that single links reach only over a barrier, or not at all. Returns how many rows it changes."""
-    row, other, mine, theirs, sizes = draft.rows[0], draft.rows[1], draft.new[0], draft.new[1], draft.new_size
+    row = draft.rows[0]
+    other = draft.rows[1]
+    mine = draft.new[0]
+    theirs = draft.new[1]
+    sizes = draft.new_size
     kind = uniform(stream)
     if kind < _EMPTY:
         sizes[0] = 0
@@ -216,10 +239,13 @@ def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> 
     if other == row:
         return 0
     if kind < _SWAP_SHARDS:
-        sizes[0], sizes[1] = copy_shard(shard_of(shards, other), mine), copy_shard(shard_of(shards, row), theirs)
+        sizes[0] = copy_shard(shard_of(shards, other), mine)
+        sizes[1] = copy_shard(shard_of(shards, row), theirs)
         return 1 if kind < _COPY else 2
-    sizes[0], sizes[1] = copy_shard(shard_of(shards, row), mine), copy_shard(shard_of(shards, other), theirs)
-    place, others_place = below(stream, sizes[0]), below(stream, sizes[1])
+    sizes[0] = copy_shard(shard_of(shards, row), mine)
+    sizes[1] = copy_shard(shard_of(shards, other), theirs)
+    place = below(stream, sizes[0])
+    others_place = below(stream, sizes[1])
     if sizes[0] == 0 or sizes[1] == 0:
         return 0
     if contains(mine[: sizes[0]], theirs[others_place]) or contains(theirs[: sizes[1]], mine[place]):
@@ -230,8 +256,10 @@ def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> 
 
 @kernel
 def _overlaps_too_much(walk: _Walk, movers: int, most: int) -> bool:
-    draft, last = walk.draft, movers - 1
-    mine, theirs = draft.new[0, : draft.new_size[0]], draft.new[last, : draft.new_size[last]]
+    draft = walk.draft
+    last = movers - 1
+    mine = draft.new[0, : draft.new_size[0]]
+    theirs = draft.new[last, : draft.new_size[last]]
     if overlap.clashes(walk.sharers, most, mine, draft.rows[0], draft.rows[last]):
         return True
     if movers == 1:
@@ -245,7 +273,8 @@ def _overlaps_too_much(walk: _Walk, movers: int, most: int) -> bool:
 def _is_possible(tables: LiveTables, draft: _Draft, movers: int, rules: Rules, ledger: Ledger) -> bool:
     more_moves = 0
     for index in range(movers):
-        row, new = draft.rows[index], draft.new[index, : draft.new_size[index]]
+        row = draft.rows[index]
+        new = draft.new[index, : draft.new_size[index]]
         if not (is_allowed(rules, row, new, ledger.in_zone) and has_room(tables, row, new)):
             return False
         more_moves += moves_of(rules.moves, row, new) - moves_of(rules.moves, row, shard_of(tables.shards, row))
@@ -257,7 +286,8 @@ def _try_draft(
     tables: LiveTables, walk: _Walk, movers: int, expected: float, rules: Rules, ledger: Ledger, tally: Tally
 ) -> None:
     """Make the drafted change, and take it back if it costs too much more than was ``expected``."""
-    draft, best = walk.draft, walk.best
+    draft = walk.draft
+    best = walk.best
     luck = -tally["temperature"] * walk.heat[draft.rows[0]] * math.log(1.0 - uniform(walk.stream))
     bearable = energy_of(tally, ledger) + max(expected, 0.0) + luck
     for index in range(movers):
@@ -280,5 +310,6 @@ def _save_if_best(shards: Shards, best: _Best, ledger: Ledger, tally: Tally) -> 
     if is_new_best(tally, ledger):
         for row in best.unsaved[: best.unsaved_count[0]]:
             room = best.shards.targets[best.shards.starts[row] :]
-            best.shards.sizes[row], best.is_unsaved[row] = copy_shard(shard_of(shards, as_int(row)), room), False
+            best.shards.sizes[row] = copy_shard(shard_of(shards, as_int(row)), room)
+            best.is_unsaved[row] = False
         best.unsaved_count[0] = 0
