@@ -1,6 +1,6 @@
 """The engine behind every reported figure."""
 
-from typing import TYPE_CHECKING
+import logging
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
-if TYPE_CHECKING:
-    from ringfence.evaluation.wide.strict_sampling import Doubt
+_log = logging.getLogger(__name__)
 
 SUPPORTS = WHOLE_MODEL
 
@@ -37,12 +36,22 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
     is_counted = np.zeros(len(first_rows), np.bool_) if units is None else units.is_counted[first_rows]
     is_large = (assignment.sizes[first_rows] > LARGEST_EXACT_SHARD) & ~is_counted
     steps = row_steps(hazards, assignment.offsets, assignment.members, units)[first_rows]
+    _log.debug(
+        "Evaluating cohorts: %d in all, %d by counting losses, %d by bounds.",
+        len(first_rows),
+        is_counted.sum(),
+        is_large.sum(),
+    )
 
     _fill_by_tables(hazards, cohorts, ~is_large & ~is_counted, steps, cut_off, threads)
     doubt = None
     if units is not None and is_counted.any():
+        from ringfence.evaluation.wide.strict_sampling import narrowed
+
         tasks = batches(np.flatnonzero(is_counted), steps[is_counted])
-        doubt = _fill_by_counts(network, assignment, hazards, cohorts, units, tasks, cut_off, threads)
+        low, high = _bounds_by_counting(hazards, cohorts, units, tasks, threads)
+        cut_off += np.minimum(low, 1.0)
+        doubt = narrowed(network, assignment, low, high, cut_off, threads)
     if is_large.any():
         from ringfence.evaluation.wide.large_shards import with_large_shards
 
@@ -67,28 +76,19 @@ def _fill_by_tables(
     on_threads(run, batches(np.flatnonzero(is_chosen), steps[is_chosen]), threads)
 
 
-def _fill_by_counts(
-    network: Network,
-    assignment: Assignment,
-    hazards: Hazards,
-    cohorts: Cohorts,
-    units: Units,
-    tasks: list[Ints],
-    cut_off: Floats,
-    threads: int | None,
-) -> "Doubt | None":
-    from ringfence.evaluation.wide.strict_sampling import narrowed
-
-    low, high = np.zeros((2, len(cut_off)))
+def _bounds_by_counting(
+    hazards: Hazards, cohorts: Cohorts, units: Units, tasks: list[Ints], threads: int | None
+) -> tuple[Floats, Floats]:
+    low, high = np.zeros((2, len(cohorts.members)))
     census = per_thread(lambda: Census.fitting(hazards))
     on_threads(lambda chosen: bound_cohorts(hazards, cohorts, units, chosen, census(), low, high), tasks, threads)
-    cut_off += np.minimum(low, 1.0)
-    return narrowed(network, assignment, low, high, cut_off, threads)
+    return low, high
 
 
 def row_steps(hazards: Hazards, starts: Ints, targets: Indices, units: Units | None) -> Floats:
     """About how many inner-loop steps each shard takes: for its down table, or to be counted."""
-    neighbours = np.diff(np.concatenate([[0], np.cumsum(np.diff(hazards.starts)[targets])])[starts])
+    hazards_by_link = np.diff(hazards.starts)[targets]
+    neighbours = np.diff(np.concatenate([[0], np.cumsum(hazards_by_link)])[starts])
     size = 2.0 ** np.minimum(np.diff(starts), LARGEST_EXACT_SHARD)
     folds = neighbours if (hazards.rates < 0).any() else np.minimum(neighbours, size)
     steps: Floats = 50 + neighbours + size * (1 + folds / 8)

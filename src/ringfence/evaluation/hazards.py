@@ -49,13 +49,7 @@ def hazard_chances(network: Network) -> Floats:
 
 def hazards_of(network: Network, assignment: Assignment) -> Hazards:
     rows = network.access_points
-    targets = network.targets
-    width = len(targets)
-    groups = len(rows.group_risk)
     first_group = len(rows)
-    first_failure = len(rows) + groups
-    first_zone = len(rows) + groups + width
-
     probability = hazard_chances(network)
     exposure = np.ones(len(probability))
     exposure[: len(rows)] = rows.exposure
@@ -66,25 +60,31 @@ def hazards_of(network: Network, assignment: Assignment) -> Hazards:
     cause[partly_exposed] = cause[first_group + their_groups] = their_groups
     probability[first_group + their_groups] = 0.0
 
-    group_of_link = np.where(rows.exposure == 1, rows.group_index, -1).astype(np.int64)[assignment.owners]
-    group_links = sorted_distinct((group_of_link * width + assignment.members)[group_of_link >= 0])
-    zoned = np.flatnonzero(targets.zone_index >= 0)
-    hazard = np.concatenate(
-        [
-            assignment.owners,
-            first_group + group_links // width,
-            first_failure + np.arange(width),
-            first_zone + targets.zone_index[zoned],
-        ]
-    )
-    target = np.concatenate([assignment.members, group_links % width, np.arange(width), zoned])
-
+    hazard, target = _reach(network, assignment)
     matters = (((probability > 0) | (cause >= 0)) & (exposure > 0))[hazard]
     by_target = np.sort(target[matters] * len(probability) + hazard[matters])
     listed = (by_target % len(probability)).astype(np.int32)
     rate = np.where((exposure < 1) | (cause >= 0), PARTIAL, rate_of(probability))
-    starts = offsets_of(np.bincount(target[matters], minlength=width))
+    starts = offsets_of(np.bincount(target[matters], minlength=len(network.targets)))
     return Hazards(probability, exposure, cause, rows.group_risk.copy(), starts, listed, rate[listed], rule_of(network))
+
+
+def _reach(network: Network, assignment: Assignment) -> tuple[Ints, Ints]:
+    """Every pair of a hazard and a target that it can hit."""
+    rows = network.access_points
+    zone_of = network.targets.zone_index
+    width = len(network.targets)
+    first_group = len(rows)
+    first_failure = first_group + len(rows.group_risk)
+    first_zone = first_failure + width
+    group_of_link = np.where(rows.exposure == 1, rows.group_index, -1).astype(np.int64)[assignment.owners]
+    group_links = sorted_distinct((group_of_link * width + assignment.members)[group_of_link >= 0])
+    zoned = np.flatnonzero(zone_of >= 0)
+    each_target = np.arange(width)
+    group_events = first_group + group_links // width
+    zone_outages = first_zone + zone_of[zoned]
+    hazards = np.concatenate([assignment.owners, group_events, first_failure + each_target, zone_outages])
+    return hazards, np.concatenate([assignment.members, group_links % width, each_target, zoned])
 
 
 def rate_of(probability: Floats) -> Floats:
@@ -104,7 +104,6 @@ def down_chances(hazards: Hazards) -> Floats:
     if_calm = -np.expm1(-np.bincount(pair, rate[is_caused]))
     if_caused = -np.expm1(-np.bincount(pair, rate_of(hazards.exposure[hazards.listed[is_caused]])))
     together = if_calm + hazards.cause_risk[pairs // width] * (if_caused - if_calm)
-    rates = np.bincount(target[~is_caused], rate[~is_caused], width) + np.bincount(
-        pairs % width, rate_of(together), width
-    )
+    uncaused_rates = np.bincount(target[~is_caused], rate[~is_caused], width)
+    rates = uncaused_rates + np.bincount(pairs % width, rate_of(together), width)
     return -np.expm1(-rates.astype(np.float64))

@@ -1,5 +1,6 @@
 """A quick figure to compare a huge fleet's plan with: exact for a sample of its access points, and scaled up."""
 
+import logging
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -14,6 +15,8 @@ from ringfence.model.checks.features import OUTAGE_RULES, WHOLE_MODEL, model_fea
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
+
+_log = logging.getLogger(__name__)
 
 SUPPORTS = WHOLE_MODEL
 
@@ -48,6 +51,7 @@ def survey(network: Network, assignment: Assignment) -> Survey:
     ):
         return Survey.of(evaluate_exactly(network, assignment))
 
+    _log.debug("Surveying %d of %d access points, picked by traffic.", _SAMPLES, len(rows))
     # In order of risk, so that evenly spaced picks cover the safe and the risky alike.
     order = np.argsort(rows.compromise, kind="stable")
     ends = np.cumsum((rows.share * rows.healthy)[order])

@@ -79,14 +79,9 @@ class Sensitivity:
     def slopes(self, forced: Sequence[int] = ()) -> Slopes:
         """With the access points in ``forced`` compromised for certain. Those get no derivative."""
         rows = self._rows
-        hazards = self._hazards
-        is_forced = np.zeros(len(self._hazards.probability), np.bool_)
+        hazards = _with_certain(self._hazards, forced)
+        is_forced = np.zeros(len(rows), np.bool_)
         is_forced[list(forced)] = True
-        hazards = hazards._replace(
-            probability=np.where(is_forced, 1.0, hazards.probability),
-            rates=np.where(is_forced[hazards.listed] & (hazards.rates >= 0), np.inf, hazards.rates),
-        )
-        is_forced = is_forced[: len(rows)]
         victims = _Victims(self._shards.offsets, self._shards.members, rows.group_index, self._weight * ~is_forced)
         cut_off = np.zeros(len(rows))
 
@@ -107,6 +102,15 @@ class Sensitivity:
         own = rows.share * (1 - rows.dos) * (1 - rows.group_compromise) * (1 - np.minimum(cut_off, 1)) * ~is_forced
         blocking = rows.share @ np.where(is_forced, 1.0, rows.unavoidable) + victims.weight @ cut_off
         return Slopes(float(blocking), own + harm, harm, cut_off)
+
+
+def _with_certain(hazards: Hazards, certain: Sequence[int]) -> Hazards:
+    is_certain = np.zeros(len(hazards.probability), np.bool_)
+    is_certain[list(certain)] = True
+    return hazards._replace(
+        probability=np.where(is_certain, 1.0, hazards.probability),
+        rates=np.where(is_certain[hazards.listed] & (hazards.rates >= 0), np.inf, hazards.rates),
+    )
 
 
 def _units_to_count(network: Network, assignment: Assignment) -> Units:

@@ -13,7 +13,7 @@ from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.cut_off import build_table, cut_off_chance, rule_of, tolerated_by, tolerated_losses
 from ringfence.evaluation.hazards import Hazards
 from ringfence.evaluation.tables.down_table import add_partial_hazard, bit_count, blend
-from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
+from ringfence.model.arrays import Flags, Floats, Indices, Ints, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 
@@ -32,32 +32,42 @@ class Cohorts(NamedTuple):
 
 def cohorts_of(network: Network, assignment: Assignment) -> Cohorts:
     group = network.access_points.group_index
-    sizes = assignment.sizes
     kind = group if rule_of(network).is_plain else _kinds_under_rules(network, assignment)
-    # Sorting by a hash brings equal shards together. They are then compared, so a collision costs only time.
-    tags = np.random.default_rng(0).integers(2**63, size=len(network.targets), dtype=np.uint64)
-    running = np.concatenate([np.zeros(1, np.uint64), np.cumsum(tags[assignment.members])])
-    first_target = np.append(assignment.members, -1)[assignment.offsets[:-1]] * (sizes > 0)
-    order = np.lexsort((kind, np.diff(running[assignment.offsets]), first_target))
+    order = _with_equal_shards_together(network, assignment, kind)
+    rows = order[1:]
+    rows_before = order[:-1]
+    may_join = (kind[rows] == kind[rows_before]) & (assignment.sizes[rows] == assignment.sizes[rows_before])
+    joins = may_join.copy()
+    joins[may_join] = _have_the_same_targets(assignment, rows[may_join], rows_before[may_join])
+    starts = np.flatnonzero(np.concatenate([[True], ~joins, [True]]))
+    return Cohorts(starts, order, assignment.offsets, assignment.members, group)
 
-    alike = 1 + np.flatnonzero((np.diff(sizes[order]) == 0) & (np.diff(kind[order]) == 0))
-    lengths = sizes[order[alike]]
-    pair = np.repeat(np.arange(len(alike)), lengths)
-    place = np.arange(len(pair)) - offsets_of(lengths)[pair]
-    mine, theirs = (assignment.members[assignment.offsets[order[rows]][pair] + place] for rows in (alike, alike - 1))
-    opens = np.ones(len(order) + 1, np.bool_)
-    opens[alike] = np.bincount(pair[mine != theirs], minlength=len(alike)) > 0
-    return Cohorts(np.flatnonzero(opens), order, assignment.offsets, assignment.members, group)
+
+def _with_equal_shards_together(network: Network, assignment: Assignment, kind: Ints | Indices) -> Ints:
+    """The rows, sorted by a hash of their shards. Neighbours are then compared, so a collision costs only time."""
+    tags = np.random.default_rng(0).integers(2**63, size=len(network.targets), dtype=np.uint64)
+    running_sum = np.concatenate([np.zeros(1, np.uint64), np.cumsum(tags[assignment.members])])
+    shard_hash = np.diff(running_sum[assignment.offsets])
+    first_target = np.append(assignment.members, -1)[assignment.offsets[:-1]] * (assignment.sizes > 0)
+    return np.lexsort((kind, shard_hash, first_target))
+
+
+def _have_the_same_targets(assignment: Assignment, rows: Ints, others: Ints) -> Flags:
+    """For each pair of a row and another, whose shards are of one size."""
+    sizes = assignment.sizes[rows]
+    pair = np.repeat(np.arange(len(rows)), sizes)
+    place = np.arange(len(pair)) - offsets_of(sizes)[pair]
+    mine = assignment.members[assignment.offsets[rows][pair] + place]
+    theirs = assignment.members[assignment.offsets[others][pair] + place]
+    return ~np.bincount(pair[mine != theirs], minlength=len(rows)).astype(np.bool_)
 
 
 def _kinds_under_rules(network: Network, assignment: Assignment) -> Ints:
     """Equal for rows that may share a cohort. ``strict_rules`` takes every fellow member to hit the whole shard."""
     rows = network.access_points
-    kind = (
-        (rows.group_index + np.int64(1)) * (len(network.targets) + 1)
-        + tolerated_losses(network, assignment).clip(-1)
-        + 1
-    )
+    group_from_zero = rows.group_index + np.int64(1)
+    tolerated_from_zero = tolerated_losses(network, assignment).clip(-1) + 1
+    kind = group_from_zero * (len(network.targets) + 1) + tolerated_from_zero
     is_apart = (rows.exposure < 1) & (assignment.sizes > LARGEST_EXACT_SHARD)
     return np.where(is_apart, -1 - np.arange(len(rows)), kind)
 

@@ -27,10 +27,9 @@ from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads, per_thread
 
-# The work allowed for each part, in inner-loop steps: together about a second.
-_BLOCK_STEPS = 3e8
-_USUAL_SAMPLING_STEPS = 5e7
-_MOST_SAMPLING_STEPS = 5e8
+_BLOCK_STEPS = 3e8  # About half a second for the blocks' tables.
+_USUAL_SAMPLING_STEPS = 5e7  # About a tenth of a second.
+_MOST_SAMPLING_STEPS = 5e8  # If even the fewest samples take more, the bounds stand alone.
 _FEWEST_SAMPLES = 10
 _MOST_SAMPLES = 200_000
 _ROUNDING = 1e-12
@@ -42,6 +41,7 @@ class _Bracket(NamedTuple):
     """For each member of a cohort: the chance that a covering hazard fires, and bounds if none does."""
 
     members: Ints
+    group: int
     shard: Indices
     covering: Ints
     covered: Floats
@@ -65,20 +65,7 @@ def with_large_shards(
     threads: int | None,
 ) -> Evaluation:
     """Complete ``cut_off``, which holds every cohort but the ``large`` ones, and total it up."""
-    degree = np.diff(hazards.starts)
-    risk = down_chances(hazards)
-    links = int(assignment.sizes[cohorts.members[cohorts.starts[large]]].sum())
-    block = next((size for size in range(16, 4, -2) if links * degree.mean() * 2**size / 8 < _BLOCK_STEPS), 4)
-    workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
-    scratch = np.empty(len(cut_off))
-
-    def bracket(cohort: int) -> _Bracket:
-        members = cohorts.members[cohorts.starts[cohort] : cohorts.starts[cohort + 1]]
-        shard = assignment.shard(members[0])
-        safest_first = shard[np.argsort(risk[shard], kind="stable")]
-        return _bracket(hazards, members, cohorts.group[members[0]], safest_first, block, workspace(), scratch)
-
-    brackets = on_threads(bracket, large, threads)
+    brackets = _brackets(assignment, hazards, cohorts, large, threads)
     low = cut_off.copy()
     high = cut_off.copy()
     for each in brackets:
@@ -93,25 +80,15 @@ def with_large_shards(
     bounds = float(weight @ low) * (1 - _ROUNDING), float(weight @ high) * (1 + _ROUNDING)
     count = sum(len(each.members) for each in still_open)
     note = f"{counted(count, 'shard')} with more than {LARGEST_EXACT_SHARD} targets"
+    degree = np.diff(hazards.starts)
     steps = sum(len(each.members) * (degree[each.shard].sum() + len(hazards.cause_risk)) for each in still_open)
-    samples = int(min(max(_USUAL_SAMPLING_STEPS / steps, _FEWEST_SAMPLES), _MOST_SAMPLES))
-    if bounds[1] < bounds[0] * _CLOSE_ENOUGH:
-        samples = min(samples, _SAMPLES_IF_CLOSE)
+    samples = _sample_count(steps, *bounds)
     if samples * steps > _MOST_SAMPLING_STEPS:
         note += " count at their upper bound; the interval is certain"
         return Evaluation.from_cut_off(network, assignment, high, method="bounds", bounds=bounds, note=note)
 
-    estimate = high.copy()
-    totals = np.zeros(samples)
-    spread = 0.0
-    for each in still_open:
-        for member, covered in zip(each.members, each.covered, strict=True):
-            draws, largest = _sample(hazards, each, member, cohorts.group[member], len(rows), samples)
-            estimate[member] = covered + (1 - covered) * draws.mean()
-            totals += weight[member] * (1 - covered) * draws
-            spread += weight[member] * (1 - covered) * largest
+    estimate, margin = _sampled(hazards, still_open, high, weight, samples)
     centre = float(weight @ estimate)
-    margin = margin_of(totals, spread)
     return Evaluation.from_cut_off(
         network,
         assignment,
@@ -122,22 +99,35 @@ def with_large_shards(
     )
 
 
+def _brackets(
+    assignment: Assignment, hazards: Hazards, cohorts: Cohorts, large: Ints, threads: int | None
+) -> list[_Bracket]:
+    risk = down_chances(hazards)
+    links = int(assignment.sizes[cohorts.members[cohorts.starts[large]]].sum())
+    block = _largest_affordable_block(links * np.diff(hazards.starts).mean())
+    workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
+    scratch = np.empty(len(assignment))
+
+    def bracket(cohort: int) -> _Bracket:
+        members = cohorts.members[cohorts.starts[cohort] : cohorts.starts[cohort + 1]]
+        shard = assignment.shard(members[0])
+        safest_first = shard[np.argsort(risk[shard], kind="stable")]
+        return _bracket(hazards, members, cohorts.group[members[0]], safest_first, block, workspace(), scratch)
+
+    return on_threads(bracket, large, threads)
+
+
+def _largest_affordable_block(hazards_met: float) -> int:
+    return next((size for size in range(16, 4, -2) if hazards_met * 2**size / 8 < _BLOCK_STEPS), 4)
+
+
 def _bracket(
     hazards: Hazards, members: Ints, group: int, shard: Indices, block: int, work: Workspace, scratch: Floats
 ) -> _Bracket:
     first_group = len(scratch)
-    lists = [hazards.listed[hazards.starts[target] : hazards.starts[target + 1]] for target in shard]
-    candidates = lists[0][hazards.rates[hazards.starts[shard[0]] : hazards.starts[shard[0] + 1]] >= 0]
-    for listed in lists[1:]:
-        candidates = np.intersect1d(candidates, listed, assume_unique=True)
-    covering = candidates.astype(np.int64)
-
+    covering = _covering_hazards(hazards, shard)
     outsiders = np.setdiff1d(covering, np.append(members, first_group + group if group >= 0 else -1))
-    own = np.where(hazards.exposure[members] == 1, rate_of(hazards.probability[members]), 0.0)
-    before = np.concatenate([[0.0], np.cumsum(own[:-1])])
-    after = np.concatenate([np.cumsum(own[:0:-1])[::-1], [0.0]])
-    covered = -np.expm1(-(rate_of(hazards.probability[outsiders]).sum() + before + after))
-
+    covered = _chances_of_being_covered(hazards, members, outsiders)
     low = np.ones(len(members))
     high = np.ones(len(members))
     left_out = np.concatenate([members, covering])
@@ -149,18 +139,54 @@ def _bracket(
         high = np.minimum(high, scratch[members])
         if not high.any():
             break
-    return _Bracket(members, shard, covering, covered, low, high)
+    return _Bracket(members, group, shard, covering, covered, low, high)
 
 
-def _sample(
-    hazards: Hazards, bracket: _Bracket, member: int, group: int, first_group: int, samples: int
+def _covering_hazards(hazards: Hazards, shard: Indices) -> Ints:
+    first, *others = (slice(hazards.starts[target], hazards.starts[target + 1]) for target in shard)
+    covering = hazards.listed[first][hazards.rates[first] >= 0]
+    for entries in others:
+        covering = np.intersect1d(covering, hazards.listed[entries], assume_unique=True)
+    return covering.astype(np.int64)
+
+
+def _chances_of_being_covered(hazards: Hazards, members: Ints, outsiders: Ints) -> Floats:
+    """By an outsider or another member. Summed from both ends, so that nothing is subtracted."""
+    own = np.where(hazards.exposure[members] == 1, rate_of(hazards.probability[members]), 0.0)
+    before = np.concatenate([[0.0], np.cumsum(own[:-1])])
+    after = np.concatenate([np.cumsum(own[:0:-1])[::-1], [0.0]])
+    covered: Floats = -np.expm1(-(rate_of(hazards.probability[outsiders]).sum() + before + after))
+    return covered
+
+
+def _sample_count(steps_each: float, low: float, high: float) -> int:
+    samples = int(min(max(_USUAL_SAMPLING_STEPS / steps_each, _FEWEST_SAMPLES), _MOST_SAMPLES))
+    return min(samples, _SAMPLES_IF_CLOSE) if high < low * _CLOSE_ENOUGH else samples
+
+
+def _sampled(
+    hazards: Hazards, brackets: list[_Bracket], cut_off: Floats, weight: Floats, samples: int
 ) -> tuple[Floats, float]:
+    """``cut_off`` with an estimate for each member of ``brackets``, and the margin on its weighted sum."""
+    estimate = cut_off.copy()
+    totals = np.zeros(samples)
+    spread = 0.0
+    for each in brackets:
+        for member, covered in zip(each.members, each.covered, strict=True):
+            draws, largest = _sample(hazards, each, member, len(cut_off), samples)
+            estimate[member] = covered + (1 - covered) * draws.mean()
+            totals += weight[member] * (1 - covered) * draws
+            spread += weight[member] * (1 - covered) * largest
+    return estimate, margin_of(totals, spread)
+
+
+def _sample(hazards: Hazards, bracket: _Bracket, member: int, first_group: int, samples: int) -> tuple[Floats, float]:
     """Unbiased draws of the chance of being cut off with no covering hazard, and a ceiling on any draw."""
     prior = hazards.probability.copy()
     cause_risk = hazards.cause_risk.copy()
     prior[bracket.covering] = prior[member] = 0.0
-    if group >= 0:
-        prior[first_group + group] = cause_risk[group] = 0.0
+    if bracket.group >= 0:
+        prior[first_group + bracket.group] = cause_risk[bracket.group] = 0.0
     draws = np.empty(samples)
     stream = new_stream(0, int(member))
     _draw_outages(hazards, bracket.shard, prior, cause_risk, cause_risk.copy(), prior.copy(), stream, draws)

@@ -17,9 +17,8 @@ from ringfence.model.network import Network
 from ringfence.model.results import Evaluation
 from ringfence.threads import on_threads
 
-# About half a second in all.
-_STEPS = 2e8
-_STEPS_PER_TASK = 5e6
+_STEPS = 2e8  # About half a second in all.
+_STEPS_PER_TASK = 5e6  # Short enough for Ctrl-C.
 _STEPS_PER_EVENT = 10  # Besides marking its targets.
 _FEWEST_SAMPLES = 200
 _MOST_SAMPLES = 1_000_000
@@ -72,12 +71,14 @@ def narrowed(
     cut_off[chosen] = (hits / len(losses) / not_compromised).clip(low[chosen], high[chosen])
 
     weight = (rows.share * rows.healthy)[chosen]
-    mean = losses.mean()
+    mean = float(losses.mean())
     margin = margin_of(losses, traffic.sum())
-    estimate, least, most = (float(weight @ each[chosen]) for each in (cut_off, low, high))
+    estimate = float(weight @ cut_off[chosen])
+    least = max(float(weight @ low[chosen]) * (1 - _ROUNDING), mean - margin)
+    most = min(float(weight @ high[chosen]) * (1 + _ROUNDING), mean + margin)
     return Doubt(
-        max(estimate - max(least * (1 - _ROUNDING), float(mean) - margin), 0.0),
-        max(min(most * (1 + _ROUNDING), float(mean) + margin) - estimate, 0.0),
+        max(estimate - least, 0.0),
+        max(most - estimate, 0.0),
         f"The outage rule was sampled {len(losses):,} times for {counted(len(chosen), 'shard')} with more than "
         f"{LARGEST_EXACT_SHARD} targets, with {CONFIDENCE} confidence",
     )
