@@ -1,14 +1,18 @@
 """Back-to-back perimeters (Bu, Norden and Woo, section III.A): one layer's servers are the next one's access points."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from ringfence.analysis.narration import log_accuracy, timed
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arguments import described, is_list_like, require_type
 from ringfence.model.errors import InputError, listed, warn
 from ringfence.model.results import Plan
+
+_log = logging.getLogger(__name__)
 
 ASSUMPTION = (
     "The layers fail independently of each other. Traffic that passes one layer is spread over the next one's access "
@@ -50,10 +54,12 @@ def stack(plans: Iterable[Plan]) -> Stack:
     if len(plans) < 2:
         raise InputError("A stack takes a plan for each of two layers or more, outermost first.")
     _warn_of_shared_causes(plans)
-    figures = [evaluate_exactly(plan.network, plan.assignment) for plan in plans]
+    with timed(_log, "Evaluating the layers"):
+        figures = [evaluate_exactly(plan.network, plan.assignment) for plan in plans]
     layers = []
     reaching = 1.0
-    for each in figures:
+    for number, each in enumerate(figures, 1):
+        log_accuracy(_log, f"layer {number}", each)
         layers.append(Layer(each.blocking, each.unavoidable, each.collateral, reaching * each.blocking, each.exact))
         reaching *= 1 - each.blocking
     lows, highs = zip(*(each.interval for each in figures), strict=True)

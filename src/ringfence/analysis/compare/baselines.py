@@ -1,5 +1,6 @@
 """How a plan compares with what people do without one."""
 
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -24,10 +25,13 @@ from ringfence.model.results import Plan
 from ringfence.search.starts import baselines
 from ringfence.search.starts.first_plan import allowed_sizes
 
+_log = logging.getLogger(__name__)
+
 _STEPS = 5e8  # About a second of evaluation.
-# The mean is then good to a few percent.
-_MOST_DRAWS = 30
-_ROW_DRAWS = 40_000
+MOST_DRAWS = 30  # A small fleet's mean is then good to a few percent.
+_ROW_DRAWS = 40_000  # Rows times draws. A large fleet's mean is as good with this many.
+_FEWEST_DRAWS = 3  # Worth going over the budget for, unless one draw takes several times all of it.
+_LEAST_AFFORDABLE = 0.3  # Of one draw. Below this, one has to do.
 _SIZES_PAST_THE_BEST = 2  # Shuffle's collateral falls and then rises with the size, give or take the noise.
 _LARGEST_MESH = 1_000_000  # Links.
 
@@ -65,8 +69,13 @@ def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]
         replace(mean_of("shuffle", [survey(network, draw) for draw in shuffles]), note=_on_overlap(plan, shuffles)),
         mean_of("partition", [survey(network, cells)]),
     ]
+    _log.info("Shuffle's figures are means of %s.", counted(len(shuffles), "random draw"))
+    if not found[0].exact:
+        _log.info("Each draw's figures are estimates, since the fleet is too large or its shards too wide.")
     if mesh := _mesh(network):
         found.append(mean_of("mesh", [mesh]))
+    else:
+        _log.info("The full mesh is left out, since it would be slow to evaluate.")
     return tuple(found)
 
 
@@ -84,7 +93,7 @@ def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
 
 
 def shuffles_of(
-    network: Network, constraints: Constraints, wanted: Ints, seed: int, most: int = _MOST_DRAWS
+    network: Network, constraints: Constraints, wanted: Ints, seed: int, most: int = MOST_DRAWS
 ) -> list[Assignment]:
     """Random shards of these sizes. A large fleet needs few draws, since each is a mean over many rows."""
     rules = baselines.rules_for_fresh_draws(network, constraints)
@@ -93,7 +102,9 @@ def shuffles_of(
     if len(sizes) > MOST_EXACT_ROWS:
         return [first]
     affordable = _STEPS / steps_to_evaluate(network, first)
-    draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), 3 if affordable > 0.3 else 1), most)
+    fewest = _FEWEST_DRAWS if affordable > _LEAST_AFFORDABLE else 1
+    useful = int(min(affordable, _ROW_DRAWS / len(sizes)))
+    draws = min(max(useful, fewest), most)
     return [first, *(baselines.shuffle(network, rules, sizes, seed, draw).assignment for draw in range(1, draws))]
 
 

@@ -1,13 +1,17 @@
 """What it takes to go from one plan to another."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import Any
 
+from ringfence.analysis.narration import log_accuracy, timed
 from ringfence.evaluation.methods import evaluate
 from ringfence.model.checks.checker import count_moves
 from ringfence.model.columns import values_of
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Evaluation, Plan
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,18 @@ def diff(old: Plan, new: Plan) -> Diff:
     was = old.assignment.to_dict()
     will_be = new.assignment.to_dict()
     both = {name: was.get(name, []) + will_be.get(name, []) for name in was | will_be}
+    with timed(_log, "Evaluating before, during and after the change"):
+        before = evaluate(old.network, old.assignment)
+        during = evaluate(_in_between(old.network, new.network), both)
+        after = evaluate(new.network, new.assignment)
+    log_accuracy(_log, "the state in between", during)
     return Diff(
         add=_lacking(was, will_be),
         remove=_lacking(will_be, was),
         moves=count_moves(new.network, new.assignment, was),
-        before=evaluate(old.network, old.assignment),
-        during=evaluate(_in_between(old.network, new.network), both),
-        after=evaluate(new.network, new.assignment),
+        before=before,
+        during=during,
+        after=after,
         addresses=(
             *_readdressed("access_point", old.network.access_points, new.network.access_points),
             *_readdressed("target", old.network.targets, new.network.targets),

@@ -1,5 +1,6 @@
 """What a summary sets beside a plan: today's links and the usual ways to assign targets, now and after drift."""
 
+import logging
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.analysis.compare.baselines import (
+    MOST_DRAWS,
     Baseline,
     best_uniform_size,
     compare_with,
@@ -15,9 +17,12 @@ from ringfence.analysis.compare.baselines import (
     shuffles_of,
 )
 from ringfence.analysis.compare.drift import Drift, drift_beside
+from ringfence.analysis.narration import timed
 from ringfence.evaluation.survey import survey
 from ringfence.model.assignment import Assignment
 from ringfence.model.results import Result
+
+_log = logging.getLogger(__name__)
 
 _DRAWS_TO_CHOOSE = 3  # Enough to tell sizes apart. The size that wins gets the usual number.
 
@@ -35,19 +40,29 @@ class Comparison(NamedTuple):
 
 
 def comparison_of(result: Result, seed: int) -> Comparison:
-    shuffles = shuffles_like(result, seed)
+    with timed(_log, "Comparing with shuffle sharding and the others"):
+        shuffles = shuffles_like(result, seed)
+        size, uniform = _best_uniform(result, seed)
+        baselines = compare_with(result, shuffles)
+        today = _today(result)
+    with timed(_log, "Estimating the drift"):
+        drift = drift_beside(result, result.evaluation.collateral, shuffles, seed)
+    return Comparison(baselines, drift, uniform, size, today)
+
+
+def _best_uniform(result: Result, seed: int) -> tuple[int, Baseline | None]:
+    """Shuffle's best size, or 0 if the size was the user's choice; and its figures, unless the plan has that size."""
     sizes = result.assignment.sizes
-    size = 0
-    uniform = None
-    if result.constraints.shard_size is None and (result.origin.algorithm != "given" or sizes.min() < sizes.max()):
-        size, _ = best_uniform_size(result.network, partial(_shuffle_at, result, seed, most=_DRAWS_TO_CHOOSE))
-        uniform = None if (sizes == size).all() else _shuffle_at(result, seed, size)
-    drift = drift_beside(result, result.evaluation.collateral, shuffles, seed)
-    return Comparison(compare_with(result, shuffles), drift, uniform, size, _today(result))
+    was_given_one_size = result.origin.algorithm == "given" and sizes.min() == sizes.max()
+    if result.constraints.shard_size is not None or was_given_one_size:
+        return 0, None
+    size, _ = best_uniform_size(result.network, partial(_shuffle_at, result, seed, _DRAWS_TO_CHOOSE))
+    _log.info("Shuffle sharding does best with shards of %d.", size)
+    return size, None if (sizes == size).all() else _shuffle_at(result, seed, MOST_DRAWS, size)
 
 
-def _shuffle_at(result: Result, seed: int, size: int, **draws: int) -> Baseline:
-    shuffles = shuffles_of(result.network, result.constraints, np.full(len(result.assignment), size), seed, **draws)
+def _shuffle_at(result: Result, seed: int, most_draws: int, size: int) -> Baseline:
+    shuffles = shuffles_of(result.network, result.constraints, np.full(len(result.assignment), size), seed, most_draws)
     return mean_of("shuffle", [survey(result.network, each) for each in shuffles])
 
 

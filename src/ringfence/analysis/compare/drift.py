@@ -1,5 +1,6 @@
 """How a plan fares when risks and traffic drift as they do in real histories. docs/history.md has the method."""
 
+import logging
 from dataclasses import dataclass, replace
 from statistics import fmean
 
@@ -16,14 +17,15 @@ from ringfence.model.results import Plan
 from ringfence.search.phases.hedging import hedged
 from ringfence.search.phases.touch_up import touched_up
 
+_log = logging.getLogger(__name__)
+
 USUAL_HEDGE = 0.3
 """How far the next window's figures lie toward the fleet's mean: 0.03 in one real history, and 0.55 in the other."""
 
 _SPREAD = 0.8  # Of the logarithm of a tenant's traffic around that. It was 0.5 in one history and 1.3 in the other.
 _MOST_SHUFFLES = 10
-# A large fleet's load varies little, and one draw of it costs much.
-_MOST_LOAD_DRAWS = 30
-_LOAD_TERMS = 2e7
+_MOST_LOAD_DRAWS = 30  # Enough for a mean that is shown to two decimals.
+_LOAD_TERMS = 2e7  # Links times periods times draws. A large fleet's load varies little, and one draw costs much.
 _CLEARLY_LESS = 0.8  # Of the collateral.
 _FRAGILE = 1.5  # Where no hedged plan can be tried, one that drift makes this much worse is pointed out.
 
@@ -56,6 +58,21 @@ def drift_beside(plan: Plan, promised: float, shuffles: list[Assignment], seed: 
     # Collateral is linear in each figure, so the scatter around these means cancels. Load is a maximum, and does not.
     expected = plan.network if plan.network.history else hedged(plan.network, USUAL_HEDGE)
     shuffles = shuffles[:_MOST_SHUFFLES]
+    max_load, shuffle_max_load = _mean_top_loads(plan, expected, shuffles, seed)
+    found = Drift(
+        collateral=promised if expected is plan.network else survey(expected, plan.assignment).collateral,
+        shuffle_collateral=fmean(survey(expected, each).collateral for each in shuffles),
+        max_load=max_load,
+        shuffle_max_load=shuffle_max_load,
+    )
+    # No plan does better on the drifted figures than the best does on those given, so a small rise leaves no room.
+    if found.collateral * _CLEARLY_LESS <= promised or plan.origin.settings.get("hedge") == USUAL_HEDGE:
+        return found
+    return _with_advice(found, plan, expected, promised, seed)
+
+
+def _mean_top_loads(plan: Plan, expected: Network, shuffles: list[Assignment], seed: int) -> tuple[float, float]:
+    """The plan's and shuffle's, under the same random traffic."""
     random = np.random.default_rng(seed)
     terms = len(plan.assignment.members) * max(plan.network.period_traffic.shape[1], 1)
     own_loads = []
@@ -64,16 +81,7 @@ def drift_beside(plan: Plan, promised: float, shuffles: list[Assignment], seed: 
         traffic = _scattered(expected, random)
         own_loads.append(period_loads(plan.assignment, traffic).max())
         shuffle_loads.append(period_loads(shuffles[draw % len(shuffles)], traffic).max())
-    found = Drift(
-        collateral=promised if expected is plan.network else survey(expected, plan.assignment).collateral,
-        shuffle_collateral=fmean(survey(expected, each).collateral for each in shuffles),
-        max_load=fmean(own_loads),
-        shuffle_max_load=fmean(shuffle_loads),
-    )
-    # No plan does better on the drifted figures than the best does on those given, so a small rise leaves no room.
-    if found.collateral * _CLEARLY_LESS <= promised or plan.origin.settings.get("hedge") == USUAL_HEDGE:
-        return found
-    return _with_advice(found, plan, expected, promised, seed)
+    return fmean(own_loads), fmean(shuffle_loads)
 
 
 def _scattered(network: Network, random: np.random.Generator) -> Floats:
@@ -85,6 +93,7 @@ def _scattered(network: Network, random: np.random.Generator) -> Floats:
 
 
 def _with_advice(found: Drift, plan: Plan, expected: Network, promised: float, seed: int) -> Drift:
+    _log.info("Drift clearly raises the collateral, so checking whether a hedged plan would do better.")
     better = touched_up(plan, expected, found.collateral, seed)
     if better is None:
         is_hedged = bool(plan.origin.settings.get("hedge"))

@@ -13,6 +13,7 @@ from ringfence.model.network import Network
 from ringfence.model.results import Plan
 
 _FACTORS = (2, 10)
+_LEAST_SAVING = 0.01  # Less is within the noise of the draws.
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
     theirs = fmean(evaluate_exactly(plan.network, each).collateral for each in shuffles)
     at_first = _saving(own, theirs)
     draws = len(shuffles)
-    has_saving = at_first > 0.01
+    has_saving = at_first > _LEAST_SAVING
     found = [Robustness(1, own, theirs, 1.0 if has_saving else None, draws)]
     for factor in _FACTORS:
         networks = [_misjudged(plan.network, factor, random) for _ in range(draws)]

@@ -87,7 +87,7 @@ def _observations(outcomes: Mapping[Trial, Outcome]) -> tuple[Observation, ...]:
         return f"{fmean(1 - after.blocking / before.blocking for before, after in pairs):.0%}"
 
     equal = _select(outcomes, trials.EQUAL_RISK)
-    (rows, width) = trials.SIZES["small"]
+    rows, width = trials.SIZES["small"]
     optimal = _select(outcomes, algorithm=OPTIMUM)
     large = _select(outcomes, size="large", algorithm=OWN_SEARCH)
     pairs = trials.SIZES["large"][0] * (trials.SIZES["large"][0] - 1) / 2
@@ -96,8 +96,8 @@ def _observations(outcomes: Mapping[Trial, Outcome]) -> tuple[Observation, ...]:
             1,
             "With equal risks, degrees are equal and the best plan is a complete bipartite graph",
             f"At {rows} × {width}, shards are all one size in {how_many([each.shard_spread == 0 for each in equal])} "
-            "best "
-            f"plans, and targets' degrees are within one in {how_many([each.target_spread <= 1 for each in equal])}. "
+            "best plans, and targets' degrees are within one in "
+            f"{how_many([each.target_spread <= 1 for each in equal])}. "
             f"The graph is complete in {how_many([each.links == rows * width for each in equal])}.",
         ),
         Observation(

@@ -15,6 +15,7 @@ from ringfence.model.results import Plan
 LARGEST_CUT_SET = 6
 _CUT_SETS = 5
 _MOST_STEPS = 300_000
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -102,49 +103,64 @@ def _events(plan: Plan, row: int, patterns: dict[int, int]) -> list[_Event]:
     return [event for group in alike.values() for event in group[:_CUT_SETS]]
 
 
-def _best_first(events: list[_Event], rule: _Rule) -> tuple[tuple[CutSet, ...], bool]:
-    """Over minimal sets of events, by -ln(chance). A place costs at least its cheapest share of an event."""
-    costs = [-math.log(event.chance) for event in events]
-    patterns = [event.pattern for event in events]
-    reaching = [[index for index, event in enumerate(events) if place in event.takes] for place in range(rule.size)]
-    floor = [min((costs[index] / len(events[index].takes) for index in each), default=math.inf) for each in reaching]
-    cheapest_first = sorted(range(rule.size), key=floor.__getitem__)
-    cheapest_event = min(costs, default=0)
-    widest = max((len(event.takes) for event in events), default=0)
+class _Guide:
+    """Steers the search. An event costs -ln(chance), and a place at least its cheapest share of an event."""
 
-    def least_to_come(lost: int, needed: int) -> float:
-        places = islice((place for place in cheapest_first if not lost >> place & 1), needed)
-        return max(sum(floor[place] for place in places), cheapest_event) if needed > 0 else 0.0
+    def __init__(self, events: list[_Event], rule: _Rule) -> None:
+        self.patterns = [event.pattern for event in events]
+        self._rule = rule
+        self._costs = [-math.log(event.chance) for event in events]
+        self._reaching = [
+            [index for index, event in enumerate(events) if place in event.takes] for place in range(rule.size)
+        ]
+        shares = [cost / len(event.takes) for cost, event in zip(self._costs, events, strict=True)]
+        self._floor = [min((shares[index] for index in each), default=math.inf) for each in self._reaching]
+        self._cheapest_first = sorted(range(rule.size), key=self._floor.__getitem__)
+        self._cheapest_event = min(self._costs, default=0)
+        self._widest = max((len(event.takes) for event in events), default=0)
 
-    def worth_adding(lost: int) -> set[int]:
-        """A cut leaves fewer places live than this, so it takes one of any so many."""
+    def worth_adding(self, lost: int) -> set[int]:
+        """A cut leaves fewer places live than ``enough``, so it takes one of any so many."""
+        rule = self._rule
         enough = rule.size if rule.counts_zones else rule.size - rule.tolerated
         places = islice((place for place in range(rule.size) if not lost >> place & 1), enough)
-        return {index for place in places for index in reaching[place]}
+        return {index for place in places for index in self._reaching[place]}
 
+    def least_cost(self, chosen: tuple[int, ...], lost: int) -> float:
+        """Of any minimal cut set that holds the ``chosen``, which take ``lost``. Infinite if there can be none."""
+        needed = self._rule.still_to_lose(lost)
+        is_out_of_reach = needed > self._widest * (LARGEST_CUT_SET - len(chosen))
+        if is_out_of_reach or not _is_minimal([self.patterns[each] for each in chosen], self._rule):
+            return math.inf
+        spent = sum(self._costs[each] for each in chosen)
+        if needed <= 0:
+            return spent
+        places = islice((place for place in self._cheapest_first if not lost >> place & 1), needed)
+        return spent + max(sum(self._floor[place] for place in places), self._cheapest_event)
+
+
+def _best_first(events: list[_Event], rule: _Rule) -> tuple[tuple[CutSet, ...], bool]:
+    """Grow the most promising set by one event, until none can beat those that were found."""
+    guide = _Guide(events, rule)
     queue = [(0.0, 0, tuple[int, ...]())]
     seen = set[tuple[int, ...]]()
     steps = 0
     found: list[CutSet] = []
     while queue and steps < _MOST_STEPS:
         bound, lost, chosen = heapq.heappop(queue)
-        if len(found) == _CUT_SETS and math.exp(-bound) <= found[-1].chance * (1 + 1e-9):
+        if len(found) == _CUT_SETS and math.exp(-bound) <= found[-1].chance * (1 + _ROUNDING):
             return tuple(found), True
         if rule.still_to_lose(lost) <= 0:
             found.append(_cut_set([events[index] for index in chosen], rule))
             found = sorted(found, key=lambda cut: -cut.chance)[:_CUT_SETS]
             continue
-        for index in worth_adding(lost):
+        for index in guide.worth_adding(lost):
             steps += 1
             larger = tuple(sorted((*chosen, index)))
-            now_lost = lost | patterns[index]
-            needed = rule.still_to_lose(now_lost)
-            if larger in seen or needed > widest * (LARGEST_CUT_SET - len(larger)):
-                continue
-            seen.add(larger)
-            least = sum(costs[each] for each in larger) + least_to_come(now_lost, max(needed, 0))
-            if least < math.inf and _is_minimal([patterns[each] for each in larger], rule):
+            now_lost = lost | guide.patterns[index]
+            if larger not in seen and (least := guide.least_cost(larger, now_lost)) < math.inf:
                 heapq.heappush(queue, (least, now_lost, larger))
+            seen.add(larger)
     return tuple(found), not queue
 
 

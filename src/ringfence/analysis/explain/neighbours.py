@@ -1,17 +1,21 @@
 """One access point or target, and those whose fate is tied to it."""
 
+import logging
 from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 
 from ringfence.analysis.explain.cut_sets import CutSet, likeliest_cuts
+from ringfence.analysis.narration import timed
 from ringfence.analysis.scenarios.what_if import what_if
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.evaluation.hazards import down_chances, hazards_of
 from ringfence.model.assignment import link_loads
 from ringfence.model.errors import InputError, unknown_name
 from ringfence.model.results import Plan
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -49,7 +53,8 @@ def explain_access_point(plan: Plan, name: str) -> ShardDetail:
             patterns[owner] |= 1 << place
     patterns.pop(row, None)
     order = sorted(patterns, key=lambda other: (-patterns[other].bit_count(), -rows.compromise[other], other))
-    cut_sets, complete = likeliest_cuts(plan, row, patterns)
+    with timed(_log, "Searching for the likeliest ways to be cut off"):
+        cut_sets, complete = likeliest_cuts(plan, row, patterns)
     return ShardDetail(
         assignment[name], {rows.names[other]: patterns[other].bit_count() for other in order}, cut_sets, complete
     )
@@ -57,7 +62,8 @@ def explain_access_point(plan: Plan, name: str) -> ShardDetail:
 
 def explain_target(plan: Plan, name: str) -> TargetDetail:
     """Who depends on it, and what losing it would cost."""
-    (rows, targets) = (plan.network.access_points, plan.network.targets)
+    rows = plan.network.access_points
+    targets = plan.network.targets
     assignment = plan.assignment
     if name not in targets.position:
         raise InputError(unknown_name("target", name, targets.names))

@@ -1,9 +1,11 @@
 """Where a plan's risk lies: what to harden or remove, and which targets are strained."""
 
+import logging
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ringfence.analysis.narration import log_accuracy, timed
 from ringfence.analysis.scenarios.what_if import without
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
 from ringfence.evaluation.hazards import down_chances, hazards_of
@@ -13,13 +15,14 @@ from ringfence.model.assignment import link_loads
 from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.model.results import Evaluation, Plan
 
+_log = logging.getLogger(__name__)
+
 USUAL_MAX_LOAD = 1.25
 _MOST_REMOVALS = 5
 _MOST_LOADERS = 3
 _MOST_GROUPS = 5
-# Either takes a second or two.
-_STEPS_FOR_REMOVALS = 1e9
-_MOST_TRIED = 500
+_STEPS_FOR_REMOVALS = 1e9  # A second or two of evaluation.
+_MOST_TRIED = 500  # In a small fleet it is the calls that take the time: as long again, for this many.
 _NO_TRAFFIC = 1e-9
 
 
@@ -68,11 +71,18 @@ def explain(plan: Plan) -> Explanation:
     """Rank the access points and the targets of a plan by how much they matter."""
     network = plan.network
     assignment = plan.assignment
-    evaluation = evaluate_exactly(network, assignment)
-    sensitivity = Sensitivity(network, assignment)
-    if not sensitivity.exact:
-        sensitivity.calibrate(evaluation.access_point_collateral)
-    slopes = sensitivity.slopes()
+    with timed(_log, "Evaluating the plan"):
+        evaluation = evaluate_exactly(network, assignment)
+    log_accuracy(_log, "the plan", evaluation)
+    with timed(_log, "Ranking the access points"):
+        sensitivity = Sensitivity(network, assignment)
+        if not sensitivity.exact:
+            _log.info("Some shards are too wide to rank exactly, so the ranking is scaled to their collateral.")
+            sensitivity.calibrate(evaluation.access_point_collateral)
+        slopes = sensitivity.slopes()
+    with timed(_log, "Trying the plan without some groups and access points"):
+        groups = _groups(plan, evaluation)
+        removals = _removals(plan, evaluation, slopes.harm)
     risk = network.access_points.compromise
     limit = plan.constraints.max_load or USUAL_MAX_LOAD
     users = np.bincount(assignment.members, minlength=len(network.targets))
@@ -83,8 +93,8 @@ def explain(plan: Plan) -> Explanation:
         hardening=frozen(risk * slopes.importance),
         harm=frozen(risk * slopes.harm),
         down=frozen(down_chances(hazards_of(network, assignment))),
-        groups=_groups(plan, evaluation),
-        removals=_removals(plan, evaluation, slopes.harm),
+        groups=groups,
+        removals=removals,
         idle=tuple(network.targets.names[target] for target in np.flatnonzero(users == 0)),
         load_limit=limit,
         overloaded=_overloaded(plan, limit),
@@ -105,7 +115,7 @@ def _groups(plan: Plan, evaluation: Evaluation) -> dict[str, float]:
 
 def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -> tuple[Removal, ...]:
     rows = plan.network.access_points
-    blocked = plan.network.access_points.share * evaluation.access_point_blocking
+    blocked = rows.share * evaluation.access_point_blocking
     others = 1 - rows.share
     harm = np.divide(harm_if_compromised, others, out=np.zeros(len(rows)), where=others > _NO_TRAFFIC)
     gain = rows.compromise * harm  # Blocking is linear in each risk, so this is exact for one that falls only alone.
@@ -115,19 +125,20 @@ def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -
 
     # A member also takes out of its group's reach the targets that no other member is sure to hit. Only evaluation
     # shows what that saves.
-    promise = rows.group_compromise * _reach_of_its_own(plan) * harm
-    affordable = (
-        max(int(_STEPS_FOR_REMOVALS / steps_to_evaluate(plan.network, plan.assignment)), _MOST_REMOVALS)
-        if promise.any()
-        else 0
-    )
-    for row in np.argsort(-promise, kind="stable")[: min(affordable, _MOST_TRIED, np.count_nonzero(promise))].tolist():
-        gain[row] = (
-            before(row)
-            - evaluate_exactly(*without(plan.network, plan.assignment, np.arange(len(rows)) == row)).blocking
-        )
+    for row in _worth_evaluating(plan, rows.group_compromise * _reach_of_its_own(plan) * harm):
+        smaller = without(plan.network, plan.assignment, np.arange(len(rows)) == row)
+        gain[row] = before(row) - evaluate_exactly(*smaller).blocking
     best = [row for row in np.argsort(-gain, kind="stable")[:_MOST_REMOVALS].tolist() if gain[row] > 0]
     return tuple(Removal(rows.names[row], before(row), max(before(row) - float(gain[row]), 0.0)) for row in best)
+
+
+def _worth_evaluating(plan: Plan, promise: Floats) -> list[int]:
+    """The rows with most ``promise``, as many as there is time for."""
+    if not promise.any():
+        return []
+    affordable = max(int(_STEPS_FOR_REMOVALS / steps_to_evaluate(plan.network, plan.assignment)), _MOST_REMOVALS)
+    count = min(affordable, _MOST_TRIED, np.count_nonzero(promise))
+    return [int(row) for row in np.argsort(-promise, kind="stable")[:count]]
 
 
 def _reach_of_its_own(plan: Plan) -> Floats:
@@ -150,8 +161,10 @@ def _overloaded(plan: Plan, limit: float) -> tuple[Overload, ...]:
     network = plan.network
     assignment = plan.assignment
     is_over = assignment.loads > limit * (1 + LOAD_TOLERANCE)
-    owners, members = (column[is_over[assignment.members]] for column in (assignment.owners, assignment.members))
-    load = link_loads(assignment)[is_over[assignment.members]]
+    is_on_overloaded = is_over[assignment.members]
+    owners = assignment.owners[is_on_overloaded]
+    members = assignment.members[is_on_overloaded]
+    load = link_loads(assignment)[is_on_overloaded]
     order = np.lexsort((-load, members))
     found = [
         Overload(

@@ -1,11 +1,10 @@
 """Named examples for the report: the worst two compromises, and whom the busiest share with."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.scenarios.what_if import certainly_cut_off
+from ringfence.analysis.scenarios.what_if import certainly_cut_off, with_compromised
 from ringfence.analysis.scenarios.worst_case import worst_compromises
 from ringfence.evaluation.survey import Survey, survey
 from ringfence.model.arrays import Ints
@@ -38,8 +37,7 @@ def worst_pair(plan: Plan) -> Attack | None:
     if len(rows) <= 2:
         return None
     picked, is_proven = worst_compromises(plan.network, plan.assignment, [], 2, _ATTACK_STEPS)
-    compromise = np.where(np.isin(np.arange(len(rows)), picked), 1.0, rows.compromise)
-    attacked = replace(plan.network, access_points=replace(rows, compromise=compromise))
+    attacked = with_compromised(plan.network, np.isin(np.arange(len(rows)), picked))
     is_lost, is_cut_off, _ = certainly_cut_off(attacked, plan.assignment)
     return Attack(picked, np.flatnonzero(is_cut_off & ~is_lost), survey(attacked, plan.assignment), is_proven)
 

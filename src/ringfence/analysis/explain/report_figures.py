@@ -1,5 +1,6 @@
 """Every figure that the HTML report shows."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from ringfence.analysis.compare.comparison import Comparison, comparison_of
 from ringfence.analysis.explain.overview import Explanation, explain
 from ringfence.analysis.explain.report_examples import Attack, Neighbours, neighbours_of_the_busiest, worst_pair
+from ringfence.analysis.narration import timed
 from ringfence.analysis.scenarios.distribution import blocked_shares
 from ringfence.analysis.scenarios.what_if import Certainties, certainties_of
 from ringfence.model.arguments import require_count
@@ -18,19 +20,19 @@ from ringfence.model.results import Plan, Result
 from ringfence.search.constraints.rules import rules_of
 from ringfence.search.proof.lower_bound import collateral_bound
 
+_log = logging.getLogger(__name__)
+
 # The page holds the whole plan, and a browser has to open it.
 MOST_ACCESS_POINTS = 100_000
 MOST_TARGETS = 10_000
 MOST_LINKS = 5_000_000
 _MOST_TO_HARDEN = 8  # A list short enough to act on.
 _BOUND_SECONDS = 0.3  # A report should not wait for a tighter bound.
-# With more, the picture's cells are too small to see.
-_MOST_BANDS = 40
-_MOST_COLUMNS = 128
+_MOST_BANDS = 40  # With more, the picture's cells are too flat to see.
+_MOST_COLUMNS = 128  # With more, they are too narrow.
 _ROUND_SHARES = np.array([0, 1e-4, 2e-4, 5e-4, 0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1])
-# Round ranges would hide the shape of a spread whose worst is between these multiples of its least.
-_NARROW_FROM = 1.05
-_NARROW_TO = 5
+_NARROW_FROM = 1.05  # A spread whose worst is below this multiple of its least has no shape to show.
+_NARROW_TO = 5  # Below this multiple, round ranges would hide its shape.
 _NARROW_RANGES = 8
 _EDGE_MARGIN = 1e-12  # Keeps a sum such as 0.1 + 0.1 + 0.3 from rounding into the next range.
 _TAIL_LEVELS = (2, 10, 100, 1000)
@@ -92,13 +94,17 @@ def report_figures(plan: Plan, *, seed: int = 0) -> ReportFigures:
     _require_reportable(plan)
     found = explain(plan)
     result = Result.of(plan, found.evaluation)
+    with timed(_log, "Searching for the worst two compromises"):
+        attack = worst_pair(plan)
+    with timed(_log, "Simulating random moments"):
+        spread = spread_of(blocked_shares(plan, seed=seed))
     return ReportFigures(
         result=_with_bound(result),
         explanation=found,
         comparison=comparison_of(result, seed),
-        attack=worst_pair(plan),
+        attack=attack,
         neighbours=neighbours_of_the_busiest(plan),
-        spread=spread_of(blocked_shares(plan, seed=seed)),
+        spread=spread,
         layout=layout_of(plan, found.down),
         certainties=certainties_of(plan.network),
         harden=tuple(int(row) for row in _falling(found.hardening)[:_MOST_TO_HARDEN] if found.hardening[row] > 0),
@@ -115,10 +121,9 @@ def _with_bound(result: Result) -> Result:
     network = result.network
     evaluation = result.evaluation
     rules = rules_of(network, Constraints(allow_unassigned=bool(result.assignment.unassigned)))
-    return replace(
-        result,
-        lower_bound=min(evaluation.unavoidable + collateral_bound(network, rules, _BOUND_SECONDS), evaluation.blocking),
-    )
+    with timed(_log, "Finding a lower bound"):
+        least = evaluation.unavoidable + collateral_bound(network, rules, _BOUND_SECONDS)
+    return replace(result, lower_bound=min(least, evaluation.blocking))
 
 
 def spread_of(shares: Floats) -> Spread:

@@ -1,5 +1,6 @@
 """``diagnose``: each access point's chance of being compromised, given that exactly some targets are down."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -12,6 +13,7 @@ from ringfence.analysis.incident.causes import Cause, Causes, Chances
 from ringfence.analysis.incident.exact_weights import exact_weights, steps_for
 from ringfence.analysis.incident.sampled_weights import sampled_weights
 from ringfence.analysis.incident.story import likeliest_story
+from ringfence.analysis.narration import timed
 from ringfence.analysis.scenarios.survivors import surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.model.arguments import require_count, require_type
@@ -20,6 +22,8 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.errors import InputError, listed, quoted
 from ringfence.model.names import chosen, named
 from ringfence.model.results import Plan
+
+_log = logging.getLogger(__name__)
 
 _EXACT_STEPS = 8e8  # Under a second, for all components together.
 _WORTH_NAMING = 0.05  # A near miss, or a set of lookalikes, with less chance than this would only distract.
@@ -81,7 +85,8 @@ class Observation(NamedTuple):
 def observation_of(plan: Plan, down: Iterable[str], compromised: Iterable[str], cleared: Iterable[str]) -> Observation:
     network = require_type("`plan`", plan, Plan).network
     rows = network.access_points
-    is_compromised, is_cleared = (chosen("access point", names, rows.position) for names in (compromised, cleared))
+    is_compromised = chosen("access point", compromised, rows.position)
+    is_cleared = chosen("access point", cleared, rows.position)
     if (row := first_true(is_compromised & is_cleared)) is not None:
         raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and cleared; choose one.")
     return Observation(chosen("target", down, network.targets.position), is_compromised, is_cleared)
@@ -96,10 +101,11 @@ def diagnose(
     targets = plan.network.targets
     blame = blame_for(plan, seen, seed)
     events = {cause: _event(plan, cause, blame) for cause in blame.of_cause if cause.kind != "compromise"}
-    story = [cause for causes in blame.components for cause in likeliest_story(causes)]
+    with timed(_log, "Finding the likeliest story"):
+        story = [cause for causes in blame.components for cause in likeliest_story(causes)]
     near_misses = np.zeros(len(rows))
-    assumption = blame.assumption
-    if not assumption and any(cause.kind == "failure" for cause in story):
+    if not blame.assumption and any(cause.kind == "failure" for cause in story):
+        _log.info("The story blames a target's own failure, so weighing again for near misses.")
         near_misses = np.where(blame.of_row == 0, _untidy_blame(plan, seen, seed).of_row, 0.0)
     return Diagnosis(
         down=named(targets.names, seen.is_down),
@@ -107,7 +113,7 @@ def diagnose(
         exact=blame.error is None,
         error=blame.error or 0.0,
         unexplained=blame.unexplained,
-        assumption=assumption,
+        assumption=blame.assumption,
         other_causes=tuple(sorted(events.values(), key=lambda event: -event.chance)),
         story=tuple(sorted((_event(plan, cause, blame) for cause in story), key=lambda event: -event.chance)),
         lookalikes=_lookalikes(plan, blame),
@@ -123,15 +129,15 @@ def blame_for(plan: Plan, seen: Observation, seed: int) -> Blame:
     causes = model.causes_of(network, _links_that_count(plan, seen), _chances(plan, seen), seen.is_down)
     lacks_cause = seen.is_down.copy()
     lacks_cause[model.targets_of(model.with_members(causes.candidates))] = False
-    is_ruled_out = (
-        np.isnan(causes.of_row) | np.isnan(np.append(causes.of_group, 0.0))[network.access_points.group_index]
-    )
+    of_its_group = np.append(causes.of_group, 0.0)[network.access_points.group_index]
+    is_ruled_out = np.isnan(causes.of_row) | np.isnan(of_its_group)
     if not lacks_cause.any() and not is_ruled_out.any():
         return _weighed(plan, causes, seed)
     unexplained = named(network.targets.names, lacks_cause)
     reason = f"Nothing in the model takes {listed(unexplained)} down while the other targets stay live"
     if not unexplained:
         reason = f"{listed(named(network.access_points.names, is_ruled_out))} cannot be compromised with live targets"
+    _log.info("%s, so weighing under a looser model.", reason)
     assumption = (
         f"{reason}. So these chances assume that a compromise or a zone outage spares each of its targets at least "
         f"{1 - model.UNTIDY_EXPOSURE:.0%} of the time, and that any target may fail by itself, with a probability of "
@@ -172,7 +178,18 @@ def _untidy_blame(plan: Plan, seen: Observation, seed: int) -> Blame:
 
 def _weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
     components = sorted(model.components(causes.candidates), key=steps_for)
-    random = np.random.default_rng(seed)
+    with timed(_log, "Weighing the causes"):
+        of_cause, errors = _weights(components, np.random.default_rng(seed))
+    _log.info(
+        "Independent sets of causes: %d weighed exactly, and %d sampled as too large or too unlikely for that.",
+        len(components) - len(errors),
+        len(errors),
+    )
+    return Blame(_chances_by_row(plan, causes, of_cause), of_cause, components, max(errors, default=None))
+
+
+def _weights(components: list[list[Cause]], random: np.random.Generator) -> tuple[dict[Cause, float], list[float]]:
+    """Exact for as long as the budget lasts. Also the standard error of each component that is sampled instead."""
     of_cause = dict[Cause, float]()
     errors = []
     steps = 0.0
@@ -183,7 +200,11 @@ def _weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
             weights, error = sampled_weights(component, random)
             errors.append(error)
         of_cause |= weights
+    return of_cause, errors
 
+
+def _chances_by_row(plan: Plan, causes: Causes, of_cause: dict[Cause, float]) -> Floats:
+    """Of having fallen, alone or with a group."""
     of_group = np.append(causes.of_group, 0.0)
     for cause, chance in of_cause.items():
         if cause.kind == "group":
@@ -193,8 +214,7 @@ def _weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
     for cause, chance in of_cause.items():
         if cause.kind == "compromise":
             alone[cause.index] = chance
-    of_row = np.where(causes.of_row == 1, 1.0, np.minimum(together + alone, 1.0))
-    return Blame(of_row, of_cause, components, max(errors, default=None))
+    return np.where(causes.of_row == 1, 1.0, np.minimum(together + alone, 1.0))
 
 
 def _event(plan: Plan, cause: Cause, blame: Blame) -> Event:

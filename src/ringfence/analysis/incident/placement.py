@@ -48,19 +48,15 @@ class Placement:
         self._sizes = sizes.rule_of(
             network, self._constraints, np.ones(len(links), np.bool_), np.full(len(links), width)
         )
-        self._pinned, self._forbidden = (
-            Assignment.of(network, each) for each in (plan.constraints.pin, plan.constraints.forbid)
-        )
+        self._pinned = Assignment.of(network, plan.constraints.pin)
+        self._forbidden = Assignment.of(network, plan.constraints.forbid)
         self.shards: dict[int, list[int]] = {}
 
         self._traffic = self._share[:, None] if network.history is None else network.period_traffic
         self._loads = period_loads(links, self._traffic)
-        by_target = np.split(
-            links.owners[np.argsort(links.members, kind="stable")],
-            np.bincount(links.members, minlength=width).cumsum()[:-1],
-        )
-        self._users = [set(each.tolist()) for each in by_target]
         self._user_counts = np.bincount(links.members, minlength=width)
+        by_target = links.owners[np.argsort(links.members, kind="stable")]
+        self._users = [set(each.tolist()) for each in np.split(by_target, self._user_counts.cumsum()[:-1])]
 
         serving = serving_links(network, links, is_down)
         owners = serving.owners
@@ -68,9 +64,8 @@ class Placement:
         self._carried = np.bincount(serving.members, self._share[owners] / live, width).astype(np.float64)
         # A row's traffic is at stake on a target in full if that is its last, and less the more it has to spare.
         spare = np.minimum(live - self._rule.quorum[owners], self._rule.tolerate[owners] - (links.sizes[owners] - live))
-        self._at_stake = np.bincount(serving.members, self._share[owners] / (1.0 + spare) ** 2, width).astype(
-            np.float64
-        )
+        stake = self._share[owners] / (1.0 + spare) ** 2
+        self._at_stake = np.bincount(serving.members, stake, width).astype(np.float64)
         self._threat = np.bincount(serving.members, guilt[owners], width).astype(np.float64)
 
     def links_needed(self, row: int) -> int | None:
@@ -135,9 +130,8 @@ class Placement:
         """For each target, if it joined ``rest``."""
         targets = self._targets
         constraints = self._constraints
-        broken: Floats = _USERS * ((targets.max_users != UNSET) & (self._user_counts >= targets.max_users)).astype(
-            np.float64
-        )
+        is_full = (targets.max_users != UNSET) & (self._user_counts >= targets.max_users)
+        broken: Floats = _USERS * is_full.astype(np.float64)
         if constraints.max_load is not None:
             after = (self._loads + self._traffic[row] / (len(rest) + 1) / targets.share[:, None]).max(axis=1)
             # If it must be broken, then by little.

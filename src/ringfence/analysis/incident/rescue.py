@@ -1,13 +1,15 @@
 """``rescue``: the fewest new links that put the cut-off access points back in service."""
 
+import logging
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ringfence.analysis.incident.diagnosis import blame_for, observation_of
+from ringfence.analysis.incident.diagnosis import Observation, blame_for, observation_of
 from ringfence.analysis.incident.placement import Placement
+from ringfence.analysis.narration import timed
 from ringfence.analysis.scenarios.survivors import surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.evaluation.exact import evaluate_exactly
@@ -18,6 +20,8 @@ from ringfence.model.checks.checker import broken_constraints
 from ringfence.model.errors import InfeasibleError, listed
 from ringfence.model.names import named
 from ringfence.model.results import Origin, Plan, Result
+
+_log = logging.getLogger(__name__)
 
 BEYOND_DOUBT = 0.95  # A live target would nearly always be lost to such a suspect, and help no one.
 _IN_DOUBT = 0.01  # Suspects above this choose first, while the quiet targets are still free.
@@ -56,27 +60,21 @@ def rescue(
     seen = observation_of(plan, down, compromised, cleared)
     network = plan.network
     old = plan.assignment
-    is_down = seen.is_down
     constraints = replace(plan.constraints, previous=old, max_moves=max_moves, max_moves_each=None, grow_only=False)
     blame = blame_for(plan, seen, seed)
     names = network.access_points.names
-    was_cut_off = cut_off_by(network, old, is_down) & (old.sizes > 0)
+    was_cut_off = cut_off_by(network, old, seen.is_down) & (old.sizes > 0)
     is_withheld = seen.is_compromised | (was_cut_off & (blame.of_row >= BEYOND_DOUBT))
 
-    is_kept = is_down[old.members] | ~seen.is_compromised[old.owners]
-    links = Assignment(network, old.owners[is_kept], old.members[is_kept])
-    placement = Placement(plan, links, is_down, blame.of_row)
-    for row in _in_turn(plan, placement, was_cut_off & ~is_withheld, blame.of_row, constraints.max_moves):
-        placement.serve(row)
-    new = _with_shards(plan, links, placement.shards)
-
-    evaluation = evaluate_exactly(network, new)
-    origin = Origin(
-        algorithm="rescue", settings={**plan.origin.settings, "seed": seed}, seconds=time.monotonic() - started
-    )
+    with timed(_log, "Placing the new links"):
+        new = _rescued_links(plan, seen, was_cut_off & ~is_withheld, blame.of_row, constraints.max_moves)
+    with timed(_log, "Evaluating the new plan"):
+        evaluation = evaluate_exactly(network, new)
+    settings = {**plan.origin.settings, "seed": seed}
+    origin = Origin(algorithm="rescue", settings=settings, seconds=time.monotonic() - started)
     result = Result(network, new, constraints, origin, evaluation=evaluation)
-    is_cut_off = cut_off_by(network, new, is_down)
-    is_live = dict(zip(network.targets.names, ~is_down, strict=True))
+    is_cut_off = cut_off_by(network, new, seen.is_down)
+    is_live = dict(zip(network.targets.names, ~seen.is_down, strict=True))
     return Rescue(
         plan=result,
         rescued={name: tuple(filter(is_live.get, new[name])) for name in named(names, was_cut_off & ~is_cut_off)},
@@ -85,8 +83,22 @@ def rescue(
         suspects={names[row]: float(blame.of_row[row]) for row in np.flatnonzero(was_cut_off | is_withheld)},
         gave_way=_gave_way(plan, result),
         assumption=blame.assumption,
-        loads=surviving_loads(network, new, is_down),
+        loads=surviving_loads(network, new, seen.is_down),
     )
+
+
+def _rescued_links(plan: Plan, seen: Observation, is_wanted: Flags, guilt: Floats, budget: int | None) -> Assignment:
+    """The compromised lose their live targets, and then the wanted are served in turn."""
+    old = plan.assignment
+    is_kept = seen.is_down[old.members] | ~seen.is_compromised[old.owners]
+    links = Assignment(plan.network, old.owners[is_kept], old.members[is_kept])
+    placement = Placement(plan, links, seen.is_down, guilt)
+    served = _in_turn(plan, placement, is_wanted, guilt, budget)
+    names = [plan.network.access_points.names[row] for row in served]
+    _log.info("Serving %d of the %d that may be healthy: %s.", len(served), is_wanted.sum(), listed(names) or "none")
+    for row in served:
+        placement.serve(row)
+    return _with_shards(plan, links, placement.shards)
 
 
 def _in_turn(plan: Plan, placement: Placement, is_wanted: Flags, guilt: Floats, budget: int | None) -> list[int]:

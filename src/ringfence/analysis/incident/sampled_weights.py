@@ -123,18 +123,13 @@ def _run(setting: _Setting, stories: int, random: np.random.Generator) -> tuple[
     has_leader_fired = np.zeros(stories, np.bool_)
     for step in setting.steps:
         own = hit[step.places]
-        later = step.later[:, None]
-        spared = 1 - own
-        struck = np.maximum(step.exposure[:, None] + (1 - step.exposure[:, None]) * later, _TINY)
-        outlook = np.maximum(own + spared * before[step.places, None], _TINY)
-        chance = step.cause.chance * ~has_leader_fired if step.follows else step.cause.chance
-        if_calm = (1 - chance) * ((own + spared * later) / outlook).prod(axis=0)
-        if_fired = np.minimum(chance * ((own + spared * struck) / outlook).prod(axis=0), 1 / _TINY)
+        chance = np.where(has_leader_fired, 0.0, step.cause.chance) if step.follows else step.cause.chance
+        if_calm, if_fired = _prospects(step, chance, own, before[step.places, None])
         either = if_calm + if_fired
         has_fired = random.random(stories) * either < if_fired
         fired = np.flatnonzero(has_fired)
         has_leader_fired = has_leader_fired if step.follows else has_fired
-        hit[step.places[:, None], fired] += spared[:, fired] * step.exposure[:, None]
+        hit[step.places[:, None], fired] += (1 - own[:, fired]) * step.exposure[:, None]
         before[step.places] = step.later
         weights *= either
         mean = max(float(weights.mean()), _TINY)
@@ -149,12 +144,31 @@ def _run(setting: _Setting, stories: int, random: np.random.Generator) -> tuple[
         trail.append((fired, parents))
 
     weights /= max(weights.sum(), _TINY)
-    of_singles = _of_singles(setting, hit, weights)
-    of_steps = []
+    return np.array([*_of_steps(trail, weights), *_of_singles(setting, hit, weights)]), float(log_total)
+
+
+def _prospects(step: _Step, chance: Floats | float, hit: Floats, before: Floats) -> tuple[Floats, Floats]:
+    """What each story's weight is multiplied by if the cause stays calm, and if it fires.
+
+    ``before`` is what ``step.later`` was while this cause too was undecided.
+    """
+    later = step.later[:, None]
+    spared = 1 - hit
+    struck = np.maximum(step.exposure[:, None] + (1 - step.exposure[:, None]) * later, _TINY)
+    outlook = np.maximum(hit + spared * before, _TINY)
+    if_calm = (1 - chance) * ((hit + spared * later) / outlook).prod(axis=0)
+    if_fired = np.minimum(chance * ((hit + spared * struck) / outlook).prod(axis=0), 1 / _TINY)
+    return if_calm, if_fired
+
+
+def _of_steps(trail: list[tuple[Ints, Ints | None]], weights: Floats) -> list[float]:
+    """Hand the final weights back from each story to its parent, and sum those in which each cause fired."""
+    chances = []
     for fired, parents in reversed(trail):
-        weights = weights if parents is None else np.bincount(parents, weights, stories).astype(np.float64)
-        of_steps.append(weights[fired].sum())
-    return np.array([*reversed(of_steps), *of_singles]), float(log_total)
+        if parents is not None:
+            weights = np.bincount(parents, weights, len(weights)).astype(np.float64)
+        chances.append(weights[fired].sum())
+    return chances[::-1]
 
 
 def _of_singles(setting: _Setting, hit: Floats, weights: Floats) -> list[float]:

@@ -1,11 +1,13 @@
 """Scenarios: force some events, and leave all others at their probabilities."""
 
+import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.analysis.narration import log_accuracy, timed
 from ringfence.analysis.scenarios.survivors import surviving_loads
 from ringfence.analysis.scenarios.worst_case import worst_compromises
 from ringfence.evaluation.cut_off import cut_off_by
@@ -18,6 +20,8 @@ from ringfence.model.errors import InputError, quoted
 from ringfence.model.names import chosen, named
 from ringfence.model.network import AccessPoints, Network
 from ringfence.model.results import Evaluation, Plan
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,39 +82,55 @@ def what_if(
     The traffic of removed access points goes to the rest, in proportion.
     """
     network = _scaled(plan.network, scale_risk)
-    rows = network.access_points
-    targets = network.targets
-    is_forced, is_removed = (chosen("access point", names, rows.position) for names in (compromised, remove))
-    if (row := first_true(is_forced & is_removed)) is not None:
-        raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
-    if not rows.traffic[~is_removed].any():
-        raise InputError("`remove` leaves no access point with traffic; keep at least one.")
-    is_zone_down = np.append(
-        chosen("zone", zones_down, {zone: index for index, zone in enumerate(targets.zones)}), False
-    )
-    is_down = chosen("target", down, targets.position) | is_zone_down[targets.zone_index]
-
-    network = replace(network, targets=replace(targets, failure=np.where(is_down, 1.0, targets.failure)))
+    is_forced = chosen("access point", compromised, network.access_points.position)
+    is_removed = chosen("access point", remove, network.access_points.position)
+    _require_removable(network.access_points, is_removed, is_forced)
+    network = _with_down(network, down, zones_down)
     network, assignment = without(network, plan.assignment, is_removed)
     is_forced = is_forced[~is_removed]
     proven = None
     if worst is not None:
         require_count("`worst`", worst, least=1, most=int((~is_forced).sum()))
-        picked, proven = worst_compromises(network, assignment, np.flatnonzero(is_forced).tolist(), worst)
+        with timed(_log, "Searching for the worst compromises"):
+            picked, proven = worst_compromises(network, assignment, np.flatnonzero(is_forced).tolist(), worst)
         is_forced[picked] = True
-    rows = network.access_points
-    network = replace(network, access_points=replace(rows, compromise=np.where(is_forced, 1.0, rows.compromise)))
+    network = with_compromised(network, is_forced)
+
+    with timed(_log, "Evaluating the plan before and after"):
+        before = evaluate_exactly(plan.network, plan.assignment)
+        after = evaluate_exactly(network, assignment)
+    log_accuracy(_log, "the scenario", after)
     is_lost, is_cut_off, is_down = certainly_cut_off(network, assignment)
+    names = network.access_points.names
     return Scenario(
-        before=evaluate_exactly(plan.network, plan.assignment),
-        after=evaluate_exactly(network, assignment),
+        before=before,
+        after=after,
         network=network,
-        compromised=named(rows.names, is_forced),
-        blocked=named(rows.names, is_lost | is_cut_off),
-        cut_off=named(rows.names, is_cut_off & ~is_lost),
+        compromised=named(names, is_forced),
+        blocked=named(names, is_lost | is_cut_off),
+        cut_off=named(names, is_cut_off & ~is_lost),
         proven=proven,
         surviving_loads=surviving_loads(network, assignment, is_down),
     )
+
+
+def _require_removable(rows: AccessPoints, is_removed: Flags, is_forced: Flags) -> None:
+    if (row := first_true(is_forced & is_removed)) is not None:
+        raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
+    if not rows.traffic[~is_removed].any():
+        raise InputError("`remove` leaves no access point with traffic; keep at least one.")
+
+
+def _with_down(network: Network, names: Iterable[str], zones: Iterable[str]) -> Network:
+    targets = network.targets
+    is_zone_down = chosen("zone", zones, {zone: index for index, zone in enumerate(targets.zones)})
+    is_down = chosen("target", names, targets.position) | np.isin(targets.zone_index, np.flatnonzero(is_zone_down))
+    return replace(network, targets=replace(targets, failure=np.where(is_down, 1.0, targets.failure)))
+
+
+def with_compromised(network: Network, is_forced: Flags) -> Network:
+    rows = network.access_points
+    return replace(network, access_points=replace(rows, compromise=np.where(is_forced, 1.0, rows.compromise)))
 
 
 def _scaled(network: Network, factor: float) -> Network:
@@ -139,6 +159,5 @@ def without(network: Network, assignment: Assignment, is_removed: Flags) -> tupl
     smaller = AccessPoints(**{name: [column[row] for row in kept] for name, column in columns.items()})
     network = replace(network, access_points=smaller)
     stays = ~is_removed[assignment.owners]
-    return network, Assignment(
-        network, (np.cumsum(~is_removed) - 1)[assignment.owners[stays]], assignment.members[stays]
-    )
+    new_row = np.cumsum(~is_removed) - 1
+    return network, Assignment(network, new_row[assignment.owners[stays]], assignment.members[stays])

@@ -31,7 +31,8 @@ def render(figures: ReportFigures) -> str:
     network = figures.result.network
     names = labels(network.access_points.names, _BYTES_FOR_ACCESS_POINT_NAMES)
     target_names = labels(network.targets.names, _BYTES_FOR_TARGET_NAMES)
-    style, script = ("\n".join(map(_source, parts)) for parts in (_STYLES, _SCRIPTS))
+    style = "\n".join(map(_source, _STYLES))
+    script = "\n".join(map(_source, _SCRIPTS))
     return environment.get_template("page.html").render(
         vars(figures),
         rows=network.access_points,

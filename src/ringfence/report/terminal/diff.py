@@ -17,7 +17,7 @@ def diff_sections(diff: Diff, old: Network, new: Network, terms: Terms) -> list[
     rows = [
         (name, percent(state.blocking), percent(state.collateral), accuracy(state)) for name, state in states.items()
     ]
-    figures: RenderableType = table(["", "blocked", "collateral", ""], rows, "lrrl")
+    figures: RenderableType | None = table(["", "blocked", "collateral", ""], rows, "lrrl")
     if (before := outage_rule(old)) != (after := outage_rule(new)):
         figures = together(
             figures, line(terms(f"The outage rule changes too. Before: {before} During and after: {after}"))

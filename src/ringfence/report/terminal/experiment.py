@@ -8,7 +8,7 @@ from ringfence.analysis.experiment.findings import Findings
 from ringfence.report.terminal.layout import line, table, together
 
 
-def experiment_sections(findings: Findings) -> list[RenderableType]:
+def experiment_sections(findings: Findings) -> list[RenderableType | None]:
     rows = [
         [
             f"{figure.number}: {figure.title}",

@@ -29,11 +29,23 @@ _CLOSE_DIGITS = 4  # One removal from a large fleet shows only in the fourth.
 
 
 def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[RenderableType | None]:
-    rows = plan.network.access_points
-    targets = plan.network.targets
     figures = found.evaluation
-    terms = terms_of(plan)
-    hardening = [
+    blocked = f"{percent(figures.blocking)} ({accuracy(figures)})"
+    groups = [[name, percent(saved)] for name, saved in found.groups.items()]
+    return [
+        line(f"Blocked traffic {blocked}, of which collateral {percent(figures.collateral)}", "bold"),
+        _what_to_harden(plan, found),
+        table(["Groups most worth breaking up", "traffic saved"], groups, "lr"),
+        _what_to_remove(found),
+        _most_often_down(plan, found),
+        _strain(plan, found),
+        drift_section(plan, drift),
+    ]
+
+
+def _what_to_harden(plan: Plan, found: Explanation) -> RenderableType:
+    rows = plan.network.access_points
+    cells = [
         [
             rows.names[row],
             percent(rows.compromise[row]),
@@ -41,48 +53,41 @@ def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[Rend
             percent(found.hardening[row]),
             percent(found.harm[row]),
         ]
-        for row in _largest(found.hardening)
+        for row in _largest(found.hardening, _ROWS)
         if found.hardening[row] > 0
     ]
-    groups = [[name, percent(saved)] for name, saved in found.groups.items()]
-    weightiest = some_of(
-        [f"{rows.names[row]} ({found.importance[row]:.3g})" for row in _largest(found.importance)[:_MOST_WEIGHTIEST]]
+    weightiest = [
+        f"{rows.names[row]} ({found.importance[row]:.3g})" for row in _largest(found.importance, _MOST_WEIGHTIEST)
+    ]
+    return together(
+        table(["Harden first", "compromise", "importance", "traffic saved", "saved for others"], cells, "lrrrr"),
+        rest(int((found.hardening > 0).sum()) - len(cells)),
+        line("Traffic saved is how much more of all traffic would get through if its compromise fell to 0."),
+        line(
+            "Importance is how fast blocked traffic grows with its compromise: at 0.5, one more point "
+            f"of compromise blocks half a point more. It is highest for {some_of(weightiest)}."
+        ),
+        _caveat(plan, found),
     )
-    removals = [
+
+
+def _what_to_remove(found: Explanation) -> RenderableType | None:
+    cells = [
         [each.name, percent(each.others_before, _CLOSE_DIGITS), percent(each.others_after, _CLOSE_DIGITS)]
         for each in found.removals
         if each.others_before
     ]
-    down = [
-        [targets.names[target], percent(found.down[target]), f"{figures.loads[target]:.2f}"]
-        for target in _largest(found.down)[:_TARGET_ROWS]
+    return table(["Most worth removing", "others blocked with it", "without it"], cells, "lrr")
+
+
+def _most_often_down(plan: Plan, found: Explanation) -> RenderableType:
+    names = plan.network.targets.names
+    cells = [
+        [names[target], percent(found.down[target]), f"{found.evaluation.loads[target]:.2f}"]
+        for target in _largest(found.down, _TARGET_ROWS)
     ]
-    return [
-        line(
-            f"Blocked traffic {percent(figures.blocking)} ({accuracy(figures)}), of which collateral "
-            f"{percent(figures.collateral)}",
-            "bold",
-        ),
-        together(
-            table(["Harden first", "compromise", "importance", "traffic saved", "saved for others"], hardening, "lrrrr")
-            if hardening
-            else None,
-            rest(int((found.hardening > 0).sum()) - len(hardening)),
-            line("Traffic saved is how much more of all traffic would get through if its compromise fell to 0."),
-            line(
-                "Importance is how fast blocked traffic grows with its compromise: at 0.5, one more point "
-                f"of compromise blocks half a point more. It is highest for {weightiest}."
-            ),
-            _caveat(plan, found),
-        ),
-        table(["Groups most worth breaking up", "traffic saved"], groups, "lr") if groups else None,
-        table(["Most worth removing", "others blocked with it", "without it"], removals, "lrr") if removals else None,
-        together(
-            table([terms("Targets most often down"), "down", "load"], down, "lrr"), rest(len(targets) - len(down))
-        ),
-        _strain(plan, found),
-        drift_section(plan, drift),
-    ]
+    titles = [terms_of(plan)("Targets most often down"), "down", "load"]
+    return together(table(titles, cells, "lrr"), rest(len(names) - len(cells)))
 
 
 def _caveat(plan: Plan, found: Explanation) -> RenderableType | None:
@@ -91,8 +96,8 @@ def _caveat(plan: Plan, found: Explanation) -> RenderableType | None:
     return line(f"These are approximate, since some shards have over {terms_of(plan).targets(LARGEST_EXACT_SHARD)}.")
 
 
-def _largest(values: Floats) -> list[int]:
-    return [int(index) for index in np.argsort(-values, kind="stable")[:_ROWS]]
+def _largest(values: Floats, count: int) -> list[int]:
+    return [int(index) for index in np.argsort(-values, kind="stable")[:count]]
 
 
 def _strain(plan: Plan, found: Explanation) -> RenderableType:
@@ -106,7 +111,7 @@ def _strain(plan: Plan, found: Explanation) -> RenderableType:
             f"Idle {targets}: {some_of(found.idle)}. {targets.capitalize()} with a load over {found.load_limit:g}: "
             f"{some_of([each.target for each in found.overloaded])}."
         ),
-        first_rows(["Overloaded", "load", "mostly from"], rows, "lrl", _TARGET_ROWS) if rows else None,
+        first_rows(["Overloaded", "load", "mostly from"], rows, "lrl", _TARGET_ROWS),
     )
 
 
@@ -156,7 +161,7 @@ def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail
         ),
         together(
             line(f"It shares {terms.target}s with {terms.rows(len(detail.overlaps))}{breakdown}."),
-            table(["Shares most with", "compromise", terms("shared targets")], overlaps, "lrl") if overlaps else None,
+            table(["Shares most with", "compromise", terms("shared targets")], overlaps, "lrl"),
             rest(len(detail.overlaps) - len(overlaps)),
         ),
         _cut_sets(detail, int(quorums_of(plan.network)[row]), terms.target),
@@ -168,7 +173,7 @@ def _cut_sets(detail: ShardDetail, quorum: int, target: str) -> RenderableType:
         [" and ".join(EVENTS[kind].format(who) for kind, who in cut.events), percent(cut.chance)]
         for cut in detail.cut_sets
     ]
-    likeliest = table(["Likeliest ways to be cut off", "chance"], rows, "lr") if rows else None
+    likeliest = table(["Likeliest ways to be cut off", "chance"], rows, "lr")
     if not detail.complete:
         return together(likeliest, line("The search for ways to cut it off was cut short; likelier ones may exist."))
     if likeliest is not None:
@@ -182,6 +187,7 @@ def _cut_sets(detail: ShardDetail, quorum: int, target: str) -> RenderableType:
 def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> list[RenderableType | None]:
     terms = terms_of(plan)
     users = [[user, f"{load:.3f}", str(len(plan.assignment[user]) - 1)] for user, load in detail.dependants.items()]
+    titles = [terms("Access points that load it most"), "load", terms("other targets")]
     return [
         together(
             line(
@@ -195,7 +201,5 @@ def _target(plan: Plan, found: Explanation, name: str, detail: TargetDetail) -> 
             ),
             line(f"Used by {terms.rows(len(detail.dependants))}. Cut off if it is down: {some_of(detail.cut_off)}."),
         ),
-        first_rows([terms("Access points that load it most"), "load", terms("other targets")], users, "lrr", _USER_ROWS)
-        if users
-        else None,
+        first_rows(titles, users, "lrr", _USER_ROWS),
     ]

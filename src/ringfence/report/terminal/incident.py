@@ -50,7 +50,7 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
             or line(terms_of(plan)("No compromise of an access point fits exactly these targets.")),
             *(line(f"{terms_of(plan)(_ALIKE)}: {some_of(names)}.") for names in found.lookalikes[:_MOST_OTHERS]),
         ),
-        first_rows(["Other explanations", "chance"], others, "lr", _MOST_OTHERS) if others else None,
+        first_rows(["Other explanations", "chance"], others, "lr", _MOST_OTHERS),
         _suspects(plan, found, "Suspects if part of a shard survived", found.near_misses),
         line(names_with_traffic(plan.network.access_points, "Cut off", found.cut_off)),
         loads_section(plan, found.loads),
@@ -68,21 +68,14 @@ def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, 
         if lost := [target for target in shard if target in down]:
             usual = percent(rows.compromise[rows.position[name]])
             cells.append([name, percent(chance), usual, f"{len(lost)} of {len(shard)}: {some_of(lost)}"])
-    return (
-        first_rows(
-            [title, "chance compromised", "usual compromise", terms_of(plan)("its targets down")],
-            cells,
-            "lrrl",
-            _MOST_SUSPECTS,
-        )
-        if cells
-        else None
-    )
+    titles = [title, "chance compromised", "usual compromise", terms_of(plan)("its targets down")]
+    return first_rows(titles, cells, "lrrl", _MOST_SUSPECTS)
 
 
 def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
+    terms = terms_of(old)
     if not found.suspects:
-        nothing = line(terms_of(old)("No access point is cut off, so there is nothing to rescue."), "bold")
+        nothing = line(terms("No access point is cut off, so there is nothing to rescue."), "bold")
         return [nothing, loads_section(old, found.loads)]
     rows = old.network.access_points
     moves = counted(found.plan.moves or 0, "new link")
@@ -91,30 +84,19 @@ def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
         [name, percent(rows.share[rows.position[name]]), percent(found.suspects[name]), some_of(found.rescued[name])]
         for name in order
     ]
+    titles = ["Back in service", "traffic", "chance compromised", terms("live targets")]
     has_doubt = any(found.suspects[name] >= _LEAST_SHOWN for name in found.rescued)
+    advice = "If another target now falls, run diagnose on the new plan, with every target that is down."
     return [
         together(
-            line(f"This plan puts {terms_of(old).rows(len(cells))} back in service, with {moves}.", "bold"),
-            line(terms_of(old)(found.assumption)) if found.assumption else None,
+            line(f"This plan puts {terms.rows(len(cells))} back in service, with {moves}.", "bold"),
+            line(terms(found.assumption)) if found.assumption else None,
         ),
-        first_rows(
-            ["Back in service", "traffic", "chance compromised", terms_of(old)("live targets")],
-            cells,
-            "lrrl",
-            _MOST_NAMES,
-        )
-        if cells
-        else None,
+        first_rows(titles, cells, "lrrl", _MOST_NAMES),
         together(
-            _withheld(found, terms_of(old).target),
+            _withheld(found, terms.target),
             line(names_with_traffic(rows, "Still cut off", found.still_cut_off)) if found.still_cut_off else None,
-            line(
-                terms_of(old)(
-                    "If another target now falls, run diagnose on the new plan, with every target that is down."
-                )
-            )
-            if has_doubt
-            else None,
+            line(terms(advice)) if has_doubt else None,
         ),
         loads_section(old, found.loads),
     ]

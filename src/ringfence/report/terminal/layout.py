@@ -16,8 +16,12 @@ def line(text: str, style: str = "") -> Text:
     return Text(printable(text), style)
 
 
-def table(titles: Sequence[str], rows: Iterable[Sequence[str]], align: str, *, first_row_style: str = "") -> Table:
-    """``align`` has an ``l`` or an ``r`` for each column. Titles that are all empty are left out."""
+def table(
+    titles: Sequence[str], rows: Sequence[Sequence[str]], align: str, *, first_row_style: str = ""
+) -> Table | None:
+    """None without rows. ``align`` has an ``l`` or an ``r`` for each column. Titles that are all empty are left out."""
+    if not rows:
+        return None
     columns = [
         Column(line(title), justify="right" if side == "r" else "left", overflow="fold", no_wrap=side == "r")
         for title, side in zip(titles, align, strict=True)
@@ -28,9 +32,9 @@ def table(titles: Sequence[str], rows: Iterable[Sequence[str]], align: str, *, f
     return result
 
 
-def first_rows(titles: Sequence[str], rows: Sequence[Sequence[str]], align: str, most: int) -> Group:
+def first_rows(titles: Sequence[str], rows: Sequence[Sequence[str]], align: str, most: int) -> Group | None:
     """A table that says so if it is cut."""
-    return together(table(titles, rows[:most], align), rest(len(rows) - most))
+    return together(table(titles, rows[:most], align), rest(len(rows) - most)) if rows else None
 
 
 def rest(count: int) -> Text | None:

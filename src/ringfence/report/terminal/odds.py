@@ -8,12 +8,11 @@ from ringfence.report.figures import percent
 from ringfence.report.terminal.layout import line, table
 
 _DIGITS = 5  # These odds are exact, and get compared with published tables.
-# Outside these, "1 in N" is said already, or rounds too much.
-_RAREST_ONE_IN = 1e-5
-_COMMONEST_ONE_IN = 0.1
+_RAREST_ONE_IN = 1e-5  # Below this, `percent` says "1 in N" already.
+_COMMONEST_ONE_IN = 0.1  # Above this, "1 in N" rounds too much.
 
 
-def odds_sections(odds: Odds, targets: int, compromised: int) -> list[RenderableType]:
+def odds_sections(odds: Odds, targets: int, compromised: int) -> list[RenderableType | None]:
     size = len(odds.overlap) - 1
     rows = [(str(count), percent(chance, _DIGITS)) for count, chance in enumerate(odds.overlap)]
     one_in = f" (1 in {1 / odds.blocked:,.0f})" if _RAREST_ONE_IN < odds.blocked < _COMMONEST_ONE_IN else ""

@@ -9,7 +9,7 @@ from ringfence.report.figures import about, between, percent
 from ringfence.report.terminal.layout import line, table, together
 
 
-def stack_sections(stack: Stack, names: Sequence[str]) -> list[RenderableType]:
+def stack_sections(stack: Stack, names: Sequence[str]) -> list[RenderableType | None]:
     accuracy = "" if stack.exact else f" ({between(*stack.interval)})"
     rows = [
         [name, about(layer.blocking, layer.exact), percent(layer.collateral), percent(layer.part)]

@@ -4,6 +4,7 @@ import numpy as np
 from rich.console import RenderableType
 
 from ringfence.analysis.scenarios.what_if import Scenario
+from ringfence.model.names import chosen
 from ringfence.model.results import Plan
 from ringfence.report.figures import accuracy, percent
 from ringfence.report.terminal.incident import loads_section, names_with_traffic
@@ -19,17 +20,6 @@ def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | No
         [name, percent(state.blocking), percent(state.unavoidable), percent(state.collateral), accuracy(state)]
         for name, state in (("before", scenario.before), ("after", scenario.after))
     ]
-
-    before = scenario.before.access_point_blocking[[plan.network.access_points.position[name] for name in rows.names]]
-    after = scenario.after.access_point_blocking
-    rise = np.where(
-        np.isin(np.arange(len(rows)), [rows.position[name] for name in scenario.blocked]), 0, after - before
-    )
-    at_risk = [
-        [rows.names[row], percent(before[row]), percent(after[row])]
-        for row in np.argsort(-rise, kind="stable")[:_MOST_HIT]
-        if rise[row] > _LEAST_RISE
-    ]
     has_lost_targets = len(scenario.surviving_loads) < len(plan.network.targets)
     return [
         table(["", "blocked", "unavoidable", "collateral", ""], totals, "lrrrl"),
@@ -38,14 +28,23 @@ def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | No
             _proof(scenario),
             line(names_with_traffic(rows, "Cut off for certain", scenario.cut_off)),
         ),
-        together(
-            table(["Others hit hardest", "blocked before", "after"], at_risk, "lrr"),
-            rest(int((rise > _LEAST_RISE).sum()) - len(at_risk)),
-        )
-        if at_risk
-        else None,
+        _hit_hardest(plan, scenario),
         loads_section(plan, scenario.surviving_loads) if has_lost_targets else None,
     ]
+
+
+def _hit_hardest(plan: Plan, scenario: Scenario) -> RenderableType | None:
+    """Among those that are not blocked for certain."""
+    rows = scenario.network.access_points
+    before = scenario.before.access_point_blocking[[plan.network.access_points.position[name] for name in rows.names]]
+    after = scenario.after.access_point_blocking
+    rise = np.where(chosen("access point", scenario.blocked, rows.position), 0, after - before)
+    count = int((rise > _LEAST_RISE).sum())
+    if not count:
+        return None
+    shown = np.argsort(-rise, kind="stable")[: min(count, _MOST_HIT)]
+    cells = [[rows.names[row], percent(before[row]), percent(after[row])] for row in shown]
+    return together(table(["Others hit hardest", "blocked before", "after"], cells, "lrr"), rest(count - len(cells)))
 
 
 def _proof(scenario: Scenario) -> RenderableType | None:
