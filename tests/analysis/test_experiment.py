@@ -4,11 +4,12 @@ import pytest
 
 import ringfence
 from ringfence.analysis.experiment import trials
+from ringfence.report import plots
 
 pytestmark = pytest.mark.usefixtures("small_experiment")
 
 
-def test_the_command_writes_results_and_plots(run):
+def test_the_command_writes_results_and_plots(run, monkeypatch):
     findings = run("experiment -o out --quick --json").json
     assert len(Path("out/results.csv").read_text().splitlines()) == 1 + 2 * 2 * 23
     for figure in findings["figures"]:
@@ -18,6 +19,7 @@ def test_the_command_writes_results_and_plots(run):
     assert against_optimum["auto"] == pytest.approx([1, 1])
     assert min(map(min, against_optimum.values())) > 1 - 1e-12
     assert min(against_best[name][0] for name in trials.HEURISTICS) == 1
+    monkeypatch.setattr(plots, "write_plots", lambda *_: None)  # They were checked above, and are slow to draw.
     assert "Observation 3" in run("experiment -o out --quick").out
     assert "same --quick and --seed" in run("experiment -o out --quick --seed 1").err
 

@@ -17,32 +17,31 @@ def random_plan(seed, rows=9, width=5, **options):
     return Plan(network, twins.random_assignment(seed, network, 1, min(width, 3)))
 
 
+def collateral_of_probes(network, assignment):
+    """A probe is an access point with no risk, on just one target."""
+    rows = network.access_points
+    probes = {f"probe {name}": [name] for name in network.targets.names}
+    extra = AccessPoints(list(probes), 0)
+    both = AccessPoints(**{name: [*getattr(rows, name), *getattr(extra, name)] for name in rows.__match_args__})
+    found = evaluate(replace(network, access_points=both), dict(assignment) | probes)
+    return found.access_point_collateral[len(rows) :]
+
+
 @given(twins.plans())
-def test_importance_is_the_exact_derivative(pair):
+def test_importance_is_the_exact_derivative_and_a_target_is_down_as_often_as_a_probe_is_cut_off(pair):
     network, assignment = pair
-    rows, found = network.access_points, explain(Plan(*pair))
+    rows = network.access_points
+    found = explain(Plan(*pair))
 
     def blocking(row, risk):
         changed = replace(rows, compromise=np.where(np.arange(len(rows)) == row, risk, rows.compromise))
         return evaluate(replace(network, access_points=changed), assignment).blocking
 
-    assert found.importance == pytest.approx(
-        [blocking(row, 1) - blocking(row, 0) for row in range(len(rows))], abs=1e-13
-    )
-    assert found.hardening == pytest.approx(
-        [found.evaluation.blocking - blocking(row, 0) for row in range(len(rows))], abs=1e-13
-    )
-
-
-@given(twins.plans())
-def test_a_target_is_down_as_often_as_a_probe_on_it_is_cut_off(pair):
-    network, assignment = pair
-    rows, probes = network.access_points, [f"probe {name}" for name in network.targets.names]
-    extra = AccessPoints(probes, 0)
-    both = AccessPoints(**{name: [*getattr(rows, name), *getattr(extra, name)] for name in rows.__match_args__})
-    links = dict(assignment) | {probe: [name] for probe, name in zip(probes, network.targets.names, strict=True)}
-    expected = evaluate(replace(network, access_points=both), links).access_point_collateral[len(rows) :]
-    assert explain(Plan(*pair)).down == pytest.approx(expected, abs=1e-14)
+    if_safe = np.array([blocking(row, 0) for row in range(len(rows))])
+    if_fallen = np.array([blocking(row, 1) for row in range(len(rows))])
+    assert found.importance == pytest.approx(if_fallen - if_safe, abs=1e-13)
+    assert found.hardening == pytest.approx(found.evaluation.blocking - if_safe, abs=1e-13)
+    assert found.down == pytest.approx(collateral_of_probes(network, assignment), abs=1e-14)
 
 
 @pytest.mark.parametrize("extended", [False, True])

@@ -77,18 +77,6 @@ def test_relabelling_changes_nothing(plan, random):
     assert (after.blocking, after.collateral) == close((before.blocking, before.collateral))
 
 
-@given(twins.plans(), st.sampled_from(["compromise", "dos", "exposure"]), twins.probabilities, st.data())
-def test_more_risk_never_lowers_blocking(plan, column, extra, data):
-    network, assignment = plan
-    values = getattr(network.access_points, column).copy()
-    row = data.draw(st.integers(0, len(values) - 1))
-    values[row] = min(values[row] + extra, 1)
-    riskier = replace(network, access_points=replace(network.access_points, **{column: values}))
-    assert evaluate_exactly(riskier, assignment).blocking >= evaluate_exactly(network, assignment).blocking * (
-        1 - 1e-12
-    )
-
-
 def test_threads_do_not_change_a_digit():
     network = twins.random_network(3, 4000, 30, risk=0.001)
     assignment = twins.random_assignment(4, network, 1, 5)

@@ -14,20 +14,17 @@ LINKS = twins.random_assignment(1, NETWORK, 2, 6)
 EXACT = evaluate(NETWORK, LINKS)
 
 
-@pytest.mark.parametrize(("method", "noise"), [("enumeration", 0), ("expansion", 1e-14)])
-@given(plan=twins.plans())
-def test_exact_methods_match_the_engine(method, noise, plan):
-    result, expected = evaluate(*plan, method=method), evaluate(*plan)
-    assert (result.exact, result.method) == (True, method)
-    assert result.access_point_collateral == pytest.approx(expected.access_point_collateral, rel=1e-11, abs=noise)
-
-
 @given(twins.plans())
-def test_bonferroni_bounds_hold_at_every_order(plan):
+def test_exact_methods_match_the_engine_and_bonferroni_bounds_hold_at_every_order(plan):
+    expected = evaluate(*plan)
+    for method, noise in [("enumeration", 0), ("expansion", 1e-14)]:
+        result = evaluate(*plan, method=method)
+        assert (result.exact, result.method) == (True, method)
+        assert result.access_point_collateral == pytest.approx(expected.access_point_collateral, rel=1e-11, abs=noise)
     for order in range(1, 5):
         low, high = evaluate(*plan, method="truncated", order=order).interval
         assert 0 <= low <= high <= 1
-        assert low - 1e-14 <= evaluate(*plan).blocking <= high + 1e-14
+        assert low - 1e-14 <= expected.blocking <= high + 1e-14
 
 
 @pytest.mark.parametrize("order", [1, 2, 3, 4])
