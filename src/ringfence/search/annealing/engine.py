@@ -72,6 +72,7 @@ class Engine(Protocol):
     """One walk through the assignments. It lowers the collateral plus the ledger's penalties."""
 
     SUPPORTS: ClassVar[Features]
+    NAME: str
     SHARES_THREADS: bool
     """Whether one run uses all of the problem's threads. Otherwise each thread has a run of its own."""
     stride: int
@@ -120,5 +121,7 @@ def is_new_best(tally: Tally, ledger: Ledger) -> bool:
     cost = cost_of(ledger, tally["collateral"])
     if (breach, cost) >= (tally["best_breach"], tally["best_cost"]):
         return False
-    tally["best_breach"], tally["best_cost"], tally["best_collateral"] = breach, cost, tally["collateral"]
+    tally["best_breach"] = breach
+    tally["best_cost"] = cost
+    tally["best_collateral"] = tally["collateral"]
     return True

@@ -60,12 +60,14 @@ class _State(NamedTuple):
 
 class FewTargets:
     SUPPORTS: ClassVar[Features] = subset_sums.SUPPORTS | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES
+    NAME = "few targets"
     SHARES_THREADS = False
     stride = 1
     visits_per_step = 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
-        self._network, self._rules = network, rules = problem.network, problem.rules
+        self._network = network = problem.network
+        self._rules = rules = problem.rules
         rows = network.access_points
         width = len(network.targets)
         safe = 1 - np.minimum(rows.compromise, HIGHEST_RISK)
@@ -122,36 +124,13 @@ def _advance(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tall
     stream = state.stream
     lottery = state.lottery
     size = state.size
-    width = len(state.listed)
-    (kind_of, allowed) = state.allowed
+    kind_of, allowed = state.allowed
     tally["steps"] += steps * _STEPS_WORTH
     for _ in range(steps * _MOVES_PER_STEP):
         row = lottery[below(stream, len(lottery))]
         other = lottery[below(stream, len(lottery))]
         old = shards[row]
-        others_old = shards[other]
-        one = 1 << below(stream, width)
-        another = 1 << below(stream, width)
-        kind = uniform(stream)
-        swaps = False
-        if kind < _SWITCH:
-            new = old ^ one
-        elif kind < _MOVE:  # Or add or drop two.
-            new = old ^ _some_target(old, one) ^ another
-        elif kind < _COPY:
-            new = others_old
-        elif kind < _COPY_AND_MOVE:
-            new = others_old ^ _some_target(others_old, one) ^ another
-        elif kind < _EMPTY:
-            new = 0
-        elif kind < _GO_BACK:  # To today's shard, and one more if that has lost a target.
-            new = (len(size) - 1) & ~state.novel[row]
-            new |= one if size[new] < rules.sizes.least[row] else 0
-        elif kind < _ANY_SHARD:
-            new = below(stream, len(size))
-        else:
-            new = others_old
-            swaps = True
+        new, swaps = _propose(state, rules, row, old, shards[other])
         if new == old or not allowed[kind_of[row], new]:
             continue
 
@@ -169,8 +148,7 @@ def _advance(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tall
         rise = more_moves * ledger.moves["price"] - gain_of_shift(sums, old, new, safe, weight)
         if rules.load.most < np.inf:
             rise += load.price_shift(rules.load, ledger.loads, row, other if swaps else row, old, new, size)
-        temperature = tally["temperature"]
-        if rise > 0.0 and (rise > _HOPELESS * temperature or uniform(stream) >= math.exp(-rise / temperature)):
+        if _is_refused(rise, tally["temperature"], stream):
             continue
 
         _reshard(state, rules, ledger, row, new)
@@ -179,6 +157,36 @@ def _advance(state: _State, sums: SubsetSums, rules: Rules, ledger: Ledger, tall
         shift(sums, old, new, safe, weight)
         resum(sums)
         _note_result(state, sums, ledger, tally)
+
+
+@inlined
+def _propose(state: _State, rules: Rules, row: int, old: int, others: int) -> tuple[int, bool]:
+    """A new shard for the row, and whether the row that has the shard ``others`` takes ``old`` in return."""
+    stream = state.stream
+    one = 1 << below(stream, len(state.listed))
+    another = 1 << below(stream, len(state.listed))
+    kind = uniform(stream)
+    if kind < _SWITCH:
+        return old ^ one, False
+    if kind < _MOVE:  # Or add or drop two.
+        return old ^ _some_target(old, one) ^ another, False
+    if kind < _COPY:
+        return others, False
+    if kind < _COPY_AND_MOVE:
+        return others ^ _some_target(others, one) ^ another, False
+    if kind < _EMPTY:
+        return 0, False
+    if kind < _GO_BACK:  # To today's shard, and one more if that has lost a target.
+        today = (len(state.size) - 1) & ~state.novel[row]
+        return (today | one if state.size[today] < rules.sizes.least[row] else today), False
+    if kind < _ANY_SHARD:
+        return below(stream, len(state.size)), False
+    return others, True
+
+
+@inlined
+def _is_refused(rise: float, temperature: float, stream: Stream) -> bool:
+    return rise > 0.0 and (rise > _HOPELESS * temperature or uniform(stream) >= math.exp(-rise / temperature))
 
 
 @kernel

@@ -19,9 +19,8 @@ FEATURES = frozenset({"max_collateral"})
 _FULL = 1 - 1e-9  # Leaves room for the rounding of the running figures.
 _LEAST_CAP = 1e-30  # Stands in for a cap of zero.
 _AIM = 0.85  # Leaves room for a level to rise when a neighbour moves in.
-# The wall curves up from this level and for this far, so the highest rows get room first.
-_FOOT = 0.9
-_CURVE = 0.5
+_FOOT = 0.9  # The wall starts at this level, so a row is pushed back before it is over.
+_CURVE = 0.5  # The wall steepens for this far above its foot, so the highest rows get room first.
 
 # In units of a row's mean collateral.
 _FIRST_WEIGHT = 0.1
@@ -29,23 +28,20 @@ _LEAST_WEIGHT = 0.01
 _MOST_WEIGHT = 1e4
 _FIRST_WALL = 3.0
 _LAST_WALL = 100.0
-# More rows have more bad luck, and fewer visits: the wall rises as this power.
-_USUAL_ROWS = 1000
-_WALL_GROWTH = 0.3
+
+_USUAL_ROWS = 1000  # The fleet that those walls suit.
+_WALL_GROWTH = 0.3  # More rows have more bad luck, and fewer visits: the wall rises as this power of them.
 
 _LEARNING = 0.3  # In one stage, a weight changes by this power of its row's level over the aim.
 _MOST_LEVEL = 3.0  # A row that is further over has had bad luck, which says little about the weight that it needs.
 _STAGES_PER_SWEEP = 1.0  # Weights that change faster than rows can answer them only swing.
-# From this progress on, each stage that has rows over raises the wall and their weights, however few its sweeps.
-_SETTLING = 0.7
-_SETTLING_RISE = 1.3
+_SETTLING = 0.7  # From this progress on, each stage with rows over raises the wall and their weights.
+_SETTLING_RISE = 1.3  # By this factor, however few sweeps the stage has.
 _MOST_EXTRA_WALL = 3.0  # Any higher, and rows would overload targets to get under their caps.
-# Of the steps go to rows that are over, while there are any.
-_RELIEF = 0.2
-_SETTLING_RELIEF = 0.5
-# With fewer sweeps to a stage, there is time for nothing else.
-_SCARCE = 0.01
-_RELIEF_IF_SCARCE = 0.9
+_RELIEF = 0.2  # The share of the steps that go to rows that are over, while there are any.
+_SETTLING_RELIEF = 0.5  # Higher, since a plan that ends with a row over is worthless.
+_SCARCE = 0.01  # Sweeps to a stage. With fewer, most rows get no visit by chance.
+_RELIEF_IF_SCARCE = 0.9  # There is then time for nothing else.
 
 _TOTALS = np.dtype(
     [("excess", np.float64), ("over", np.int64), ("penalty", np.float64), ("wall", np.float64), ("relief", np.float64)]

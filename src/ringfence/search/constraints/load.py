@@ -29,17 +29,16 @@ _FALL = 1 / 1.05
 _SETTLING = 0.85  # From this progress on, no overload is tolerated.
 _SETTLING_RISE = 3.0
 _SETTLING_FALL = 1 / 1.1
-# Of the steps go to the users of overloaded targets, while there are any.
-_RELIEF = 0.1
-_SETTLING_RELIEF = 0.6
+
+_RELIEF = 0.1  # The share of the steps that go to the users of overloaded targets, while there are any.
+_SETTLING_RELIEF = 0.6  # Higher, since little time is left to clear them.
 _WEIGHT_SPREAD = 3  # No weight is this far below the upper quartile, or overload would only be passed around.
-# So that a weight can come back in time, and cannot overflow.
-_LEAST_WEIGHT = 1e-6
-_MOST_WEIGHT = 1e60
+_LEAST_WEIGHT = 1e-6  # So that a weight can come back in time.
+_MOST_WEIGHT = 1e60  # So that it cannot overflow.
 # One target's penalty, in units of its part of the collateral. Overload that takes many steps to clear would
 # otherwise come to outweigh all else, and the plan would be torn up to clear it a little sooner.
 _MOST_PENALTY = 3.0
-_MOST_PENALTY_SETTLING = 1000.0
+_MOST_PENALTY_SETTLING = 1000.0  # By then, clearing it does outweigh all else.
 
 _TOTALS = np.dtype(
     {

@@ -20,9 +20,8 @@ _LEAST_WEIGHT = 1e-4
 _MOST_WEIGHT = 1e30
 _RISE = 1.25
 _FALL = 1 / 1.1
-# From this progress on, all weights rise while any target is over.
-_SETTLING = 0.85
-_SETTLING_RISE = 1.5
+_SETTLING = 0.85  # From this progress on, all weights rise while any target is over.
+_SETTLING_RISE = 1.5  # Faster, since little time is left.
 
 _TOTALS = np.dtype({"names": ["excess", "penalty"], "formats": [np.int64, np.float64], "itemsize": CACHE_LINE})
 

@@ -12,8 +12,9 @@ from ringfence.search.constraints.rules import Rules
 from ringfence.search.feasibility.load_proofs import least_load_of_all_traffic
 
 SURGE = 1.6
+"""One tenant may reach this many times its own peak."""
 OVERSHOOT = 1.2
-"""One tenant may reach this many times its own peak, and take a target this far past the limit."""
+"""A surge may take a target to this many times the limit."""
 
 _MOST_SURGES = 32  # The tenants with the highest peaks. The others are small beside the room that these leave.
 _MOST_OF_ITS_ROOM = 0.8  # A tenant that cannot spread further would otherwise need its targets to itself.

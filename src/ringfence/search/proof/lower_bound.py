@@ -6,6 +6,7 @@ point free to choose its best surroundings on its own, and the sum of those choi
 """
 
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple
 
@@ -35,15 +36,14 @@ _SECONDS_PER_NODE = 3e-8
 # Spacings. Finer ones tighten the bound, and take longer; it is valid with any.
 _RATE_RATIO = 1.6
 _WEIGHT_RATIO = 1.3
-# In log-odds, for single targets.
-_QUICK_STEP = 0.15
-_CAREFUL_STEP = 0.04
-_QUICK_SECONDS = 0.1
-# The same for pairs.
-_COARSE_STEP = 0.3
-_FINER_STEPS = (0.05, 0.1, 0.15)
-_PAIR_PRICES = 0.003, 5.0  # The range that is searched, over the number of targets.
-_NARROWINGS = 4
+_QUICK_STEP = 0.15  # In log-odds, for single targets, when time is short.
+_CAREFUL_STEP = 0.04  # In log-odds, for single targets, otherwise.
+_COARSE_STEP = 0.3  # In log-odds, for pairs, while their price is sought.
+_FINER_STEPS = (0.05, 0.1, 0.15)  # In log-odds, for pairs at that price: the first that there is time for.
+
+_QUICK_SECONDS = 0.1  # With less, time is short.
+_PAIR_PRICE_RANGE = (0.003, 5.0)  # Over the number of targets.
+_NARROWINGS = 4  # Of that range. Each costs a pass over the coarse grid.
 
 
 class _Nodes(NamedTuple):
@@ -73,23 +73,32 @@ def collateral_bound(network: Network, rules: Rules, seconds: float) -> float:
         return best  # The argument for pairs assumes that a compromise takes both targets.
 
     # The value is unimodal in the price of a pair. Find that on a coarse grid, and then take a closer look.
-    low, high = (math.log(price / nodes.width) for price in _PAIR_PRICES)
+    low, high = (math.log(price / nodes.width) for price in _PAIR_PRICE_RANGE)
     seconds -= (2 + _NARROWINGS) * _seconds_for(nodes, _COARSE_STEP)
     if seconds < 0:
         return best
     value = cache(lambda log_price: _best_over_prices(nodes, math.exp(log_price), _COARSE_STEP))
-    left = low + _GOLDEN * (high - low)
-    right = high - _GOLDEN * (high - low)
-    for _ in range(_NARROWINGS):
-        if value(left) >= value(right):
-            high, right, left = right, left, low + _GOLDEN * (right - low)
-        else:
-            low, left, right = left, right, high - _GOLDEN * (high - left)
-    chosen = max(left, right, key=value)
+    chosen = _near_the_peak(value, low, high)
     for step in _FINER_STEPS:
         if _seconds_for(nodes, step) < seconds:
             return max(best, value(chosen), _best_over_prices(nodes, math.exp(chosen), step))
     return max(best, value(chosen))
+
+
+def _near_the_peak(value: Callable[[float], float], low: float, high: float) -> float:
+    """By golden-section search."""
+    left = low + _GOLDEN * (high - low)
+    right = high - _GOLDEN * (high - low)
+    for _ in range(_NARROWINGS):
+        if value(left) >= value(right):
+            high = right
+            right = left
+            left = low + _GOLDEN * (high - low)
+        else:
+            low = left
+            left = right
+            right = high - _GOLDEN * (high - low)
+    return max(left, right, key=value)
 
 
 def _nodes_of(network: Network, rules: Rules) -> _Nodes | None:

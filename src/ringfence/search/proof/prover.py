@@ -25,9 +25,8 @@ SUPPORTS = WHOLE_MODEL.union(
     SHARD_FEATURES, load.STEADY_FEATURES, moves.FEATURES, users.FEATURES, overlap.FEATURES, caps.FEATURES
 )
 
-# The stack of tables then takes about 50 MB.
-_MOST_ROWS = 200
-_MOST_TABLE_BITS = 14
+_MOST_ROWS = 200  # Each adds a table to the stack.
+_MOST_TABLE_BITS = 14  # With that many rows, the stack then takes about 50 MB.
 _TERMS_PER_SLICE = 1 << 23  # About 10 ms, which is how long Ctrl-C waits.
 _TERMS_PER_ITERATION = 4000  # About as long as a step of annealing.
 

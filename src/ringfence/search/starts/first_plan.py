@@ -20,9 +20,7 @@ from ringfence.search.constraints.zones import IMPOSSIBLE, ZoneCounts
 _BEST_RATE = 0.7  # About ln 2. By Harris's estimate, the best size has each target down half of the time.
 _USUAL_SIZES = 2, 4  # Where that estimate is higher: a third of the targets, within these. Larger is slow to search.
 _LOAD_SLACK = 1.5  # A busy row starts this much wider than it must be, so that others fit beside it.
-_RANDOM_CHOICES = (
-    12  # Enough to find a roomy target for nearly every link, at a cost that does not grow with the width.
-)
+_RANDOM_CHOICES = 12  # These find a roomy target for nearly every link, at a cost that does not grow with the width.
 _LARGE_LINK = 0.05  # Of a fair load. A few random targets may all be too full for such a link.
 _NO_TARGET = -1
 

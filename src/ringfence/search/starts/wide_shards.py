@@ -15,9 +15,8 @@ from ringfence.model.network import Network
 from ringfence.search.constraints.sizes import Sizes
 
 WIDEST = 32
-# A third of the rows change at a time. If all did, they would swing to and fro.
-_TURNS = 15
-_STRIPES = 3
+_STRIPES = 3  # One row in this many changes its size in a turn. If all did, they would swing to and fro.
+_TURNS = 5 * _STRIPES  # So each row answers the others five times.
 _TERMS = 40  # Of a series in a rate below 1. A shard falls to at most ``WIDEST`` hazards, one for each target.
 _WORTH_INEXACTNESS = 0.95  # Of the collateral.
 _NEGLIGIBLE = 1e-15

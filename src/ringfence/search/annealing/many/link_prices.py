@@ -5,7 +5,7 @@ The estimates only steer the search toward good moves. ``reshard`` then gives a 
 
 import math
 
-from ringfence.compiled import kernel
+from ringfence.compiled import inlined, kernel
 from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.model.arrays import Floats
 from ringfence.search.annealing.many.live_tables import LiveTables, core_of, fill_pivotal, hazards_on, tolerated_in_core
@@ -21,29 +21,40 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
 
     ``place`` may be one past the end of the shard. ``together`` is scratch.
     """
-    shard = shard_of(tables.shards, row)
-    table = tables.down[row]
-    marked = tables.marked
-    pattern = tables.pattern
-    rows = len(tables.weight)
-    width = len(tables.harm)
-    kept = ((1 << min(len(shard), tables.core)) - 1) & ~(1 << min(place, tables.core))
-    pivotal = table
+    pivotal = tables.down[row]
     if not tables.rule.is_plain and place < tables.core:
         fill_pivotal(tables, row, place)
         pivotal = tables.pivotal
-    for target in range(width):
+    for target in range(len(tables.harm)):
         prices[target] = together[target] = 0.0
-    for index, target in enumerate(shard):
-        if index != place:
-            marked[target] = 1
-            for hazard in hazards_on(tables, target):
-                pattern[hazard] |= 1 << index if index < tables.core else _SEEN
-    pattern[row] = 0
+    shard = shard_of(tables.shards, row)
+    kept = ((1 << min(len(shard), tables.core)) - 1) & ~(1 << min(place, tables.core))
+    _mark_kept_targets(tables, row, place)
+    _add_neighbours(tables, row, place, kept, pivotal, prices, together)
+    _finish_prices(tables, row, place, kept, pivotal, prices, together)
+    for target in shard:
+        tables.marked[target] = 0
 
-    # A neighbour of the kept targets matters twice on each other target that it has: as a hazard that takes
-    # both down at once, and as a victim that would then lose both to this row.
-    for index, target in enumerate(shard):
+
+@inlined
+def _mark_kept_targets(tables: LiveTables, row: int, place: int) -> None:
+    """Mark the targets in the shard's other places, and give each hazard the pattern of those that it hits."""
+    for index, target in enumerate(shard_of(tables.shards, row)):
+        if index != place:
+            tables.marked[target] = 1
+            for hazard in hazards_on(tables, target):
+                tables.pattern[hazard] |= 1 << index if index < tables.core else _SEEN
+    tables.pattern[row] = 0
+
+
+@inlined
+def _add_neighbours(
+    tables: LiveTables, row: int, place: int, kept: int, pivotal: Floats, prices: Floats, together: Floats
+) -> None:
+    """A neighbour of the kept targets matters twice on each other target that it has: as a hazard that takes both
+    down ``together``, and as a victim that would then lose both to this row."""
+    pattern = tables.pattern
+    for index, target in enumerate(shard_of(tables.shards, row)):
         for hazard in hazards_on(tables, target):
             hit = pattern[hazard]
             if hit == 0 or index == place:
@@ -53,8 +64,8 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
             shared = 0
             for slot, other in enumerate(shard_of(tables.shards, hazard)):
                 together[other] += threat
-                shared |= marked[other] << min(slot, _LAST_BIT)
-            if hazard < rows:
+                shared |= tables.marked[other] << min(slot, _LAST_BIT)
+            if hazard < len(tables.weight):
                 core = core_of(tables, hazard)
                 down = tables.down[hazard]
                 weight = tables.weight[hazard]
@@ -64,6 +75,14 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
                     bit = 1 << slot
                     prices[other] += weight * (harm_of_losing(down, rest, bit) - harm_of_losing(down, whole, bit))
 
+
+@inlined
+def _finish_prices(
+    tables: LiveTables, row: int, place: int, kept: int, pivotal: Floats, prices: Floats, together: Floats
+) -> None:
+    """Turn the neighbours' sums into prices: the harm that the row would do on each target, less what it would gain."""
+    shard = shard_of(tables.shards, row)
+    width = len(tables.harm)
     current = shard[place] if place < len(shard) else width
     strikes = tables.fires[row] * tables.exposure[row]
     exposure = tables.exposure[row]
@@ -72,22 +91,19 @@ def price_collateral(tables: LiveTables, row: int, place: int, prices: Floats, t
     without_it = cut_off_chance(pivotal, kept)
     size = max(len(shard), place + 1)
     # A shard that tolerates no further loss for having this place is as safe without it as if it never went down.
-    is_no_spare = size <= tables.core and tolerated_in_core(tables, row, size - 1) == tolerated_in_core(
-        tables, row, size
-    )
+    tolerates_no_more = tolerated_in_core(tables, row, size - 1) == tolerated_in_core(tables, row, size)
+    is_no_spare = size <= tables.core and tolerates_no_more
     if_always_down = weight * without_it if is_no_spare else 0.0
     for target in range(width):
         harm = tables.harm[target]
         pressure = tables.pressure[target]
         if target == current:  # Take out what this row already does to, and suffers on, that target.
             if place < tables.core:
-                harm -= weight * harm_of_losing(table, kept | 1 << place, 1 << place)
+                harm -= weight * harm_of_losing(tables.down[row], kept | 1 << place, 1 << place)
             harm = harm / (1.0 - strikes)
             prices[target] = prices[target] / (1.0 - strikes)
             pressure -= tables.rate[row]
         price = if_always_down + strikes * (harm + exposure * prices[target])
         if group >= 0 and tables.in_group[group, target] == (target == current):
-            price += tables.rate[rows + group] * harm
+            price += tables.rate[len(tables.weight) + group] * harm
         prices[target] = price - weight * math.exp(-pressure) * (without_it - min(together[target], without_it))
-    for target in shard:
-        marked[target] = 0

@@ -18,7 +18,7 @@ from ringfence.evaluation.cut_off import OutageRule, build_table, rule_of, start
 from ringfence.evaluation.hazards import HIGHEST_RISK, hazard_chances, rate_of
 from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD
 from ringfence.evaluation.tables.down_table import add_partial_hazard, add_rates
-from ringfence.model.arrays import Floats, Indices
+from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.search.annealing.many.growing_shards import core_size, room_for
@@ -65,33 +65,19 @@ class LiveTables(NamedTuple):
 def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTables:
     """The tables are left for ``refresh`` to fill, and the totals for ``resync``."""
     rows = network.access_points
-    targets = network.targets
-    width = len(targets)
-    groups = len(rows.group_risk)
+    width = len(network.targets)
     core = core_size(network, rules)
     group = np.where(rows.group_compromise > 0, rows.group_index, -1).astype(np.int32)
-    members = np.bincount(group + 1, minlength=groups + 1)[1:]
-    mean_exposure = np.bincount(group + 1, rows.exposure, groups + 1)[1:] / np.maximum(members, 1)
+    in_group = _links_by_group(network, assignment, group)
     fires = hazard_chances(network).clip(0, HIGHEST_RISK)
+    exposure = np.ones(len(fires))
+    exposure[: len(rows)] = rows.exposure
+    exposure[len(rows) :][: len(rows.group_risk)] = _group_exposure(network, group, in_group)
 
-    failing = np.flatnonzero(targets.failure > 0)
-    zoned = np.flatnonzero((targets.zone_index >= 0) & (network.zone_failure > 0))
-    zoned = zoned[np.argsort(targets.zone_index[zoned], kind="stable")]
-    first_failure = len(rows) + groups
-    owners = np.concatenate(
-        [assignment.owners, first_failure + failing, first_failure + width + targets.zone_index[zoned]]
-    )
-    hit = np.concatenate([assignment.members, failing, zoned])
+    owners, hit = _links_and_outages(network, assignment)
     room = np.bincount(owners, minlength=len(fires))
     room[: len(rows)] = room_for(rules, assignment, core if rules.load.most == np.inf else LARGEST_EXACT_SHARD)
     shards = new_shards(owners, hit, room)
-
-    in_group = np.zeros((groups if (group >= 0).any() else 0, width), np.int32)
-    grouped = group[assignment.owners] >= 0
-    np.add.at(in_group, (group[assignment.owners][grouped], assignment.members[grouped]), 1)
-    links_per_target = in_group.sum(axis=1) / (in_group > 0).sum(axis=1).clip(1) if len(in_group) else np.ones(groups)
-    group_exposure = 1 - (1 - mean_exposure) ** np.where(members > _SMALL_GROUP, links_per_target.clip(1), 1)
-    exposure = np.concatenate([rows.exposure, group_exposure, np.ones(width + len(targets.zones))])
     group_of_link, group_target = np.nonzero(in_group)
     owners = np.append(owners, len(rows) + group_of_link)
     hit = np.append(hit, group_target)
@@ -119,6 +105,39 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
         spare=np.zeros(1 << core),
         pivotal=np.zeros(1 << core),
     )
+
+
+def _links_and_outages(network: Network, assignment: Assignment) -> tuple[Ints, Ints]:
+    """Each hazard but the group events, in order, beside each target that it hits."""
+    targets = network.targets
+    failing = np.flatnonzero(targets.failure > 0)
+    zoned = np.flatnonzero((targets.zone_index >= 0) & (network.zone_failure > 0))
+    zoned = zoned[np.argsort(targets.zone_index[zoned], kind="stable")]
+    first_failure = len(network.access_points) + len(network.access_points.group_risk)
+    first_zone = first_failure + len(targets)
+    hazards = np.concatenate([assignment.owners, first_failure + failing, first_zone + targets.zone_index[zoned]])
+    return hazards, np.concatenate([assignment.members, failing, zoned])
+
+
+def _links_by_group(network: Network, assignment: Assignment, group: Indices) -> Indices:
+    """How many links each group has to each target. Empty if no group has a risk."""
+    groups = len(network.access_points.group_risk) if (group >= 0).any() else 0
+    in_group = np.zeros((groups, len(network.targets)), np.int32)
+    group_of_link = group[assignment.owners]
+    grouped = group_of_link >= 0
+    np.add.at(in_group, (group_of_link[grouped], assignment.members[grouped]), 1)
+    return in_group
+
+
+def _group_exposure(network: Network, group: Indices, in_group: Indices) -> Floats:
+    """The chance that each group's event takes a typical one of its targets."""
+    rows = network.access_points
+    groups = len(rows.group_risk)
+    members = np.bincount(group + 1, minlength=groups + 1)[1:]
+    mean_exposure = np.bincount(group + 1, rows.exposure, groups + 1)[1:] / np.maximum(members, 1)
+    links_per_target = in_group.sum(axis=1) / (in_group > 0).sum(axis=1).clip(1) if len(in_group) else np.ones(groups)
+    exposure: Floats = 1 - (1 - mean_exposure) ** np.where(members > _SMALL_GROUP, links_per_target.clip(1), 1)
+    return exposure
 
 
 @view

@@ -91,12 +91,7 @@ def _change_hazard(
     fires = tables.fires[hazard]
     exposure = tables.exposure[hazard]
     if not adding:
-        listed = hazards_on(tables, target)
-        for entry in range(len(listed)):
-            if listed[entry] == hazard:
-                listed[entry] = listed[-1]
-                break
-        tables.degree[target] -= 1
+        _unlist(tables, hazard, target)
     factor = fires * exposure if adding else -fires * exposure / (1.0 - fires * exposure)
     change = 0.0
     for victim in hazards_on(tables, target):
@@ -118,14 +113,7 @@ def _change_hazard(
         if pattern & ~bit and exposure < 1.0:
             _change_partial(down, whole, as_int(bit), pattern & ~bit, fires, exposure, adding, tables.spare)
         else:
-            # What changes is the case in which the hazard fires and only this target held out.
-            others = subset = whole & ~bit
-            while True:
-                rest = subset & ~pattern
-                down[subset | bit] += factor * (down[rest] - down[rest | bit])
-                if subset == 0:
-                    break
-                subset = (subset - 1) & others
+            _change_whole(down, whole & ~bit, as_int(bit), as_int(pattern), factor)
         after = cut_off_chance(down, whole)
         change += tables.traffic[victim] * (after - before)
         if len(caps.scale):
@@ -139,16 +127,31 @@ def _change_hazard(
         tables.degree[target] += 1
 
 
+@inlined
+def _unlist(tables: LiveTables, hazard: int, target: int) -> None:
+    listed = hazards_on(tables, target)
+    for entry in range(len(listed)):
+        if listed[entry] == hazard:
+            listed[entry] = listed[-1]
+            break
+    tables.degree[target] -= 1
+
+
+@inlined
+def _change_whole(down: Floats, others: int, bit: int, pattern: int, factor: float) -> None:
+    """Update one table. What changes is the case in which the hazard fires and only the target at ``bit`` held out."""
+    subset = others
+    while True:
+        rest = subset & ~pattern
+        down[subset | bit] += factor * (down[rest] - down[rest | bit])
+        if subset == 0:
+            break
+        subset = (subset - 1) & others
+
+
 @kernel
 def _change_partial(
-    down: Floats,
-    whole: int,
-    bit: int,
-    pattern: int,
-    fires: float,
-    exposure: float,
-    adding: np.bool_,
-    held: Floats,
+    down: Floats, whole: int, bit: int, pattern: int, fires: float, exposure: float, adding: np.bool_, held: Floats
 ) -> None:
     """The same step for a hazard that may spare its targets, and already hits ``pattern`` of this shard.
 

@@ -73,12 +73,14 @@ class _Walk(NamedTuple):
 
 class ManyTargets:
     SUPPORTS: ClassVar[Features] = WHOLE_MODEL | FEATURES | overlap.FEATURES | caps.FEATURES
+    NAME = "many targets"
     SHARES_THREADS = False
     stride = 1
     visits_per_step = 1
 
     def __init__(self, problem: Problem, start: Assignment, stream: Stream) -> None:
-        self._network, self._rules = network, rules = problem.network, problem.rules
+        self._network = network = problem.network
+        self._rules = rules = problem.rules
         rows = len(network.access_points)
         width = len(network.targets)
         self.tally = new_tally()
