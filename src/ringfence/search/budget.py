@@ -62,3 +62,16 @@ class Budget:
 
     def is_over(self) -> bool:
         return self.stop.is_set() or self.seconds_left() <= 0
+
+
+@dataclass
+class Purse:
+    """A budget that several steps spend in turn."""
+
+    left: Budget
+
+    def take(self, share: float) -> Budget:
+        """That share of what is left."""
+        taken = self.left.part(share)
+        self.left = self.left.rest(share)
+        return taken

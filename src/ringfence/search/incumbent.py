@@ -1,5 +1,6 @@
 """The best assignment that has passed the checker so far, and what is known of how good it is."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from ringfence.model.checks.checker import count_moves, link_violations
 from ringfence.model.results import Evaluation
 from ringfence.search.proof.lower_bound import collateral_bound
 from ringfence.search.request import Request
+
+_log = logging.getLogger(__name__)
 
 _TIE = 1e-12
 
@@ -40,6 +43,7 @@ class Incumbent:
     """Algorithms hand in assignments with ``offer``, so none can return one that is unchecked.
 
     ``first_collateral`` is that of the plan that a search began with, if it met the constraints.
+    ``best_source`` tells the log where the best came from.
     """
 
     request: Request
@@ -49,23 +53,34 @@ class Incumbent:
     is_proven: bool = False
     first_collateral: float | None = None
     worth_of_a_move: float = 0.0
+    best_source: str = ""
 
-    def offer(self, assignment: Assignment) -> Evaluation | None:
+    def offer(self, assignment: Assignment, source: str = "the algorithm") -> Evaluation | None:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
         request = self.request
         as_given = Assignment.of(request.given, assignment)
         if (miss := self._miss_of(as_given)) is not None:
             if self.nearest_miss is None or miss.distance < self.nearest_miss.distance:
                 self.nearest_miss = miss
+            _log.debug("Checked %s: it breaks a constraint.", source)
             return None
         evaluation = evaluate_exactly(request.network, assignment, request.budget.threads)
+        _log.debug("Checked %s: collateral %.3g.", source, evaluation.collateral)
         cost = evaluation.collateral
         if self.worth_of_a_move:
             cost *= 1 + self.worth_of_a_move * count_moves(request.given, as_given, request.constraints.previous or {})
         if self.best is None or cost < self.best.cost * (1 - _TIE):
             self.best = Candidate(assignment, evaluation, cost)
+            self.best_source = source
             self.is_proven |= evaluation.exact and evaluation.collateral == 0
         return evaluation
+
+    def collateral_of(self, assignment: Assignment, source: str) -> float:
+        """Offer it, and give its collateral whether or not it is allowed."""
+        evaluation = self.offer(assignment, source)
+        return (
+            evaluation or evaluate_exactly(self.request.network, assignment, self.request.budget.threads)
+        ).collateral
 
     def as_given(self) -> "Incumbent":
         """With the figures of the network as it was given. What was proven of a hedged one does not hold there."""
@@ -80,7 +95,9 @@ class Incumbent:
     def raise_bound(self) -> None:
         request = self.request
         if request.network is request.given:
+            began = request.budget.clock()
             bound = collateral_bound(request.network, request.rules, request.bound_seconds)
+            _log.info("The lower bound on collateral is %.3g, and took %.2f s.", bound, request.budget.clock() - began)
             self.collateral_bound = max(self.collateral_bound, bound)
 
     def _miss_of(self, assignment: Assignment) -> Miss | None:

@@ -1,30 +1,24 @@
 """The default search. Annealing keeps to the kind of plan that it starts from, so each promising kind gets a trial."""
 
+import logging
 from dataclasses import replace
-from typing import NamedTuple
 
-import numpy as np
-
-from ringfence.evaluation.cut_off import rule_of
-from ringfence.evaluation.exact import evaluate_exactly, seconds_to_evaluate_random
 from ringfence.model.assignment import Assignment
 from ringfence.search.annealing.engine import Problem
-from ringfence.search.annealing.many.growing_shards import LARGEST_CORE, core_size
-from ringfence.search.annealing.rounds import anneal
-from ringfence.search.budget import Budget
+from ringfence.search.budget import Budget, Purse
 from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.pools import width_by_row
-from ringfence.search.constraints.rules import has_room_for, with_least_sizes
+from ringfence.search.constraints.rules import has_room_for
 from ringfence.search.incumbent import Incumbent
+from ringfence.search.leads import Lead, other_leads
 from ringfence.search.phases.capped import anneal_under_caps
 from ringfence.search.phases.headroom import with_headroom
 from ringfence.search.phases.repair import can_repair, repaired
 from ringfence.search.request import Request
 from ringfence.search.starts import baselines
-from ringfence.search.starts.cell_plans import cell_plan
-from ringfence.search.starts.first_plan import allowed_sizes, balanced_plan
-from ringfence.search.starts.group_plans import confined_plans
-from ringfence.search.starts.wide_shards import WIDEST, best_random_sizes
+from ringfence.search.starts.first_plan import balanced_plan
+
+_log = logging.getLogger(__name__)
 
 # Parts of the budget that is left.
 _TO_MEET_THE_LIMIT = 0.1
@@ -32,152 +26,114 @@ _TO_REPAIR = 0.5
 _FOR_TRIALS = 0.3
 _TO_GAMBLE = 0.5
 _TO_MEND = 0.6  # When replanning, a few good moves are likelier to be worth it than a fresh start.
-_TO_EVALUATE_WIDE = 0.1  # A summary evaluates such shards several times more.
 
 _WORTH_A_GAMBLE = 0.7  # Of the collateral. Clearing an overload will cost some of the lead.
-_PROMISING_CELLS = 0.4  # Of a random plan's collateral. Annealing alone gets about that far.
-_SECONDS_PER_WIDE_ITERATION = 2e-4  # Wide shards make every step slow, so a budget of steps buys much time.
-# Beyond these they take seconds, and are far behind.
-_MOST_ROWS_FOR_BASELINES = 20_000
-_LARGEST_MESH = 200_000
-
-
-class _Lead(NamedTuple):
-    problem: Problem
-    start: Assignment
-    collateral: float
+_MOST_ROWS_FOR_BASELINES = 20_000  # Beyond this they take seconds, and are far behind.
+_LARGEST_MESH = 200_000  # Links. A larger one is slow to evaluate.
 
 
 def improve(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
     """Offer the incumbent the best that the budget finds, given a first plan and its collateral."""
+    purse = Purse(budget)
+    problem = Problem(request.network, request.rules, request.features, budget.threads)
+    lead = Lead("the first plan", problem, start, collateral)
     _offer_baselines(request, incumbent)
-    lead = _Lead(Problem(request.network, request.rules, request.features, budget.threads), start, collateral)
     if "history" in request.features:
-        lead, budget = _leaving_headroom(lead, budget)
+        lead = _leaving_headroom(lead, purse)
     if incumbent.best is None and can_repair(request.network, request.features):
-        lead, budget = _meeting_the_limit(lead, incumbent, budget)
-
-    if request.rules.moves.counted.any():
-        if request.rules.moves.most == NO_LIMIT:
-            incumbent.offer(anneal(*lead, budget.part(_TO_MEND), is_gentle=True))
-            budget = budget.rest(_TO_MEND)
-    elif others := _other_leads(lead, incumbent, budget):
-        ranked = _after_trials([lead, *others], incumbent, budget)
-        budget = budget.rest(_FOR_TRIALS)
-        lead = next((each for each in ranked if has_room_for(each.problem.rules, each.start)), lead)
-        if ranked[0].collateral < _WORTH_A_GAMBLE * lead.collateral:  # It is far ahead, but still overloaded.
-            found = anneal(*ranked[0], budget.part(_TO_GAMBLE))
-            budget = budget.rest(_TO_GAMBLE)
-            if (evaluation := incumbent.offer(found)) and evaluation.collateral < lead.collateral:
-                lead = _Lead(ranked[0].problem, found, evaluation.collateral)
-    if incumbent.is_proven:
-        return
-    if len(request.rules.cap_scale):
-        anneal_under_caps(*lead, incumbent, budget)
+        lead = _meeting_the_limit(lead, incumbent, purse)
+    is_replanning = request.rules.moves.counted.any()
+    if is_replanning:
+        _offer_a_mended_plan(lead, incumbent, purse)
     else:
-        incumbent.offer(anneal(*lead, budget))
-
-
-def _offered(assignment: Assignment, incumbent: Incumbent) -> float:
-    """Its collateral, whether or not it meets the constraints."""
-    request = incumbent.request
-    return (
-        incumbent.offer(assignment) or evaluate_exactly(request.network, assignment, request.budget.threads)
-    ).collateral
+        lead = _most_promising(lead, incumbent, purse)
+    if not incumbent.is_proven:
+        _finish(lead, incumbent, purse)
 
 
 def _offer_baselines(request: Request, incumbent: Incumbent) -> None:
     network = request.network
-    (least, most, _) = request.rules.sizes
+    least, most, _ = request.rules.sizes
     rows = len(network.access_points)
     width = len(network.targets)
     if rows > _MOST_ROWS_FOR_BASELINES:
         return
     for size in range(least.max(), min(most.min(), least.max() + 1) + 1):
-        incumbent.offer(baselines.partition(network, size))
+        incumbent.offer(baselines.partition(network, size), f"a partition into shards of {size}")
     # A mesh has the most even load of all. With partial exposure it is slow to evaluate, and wide shards stand in.
     is_quick = (network.access_points.exposure == 1).all() or incumbent.best is None
     if (most == width_by_row(request.rules.pools)).all() and rows * width <= _LARGEST_MESH and is_quick:
-        incumbent.offer(baselines.mesh(network))
+        incumbent.offer(baselines.mesh(network), "the mesh")
 
 
-def _leaving_headroom(lead: _Lead, budget: Budget) -> tuple[_Lead, Budget]:
+def _fits(lead: Lead) -> bool:
+    return has_room_for(lead.problem.rules, lead.start)
+
+
+def _leaving_headroom(lead: Lead, purse: Purse) -> Lead:
     """With room for surges, if a plan that has it is soon found."""
-    roomy = replace(lead.problem, rules=with_headroom(lead.problem.rules))
-    is_packed = roomy.rules.most_overlap != NO_LIMIT
-    start = lead.start if is_packed else balanced_plan(roomy.network, roomy.rules, budget.seed)
-    if not has_room_for(roomy.rules, start):
-        start = anneal(roomy, start, lead.collateral, budget.part(_TO_MEET_THE_LIMIT))
-        budget = budget.rest(_TO_MEET_THE_LIMIT)
-    return (_Lead(roomy, start, lead.collateral) if has_room_for(roomy.rules, start) else lead), budget
+    rules = with_headroom(lead.problem.rules)
+    roomy = lead._replace(name="a plan with room for surges", problem=replace(lead.problem, rules=rules))
+    if rules.most_overlap == NO_LIMIT:  # A fresh plan would break that limit.
+        roomy = roomy._replace(start=balanced_plan(lead.problem.network, rules, purse.left.seed))
+    if not _fits(roomy):
+        roomy = roomy._replace(start=roomy.annealed(purse.take(_TO_MEET_THE_LIMIT)))
+    return roomy if _fits(roomy) else lead
 
 
-def _meeting_the_limit(lead: _Lead, incumbent: Incumbent, budget: Budget) -> tuple[_Lead, Budget]:
-    start = anneal(*lead, budget.part(_TO_MEET_THE_LIMIT))
-    budget = budget.rest(_TO_MEET_THE_LIMIT)
-    if incumbent.offer(start) is None and not budget.is_over():
-        fitting = repaired(lead.problem.network, lead.problem.rules, start, budget.part(_TO_REPAIR))
-        if fitting is not None and incumbent.offer(fitting) is not None:
-            start = fitting
-    return lead._replace(start=start), budget
+def _meeting_the_limit(lead: Lead, incumbent: Incumbent, purse: Purse) -> Lead:
+    """By a short search, or else by integer programming."""
+    near = lead.annealed(purse.take(_TO_MEET_THE_LIMIT))
+    if incumbent.offer(near, lead.result_name) is None and not purse.left.is_over():
+        fitting = repaired(lead.problem.network, lead.problem.rules, near, purse.left.part(_TO_REPAIR))
+        name = "the repaired plan"
+        if fitting is not None and incumbent.offer(fitting, name) is not None:
+            return lead._replace(name=name, start=fitting)
+    return lead._replace(start=near)
 
 
-def _other_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
-    if lead.problem.rules.most_overlap != NO_LIMIT:
-        return []  # They would all break that limit, and annealing cannot mend it.
-    by_rule = _wide_leads if rule_of(lead.problem.network).is_plain else _cell_leads
-    return _group_leads(lead, incumbent, budget) + by_rule(lead, incumbent, budget)
+def _offer_a_mended_plan(lead: Lead, incumbent: Incumbent, purse: Purse) -> None:
+    """Where no budget of moves keeps a search near today's plan, a cool one does."""
+    if lead.problem.rules.moves.most == NO_LIMIT:
+        incumbent.offer(lead.annealed(purse.take(_TO_MEND), is_gentle=True), f"gentle {lead.result_name}")
 
 
-def _cell_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
-    if len(lead.start) > _MOST_ROWS_FOR_BASELINES:
-        return []
-    cells = cell_plan(lead.problem.network, lead.problem.rules, lead.start.sizes, budget.seed)
-    collateral = _offered(cells, incumbent)
-    return [_Lead(lead.problem, cells, collateral)] if collateral < _PROMISING_CELLS * lead.collateral else []
+def _most_promising(first: Lead, incumbent: Incumbent, purse: Purse) -> Lead:
+    others = other_leads(first, incumbent, purse.left)
+    if not others:
+        return first
+    ranked = _after_trials([first, *others], incumbent, purse.take(_FOR_TRIALS))
+    safe = next(filter(_fits, ranked), first)
+    is_far_ahead_but_overloaded = ranked[0].collateral < _WORTH_A_GAMBLE * safe.collateral
+    return _after_a_gamble(ranked[0], safe, incumbent, purse) if is_far_ahead_but_overloaded else safe
 
 
-def _group_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
-    network = lead.problem.network
-    rules = lead.problem.rules
-    plans = confined_plans(network, rules, lead.start.sizes, budget.seed)
-    return [_Lead(lead.problem, each, _offered(each, incumbent)) for each in plans]
-
-
-def _wide_leads(lead: _Lead, incumbent: Incumbent, budget: Budget) -> list[_Lead]:
-    """Where random shards do best wider than the engines look, offer those, and have annealing look further."""
-    network = lead.problem.network
-    rules = lead.problem.rules
-    (least, most, _) = rules.sizes
-    core = core_size(network, rules)
-    if not (most > np.maximum(least, core)).any():
-        return []
-    seconds = _TO_EVALUATE_WIDE * (
-        budget.iterations * _SECONDS_PER_WIDE_ITERATION if budget.iterations else budget.seconds_left()
-    )
-    widest = core
-    while widest < min(most.max(), WIDEST) and seconds_to_evaluate_random(network, widest + 1) < seconds:
-        widest += 1
-    if widest == core:
-        return []
-    sizes = best_random_sizes(network, rules.sizes, widest)
-    if network.access_points.share @ (sizes > core) < 1 / 2:
-        return []
-    incumbent.offer(balanced_plan(network, rules, budget.seed, allowed_sizes(rules, sizes)))
-    wider = with_least_sizes(rules, np.maximum(least, np.minimum(sizes, LARGEST_CORE)))
-    if (network.access_points.exposure < 1).any() or core_size(network, wider) <= core:
-        return []  # With partial exposure, each further target triples the cost of a step.
-    if (allowed_sizes(wider, sizes) < wider.sizes.least).any():
-        return []
-    start = balanced_plan(network, wider, budget.seed)
-    return [_Lead(replace(lead.problem, rules=wider), start, _offered(start, incumbent))]
-
-
-def _after_trials(leads: list[_Lead], incumbent: Incumbent, budget: Budget) -> list[_Lead]:
+def _after_trials(leads: list[Lead], incumbent: Incumbent, budget: Budget) -> list[Lead]:
     """Where a short search takes each, with the least collateral first."""
     tried = []
-    trials = budget.part(_FOR_TRIALS)
     for done, lead in enumerate(leads):
-        found = anneal(*lead, trials.part(1 / len(leads) if budget.iterations else 1 / (len(leads) - done)))
-        tried.append(_Lead(lead.problem, found, _offered(found, incumbent)))
+        # Time that has been spent is gone from a budget, but iterations are not.
+        sharers = len(leads) if budget.iterations else len(leads) - done
+        began = budget.clock()
+        found = lead.annealed(budget.part(1 / sharers))
+        collateral = incumbent.collateral_of(found, lead.result_name)
+        _log.info("A trial from %s reached collateral %.3g in %.2f s.", lead.name, collateral, budget.clock() - began)
+        tried.append(lead._replace(start=found, collateral=collateral))
     return sorted(tried, key=lambda lead: lead.collateral)
+
+
+def _after_a_gamble(overloaded: Lead, safe: Lead, incumbent: Incumbent, purse: Purse) -> Lead:
+    """The ``overloaded`` lead if a longer search clears it and leaves it ahead, or else the ``safe`` one."""
+    found = overloaded.annealed(purse.take(_TO_GAMBLE))
+    evaluation = incumbent.offer(found, overloaded.result_name)
+    if evaluation and evaluation.collateral < safe.collateral:
+        return overloaded._replace(start=found, collateral=evaluation.collateral)
+    return safe
+
+
+def _finish(lead: Lead, incumbent: Incumbent, purse: Purse) -> None:
+    _log.info("The rest of the search starts from %s.", lead.name)
+    if len(lead.problem.rules.cap_scale):
+        anneal_under_caps(lead, incumbent, purse)
+    else:
+        incumbent.offer(lead.annealed(purse.left), lead.result_name)

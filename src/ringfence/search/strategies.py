@@ -1,5 +1,6 @@
 """``auto`` and ``optimal``: a first plan, then annealing and branch and bound in different proportions."""
 
+import logging
 import math
 from dataclasses import replace
 
@@ -25,6 +26,8 @@ from ringfence.search.request import Request
 from ringfence.search.starts import baselines
 from ringfence.search.starts.first_plan import balanced_plan
 
+_log = logging.getLogger(__name__)
+
 PROOF_TIME_LIMIT = 60.0
 _CHEAP_PROOF_BITS = 64  # Of access points times targets. Up to here a proof takes seconds at most.
 _BITS_PER_GROUP = 4
@@ -32,9 +35,8 @@ _QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan
 _EVALUATION_MARGIN = 1.2  # One timing is noisy.
 _MOST_RESERVED = 0.3  # Of the time, for evaluating shards that may grow and may well not.
 _ROUNDING = 1e-11
-# If that fails, a proof may still come cheap.
-_TO_PACK_AT_FIRST = 0.1
-_QUICK_PACKING_SECONDS = 0.3
+_TO_PACK_AT_FIRST = 0.1  # Of the budget. It is little, since a proof may still come cheap if packing fails.
+_QUICK_PACKING_SECONDS = 0.3  # The most that this first try takes, however long the budget.
 _TO_PACK = 0.95  # Of what is left. Nothing else matters until the shards fit.
 
 
@@ -70,22 +72,32 @@ def search(request: Request, incumbent: Incumbent) -> None:
     """Try a proof where it may be cheap, and anneal for the rest of the time."""
     incumbent.worth_of_a_move = worth_of_a_move(request.rules.moves)
     start, collateral, budget = _begin(request, incumbent)
-    network = request.network
-    bits = len(network.access_points) * len(network.targets) + _BITS_PER_GROUP * int(
-        (network.access_points.group_risk > 0).sum()
-    )
-    if not incumbent.is_proven and bits <= _CHEAP_PROOF_BITS and not _obstacle(request):
+    if not incumbent.is_proven and _is_cheap_to_prove(request):
         _prove(request, incumbent, _new_prover(request), budget.part(0.5))
     if not incumbent.is_proven:
         incumbent.raise_bound()
         _anneal(request, incumbent, start, collateral, budget)
+    _log_the_winner(incumbent)
+
+
+def _is_cheap_to_prove(request: Request) -> bool:
+    rows = request.network.access_points
+    risky_groups = int((rows.group_risk > 0).sum())
+    bits = len(rows) * len(request.network.targets) + _BITS_PER_GROUP * risky_groups
+    return bits <= _CHEAP_PROOF_BITS and not _obstacle(request)
 
 
 def search_to_prove(request: Request, incumbent: Incumbent) -> None:
     """Branch and bound. If that is not quickly done, anneal for a good plan to prune with, and go on."""
     start, collateral, budget = _begin(request, incumbent)
-    if incumbent.is_proven:
-        return
+    if not incumbent.is_proven:
+        _prove_at_length(request, incumbent, start, collateral, budget)
+    _log_the_winner(incumbent)
+
+
+def _prove_at_length(
+    request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget
+) -> None:
     if reason := _obstacle(request):
         warn(f"{reason}, so the default search is used instead.")
         incumbent.raise_bound()
@@ -102,28 +114,37 @@ def search_to_prove(request: Request, incumbent: Incumbent) -> None:
 def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, Budget]:
     """A plan to start from, its collateral, and the budget less the time to evaluate a result."""
     network = request.network
-    rules = request.rules
     budget = request.budget
+    began = budget.clock()
     start = _first_plan(request)
-    before = budget.clock()
-    evaluation = incumbent.offer(start)
+    built = budget.clock()
+    evaluation = incumbent.offer(start, "the first plan")
     incumbent.first_collateral = evaluation.collateral if evaluation else None
     evaluation = evaluation or evaluate_exactly(network, start, budget.threads)
-    growth = max(1.0, np.minimum(rules.sizes.most, core_size(network, rules)).mean() / max(start.sizes.mean(), 1))
-    once = _EVALUATION_MARGIN * (budget.clock() - before)
-    reserve = max(once, min(once * growth**2, _MOST_RESERVED * budget.seconds_left()))
-    if request.network is not request.given:  # The result is then evaluated on both.
-        reserve *= 2
-    if rules.sizes.least.max() * len(start) <= len(network.targets):
-        incumbent.offer(baselines.partition(network, rules.sizes.least.max()))
+    evaluated = budget.clock()
+    _log.info("The first plan has collateral %.3g, and took %.2f s.", evaluation.collateral, evaluated - began)
+    reserve = _seconds_to_reserve(request, start, evaluated - built)
+    size = request.rules.sizes.least.max()
+    if size * len(start) <= len(network.targets):
+        incumbent.offer(baselines.partition(network, size), "private targets for all")
     return start, evaluation.collateral, replace(budget, deadline=budget.deadline - reserve)
+
+
+def _seconds_to_reserve(request: Request, start: Assignment, seconds_for_start: float) -> float:
+    """For evaluating the result, whose shards may be larger than those of ``start``."""
+    largest_sizes = np.minimum(request.rules.sizes.most, core_size(request.network, request.rules))
+    growth = max(1.0, float(largest_sizes.mean() / max(start.sizes.mean(), 1)))
+    once = _EVALUATION_MARGIN * seconds_for_start
+    reserve = max(once, min(once * growth**2, _MOST_RESERVED * request.budget.seconds_left()))
+    is_hedged = request.network is not request.given
+    return 2 * reserve if is_hedged else reserve  # A hedged result is evaluated on both networks.
 
 
 def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collateral: float, budget: Budget) -> None:
     require_caps_above_the_bound(request, incumbent.collateral_bound)
     if needs_packing(request.rules) and not _is_packed(request, start):
         start = incumbent.best.assignment if incumbent.best else _packed_at_length(request, start, budget)
-        incumbent.offer(start)
+        incumbent.offer(start, "the packed plan")
     if budget.seconds_left() > 0:
         improve(request, incumbent, start, collateral, budget)
     else:
@@ -151,15 +172,25 @@ def _new_prover(request: Request) -> Prover:
 def _prove(request: Request, incumbent: Incumbent, prover: Prover, budget: Budget) -> None:
     prover.ceiling = incumbent.best.evaluation.collateral if incumbent.best else math.inf
     least = prover.ceiling
+    began = budget.clock()
     try:
         prover.run(budget)
     finally:  # Ctrl-C keeps what it has found, too.
-        if (found := prover.found()) and (evaluation := incumbent.offer(found)):
+        if (found := prover.found()) and (evaluation := incumbent.offer(found, "branch and bound")):
             least = min(least, evaluation.collateral)
         incumbent.collateral_bound = max(incumbent.collateral_bound, prover.bound)
-    if prover.is_done and incumbent.best is None:
+    outcome = "finished" if prover.is_done else "stopped unfinished"
+    _log.info("Branch and bound %s after %.2f s.", outcome, budget.clock() - began)
+    if not prover.is_done:
+        return
+    if incumbent.best is None:
         raise InfeasibleError(f"branch and bound ruled out every assignment. {proven_remedy(request, incumbent)}")
-    if prover.is_done and incumbent.best:
-        # The least collateral may not have been worth its moves.
-        incumbent.collateral_bound = max(incumbent.collateral_bound, least)
-        incumbent.is_proven |= incumbent.best.evaluation.collateral <= least * (1 + _ROUNDING)
+    # The least collateral may not have been worth its moves.
+    incumbent.collateral_bound = max(incumbent.collateral_bound, least)
+    incumbent.is_proven |= incumbent.best.evaluation.collateral <= least * (1 + _ROUNDING)
+
+
+def _log_the_winner(incumbent: Incumbent) -> None:
+    if incumbent.best:
+        collateral = incumbent.best.evaluation.collateral
+        _log.info("The best plan came from %s, with collateral %.3g.", incumbent.best_source, collateral)

@@ -1,32 +1,25 @@
 """The default search: rounds of simulated annealing, each of which reheats the best plans of the last."""
 
+import logging
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ringfence.evaluation.chance import new_stream
-from ringfence.model.arrays import Floats, sorted_distinct
+from ringfence.model.arrays import Floats
 from ringfence.model.assignment import Assignment
-from ringfence.model.checks.features import require_support
 from ringfence.search.annealing import tuning
 from ringfence.search.annealing.cooling import Run
 from ringfence.search.annealing.engine import Engine, Problem
-from ringfence.search.annealing.few_targets import FewTargets
-from ringfence.search.annealing.huge import huge_fleets
-from ringfence.search.annealing.huge.huge_fleets import HugeFleets
 from ringfence.search.annealing.many.many_targets import ManyTargets
+from ringfence.search.annealing.programme import made_gentle, programme_for
 from ringfence.search.annealing.tuning import Round
 from ringfence.search.budget import Budget
-from ringfence.search.constraints.rules import NO_SLACK, Penalties
+from ringfence.search.constraints.rules import Penalties
 from ringfence.threads import Workers
 
-
-class _Programme(NamedTuple):
-    """The rounds that suit an instance, and about how many steps the budget buys for each access point."""
-
-    rounds: list[tuple[type[Engine], Round]]
-    steps_per_row: float
+_log = logging.getLogger(__name__)
 
 
 class _Wave(NamedTuple):
@@ -54,134 +47,110 @@ def anneal(
 
     A search that ``is_gentle`` keeps the structure of ``start``.
     """
-    rounds, steps_per_row = _programme_for(problem, start, collateral, budget)
+    programme = programme_for(problem, start, collateral, budget)
     if is_gentle:
-        slack = NO_SLACK if "max_collateral" in problem.features else tuning.TOUCH_UP.slack
-        rounds = [(rounds[-1][0], tuning.TOUCH_UP._replace(slack=slack))]
+        programme = made_gentle(programme, problem)
     began = budget.clock()
     seconds = budget.seconds_left()
     used = 0.0
     found = [_Found(math.inf, math.inf, math.inf, start)]
-    for number, (engine, schedule) in enumerate(rounds):
-        at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
-        runs = min(schedule.share * steps_per_row / tuning.STEPS_FOR_A_RUN, schedule.most_runs)
-        turns = max(1, int(runs // at_once))
-        if engine.SHARES_THREADS:
-            at_once = 1
-        elif budget.iterations is not None and engine is ManyTargets and len(start) >= tuning.HANDFUL:
-            # Runs share the steps, so more are shorter.
-            at_once = int(np.clip(schedule.share * steps_per_row // tuning.STEPS_FOR_A_RUN, 1, at_once))
+    for number, (engine, schedule) in enumerate(programme.rounds):
+        turns, at_once = _count_runs(engine, schedule, programme.steps_per_row, len(start), budget)
         ends = [began + seconds * (used + schedule.share * (turn + 1) / turns) for turn in range(turns)]
-        found = _run(problem, _Wave(engine, schedule, number, np.repeat(ends, at_once).tolist(), used), found, budget)
+        wave = _Wave(engine, schedule, number, np.repeat(ends, at_once).tolist(), used)
+        found = _Runs(problem, wave, found, budget).results()
+        _log_round(wave, found[0], budget.clock() - began)
         used += schedule.share
         if budget.stop.is_set():
             break
+    engines = " and then ".join(dict.fromkeys(engine.NAME for engine, _ in programme.rounds))
+    _log.info("Annealing took %.2f s, on the engine for %s.", budget.clock() - began, engines)
     return found[0].assignment
 
 
-def _programme_for(problem: Problem, start: Assignment, collateral: float, budget: Budget) -> _Programme:
-    require_support("The search", ManyTargets.SUPPORTS, problem.features)
-    rows = len(start)
-    width = len(problem.network.targets)
-    links = max(len(start.members), 1)
-
-    def steps_per_row(seconds_each: float) -> float:
-        by_time = budget.seconds_left() * budget.threads / (tuning.SECONDS_PER_STEP + seconds_each)
-        return (budget.iterations or by_time) / rows
-
-    if (
-        width <= tuning.FEW_TARGETS
-        and problem.features <= FewTargets.SUPPORTS
-        and collateral > tuning.RESOLVED_COLLATERAL
-    ):
-        return _Programme(_many_runs(FewTargets, rows), steps_per_row(tuning.SECONDS_PER_SUBSET * 2**width))
-
-    neighbours = links * links / rows / width
-    steps = steps_per_row(tuning.SECONDS_PER_NEIGHBOUR * neighbours)
-    can_estimate = width <= huge_fleets.MOST_TARGETS and problem.features <= HugeFleets.SUPPORTS
-    if can_estimate and "group_compromise" in problem.features:
-        can_estimate = not _is_confined(problem, start)
-    if steps > tuning.STEPS_FOR_MANY_RUNS:
-        return _Programme(_many_runs(ManyTargets, rows), steps)
-    if neighbours < tuning.CROWDED or not can_estimate:
-        return _Programme([(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)], steps)
-    total_risk = problem.network.access_points.compromise.sum()
-    fewest = float(np.clip(tuning.STEPS_TO_POLISH_PER_RISK * total_risk, *tuning.STEPS_TO_POLISH))
-    if "max_collateral" in problem.features:  # Only exact steps can make sure of every row.
-        estimate, (engine, polish) = _estimate_then_polish(steps, min(fewest, steps * tuning.ESTIMATE_UNDER_CAPS))
-        return _Programme([estimate, (engine, polish if steps > fewest else polish._replace(slack=NO_SLACK))], steps)
-    if steps > fewest:
-        return _Programme(_estimate_then_polish(steps, fewest), steps)
-    return _Programme([(HugeFleets, tuning.ESTIMATED_RUN)], steps)
+def _count_runs(
+    engine: type[Engine], schedule: Round, steps_per_row: float, rows: int, budget: Budget
+) -> tuple[int, int]:
+    """How many turns a round has, and how many runs go at once in each."""
+    at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
+    full_runs = schedule.share * steps_per_row / tuning.STEPS_FOR_A_RUN
+    turns = max(1, int(min(full_runs, schedule.most_runs) // at_once))
+    if engine.SHARES_THREADS:
+        return turns, 1
+    if budget.iterations is not None and engine is ManyTargets and rows >= tuning.HANDFUL:
+        # Runs share the steps, so more are shorter.
+        return turns, int(np.clip(schedule.share * steps_per_row // tuning.STEPS_FOR_A_RUN, 1, at_once))
+    return turns, at_once
 
 
-def _estimate_then_polish(steps_per_row: float, fewest_to_polish: float) -> list[tuple[type[Engine], Round]]:
-    """The estimate keeps the time that it would have had alone, and the polish gets what is left."""
-    share = min(max(fewest_to_polish / steps_per_row, tuning.ESTIMATE.share), tuning.MOST_FOR_THE_ESTIMATE)
-    hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.POLISH_HEAT_GROWTH
-    polish = tuning.POLISH._replace(share=1 - share, hot=max(hot, 2 * tuning.POLISH.cold))
-    return [(HugeFleets, tuning.ESTIMATE._replace(share=share)), (ManyTargets, polish)]
+def _log_round(wave: _Wave, best: _Found, seconds: float) -> None:
+    _log.debug(
+        "Round %d, on the engine for %s, ended at %.2f s. Its best run of %d has collateral about %.3g%s.",
+        wave.number + 1,
+        wave.engine.NAME,
+        seconds,
+        len(wave.deadlines),
+        best.collateral,
+        ", and breaks a limit" if best.breach else "",
+    )
 
 
-def _is_confined(problem: Problem, start: Assignment) -> bool:
-    """Whether groups keep to fewer targets than chance would give them. The estimate is blind to that."""
-    rows = problem.network.access_points
-    width = len(problem.network.targets)
-    group = np.where(rows.group_compromise > 0, rows.group_index, -1).astype(np.int64)[start.owners]
-    reached = len(sorted_distinct((group * width + start.members)[group >= 0]))
-    by_chance = width * (1 - (1 - 1 / width) ** np.bincount(group[group >= 0])).sum()
-    return bool(reached < tuning.CONFINED * by_chance)
+class _Runs:
+    """The runs of one wave. Each starts from one of the best of ``parents``."""
 
+    def __init__(self, problem: Problem, wave: _Wave, parents: list[_Found], budget: Budget) -> None:
+        self._problem = problem
+        self._wave = wave
+        self._count = len(wave.deadlines)
+        self._parents = parents
+        self._budget = budget
+        self._begun = dict[int, Run]()
 
-def _many_runs(engine: type[Engine], rows: int) -> list[tuple[type[Engine], Round]]:
-    barrier = max(1, tuning.HANDFUL / rows) ** 2
-    hot_rounds = [each._replace(hot=each.hot * barrier) for each in (tuning.EXPLORE, tuning.REHEAT)]
-    return [(engine, each) for each in (*hot_rounds, tuning.REFINE, tuning.FREEZE)]
+    def results(self) -> list[_Found]:
+        """Run them all. Returns what they found, best first."""
+        workers = Workers(lambda index: self._run(index, first), range(self._count))
+        try:
+            first = self._new_engine(0)
+            first.compile()  # Here, because only the main thread hears Ctrl-C.
+            workers.start(self._budget.threads)
+            while workers.is_busy():
+                self._report()
+        except BaseException as error:
+            self._budget.stop.set()
+            if not isinstance(error, KeyboardInterrupt):
+                raise
+            while workers.is_busy():
+                pass
+        results = [found for _, found in sorted(workers.finished, key=lambda entry: entry[0]) if found]
+        return sorted(results, key=lambda result: (result.breach, result.cost)) or self._parents
 
+    def _parent_of(self, index: int) -> _Found:
+        breeders = min(len(self._parents), max(1, self._count // 2))
+        return self._parents[index % breeders]
 
-def _run(problem: Problem, wave: _Wave, parents: list[_Found], budget: Budget) -> list[_Found]:
-    """Start each run from one of the best of ``parents``. Returns what they found, best first."""
-    count = len(wave.deadlines)
-    runs = dict[int, Run]()
-    steps = None if budget.iterations is None else math.ceil(budget.iterations * wave.schedule.share / count)
+    def _new_engine(self, index: int) -> Engine:
+        stream = new_stream(self._budget.seed, self._wave.number, index)
+        return self._wave.engine(self._problem, self._parent_of(index).assignment, stream)
 
-    def parent_of(index: int) -> _Found:
-        return parents[index % min(len(parents), max(1, count // 2))]
-
-    def started(index: int) -> Engine:
-        return wave.engine(problem, parent_of(index).assignment, new_stream(budget.seed, wave.number, index))
-
-    def work(index: int) -> _Found | None:
+    def _run(self, index: int, first: Engine) -> _Found | None:
+        budget = self._budget
+        schedule = self._wave.schedule
         if budget.is_over():
             return None
-        engine = started(index) if index else first
-        penalties = Penalties(problem.rules, engine.ledger, wave.schedule.slack, parent_of(index).cap_weights)
-        runs[index] = Run(engine, penalties, wave.schedule, budget, steps, wave.deadlines[index])
-        if not runs[index].cool():
+        engine = self._new_engine(index) if index else first
+        penalties = Penalties(self._problem.rules, engine.ledger, schedule.slack, self._parent_of(index).cap_weights)
+        steps = None if budget.iterations is None else math.ceil(budget.iterations * schedule.share / self._count)
+        run = Run(engine, penalties, schedule, budget, steps, self._wave.deadlines[index])
+        self._begun[index] = run
+        if not run.cool():
             return None
         breach, cost, collateral = (engine.tally[each] for each in ("best_breach", "best_cost", "best_collateral"))
         return _Found(breach, cost, collateral, engine.best(), penalties.caps.learnt)
 
-    def report() -> None:
-        active = list(runs.values())
-        feasible = [run.engine.tally["best_collateral"] for run in active if run.engine.tally["best_breach"] == 0]
-        if parents[0].breach == 0:
-            feasible.append(parents[0].collateral)
-        done = wave.used + wave.schedule.share * sum(run.progress for run in active) / count
-        budget.progress(done, min(feasible, default=math.inf))
-
-    workers = Workers(work, range(count))
-    try:
-        first = started(0)
-        first.compile()  # Here, because only the main thread hears Ctrl-C.
-        workers.start(budget.threads)
-        while workers.is_busy():
-            report()
-    except BaseException as error:
-        budget.stop.set()
-        if not isinstance(error, KeyboardInterrupt):
-            raise
-        while workers.is_busy():
-            pass
-    results = [found for _, found in sorted(workers.finished, key=lambda entry: entry[0]) if found]
-    return sorted(results, key=lambda result: (result.breach, result.cost)) or parents
+    def _report(self) -> None:
+        runs = list(self._begun.values())
+        feasible = [run.engine.tally["best_collateral"] for run in runs if run.engine.tally["best_breach"] == 0]
+        if self._parents[0].breach == 0:
+            feasible.append(self._parents[0].collateral)
+        done = self._wave.used + self._wave.schedule.share * sum(run.progress for run in runs) / self._count
+        self._budget.progress(done, min(feasible, default=math.inf))

@@ -9,34 +9,29 @@ from dataclasses import replace
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.guarantees import parts_of_caps
 from ringfence.model.assignment import Assignment
-from ringfence.search.annealing.engine import Problem
 from ringfence.search.annealing.rounds import anneal
-from ringfence.search.budget import Budget
+from ringfence.search.budget import Purse
 from ringfence.search.incumbent import Incumbent
+from ringfence.search.leads import Lead
 
-# Of the budget that is left. A hedged plan nearly always needs mending.
+# Parts of the budget that is left.
 _TO_SEARCH = 0.85
-_TO_SEARCH_IF_HEDGED = 0.6
-_TO_MEND = (0.6, 1.0)
+_TO_SEARCH_IF_HEDGED = 0.6  # A hedged plan nearly always needs mending.
+_TO_MEND = (0.6, 1.0)  # One for each try.
 _MOST_TIGHTENING = 1.3  # At one try. A row that is further over was not stopped by a wrong figure.
 
 
-def anneal_under_caps(
-    problem: Problem, start: Assignment, collateral: float, incumbent: Incumbent, budget: Budget
-) -> None:
+def anneal_under_caps(lead: Lead, incumbent: Incumbent, purse: Purse) -> None:
     request = incumbent.request
-    share = _TO_SEARCH if request.network is request.given else _TO_SEARCH_IF_HEDGED
-    found = anneal(problem, start, collateral, budget.part(share))
-    budget = budget.rest(share)
+    found = lead.annealed(purse.take(_TO_SEARCH if request.network is request.given else _TO_SEARCH_IF_HEDGED))
     true_risks = replace(request.given.access_points, traffic=request.network.access_points.traffic)
     network = replace(request.given, access_points=true_risks)
-    scale = problem.rules.cap_scale
+    scale = lead.problem.rules.cap_scale
     for share in _TO_MEND:
-        if incumbent.offer(found) or budget.is_over():
+        if incumbent.offer(found, lead.result_name) or purse.left.is_over():
             return
-        true = evaluate_exactly(request.given, Assignment.of(request.given, found), budget.threads)
+        true = evaluate_exactly(request.given, Assignment.of(request.given, found), purse.left.threads)
         scale = scale * parts_of_caps(request.given, request.constraints, true).clip(1, _MOST_TIGHTENING)
-        mending = replace(problem, network=network, rules=problem.rules._replace(cap_scale=scale))
-        found = anneal(mending, found, collateral, budget.part(share), is_gentle=True)
-        budget = budget.rest(share)
-    incumbent.offer(found)
+        mending = replace(lead.problem, network=network, rules=lead.problem.rules._replace(cap_scale=scale))
+        found = anneal(mending, found, lead.collateral, purse.take(share), is_gentle=True)
+    incumbent.offer(found, lead.result_name)

@@ -4,6 +4,7 @@ A row is *in trouble* if it shares too many targets with another, or has a targe
 one of its links, with a strong preference for the targets that cause the least trouble.
 """
 
+import logging
 from typing import NamedTuple
 
 import numpy as np
@@ -23,15 +24,16 @@ from ringfence.search.constraints.overlap import Sharers
 from ringfence.search.constraints.rules import Ledger, Rules, count_shard, new_ledger, price_place
 from ringfence.search.state.shards import Shards, assignment_in, new_shards, refill, shard_of
 
+_log = logging.getLogger(__name__)
+
 # In units of one trouble.
 _TEMPERATURE = 0.15  # Cooler walks get stuck on tight packings, and warmer ones never quite finish.
-# A free target is better than either, and trouble worse.
-_PRICE_OF_A_MOVE = 0.3
-_PRICE_OF_SHRINKING = 0.7
+_PRICE_OF_A_MOVE = 0.3  # Today's link is kept if it can be, but a move is better than trouble.
+_PRICE_OF_SHRINKING = 0.7  # A smaller shard is worse than a move, and still better than trouble.
 
 _STEPS_TO_PLACE = 3000  # For one row. The last free shards of a tight packing take about this long to find.
 _MOST_FAILURES = 30  # After so many rows that found no shard, the rest are not tried for long.
-_STEPS_ONCE_FULL = 30
+_STEPS_ONCE_FULL = 30  # For each of those.
 _TERMS_PER_SLICE = 5_000_000  # About 20 ms, which is how long Ctrl-C waits.
 _STEPS_PER_ITERATION = 5  # A step here is that much quicker than one of annealing.
 
@@ -81,9 +83,12 @@ def placed_in_turn(network: Network, rules: Rules, start: Assignment, stream: St
 
 def packed(network: Network, rules: Rules, start: Assignment, budget: Budget) -> Packed:
     """The same, and then any row may move, until all fit or the budget is spent."""
+    began = budget.clock()
     packer = _Packer(network, rules, start, new_stream(budget.seed, len(start.members)))
     packer.mend(budget)
-    return packer.result()
+    result = packer.result()
+    _log.info("Packing fitted %d of %d shards in %.2f s.", result.fitting, len(start), budget.clock() - began)
+    return result
 
 
 class _Packer:
