@@ -16,6 +16,10 @@ SHAPES = [(2, 2), (3, 2), (4, 2), (5, 2), (2, 3), (3, 3), (2, 4), (6, 1), (3, 3)
 pytestmark = pytest.mark.filterwarnings("ignore:No link in `previous`")
 
 
+def slow_if(is_slow, value):
+    return pytest.param(value, marks=[pytest.mark.slow] if is_slow else [])
+
+
 def small_instance(seed):
     network = twins.random_network(seed, *SHAPES[seed % 10], risk=[0.003, 0.05, 0.4][seed % 3], extended=seed % 7 < 3)
     if seed % 11 == 0:  # Equal rows, where symmetry breaking could go wrong.
@@ -26,7 +30,7 @@ def small_instance(seed):
     return twins.with_random_guarantees(seed, network, constraints) if seed // 20 % 2 else (network, constraints)
 
 
-@pytest.mark.parametrize("batch", [0, *(pytest.param(batch, marks=pytest.mark.slow) for batch in range(1, 10))])
+@pytest.mark.parametrize("batch", [slow_if(batch > 0, batch) for batch in range(10)])
 def test_bound_is_below_brute_force_which_equals_branch_and_bound(batch):
     for seed in range(300 * batch, 300 * (batch + 1)):
         network, constraints = small_instance(seed)
@@ -48,7 +52,10 @@ def test_the_fast_brute_force_is_the_obvious_one(seed):
     assert twins.every_collateral(network, constraints).min() == pytest.approx(np.inf if optimum is None else optimum)
 
 
-@pytest.mark.parametrize("seed", range(24))
+EACH_SHAPE_AND_SIZE = (0, 5, 7, 10, 14, 15, 21, 22)
+
+
+@pytest.mark.parametrize("seed", [slow_if(seed not in EACH_SHAPE_AND_SIZE, seed) for seed in range(24)])
 def test_the_bound_is_below_good_plans_where_it_is_tight(seed):
     rows, width, risk = [(60, 1, 0.01), (80, 2, 0.02), (200, 6, 0.02), (300, 16, 0.1), (40, 4, 0.45), (400, 8, 0.001)][
         seed % 6
@@ -89,7 +96,11 @@ def test_the_bound_lies_between_the_reference_bound_and_the_best_plan(instance):
         assert bound > 0.7 * known["best_blocking"]
 
 
-@pytest.mark.parametrize("instance", instances.named(INSTANCES, "small", "medium"), ids=lambda instance: instance.name)
+@pytest.mark.parametrize(
+    "instance",
+    [slow_if("16x3" in each.name, each) for each in instances.named(INSTANCES, "small", "medium")],
+    ids=lambda instance: instance.name,
+)
 def test_known_optima_are_proven(instance):
     result = plan(instance.network(), algorithm="auto" if "small" in instance.name else "optimal", iterations=10**8)
     assert result.optimal

@@ -28,7 +28,10 @@ def test_a_large_instance_beats_the_papers_heuristics():
     assert plan(instance.network(), iterations=50_000).evaluation.blocking < instance.known["rewire"]
 
 
-@pytest.mark.parametrize(("name", "iterations", "gain"), [("fleet-1000", 60_000, 4), ("fleet-5000", 90_000, 2.5)])
+@pytest.mark.parametrize(
+    ("name", "iterations", "gain"),
+    [("fleet-1000", 60_000, 4), pytest.param("fleet-5000", 90_000, 2.5, marks=pytest.mark.slow)],
+)
 def test_a_fleet_beats_shuffle_sharding(name, iterations, gain):
     instance = INSTANCES[name]
     result = plan(instance.network(), instance.constraints(), iterations=iterations)
@@ -44,7 +47,7 @@ def test_seed_and_iterations_fix_the_plan(rows, width):
     assert plan(network, constraints, iterations=4000, seed=6).assignment != first.assignment
 
 
-@pytest.mark.parametrize("seed", range(120))
+@pytest.mark.parametrize("seed", [*range(40), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(40, 120))])
 def test_annealing_under_any_mix_of_constraints_matches_brute_force(seed, monkeypatch):
     monkeypatch.setattr(strategies, "_CHEAP_PROOF_BITS", 0)
     network, constraints = twins.random_constraints(seed, twins.random_network(seed, 3, 3, extended=seed % 2))
