@@ -3,12 +3,11 @@
 The names here are the public API, described in docs/library.md; the subpackages are private.
 """
 
-from typing import TYPE_CHECKING
-
 from ringfence.version import VERSION
 
 __version__ = VERSION
 
+TYPE_CHECKING = False  # Importing typing would lengthen the moment in which Ctrl-C gives a traceback.
 if TYPE_CHECKING:
     from ringfence._api import *  # noqa: F403
 else:

@@ -1,5 +1,6 @@
 """The public names. Once released, each keeps working."""
 
+from ringfence._keywords import backtest, forecast, plan, read_network, sweep
 from ringfence.analysis.compare.baselines import Baseline, compare
 from ringfence.analysis.compare.changes import Diff, diff
 from ringfence.analysis.compare.drift import Drift, drift
@@ -8,14 +9,14 @@ from ringfence.analysis.experiment.findings import Findings
 from ringfence.analysis.experiment.runner import experiment
 from ringfence.analysis.explain.neighbours import explain_access_point, explain_target
 from ringfence.analysis.explain.overview import Explanation, explain
-from ringfence.analysis.history.backtest import Backtest, backtest
-from ringfence.analysis.history.forecast import Forecast, forecast
+from ringfence.analysis.history.backtest import Backtest
+from ringfence.analysis.history.forecast import Forecast
 from ringfence.analysis.incident.diagnosis import Diagnosis, diagnose
 from ringfence.analysis.incident.rescue import Rescue, rescue
 from ringfence.analysis.scenarios.distribution import blocked_shares
 from ringfence.analysis.scenarios.what_if import Scenario, what_if
 from ringfence.analysis.stack import Stack, stack
-from ringfence.analysis.sweep import Sweep, sweep
+from ringfence.analysis.sweep import Sweep
 from ringfence.deploy.export import Export, export
 from ringfence.evaluation.guarantees import violations
 from ringfence.evaluation.methods import evaluate
@@ -25,7 +26,6 @@ from ringfence.evidence.output import write_estimate
 from ringfence.files.history.reader import read_history
 from ringfence.files.plan.plan_file import read_plan, write_plan
 from ringfence.files.tables.links import read_links
-from ringfence.files.tables.network import read_network
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, RingfenceError, RingfenceWarning
@@ -34,7 +34,6 @@ from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Evaluation, Interrupted, Origin, Plan, Result
 from ringfence.report.page import write_report
 from ringfence.report.plots import write_backtest_plot, write_plots, write_sweep_plot
-from ringfence.search.planner import plan
 
 __all__ = [
     "AccessPoints",

@@ -2,7 +2,6 @@
 
 import ast
 import json
-from dataclasses import fields
 from pathlib import Path
 
 import pytest
@@ -11,9 +10,6 @@ import typer.main
 import ringfence
 from ringfence import cli
 from ringfence.cli.console import flag_of, with_flags
-from ringfence.deploy.options import Options as ExportOptions
-from ringfence.evaluation.methods import METHODS
-from ringfence.evidence.options import Options as EstimateOptions
 from ringfence.model.errors import ARGUMENT
 
 PACKAGE = Path(ringfence.__file__).parent
@@ -72,18 +68,6 @@ def test_every_argument_in_a_message_is_a_flag_of_some_command():
     assert {
         (path, argument) for path, argument in named if flag_of(argument) not in flags and argument not in LIBRARY_ONLY
     } == set()
-
-
-@pytest.mark.parametrize(
-    ("command", "arguments"),
-    [
-        ("export", [field.name for field in fields(ExportOptions)]),
-        ("estimate", [field.name for field in fields(EstimateOptions)]),
-        ("evaluate", [name for method in METHODS.values() for name in method.options]),
-    ],
-)
-def test_arguments_that_messages_take_from_a_table_are_flags_too(command, arguments):
-    assert set(map(flag_of, arguments)) <= FLAGS[command]
 
 
 def test_spelling():

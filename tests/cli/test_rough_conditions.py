@@ -22,7 +22,7 @@ FULL_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, [1000] *
 
 
 def command(arguments, before=""):
-    return [sys.executable, "-c", f"{before}\nfrom ringfence.cli import main; main()", *arguments.split()]
+    return [sys.executable, "-c", f"{before}\nfrom ringfence.__main__ import main; main()", *arguments.split()]
 
 
 def process(arguments, before="", environment=None, **streams):
@@ -194,3 +194,22 @@ callback = ctypes.CFUNCTYPE(None)(lambda: signal.raise_signal(signal.SIGINT))
 files.read_plan = lambda _: [callback(), *(time.sleep(0.01) for _ in range(1000))]
 """
     assert process("evaluate plan.json", interrupt_in_callback).returncode == 130
+
+
+@pytest.mark.parametrize("module", ["ringfence.interrupts", "typer", "ringfence.cli.help", "numpy", "numba"])
+def test_a_ctrl_c_during_an_import_gives_no_traceback(module):
+    """Some libraries turn any error in their import into another, as this one does after the first."""
+    interrupt_in_import = f"""
+import signal, sys
+signal.signal(signal.SIGINT, signal.default_int_handler)
+class Finder:
+    def find_spec(self, name, *_):
+        if name == {module!r}:
+            try:
+                signal.raise_signal(signal.SIGINT)
+            except KeyboardInterrupt as error:
+                raise error if name == "ringfence.interrupts" else ImportError(name)
+sys.meta_path.insert(0, Finder())
+"""
+    done = process("plan sites.csv --targets 8 --time-limit 60", interrupt_in_import)
+    assert done.returncode == 130

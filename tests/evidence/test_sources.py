@@ -1,5 +1,5 @@
 import inspect
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import pytest
@@ -20,7 +20,6 @@ def test_the_sources_declare_every_argument_and_no_other():
         "metric_type",
     }
     assert {option for source in SOURCES for option in source.options} == arguments
-    assert {field.name for field in fields(Options)} == arguments
 
 
 def test_a_new_option_is_refused_until_a_source_declares_it():

@@ -3,13 +3,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ringfence.files.disk.source import Source
+from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, RingfenceWarning
 
 
 def traffic(*cells, delimiter=",", dos="0"):
     rows = [f"dos{delimiter}traffic", *(f'"{dos}"{delimiter}"{cell}"' for cell in cells)]
-    table = read_table(Source("a.csv", "\n".join(rows).encode()), Columns(["dos", "traffic"]))
+    table = read_table(Source("a.csv", "\n".join(rows).encode()), Columns(["dos", "traffic"]), Reading())
     table.probabilities("dos")
     return table.numbers("traffic").tolist()
 
@@ -84,7 +85,7 @@ def test_another_column_settles_a_mark_aloud(cell, dos, number):
 
 
 def test_a_probability_has_no_thousands():
-    table = read_table(Source("a.csv", b"dos;x\n1,000;\n1.000;\n"), Columns(["dos"]))
+    table = read_table(Source("a.csv", b"dos;x\n1,000;\n1.000;\n"), Columns(["dos"]), Reading())
     assert table.probabilities("dos").tolist() == [1, 1]
 
 

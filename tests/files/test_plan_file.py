@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from ringfence.files.plan.plan_file import read_plan, read_previous, write_plan
+from ringfence.files.reading import Reading
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError
 from ringfence.model.network import AccessPoints, Network, Targets
@@ -119,8 +120,8 @@ def test_swapped_arguments_are_named(save):
 
 
 def test_the_previous_assignment_is_told_by_content(save, text):
-    assert read_previous(save(text, "plan.csv")) == dict(PLAN.assignment)
-    assert read_previous(save("{draft}\ntenant,worker\na,t1\n", "links.json")) == {"a": ("t1",)}
+    assert read_previous(save(text, "plan.csv"), None, Reading()) == dict(PLAN.assignment)
+    assert read_previous(save("{draft}\ntenant,worker\na,t1\n", "links.json"), None, Reading()) == {"a": ("t1",)}
 
 
 @pytest.mark.parametrize(

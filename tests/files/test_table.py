@@ -11,6 +11,7 @@ from ringfence.files.disk import source
 from ringfence.files.disk.source import Source
 from ringfence.files.formats import grid
 from ringfence.files.formats.csv_text import table_text
+from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, RingfenceWarning
 
@@ -20,7 +21,7 @@ CLEAN = "name,dos,traffic\nCafé,0.02,1234.5\n007,0.00001,80\n"
 
 def read(content, **options):
     data = content.encode() if isinstance(content, str) else content
-    return read_table(Source("a.csv", data), COLUMNS, **options)
+    return read_table(Source("a.csv", data), COLUMNS, Reading(), **options)
 
 
 def values(content):
@@ -126,15 +127,15 @@ def test_limits(save, monkeypatch):
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(CLEAN.encode())))
     for path in (save(CLEAN), "-"):
         with pytest.raises(InputError, match="over the limit"):
-            read_table(path, COLUMNS)
+            read_table(path, COLUMNS, Reading())
     assert gc.isenabled()
 
 
 def test_unreadable_paths(tmp_path):
     with pytest.raises(InputError, match="is a folder"):
-        read_table(tmp_path, COLUMNS)
+        read_table(tmp_path, COLUMNS, Reading())
     with pytest.raises(InputError, match=r"Cannot read '.*\\x1b.csv': No such file"):
-        read_table(tmp_path / "\x1b.csv", COLUMNS)
+        read_table(tmp_path / "\x1b.csv", COLUMNS, Reading())
 
 
 AWKWARD = st.text(st.characters(codec="utf-8"), min_size=1) | st.text("'\"=+-@ \t\r\n,;a\0\x1a", min_size=1)

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from ringfence.files.disk import source
 from ringfence.files.disk.source import Source
+from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, RingfenceWarning
 
@@ -30,7 +31,7 @@ def saved(book):
 
 def read(book):
     data = book if isinstance(book, bytes) else saved(book)
-    return read_table(Source("a.xlsx", data), Columns(["name"], ["traffic", "zone"]))
+    return read_table(Source("a.xlsx", data), Columns(["name"], ["traffic", "zone"]), Reading())
 
 
 def test_cells_keep_their_meaning():

@@ -8,7 +8,8 @@ import ringfence
 from benchmarks import history as real
 from benchmarks.made_up_history import made_up_history, write_long
 from ringfence import Constraints, History, InfeasibleError, InputError, backtest
-from ringfence.analysis.history import backtest as module
+from ringfence.analysis.history import windows
+from ringfence.search.planner import find_plan
 
 HISTORY, RULES = made_up_history(60, 50), Constraints(shard_size=3)
 QUICKLY = {"compromise": 0.005, "iterations": 3000}
@@ -18,9 +19,7 @@ QUICKLY = {"compromise": 0.005, "iterations": 3000}
 def plans(monkeypatch):
     """Every plan that a backtest makes, in order."""
     made = []
-    monkeypatch.setattr(
-        module, "plan", lambda *parts, **options: made.append(ringfence.plan(*parts, **options)) or made[-1]
-    )
+    monkeypatch.setattr(windows, "find_plan", lambda *parts: made.append(find_plan(*parts)) or made[-1])
     return made
 
 

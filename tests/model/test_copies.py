@@ -12,7 +12,7 @@ ERRORS = [
     RingfenceError("Wrong."),
     InputError("Wrong."),
     CellError("dos", 3, "is wrong", "acme"),
-    MissingColumnError("No column.", ["a", "b"]),
+    MissingColumnError("No column.", "Add it.", ["a", "b"]),
     InfeasibleError("too few."),
     InfeasibleError("time ran out.", proven=False),
     Interrupted(None),

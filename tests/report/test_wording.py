@@ -4,10 +4,7 @@ import json
 from pathlib import Path
 
 import pytest
-import typer.main
 
-from ringfence import cli
-from ringfence.cli.help import COMMANDS
 from ringfence.report.figures import between, percent, rounded_down, times
 from ringfence.report.terms import Terms
 
@@ -83,12 +80,6 @@ def test_today_comes_first_and_a_cut_list_says_so(run):
 def test_help_has_the_common_options_first(run, command):
     text = run(command, "--help").out
     assert text.index("--max-load") < text.index("Replanning:") < text.index("--buffer")
-
-
-def test_every_command_is_in_one_group():
-    assert sorted(name for names in COMMANDS.values() for name in names) == sorted(
-        typer.main.get_command(cli.app).commands
-    )
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 from ringfence.model.errors import InputError, quoted
 from ringfence.threads import as_finished, core_count
@@ -10,11 +10,19 @@ from ringfence.threads import as_finished, core_count
 _Task = TypeVar("_Task")
 _Outcome = TypeVar("_Outcome")
 
-LONGEST_DEFAULT = 10.0
-"""Seconds for each of many plans, unless the caller says otherwise."""
-
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 60
+
+
+class Batch(NamedTuple):
+    """Where many plans run, and whom to tell the share that is done."""
+
+    scheduler: str | None = None
+    progress: Callable[[float], None] | None = None
+
+    def report(self, done: float) -> None:
+        if self.progress:
+            self.progress(done)
 
 
 class Executor(Protocol):

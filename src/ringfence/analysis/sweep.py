@@ -2,20 +2,24 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import cycle, islice, product
+from itertools import chain, cycle, islice, product
+from typing import NamedTuple
 
-from ringfence.analysis.executors import LONGEST_DEFAULT, executor_for
-from ringfence.model.arguments import require_count, require_probability, require_type
-from ringfence.model.columns import MAX_TARGETS, values_of
+from ringfence.analysis.executors import Batch, executor_for
+from ringfence.model.arguments import MAX_TARGETS, require_count, require_probability
+from ringfence.model.assignment import Assignment
+from ringfence.model.columns import values_of
 from ringfence.model.constraints import Constraints
-from ringfence.model.errors import InfeasibleError, InputError
+from ringfence.model.errors import InfeasibleError, InputError, counted, listed
 from ringfence.model.history import History
-from ringfence.model.network import AccessPoints, Network, Targets
-from ringfence.search.planner import plan
-from ringfence.search.strategies import default_time_limit
+from ringfence.model.network import AccessPoints, Network, Targets, network_of
+from ringfence.model.settings.assumptions import Assumptions
+from ringfence.model.settings.search import SearchSettings
+from ringfence.search.planner import find_plan
+from ringfence.search.time_limits import as_one_of_many
 
 _MOST_POINTS = 10_000
 
@@ -52,84 +56,106 @@ class Sweep:
     fewest: Point | None
 
 
-def sweep(
-    access_points: AccessPoints,
-    targets: Iterable[int],
-    shard_sizes: Iterable[int] = (),
-    *,
-    max_load: float | None = None,
-    allow_unassigned: bool = False,
-    history: History | None = None,
-    hedge: float | None = None,
-    goal: float | None = None,
-    time_limit: float | None = None,
-    iterations: int | None = None,
-    seed: int = 0,
-    scheduler: str | None = None,
-    progress: Callable[[float], None] | None = None,
-    like: Targets | None = None,
-    spread_zones: bool = False,
-    zone_failure: float = 0.0,
-    quorum: int = 1,
-    tolerate: int | None = None,
-    tolerate_zones: int | None = None,
-) -> Sweep:
-    """Plan at every setting, each on one core with its own ``time_limit`` or ``iterations``.
+class Grid(NamedTuple):
+    """Where to plan. With a ``goal``, also between the ``counts``, to find the fewest targets that meet it."""
 
-    With a ``goal`` for blocking, it also tries numbers in between, to find the fewest that meet it. With a
-    ``history``, ``max_load`` holds in each of its periods. The targets are all alike, or else copies of ``like``.
-    """
-    counts = sorted(set(targets))
-    sizes: list[int | None] = [*sorted(set(shard_sizes))] or [None]
-    if not 0 < len(counts) * len(sizes) <= _MOST_POINTS:
-        raise InputError(f"A sweep takes from 1 to {_MOST_POINTS:,} settings, not {len(counts) * len(sizes):,}.")
-    for count in counts:
-        require_count("`targets`", count, least=1, most=MAX_TARGETS)
-    if goal is not None:
-        require_probability("`goal`", goal)
-    rules = [
-        Constraints(shard_size=size, max_load=max_load, allow_unassigned=allow_unassigned, spread_zones=spread_zones)
-        for size in sizes
-    ]
-    pattern = Targets(1) if like is None else require_type("`like`", like, Targets)
-    if not pattern.zones and (spread_zones or zone_failure or tolerate_zones is not None):
-        option = "`spread_zones`" if spread_zones else "`zone_failure`" if zone_failure else "`tolerate_zones`"
-        raise InputError(f"{option} needs zones: give `like` a table of targets with a zone column.")
-    model = Network(
-        access_points,
-        pattern,
-        zone_failure,
-        history=history,
-        quorum=quorum,
-        tolerate=tolerate,
-        tolerate_zones=tolerate_zones,
-    )
-    work = partial(_plan_at, model, hedge, time_limit, iterations, seed)
+    counts: Iterable[int]
+    shard_sizes: Iterable[int] = ()
+    goal: float | None = None
+
+
+def model_to_sweep(
+    rows: AccessPoints, like: Targets | None, history: History | None, assumptions: Assumptions
+) -> Network:
+    """Its targets are the pattern that each number of targets is made from."""
+    pattern = like or Targets(1)
+    if assumptions.zone_failure:
+        _require_zones("`zone_failure`", pattern)
+    if assumptions.outage_rule.tolerate_zones is not None:
+        _require_zones("`tolerate_zones`", pattern)
+    return network_of(rows, pattern, assumptions, history)
+
+
+def run_sweep(model: Network, grid: Grid, constraints: Constraints, search: SearchSettings, batch: Batch) -> Sweep:
+    counts = checked_counts(grid.counts)
+    variants = _at_each_size(constraints, grid.shard_sizes)
+    _check_sweep(model, counts, variants, grid.goal)
+    work = partial(_plan_at, model, replace(search, threads=search.threads or 1))
     results: list[Point | Skipped] = []
-
-    def fewest() -> Point | None:
-        meeting = [each for each in results if isinstance(each, Point) and goal is not None and each.blocking <= goal]
-        return min(meeting, key=lambda point: (point.targets, point.blocking, point.shard_size or 0), default=None)
-
-    with executor_for(scheduler) as executor:
+    with executor_for(batch.scheduler) as executor:
         while counts:
-            total = len(results) + len(counts) * len(rules)
-            for _, result in executor.run(work, list(product(counts, rules))):
+            total = len(results) + len(counts) * len(variants)
+            for _, result in executor.run(work, list(product(counts, variants))):
                 results.append(result)
-                if progress:
-                    progress(len(results) / total)
-            enough = best.targets if (best := fewest()) else 0
-            too_few = max((each.targets for each in results if each.targets < enough), default=0)
-            counts = [(too_few + enough) // 2] if enough - too_few > 1 else []
+                batch.report(len(results) / total)
+            counts = _counts_to_try_next(results, grid.goal)
 
     results.sort(key=lambda each: (each.targets, each.shard_size or 0))
     points = tuple(each for each in results if isinstance(each, Point))
     skipped = tuple(each for each in results if isinstance(each, Skipped))
-    return Sweep(points, skipped, math.fsum(access_points.share * access_points.unavoidable), goal, fewest())
+    rows = model.access_points
+    return Sweep(points, skipped, math.fsum(rows.share * rows.unavoidable), grid.goal, _fewest(results, grid.goal))
+
+
+def checked_counts(counts: Iterable[int]) -> list[int]:
+    """In order, and each once."""
+    return sorted({require_count("`targets`", count, least=1, most=MAX_TARGETS) for count in counts})
+
+
+def _at_each_size(constraints: Constraints, shard_sizes: Iterable[int]) -> list[Constraints]:
+    sizes = sorted(set(shard_sizes))
+    if sizes and constraints.shard_size is not None:
+        raise InputError("Give `shard_sizes` or the constraint `shard_size`, not both.")
+    return [replace(constraints, shard_size=size) for size in sizes] or [constraints]
+
+
+def _check_sweep(model: Network, counts: list[int], variants: list[Constraints], goal: float | None) -> None:
+    if not 0 < len(counts) * len(variants) <= _MOST_POINTS:
+        raise InputError(f"A sweep takes from 1 to {_MOST_POINTS:,} settings, not {len(counts) * len(variants):,}.")
+    if goal is not None:
+        require_probability("`goal`", goal)
+    constraints = variants[0]
+    if constraints.spread_zones:
+        _require_zones("`spread_zones`", model.targets)
+    whole = with_every_target(model, counts)
+    for links in (constraints.pin, constraints.forbid):
+        Assignment.of(whole, links)  # A point may lack a target that these name, so misspelt ones are caught here.
+
+
+def _require_zones(option: str, pattern: Targets) -> None:
+    if not pattern.zones:
+        raise InputError(f"{option} needs zones: give `like` a table of targets with a zone column.")
+
+
+def _fewest(results: list[Point | Skipped], goal: float | None) -> Point | None:
+    meeting = [each for each in results if isinstance(each, Point) and goal is not None and each.blocking <= goal]
+    return min(meeting, key=lambda point: (point.targets, point.blocking, point.shard_size or 0), default=None)
+
+
+def _counts_to_try_next(results: list[Point | Skipped], goal: float | None) -> list[int]:
+    """Halfway between the fewest targets that met the goal and the most that were too few."""
+    enough = best.targets if (best := _fewest(results, goal)) else 0
+    too_few = max((each.targets for each in results if each.targets < enough), default=0)
+    return [(too_few + enough) // 2] if enough - too_few > 1 else []
+
+
+def with_every_target(model: Network, counts: Iterable[int]) -> Network:
+    """A network with every name that links may use: those of the pattern, and of the largest point."""
+    return replace(model, targets=_copies_of(model.targets, max(len(model.targets), *counts)))
 
 
 def _copies_of(pattern: Targets, count: int) -> Targets:
-    """Its rows, again and again if need be, in an order that keeps its mix of pools and zones."""
+    """Its rows, again and again if need be. The first copy of a row keeps its name, and others are t1, t2 and so on."""
+    order = _in_mixed_order(pattern)
+    rows = list(islice(cycle(order), count))
+    columns = {name: [column[row] for row in rows] for name, column in values_of(pattern).items() if name != "names"}
+    own_names = (pattern.names[row] for row in order)
+    new_names = (name for number in range(1, count + 1) if (name := f"t{number}") not in pattern.position)
+    return Targets(islice(chain(own_names, new_names), count), **columns)
+
+
+def _in_mixed_order(pattern: Targets) -> list[int]:
+    """An order of the rows in which any first few keep the mix of pools and zones."""
     kinds = list(zip(pattern.pool, pattern.zone, strict=True))
     total = Counter(kinds)
     seen = Counter[tuple[str, str]]()
@@ -137,38 +163,32 @@ def _copies_of(pattern: Targets, count: int) -> Targets:
     for kind in kinds:
         turn.append(seen[kind] / total[kind])
         seen[kind] += 1
-    order = sorted(range(len(pattern)), key=turn.__getitem__)
-    rows = list(islice(cycle(order), count))
-    columns = {name: [column[row] for row in rows] for name, column in values_of(pattern).items() if name != "names"}
-    return Targets(count, **columns)
+    return sorted(range(len(pattern)), key=turn.__getitem__)
 
 
-def _plan_at(
-    model: Network,
-    hedge: float | None,
-    time_limit: float | None,
-    iterations: int | None,
-    seed: int,
-    setting: tuple[int, Constraints],
-) -> Point | Skipped:
-    count, constraints = setting
+def _applying_to(targets: Targets, constraints: Constraints) -> Constraints:
+    """A link to a target that is not there need not be forbidden, and cannot be pinned."""
+    pinned = {target for shard in constraints.pin.values() for target in shard}
+    if lacking := sorted(pinned - set(targets.names)):
+        raise InfeasibleError(f"`pin` needs {listed(lacking)}, which {counted(len(targets), 'target')} do not include.")
+    forbid = {name: [each for each in shard if each in targets.position] for name, shard in constraints.forbid.items()}
+    return replace(constraints, forbid=forbid)
+
+
+def _plan_at(model: Network, search: SearchSettings, point: tuple[int, Constraints]) -> Point | Skipped:
+    count, constraints = point
     network = replace(model, targets=_copies_of(model.targets, count))
-    if time_limit is None and iterations is None:
-        time_limit = min(default_time_limit(network), LONGEST_DEFAULT)
     try:
-        result = plan(
-            network, constraints, time_limit=time_limit, iterations=iterations, seed=seed, threads=1, hedge=hedge
-        )
+        result = find_plan(network, _applying_to(network.targets, constraints), as_one_of_many(network, search))
     except InfeasibleError as error:
         return Skipped(count, constraints.shard_size, str(error))
-    figures = result.evaluation
     return Point(
-        count,
-        constraints.shard_size,
-        figures.blocking,
-        figures.collateral,
-        result.lower_bound or 0.0,
-        figures.exact,
-        figures.max_load,
-        len(result.assignment.unassigned),
+        targets=count,
+        shard_size=constraints.shard_size,
+        blocking=result.evaluation.blocking,
+        collateral=result.evaluation.collateral,
+        lower_bound=result.lower_bound or 0.0,
+        exact=result.evaluation.exact,
+        max_load=result.evaluation.max_load,
+        unassigned=len(result.assignment.unassigned),
     )

@@ -12,7 +12,8 @@ from ringfence.analysis.scenarios.distribution import blocked_shares
 from ringfence.evaluation.methods import METHODS, evaluate
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
-from ringfence.search.planner import plan
+from ringfence.model.settings.search import SearchSettings
+from ringfence.search.planner import find_plan
 from ringfence.threads import core_count
 
 
@@ -32,38 +33,40 @@ def _fleet(rows: int, width: int) -> Network:
 
 
 def _many_targets() -> None:
-    plan(_fleet(40, 20), Constraints(shard_size=2), iterations=10)
+    find_plan(_fleet(40, 20), Constraints(shard_size=2), SearchSettings(iterations=10))
 
 
 def _evaluations() -> None:
-    small = plan(_fleet(4, 3), Constraints(shard_size=2), algorithm="shuffle")
+    small = find_plan(_fleet(4, 3), Constraints(shard_size=2), SearchSettings(algorithm="shuffle"))
     for method in METHODS:
         evaluate(small.network, small.assignment, method=method)
     explain(small)
     blocked_shares(small, samples=1)
-    plan(_fleet(6, 30), Constraints(shard_size=18), algorithm="shuffle")  # Too large to be exact.
-    plan(_fleet(15_000, 100), Constraints(shard_size=4), algorithm="shuffle")  # Large enough for the index of pairs.
+    find_plan(_fleet(6, 30), Constraints(shard_size=18), SearchSettings(algorithm="shuffle"))  # Too large to be exact.
+    find_plan(
+        _fleet(15000, 100), Constraints(shard_size=4), SearchSettings(algorithm="shuffle")
+    )  # Large enough for the index of pairs.
 
 
 def _strict_rules_and_packing() -> None:
     network = replace(_fleet(100, 120), tolerate=2)  # Large enough to need sampling.
-    explain(plan(network, Constraints(shard_size=18, max_overlap=14), algorithm="shuffle"))
-    plan(_fleet(20, 12), Constraints(shard_size=3, max_overlap=1), iterations=1000)
+    explain(find_plan(network, Constraints(shard_size=18, max_overlap=14), SearchSettings(algorithm="shuffle")))
+    find_plan(_fleet(20, 12), Constraints(shard_size=3, max_overlap=1), SearchSettings(iterations=1000))
 
 
 def _few_targets_and_proofs() -> None:
-    plan(_fleet(4, 3), algorithm="optimal")
-    plan(_fleet(30, 4), iterations=10)
+    find_plan(_fleet(4, 3), Constraints(), SearchSettings(algorithm="optimal"))
+    find_plan(_fleet(30, 4), Constraints(), SearchSettings(iterations=10))
 
 
 def _huge_fleets() -> None:
-    plan(_fleet(2000, 20), Constraints(shard_size=4, max_collateral=0.5), iterations=10)
+    find_plan(_fleet(2000, 20), Constraints(shard_size=4, max_collateral=0.5), SearchSettings(iterations=10))
 
 
 def _the_papers_algorithms() -> None:
-    plan(_fleet(3, 2), algorithm="brute-force")
+    find_plan(_fleet(3, 2), Constraints(), SearchSettings(algorithm="brute-force"))
     for method in ("expansion", "enumeration", "monte-carlo"):
-        plan(_fleet(3, 2), algorithm="rewire", method=method)
+        find_plan(_fleet(3, 2), Constraints(), SearchSettings(algorithm="rewire", method=method))
 
 
 _JOBS = (

@@ -1,12 +1,11 @@
 """The command line. Each command imports what it needs when it runs, so that --help is instant."""
 
-import _thread
 import gc
 import io
 import os
 import sys
-import threading
 import warnings
+from collections.abc import Callable
 from typing import Annotated, NoReturn
 
 import typer
@@ -18,11 +17,20 @@ from ringfence.cli.commands.plan import estimate, plan, sweep
 from ringfence.cli.commands.respond import diagnose, rescue
 from ringfence.cli.console import say, with_flags
 from ringfence.cli.help import GroupedCommands, GroupedOptions
+from ringfence.cli.options.records import as_command
 from ringfence.cli.statuses import BAD_INPUT, BROKEN_PIPE, INFEASIBLE, INTERRUPTED
+from ringfence.interrupts import handle_interrupts
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
 from ringfence.version import VERSION
 
-_RESEND_SECONDS = 0.001  # Time for the compiler's callback to return.
+COMMANDS: dict[str, list[Callable[..., None]]] = {
+    "Plan": [plan.plan, estimate.estimate, sweep.sweep],
+    "Check": [backtest.backtest, evaluate.evaluate, explain.explain, what_if.what_if, report.report, stack.stack],
+    "Deploy": [export.export, diff.diff],
+    "Respond to an incident": [diagnose.diagnose, rescue.rescue],
+    "Other commands": [odds.odds, experiment.experiment, compile.compile],
+}
+
 _OBJECTS_PER_COLLECTION = 200_000  # Importing Numba and reading tables make many objects and little garbage.
 
 app = typer.Typer(
@@ -33,25 +41,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (
-    plan.plan,
-    backtest.backtest,
-    evaluate.evaluate,
-    explain.explain,
-    what_if.what_if,
-    sweep.sweep,
-    report.report,
-    export.export,
-    diagnose.diagnose,
-    rescue.rescue,
-    estimate.estimate,
-    diff.diff,
-    stack.stack,
-    odds.odds,
-    experiment.experiment,
-    compile.compile,
-):
-    app.command(cls=GroupedOptions)(command)
+for heading, commands in COMMANDS.items():
+    for command in commands:
+        app.command(cls=GroupedOptions, rich_help_panel=heading)(as_command(command))
 
 
 def _print_version(is_wanted: bool) -> None:
@@ -95,18 +87,10 @@ def run(arguments: list[str]) -> int:
     return BAD_INPUT
 
 
-def _repeat_lost_interrupt(lost: "sys.UnraisableHookArgs") -> None:
-    """Python drops a Ctrl-C that lands in one of the compiler's callbacks, so it is sent again."""
-    if lost.exc_type is KeyboardInterrupt:
-        threading.Timer(_RESEND_SECONDS, _thread.interrupt_main).start()
-    else:
-        sys.__unraisablehook__(lost)
-
-
 def main() -> NoReturn:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
-    sys.unraisablehook = _repeat_lost_interrupt
+    handle_interrupts()
     gc.set_threshold(_OBJECTS_PER_COLLECTION)
     status = run(sys.argv[1:])
     # Output that could not be written would be tried again on the way out, and fail with a traceback.

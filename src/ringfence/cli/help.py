@@ -1,30 +1,15 @@
 """Help in groups, with the common options first, and advice when an option is mistyped."""
 
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 from typer import BadParameter
 from typer.core import TyperCommand, TyperGroup
 
-_FIRST = "Options"
-_FEWEST_TO_GROUP = 10
-_OPTIONS = {
-    "Reading your files": "--columns --levels --label --metric-type --incident-columns --incident-kinds",
-    "Replanning": "--from --max-moves --max-moves-each --grow-only",
-    "When an access point is cut off": "--quorum --tolerate --tolerate-zones",
-    "More constraints": "--spread-zones --max-overlap --max-collateral --allow-unassigned --pin --forbid",
-    "Scans and logs": "--epss --kev --kev-floor --shared-risk --cowrie --suricata --severity --episode-gap --success",
-    "Limits of a proxy": "--timeout --max-connections --max-per-tenant",
-    "Tuning": "--algorithm --iterations --seed --threads --scheduler",
-    "The paper's methods": "--method --order --samples --error --confidence --buffer --add-probability "
-    "--delete-probability",
-}
-COMMANDS = {
-    "Plan": ("plan", "estimate", "sweep"),
-    "Check": ("backtest", "evaluate", "explain", "what-if", "report", "stack"),
-    "Deploy": ("export", "diff"),
-    "Respond to an incident": ("diagnose", "rescue"),
-    "Other commands": ("odds", "experiment", "compile"),
-}
+from ringfence.model.settings.fields import Section
+
+_FEWEST_TO_GROUP = 11  # Parameters. Fewer are taken in at a glance.
 _NUMBERS = {
     "SECONDS": "Give a plain number of seconds, such as 300.",
     "PERIODS": "Give a plain number of the history's periods, such as 28.",
@@ -54,16 +39,16 @@ class GroupedOptions(TyperCommand):
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         parameters = self.get_params(ctx)
-        group_of = {flag: title for title, flags in _OPTIONS.items() for flag in flags.split()}
-        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", _FIRST, *_OPTIONS)}
+        is_grouped = len(parameters) >= _FEWEST_TO_GROUP
+        sections: dict[str, list[tuple[str, str]]] = {title: [] for title in ("Arguments", *Section)}
         for parameter in parameters:
             if (record := parameter.get_help_record(ctx)) is None:
                 continue
             if parameter.param_type_name == "argument":
                 sections["Arguments"].append((str(parameter.metavar), record[1]))
             else:
-                title = group_of.get(parameter.opts[0], _FIRST) if len(parameters) >= _FEWEST_TO_GROUP else _FIRST
-                sections[title].append(record)
+                own_section = getattr(parameter, "rich_help_panel", None) if is_grouped else None
+                sections[own_section or Section.COMMON].append(record)
         for title, records in sections.items():
             if records:
                 with formatter.section(title):
@@ -73,6 +58,6 @@ class GroupedOptions(TyperCommand):
 class GroupedCommands(TyperGroup):
     def format_commands(self, ctx: Any, formatter: Any) -> None:
         width = max(map(len, self.commands))
-        for title, names in COMMANDS.items():
+        for title, commands in groupby(self.commands.values(), key=attrgetter("rich_help_panel")):
             with formatter.section(title):
-                formatter.write_dl([(name.ljust(width), self.commands[name].help or "") for name in names])
+                formatter.write_dl([(str(each.name).ljust(width), each.help or "") for each in commands])

@@ -1,7 +1,6 @@
 """``export``: the files that deploy a plan."""
 
-from dataclasses import dataclass, fields
-from typing import Any
+from dataclasses import dataclass
 
 from ringfence.deploy.formats import FORMATS
 from ringfence.deploy.options import Options, check_options
@@ -9,9 +8,10 @@ from ringfence.deploy.text.marks import File
 from ringfence.deploy.text.names import file_stems
 from ringfence.files.disk.folder import replace_files
 from ringfence.files.disk.source import FilePath
-from ringfence.model.arguments import require_flag
+from ringfence.model.arguments import require_type
 from ringfence.model.errors import InputError, unknown_choice
 from ringfence.model.results import Plan
+from ringfence.model.settings.fields import picked
 
 
 @dataclass(frozen=True)
@@ -46,14 +46,16 @@ def export(
     ttl: int | None = None,
 ) -> Export:
     """Write a plan's configuration into ``folder``, and remove what an earlier export in this format left."""
-    given: dict[str, Any] = locals() | {
-        "open_other_ports": bool(open_other_ports),
-        "fragment": require_flag("`fragment`", fragment),
-    }
+    options = picked(Options, locals())
+    if also is not None:
+        require_type("`also`", also, Plan)
+    return export_plan(plan, format, folder, options)
+
+
+def export_plan(plan: Plan, format: str, folder: FilePath, options: Options) -> Export:
     if format not in FORMATS:
         raise InputError(unknown_choice("`format`", format, FORMATS))
     chosen = FORMATS[format]
-    options = Options(**{field.name: given[field.name] for field in fields(Options)})
     check_options(options, format, chosen.options)
 
     texts = chosen.texts(plan, options)

@@ -2,11 +2,16 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
 
-from ringfence.model.arguments import require_count, require_type
+from ringfence.model.arguments import require_count, require_flag
 from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice
-from ringfence.model.results import Plan
+from ringfence.model.settings.fields import SWITCH, Flag, Section, check_fields, refuse_others, setting
+
+if TYPE_CHECKING:
+    from ringfence.model.results import Plan
 
 DEFAULT_LISTEN = "8080"
 DEFAULT_HEADER = "X-Tenant"
@@ -18,56 +23,105 @@ DEFAULT_TTL = 60  # A link that is removed lives on for this long.
 _LAYOUTS = ("edge", "router")
 _PROTOCOLS = ("http", "grpc", "tcp")
 _SPECIAL_HEADERS = ("connection", "content-length", "transfer-encoding", "cookie", "upgrade", "te")
-# The second is nginx's own limit.
 _MOST_CONNECTIONS = 1_000_000
-_MOST_PER_TENANT = 65_535
+_MOST_PER_TENANT = 65_535  # nginx's own limit.
 _LONGEST_SECONDS = 24 * 86400  # HAProxy's timers go no further.
 _PATH = re.compile(r"/[A-Za-z0-9._~/?=&:@,+-]{0,999}")  # Nothing that any proxy would read as a quote or a variable.
 
 
+def _require_choice(choices: tuple[str, ...], option: str, value: str) -> str:
+    if value not in choices:
+        raise InputError(unknown_choice(option, value, choices))
+    return value
+
+
+def _require_header(option: str, header: str) -> str:
+    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9-]{0,99}", header):
+        raise InputError(f"{option} takes letters, digits and hyphens, such as X-Scope-OrgID, not {quoted(header)}.")
+    if header.lower() in _SPECIAL_HEADERS:
+        raise InputError(f"{option} cannot be {header}, which proxies treat in their own ways; choose another.")
+    return header
+
+
+def _require_path(option: str, path: str) -> str:
+    if not _PATH.fullmatch(path):
+        raise InputError(f"{option} takes a plain path such as /healthz, not {quoted(path)}.")
+    return path
+
+
+_require_seconds = partial(require_count, least=1, most=_LONGEST_SECONDS)
+
+
 @dataclass(frozen=True)
 class Options:
-    """One counts as given when it differs from its default here."""
+    """``formats.py`` says which formats take which of these. The others refuse them."""
 
-    listen: str | None = None
-    header: str | None = None
-    layout: str = "edge"
-    open_other_ports: bool = False
-    protocol: str = "http"
-    fragment: bool = False
-    default: str | None = None
-    health_path: str | None = None
-    resolver: str | None = None
-    timeout: int | None = None
-    max_connections: int | None = None
-    max_per_tenant: int | None = None
-    also: Plan | None = None
-    ttl: int | None = None
+    layout: str = setting(
+        Flag(
+            "edge|router", "A proxy per access point, or one for all tenants.", check=partial(_require_choice, _LAYOUTS)
+        ),
+        default="edge",
+    )
+    fragment: bool = setting(
+        Flag(
+            SWITCH, "Write only the parts that hold the plan, to include in your own configuration.", check=require_flag
+        ),
+        default=False,
+    )
+    protocol: str = setting(
+        Flag("http|grpc|tcp", "What the proxies carry.", check=partial(_require_choice, _PROTOCOLS)), default="http"
+    )
+    listen: str | None = setting(Flag("[IP:]PORT", "Where proxies listen. [default: the address's port, or 8080]"))
+    header: str | None = setting(
+        Flag("NAME", "The router's tenant header, which may be Host. [default: X-Tenant]", check=_require_header)
+    )
+    default: str | None = setting(Flag("NAME", "Tenants that the plan lacks use tenant NAME's shard."))
+    health_path: str | None = setting(
+        Flag("PATH", "Stop using a target that does not answer this with 2xx or 3xx.", check=_require_path)
+    )
+    resolver: str | None = setting(Flag("IP[:PORT]", "The name server for the targets' names."))
+    timeout: int | None = setting(
+        Flag(
+            "SECONDS",
+            "End a request or stream after this much silence. [default: 60]",
+            Section.PROXY_LIMITS,
+            check=_require_seconds,
+        )
+    )
+    max_connections: int | None = setting(
+        Flag(
+            "N",
+            "Connections that a proxy takes at once. [default: 8000]",
+            Section.PROXY_LIMITS,
+            check=partial(require_count, least=1, most=_MOST_CONNECTIONS),
+        )
+    )
+    max_per_tenant: int | None = setting(
+        Flag(
+            "N",
+            "Requests that a router takes at once for one tenant. [default: a fifth of all connections]",
+            Section.PROXY_LIMITS,
+            check=partial(require_count, least=1, most=_MOST_PER_TENANT),
+        )
+    )
+    also: "Plan | None" = setting(
+        Flag("OLD_PLAN", "Have a firewall admit this plan's links too, during a change.", is_deferred=True)
+    )
+    open_other_ports: bool = setting(
+        Flag(SWITCH, "Have a network-policy allow the pod's other ports.", check=lambda _, value: bool(value)),
+        default=False,
+    )
+    ttl: int | None = setting(Flag("SECONDS", "For dns records. [default: 60]", check=_require_seconds))
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
 
 def check_options(options: Options, format: str, taken: Collection[str]) -> None:
-    """Refuse a value that is wrong, and any option but those ``taken`` by the format."""
-    for name, choices in (("layout", _LAYOUTS), ("protocol", _PROTOCOLS)):
-        if getattr(options, name) not in choices:
-            raise InputError(unknown_choice(f"`{name}`", getattr(options, name), choices))
-    given = [field.name for field in fields(options) if getattr(options, field.name) != field.default]
-    refuse_given(f"to `format='{format}'`", **{name: True for name in given if name not in taken})
+    """Refuse any option but those ``taken`` by the format."""
+    refuse_others(options, taken, f"to `format='{format}'`")
     if "layout" in taken:
         _refuse_what_the_proxy_has_no_use_for(options)
-    for name, most in [
-        ("timeout", _LONGEST_SECONDS),
-        ("ttl", _LONGEST_SECONDS),
-        ("max_connections", _MOST_CONNECTIONS),
-        ("max_per_tenant", _MOST_PER_TENANT),
-    ]:
-        if name in given:
-            require_count(f"`{name}`", getattr(options, name), least=1, most=most)
-    if options.also is not None:
-        require_type("`also`", options.also, Plan)
-    if options.header is not None:
-        _check_header(options.header)
-    if options.health_path is not None and not _PATH.fullmatch(options.health_path):
-        raise InputError(f"`health_path` takes a plain path such as /healthz, not {quoted(options.health_path)}.")
 
 
 def connection_limits(options: Options) -> tuple[int, int]:
@@ -95,10 +149,3 @@ def _refuse_what_the_proxy_has_no_use_for(options: Options) -> None:
         refuse_given(
             f"to `protocol='{options.protocol}'`, since the check is plain HTTP", health_path=options.health_path
         )
-
-
-def _check_header(header: str) -> None:
-    if not re.fullmatch(r"[A-Za-z][A-Za-z0-9-]{0,99}", header):
-        raise InputError(f"`header` takes letters, digits and hyphens, such as X-Scope-OrgID, not {quoted(header)}.")
-    if header.lower() in _SPECIAL_HEADERS:
-        raise InputError(f"`header` cannot be {header}, which proxies treat in their own ways; choose another.")

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ringfence.compiled import inlined, kernel
 from ringfence.evaluation.tables.down_table import add_rates, bit_count, fold_rates
+from ringfence.model.arguments import MAX_TARGETS
 from ringfence.model.arrays import Flags, Floats, Indices, Ints, sorted_distinct
 from ringfence.model.assignment import Assignment
-from ringfence.model.columns import MAX_TARGETS
 from ringfence.model.network import Network, quorums_of, tolerances_of
 
 ANY_NUMBER = MAX_TARGETS

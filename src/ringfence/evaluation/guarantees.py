@@ -4,11 +4,12 @@ import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arrays import Floats
-from ringfence.model.assignment import Assignment, HasAssignment, Links
+from ringfence.model.assignment import Assignment, HasAssignment
 from ringfence.model.checks.checker import link_violations
-from ringfence.model.constraints import Constraints, checked_constraints, collateral_caps
+from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.errors import quoted
-from ringfence.model.network import Network
+from ringfence.model.links import Links
+from ringfence.model.network import Network, collateral_caps
 from ringfence.model.results import Evaluation
 
 _ROUNDING = 1e-12

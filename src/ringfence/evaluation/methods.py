@@ -3,33 +3,28 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from ringfence.model.arguments import require_count, require_positive
-from ringfence.model.assignment import Assignment, Links
+from ringfence.model.arguments import require_type
+from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import EXTENDED_MODEL, WHOLE_MODEL, Features, model_features, require_support
-from ringfence.model.errors import InputError, refuse_given, unknown_choice
+from ringfence.model.errors import InputError, unknown_choice
+from ringfence.model.links import Links
 from ringfence.model.network import Network
-from ringfence.model.results import Evaluation
-
-
-class _Options(NamedTuple):
-    order: int | None
-    samples: int | None
-    error: float | None
-    confidence: float | None
-    seed: int | None
+from ringfence.model.results import Evaluation, Plan
+from ringfence.model.settings.fields import picked, refuse_others
+from ringfence.model.settings.method import MethodSettings
 
 
 class _Method(NamedTuple):
     """Each imports its module when it runs, so that only its own kernels load."""
 
-    run: Callable[[Network, Assignment, _Options], Evaluation]
+    run: Callable[[Network, Assignment, MethodSettings], Evaluation]
     supports: Features
     options: tuple[str, ...] = ()
 
 
 def evaluate(
-    network: Network,
-    assignment: Links,
+    network: Network | Plan,
+    assignment: Links | None = None,
     *,
     method: str = "auto",
     order: int | None = None,
@@ -40,58 +35,56 @@ def evaluate(
 ) -> Evaluation:
     """The share of traffic that ``assignment``, target names by access point name, leaves blocked.
 
-    ``auto`` is exact and the fastest. ``truncated`` takes an ``order``, and ``monte-carlo`` a number of
-    ``samples``; either can instead run to an absolute ``error`` in blocking.
+    A plan may stand for both arguments. ``auto`` is exact and the fastest. ``truncated`` takes an ``order``, and
+    ``monte-carlo`` a number of ``samples``; either can instead run to an absolute ``error`` in blocking.
     """
-    check_method(method, order=order, samples=samples, error=error, confidence=confidence, seed=seed)
-    require_support(f"`method='{method}'`", METHODS[method].supports, model_features(network), "`method='auto'`")
-    options = _Options(order, samples, error, confidence, seed)
-    return METHODS[method].run(network, Assignment.of(network, assignment), options)
+    settings = picked(MethodSettings, locals())
+    if isinstance(network, Plan):
+        return evaluate_by(settings, network.network, network.assignment if assignment is None else assignment)
+    require_type("`network`", network, Network)
+    if assignment is None:
+        raise InputError("Give a plan, or a network and its `assignment`.")
+    return evaluate_by(settings, network, assignment)
 
 
-def check_method(method: str, **options: float | None) -> None:
-    if method not in METHODS:
-        raise InputError(unknown_choice("`method`", method, METHODS))
-    refuse_given(
-        f"to `method='{method}'`", **{name: options[name] for name in options if name not in METHODS[method].options}
-    )
-    given = {name: value for name, value in options.items() if value is not None}
-    for name, value in given.items():
-        if name in ("order", "samples", "seed"):
-            require_count(f"`{name}`", value, least=0 if name == "seed" else 1)
-        else:
-            require_positive(f"`{name}`", value)
-            if value >= 1:
-                raise InputError(f"`{name}` must be below 1, not {value}.")
-        if name in ("order", "samples") and "error" in given:
-            raise InputError(f"Give `{name}` or `error`, not both.")
+def evaluate_by(settings: MethodSettings, network: Network, links: Links) -> Evaluation:
+    check_method(settings)
+    method = METHODS[settings.method]
+    require_support(f"`method='{settings.method}'`", method.supports, model_features(network), "`method='auto'`")
+    return method.run(network, Assignment.of(network, links), settings)
 
 
-def _exact(network: Network, links: Assignment, _: _Options) -> Evaluation:
+def check_method(settings: MethodSettings) -> None:
+    if settings.method not in METHODS:
+        raise InputError(unknown_choice("`method`", settings.method, METHODS))
+    refuse_others(settings, ("method", *METHODS[settings.method].options), f"to `method='{settings.method}'`")
+
+
+def _exact(network: Network, links: Assignment, _: MethodSettings) -> Evaluation:
     from ringfence.evaluation.exact import evaluate_exactly
 
     return evaluate_exactly(network, links)
 
 
-def _enumeration(network: Network, links: Assignment, _: _Options) -> Evaluation:
+def _enumeration(network: Network, links: Assignment, _: MethodSettings) -> Evaluation:
     from ringfence.evaluation.paper.enumeration import enumerate_states
 
     return enumerate_states(network, links)
 
 
-def _expansion(network: Network, links: Assignment, _: _Options) -> Evaluation:
+def _expansion(network: Network, links: Assignment, _: MethodSettings) -> Evaluation:
     from ringfence.evaluation.paper.expansion import expand
 
     return expand(network, links)
 
 
-def _truncated(network: Network, links: Assignment, options: _Options) -> Evaluation:
+def _truncated(network: Network, links: Assignment, options: MethodSettings) -> Evaluation:
     from ringfence.evaluation.paper.expansion import expand_truncated
 
     return expand_truncated(network, links, options.order, options.error)
 
 
-def _monte_carlo(network: Network, links: Assignment, options: _Options) -> Evaluation:
+def _monte_carlo(network: Network, links: Assignment, options: MethodSettings) -> Evaluation:
     from ringfence.evaluation.paper.monte_carlo import DEFAULT_CONFIDENCE, DEFAULT_SAMPLES, samples_for, simulate
 
     confidence = options.confidence or DEFAULT_CONFIDENCE

@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from decimal import MIN_EMIN, Decimal, localcontext
 from math import comb
 
-from ringfence.model.arguments import require_count
-from ringfence.model.columns import MAX_TARGETS
+from ringfence.model.arguments import MAX_TARGETS, require_count
 from ringfence.model.errors import InputError
 
 _LARGEST_SHARD = 500

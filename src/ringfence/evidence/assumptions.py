@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ringfence.evidence.gathered import Gathered
-from ringfence.evidence.options import Settings
 from ringfence.evidence.rates import CREDIBILITY
+from ringfence.evidence.settings import Settings
 from ringfence.evidence.sources import EvidenceSource, is_taken
 from ringfence.evidence.times import spelt
 

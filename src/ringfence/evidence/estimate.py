@@ -1,6 +1,5 @@
 """``estimate``: an access points table from an inventory and the evidence about it."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,10 +9,13 @@ from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.names import names_in_evidence
 from ringfence.evidence.option_checks import check_options, warn_of_idle_options
-from ringfence.evidence.options import Options, settings_of
+from ringfence.evidence.options import Options
+from ringfence.evidence.settings import settings_of
 from ringfence.evidence.sources import SOURCES
 from ringfence.files.disk.source import FilePath
-from ringfence.files.hints import Levels, Titles, hinted
+from ringfence.files.reading import Reading, reading_with
+from ringfence.model.settings.fields import picked
+from ringfence.model.settings.hints import Levels, Titles
 
 
 @dataclass(frozen=True)
@@ -53,36 +55,19 @@ def estimate(
     metric_type: str | None = None,
 ) -> Estimate:
     """Turn evidence into probabilities: shares of time spent compromised, or under DoS. See docs/evidence.md."""
-    options = Options(
-        epss=epss,
-        kev=kev,
-        incidents=incidents,
-        cowrie=_paths(cowrie),
-        suricata=_paths(suricata),
-        traffic=traffic,
-        history=history,
-        compromise=compromise,
-        label=label,
-        recovery=recovery,
-        success=success,
-        kev_floor=kev_floor,
-        shared_risk=shared_risk,
-        since=since,
-        until=until,
-        episode_gap=episode_gap,
-        severity=severity,
-        incident_columns=incident_columns,
-        incident_kinds=incident_kinds,
-    )
-    with hinted(columns, levels, metric_type):
-        return _estimate(inventory, options)
+    return estimate_risks(inventory, picked(Options, locals()))
 
 
-def _estimate(inventory: FilePath | None, options: Options) -> Estimate:
-    fleet = Inventory(names_in_evidence(options) if inventory is None else inventory)
+def estimate_risks(inventory: FilePath | None, options: Options) -> Estimate:
+    with reading_with(options.hints) as reading:
+        return _estimate(inventory, options, reading)
+
+
+def _estimate(inventory: FilePath | None, options: Options, reading: Reading) -> Estimate:
+    fleet = Inventory(names_in_evidence(options, reading) if inventory is None else inventory, reading)
     present = [source for source in SOURCES if source.is_present(fleet, options)]
     check_options(options, present)
-    gathered = Gathered(fleet, options, settings_of(options))
+    gathered = Gathered(fleet, options, settings_of(options), reading)
 
     # What is said about risks stays together, ahead of what is said about traffic.
     for source in present:
@@ -99,7 +84,3 @@ def _estimate(inventory: FilePath | None, options: Options) -> Estimate:
     return Estimate(
         columns_of(gathered), tuple(gathered.notes), gathered.tallies, tuple(filter(None, [inventory, *files]))
     )
-
-
-def _paths(one_or_more: FilePath | Sequence[FilePath]) -> tuple[FilePath, ...]:
-    return (one_or_more,) if isinstance(one_or_more, str | os.PathLike) else tuple(one_or_more)

@@ -6,11 +6,13 @@ import numpy as np
 
 from ringfence.evidence.event_counts import KINDS, EventCounts, Lengths
 from ringfence.evidence.inventory import Cell, Inventory
-from ringfence.evidence.options import Options, Settings
+from ringfence.evidence.options import Options
 from ringfence.evidence.rates import Rate, pooled, pooled_amounts, rate_for
+from ringfence.evidence.settings import Settings
 from ringfence.evidence.times import spelt
 from ringfence.evidence.traffic.metrics import Traffic, arrivals_in, read_traffic
-from ringfence.files.history.reader import read_history
+from ringfence.files.history.reader import history_in
+from ringfence.files.reading import Reading
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import warn
 from ringfence.model.history import History
@@ -21,10 +23,11 @@ _SEED = 0  # Fixed, so that the same evidence always gives the same table.
 class Gathered:
     """``rates`` are by kind of risk, and are added up in the end. ``columns`` go into the table as they are."""
 
-    def __init__(self, inventory: Inventory, options: Options, settings: Settings) -> None:
+    def __init__(self, inventory: Inventory, options: Options, settings: Settings, reading: Reading) -> None:
         self.inventory = inventory
         self.options = options
         self.settings = settings
+        self.reading = reading
         self.random = np.random.default_rng(_SEED)
         self.rates: dict[str, list[Rate]] = {kind: [] for kind in KINDS}
         self.columns: dict[str, list[Cell]] = {}
@@ -38,12 +41,12 @@ class Gathered:
     @cached_property
     def traffic(self) -> Traffic:
         assert self.options.traffic is not None
-        return read_traffic(self.options.traffic, self.options.label, self.inventory)
+        return read_traffic(self.options.traffic, self.reading, self.inventory)
 
     @cached_property
     def history(self) -> History:
         assert self.options.history is not None
-        return read_history(self.options.history, label=self.options.label)
+        return history_in(self.options.history, self.reading)
 
     @cached_property
     def arrivals(self) -> Floats:

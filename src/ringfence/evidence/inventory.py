@@ -9,10 +9,12 @@ from pathlib import Path
 
 from ringfence.evidence.times import moments_in
 from ringfence.files.disk.source import STANDARD_INPUT, FilePath
+from ringfence.files.reading import Reading
 from ringfence.files.tables.network import ACCESS_POINT_COLUMNS, in_reading_order
 from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import refuse_totals
-from ringfence.model.columns import MAX_ACCESS_POINTS, Column, Kind
+from ringfence.model.arguments import MAX_ACCESS_POINTS
+from ringfence.model.columns import Column, Kind
 from ringfence.model.errors import quoted, warn
 from ringfence.model.network import AccessPoints
 
@@ -30,10 +32,10 @@ _COLUMNS = Columns(
 class Inventory:
     """``columns`` is all that passes through. Numbers are parsed, since their spelling may not suit the output."""
 
-    def __init__(self, given: FilePath | list[str]) -> None:
+    def __init__(self, given: FilePath | list[str], reading: Reading) -> None:
         """``given`` is a table, or just the names."""
         source = {"name": given} if isinstance(given, list) else given
-        self.table = table = table_of(source, _COLUMNS, "The evidence", most_rows=MAX_ACCESS_POINTS)
+        self.table = table = table_of(source, _COLUMNS, reading, "The evidence", most_rows=MAX_ACCESS_POINTS)
         refuse_totals(table, "name", ["traffic"])
         with table.placing_errors():
             self.names = AccessPoints(table.texts("name"), 0).names

@@ -1,12 +1,17 @@
-"""The options of ``estimate``, as given and with their defaults filled in."""
+"""The options of ``estimate``."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, fields
-from typing import NamedTuple
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING
 
-from ringfence.evidence import times
-from ringfence.files.disk.source import FilePath
 from ringfence.model.arguments import require_count, require_probability
+from ringfence.model.settings.fields import PROBABILITY, Flag, Section, check_fields, given_in, parse_mapping, setting
+from ringfence.model.settings.hints import HISTORY_HELP, Hints
+
+if TYPE_CHECKING:
+    from ringfence.files.disk.source import FilePath
 
 # These are assumptions and not measurements, so an estimate states each one that it rests on.
 DEFAULT_SUCCESS = 0.01  # Scans and logs show attempts, and few of those succeed.
@@ -16,61 +21,66 @@ DEFAULT_RECOVERY = "24h"  # A day to notice a compromise and rebuild.
 DEFAULT_EPISODE_GAP = "30m"  # Longer than a scanner's pauses, and shorter than the time between its visits.
 
 
+def _as_paths(_: str, paths: "FilePath | Sequence[FilePath] | None") -> tuple["FilePath", ...]:
+    return (paths,) if isinstance(paths, str | os.PathLike) else tuple(paths or ())
+
+
+def _chance(help: str, section: Section = Section.SCANS_AND_LOGS) -> Flag:
+    return Flag(PROBABILITY, help, section, check=require_probability)
+
+
+def _logs(help: str) -> Flag:
+    return Flag("FILE", help, Section.SCANS_AND_LOGS, check=_as_paths)
+
+
 @dataclass(frozen=True)
 class Options:
-    """One counts as given when it differs from its default here. Of several that do not apply, the first is named."""
+    """``sources.py`` says which sources take which of these. Of several that do not apply, the first is named."""
 
-    epss: FilePath | None = None
-    kev: FilePath | None = None
-    kev_floor: float | None = None
-    shared_risk: float | None = None
-    since: str | None = None
-    until: str | None = None
-    episode_gap: str | None = None
-    cowrie: tuple[FilePath, ...] = ()
-    suricata: tuple[FilePath, ...] = ()
-    severity: int | None = None
-    incidents: FilePath | None = None
-    incident_columns: Mapping[str, str] | None = None
-    incident_kinds: Mapping[str, str] | None = None
-    traffic: FilePath | None = None
-    history: FilePath | None = None
-    compromise: float | None = None
-    label: str | None = None
-    success: float | None = None
-    recovery: str | None = None
+    epss: "FilePath | None" = setting(Flag("FILE", "EPSS scores, plain or gzipped.", Section.SCANS_AND_LOGS))
+    kev: "FilePath | None" = setting(Flag("FILE", "CISA's KEV catalogue, in JSON or CSV.", Section.SCANS_AND_LOGS))
+    kev_floor: float | None = setting(_chance("Least score of a CVE in KEV. [default: 0.9]"))
+    shared_risk: float | None = setting(_chance("Part of a shared scan's risk to put in a group."))
+    since: str | None = setting(Flag("DATE", "Start of the observation period. [default: the first event]"))
+    until: str | None = setting(Flag("DATE", "Its end. [default: the last event]"))
+    episode_gap: str | None = setting(
+        Flag("TIME", "A source's events that are closer than this count as one. [default: 30m]", Section.SCANS_AND_LOGS)
+    )
+    cowrie: tuple["FilePath", ...] = setting(_logs("A Cowrie JSON log; repeat for more."), default=())
+    suricata: tuple["FilePath", ...] = setting(_logs("A Suricata EVE log; repeat for more."), default=())
+    severity: int | None = setting(
+        Flag(
+            "N",
+            "Mildest Suricata severity to count; 1 is gravest. [default: 2]",
+            Section.SCANS_AND_LOGS,
+            check=partial(require_count, least=1),
+        )
+    )
+    incidents: "FilePath | None" = setting(
+        Flag("FILE", "A table of incidents or of counts, or a Prometheus range of ALERTS.")
+    )
+    incident_columns: Mapping[str, str] | None = setting(
+        Flag("name=host,...", "The incident table's own titles.", Section.READING, parse=parse_mapping)
+    )
+    incident_kinds: Mapping[str, str] | None = setting(
+        Flag(
+            "outage=dos,...",
+            "Its own kinds, as compromise, dos or ignore; * is any other.",
+            Section.READING,
+            parse=parse_mapping,
+        )
+    )
+    traffic: "FilePath | None" = setting(Flag("FILE", "A saved Prometheus reply, or Grafana's CSV."))
+    history: "FilePath | None" = setting(Flag("FILE", HISTORY_HELP))
+    compromise: float | None = setting(_chance("With --history: the fleet's mean risk.", Section.COMMON))
+    success: float | None = setting(_chance("Chance that an attempt succeeds. [default: 0.01]"))
+    recovery: str | None = setting(Flag("TIME", "Mean time to recover. [default: 24h]"))
+    hints: Hints = field(default_factory=Hints)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
 
     def given(self) -> list[str]:
-        return [field.name for field in fields(self) if getattr(self, field.name) != field.default]
-
-
-class Settings(NamedTuple):
-    """The values in force for the options that have a default. Durations are in seconds."""
-
-    success: float
-    kev_floor: float
-    severity: int
-    window: times.Window
-    episode_gap: float
-    recovery: float
-
-
-def settings_of(options: Options) -> Settings:
-    success = DEFAULT_SUCCESS if options.success is None else options.success
-    kev_floor = DEFAULT_KEV_FLOOR if options.kev_floor is None else options.kev_floor
-    severity = DEFAULT_SEVERITY if options.severity is None else options.severity
-    episode_gap = DEFAULT_EPISODE_GAP if options.episode_gap is None else options.episode_gap
-    recovery = DEFAULT_RECOVERY if options.recovery is None else options.recovery
-    require_probability("`success`", success)
-    require_probability("`kev_floor`", kev_floor)
-    if options.shared_risk is not None:
-        require_probability("`shared_risk`", options.shared_risk)
-    require_count("`severity`", severity, least=1)
-    return Settings(
-        success=success,
-        kev_floor=kev_floor,
-        severity=severity,
-        window=times.window(options.since, options.until),
-        episode_gap=times.duration("`episode_gap`", episode_gap),
-        recovery=times.duration("`recovery`", recovery),
-    )
+        """Those that some source must take. The readers refuse the other hints if they have no use for them."""
+        names = [name for name in given_in(self) if name != "hints"]
+        return names if self.hints.label is None else [*names, "label"]

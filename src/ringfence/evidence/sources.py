@@ -36,7 +36,7 @@ def _add_scans(gathered: Gathered) -> None:
     inventory = gathered.inventory
     options = gathered.options
     settings = gathered.settings
-    scans = scan_evidence(inventory, options.epss, options.kev, settings.kev_floor, gathered.random)
+    scans = scan_evidence(inventory, options.epss, options.kev, settings.kev_floor, gathered.random, gathered.reading)
     if scans is None:
         return
     gathered.columns["unscored"] = list(scans.unscored)
@@ -50,9 +50,9 @@ def _add_incidents(gathered: Gathered) -> None:
     options = gathered.options
     assert options.incidents is not None
     position = {name: row for row, name in enumerate(gathered.inventory.names)}
-    found = read_list(options.incidents, options.incident_columns or {}, options.label, position)
+    found = read_list(options.incidents, options.incident_columns or {}, gathered.reading, position)
     if not found.has_labels and options.traffic is None and options.history is None:
-        refuse_given("to a table of incidents", label=options.label)
+        refuse_given("to a table of incidents", label=options.hints.label)
     events = count_incidents(found, position, options.incident_kinds or {}, gathered.arrivals, gathered.settings)
     gathered.add_events("incidents", events, success=1.0)  # An incident is an attempt that did succeed.
 

@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import TypeVar
 
-import numpy as np
-
 from ringfence.model.errors import InputError, quoted
 
 _Wanted = TypeVar("_Wanted")
+
+MAX_ACCESS_POINTS = 10_000_000
+MAX_TARGETS = 100_000
 
 
 def require_probability(option: str, value: object) -> float:
@@ -43,7 +44,8 @@ def require_finite(option: str, value: object) -> float:
 
 def require_flag(option: str, value: object) -> bool:
     """1, 0 and None pass too. Text does not, since "no" would count as true."""
-    if value is None or (isinstance(value, Real | np.bool_) and value in (0, 1)):
+    is_number = isinstance(value, Real) or _is_numpy_scalar(value)
+    if value is None or (is_number and value in (0, 1)):
         return bool(value)
     raise InputError(f"{option} must be True or False, not {described(value)}.")
 
@@ -65,7 +67,7 @@ def described(value: object) -> str:
 
 def is_list_like(value: object) -> bool:
     """Whether ``value`` holds several items. A string would be read letter by letter, so it does not count."""
-    is_one_value = isinstance(value, str | bytes | bytearray) or (isinstance(value, np.ndarray) and value.ndim == 0)
+    is_one_value = isinstance(value, str | bytes | bytearray) or _is_numpy_scalar(value)
     return isinstance(value, Iterable) and not is_one_value
 
 
@@ -73,6 +75,11 @@ def is_data_frame(value: object) -> bool:
     """Told by shape, so that no data frame library need be installed."""
     # Asking the type keeps out a pandas Series, which offers its index's labels as attributes.
     return hasattr(type(value), "__getitem__") and "columns" in {*dir(type(value)), *getattr(value, "__dict__", ())}
+
+
+def _is_numpy_scalar(value: object) -> bool:
+    """Told by shape, so that the command line can declare its flags without loading NumPy."""
+    return getattr(value, "shape", None) == ()
 
 
 def _as_float(value: object) -> float:

@@ -1,24 +1,20 @@
 """Which targets each access point has."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain
-from numbers import Integral
-from typing import Any, Protocol, Self
+from typing import Protocol, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringfence.model.arguments import described, is_data_frame, is_list_like, require_type
+from ringfence.model.arguments import require_type
 from ringfence.model.arrays import Flags, Floats, Indices, Ints, ReadOnlyArrays, frozen, offsets_of, sorted_distinct
-from ringfence.model.errors import InputError, quoted, unknown_name
+from ringfence.model.errors import InputError, unknown_name
+from ringfence.model.links import Links, checked_links, without_plan
 from ringfence.model.network import Network
 
 MAX_LINKS = 100_000_000
-
-Links = Mapping[str, Iterable[str]]
-"""Target names by access point name."""
 
 
 class HasAssignment(Protocol):
@@ -59,7 +55,7 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
         require_type("`network`", network, Network)
         access_points = network.access_points
         targets = network.targets
-        links = _without_plan(links)
+        links = without_plan(links)
         if isinstance(links, cls) and (links._access_points.names, links._targets.names) == (
             access_points.names,
             targets.names,
@@ -151,52 +147,6 @@ def link_loads(assignment: Assignment) -> Floats:
         traffic = network.period_traffic[owners, busiest_period[members]]
     loads: Floats = traffic / assignment.sizes[owners] / network.targets.share[members]
     return loads
-
-
-def checked_links(option: str, links: object) -> Links:
-    """What a caller gave as links, with every name a string. It may be the very same object."""
-    links = _without_plan(links)
-    if isinstance(links, Assignment):
-        return links.to_dict()
-    if is_data_frame(links):
-        raise InputError(f"{option} is a table; turn it into links with read_links first.")
-    if not hasattr(links, "items"):
-        raise InputError(
-            f"{option} must be a plan, or a mapping from each access point's name to its targets' names, "
-            f"not {described(links)}."
-        )
-    if isinstance(links, dict) and _is_plain(links):
-        return links
-    checked: dict[str, list[str]] = {}
-    for owner, shard in links.items():
-        name = _name_in(option, owner)
-        if not is_list_like(shard):
-            found = "one string" if isinstance(shard, str) else described(shard)
-            raise InputError(f"The targets of {quoted(name)} must be a list of names, not {found}.")
-        checked.setdefault(name, []).extend(_name_in(option, target) for target in shard)
-    return checked
-
-
-def _without_plan(links: Any) -> Any:
-    # Plans are built on this module, so one is told by what it holds.
-    assignment = getattr(links, "assignment", None)
-    return assignment if isinstance(assignment, Assignment) else links
-
-
-def _is_plain(links: dict[Any, Any]) -> bool:
-    """Lists of strings by string, told without a Python loop over a million rows."""
-    if not set(map(type, links.values())) <= {list, tuple}:
-        return False
-    return set(map(type, chain(links, chain.from_iterable(links.values())))) <= {str}
-
-
-def _name_in(option: str, name: object) -> str:
-    """A whole number stands for its digits, as it does in a table."""
-    if isinstance(name, str):
-        return name
-    if isinstance(name, Integral) and not isinstance(name, bool):
-        return str(name)
-    raise InputError(f"The names in {option} must be strings, not {described(name)}.")
 
 
 def _row_numbers(option: str, values: ArrayLike, count: int) -> Ints:

@@ -16,10 +16,8 @@ import numpy as np
 from ringfence.model.arrays import Floats, Ints
 
 if TYPE_CHECKING:
-    from ringfence.model.network import AccessPoints, Targets
+    from _typeshed import DataclassInstance
 
-MAX_ACCESS_POINTS = 10_000_000
-MAX_TARGETS = 100_000
 UNSET = -1
 """In a ``Limit`` or ``Ceiling`` column: this row states no limit."""
 
@@ -66,7 +64,7 @@ class Column(NamedTuple):
     default: float | str | None
 
 
-def columns_of(table: "type[AccessPoints | Targets]") -> tuple[Column, ...]:
+def columns_of(table: "type[DataclassInstance]") -> tuple[Column, ...]:
     return _declared(table.__init__, fields(table))
 
 
@@ -84,12 +82,12 @@ def _declared(constructor: Callable[..., None], declared: tuple[Field[Any], ...]
     return tuple(columns)
 
 
-def values_of(rows: "AccessPoints | Targets") -> dict[str, Any]:
+def values_of(rows: "DataclassInstance") -> dict[str, Any]:
     """Every column, as the constructor takes them."""
     return {column.field: getattr(rows, column.field) for column in columns_of(type(rows))}
 
 
-def columns_in_use(rows: "AccessPoints | Targets") -> frozenset[str]:
+def columns_in_use(rows: "DataclassInstance") -> frozenset[str]:
     """The optional columns in which some row differs from the default."""
     return frozenset(
         column.field

@@ -8,25 +8,22 @@ from typing import Annotated
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringfence.model.arguments import described, require_count, require_probability, require_type
-from ringfence.model.arrays import Floats, Indices, Ints, ReadOnlyArrays, frozen, shares_of
-from ringfence.model.columns import (
+from ringfence.model.arguments import (
     MAX_ACCESS_POINTS,
     MAX_TARGETS,
-    UNSET,
-    Amount,
-    Ceiling,
-    Label,
-    Limit,
-    Names,
-    Probability,
-    Text,
-    Titled,
-    columns_of,
+    described,
+    require_count,
+    require_probability,
+    require_type,
 )
+from ringfence.model.arrays import Floats, Indices, Ints, ReadOnlyArrays, frozen, shares_of
+from ringfence.model.columns import UNSET, Amount, Ceiling, Label, Limit, Names, Probability, Text, Titled, columns_of
+from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, listed, quoted
 from ringfence.model.history import History, rows_for
 from ringfence.model.rows import checked_columns, refuse_rows
+from ringfence.model.settings.assumptions import Assumptions
+from ringfence.model.settings.fields import given_in
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -257,6 +254,25 @@ def require_every_zone(option: str, targets: Targets) -> None:
             f"{option} needs a zone for every target, and {listed(lacking)} have none; give `targets` a table "
             "with a zone column."
         )
+
+
+def require_zones(network: Network, constraints: Constraints) -> None:
+    if constraints.spread_zones:
+        require_every_zone("`spread_zones`", network.targets)
+
+
+def collateral_caps(network: Network, constraints: Constraints) -> Floats:
+    """The most collateral that each row may have. 1 is no limit."""
+    own = network.access_points.max_collateral
+    usual = constraints.max_collateral
+    return np.where(own == UNSET, 1.0 if usual is None else usual, own)
+
+
+def network_of(
+    rows: AccessPoints, targets: Targets, assumptions: Assumptions, history: History | None = None
+) -> Network:
+    zone_failure = assumptions.zone_failure or 0.0
+    return Network(rows, targets, zone_failure, history=history, **given_in(assumptions.outage_rule))
 
 
 def _tolerance(option: str, value: object) -> int | None:

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ringfence.model.arguments import described, is_data_frame, is_list_like
+from ringfence.model.arguments import MAX_TARGETS, described, is_data_frame, is_list_like
 from ringfence.model.arrays import Flags, Floats, Ints, first_true, frozen
-from ringfence.model.columns import MAX_TARGETS, UNSET, Column, Kind
+from ringfence.model.columns import UNSET, Column, Kind
 from ringfence.model.errors import CellError, InputError, quoted
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ringfence.model.arguments import MAX_TARGETS
 from ringfence.model.checks.features import inputs_of
-from ringfence.model.columns import MAX_TARGETS
 from ringfence.model.errors import counted
 from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.model.results import Plan, Result

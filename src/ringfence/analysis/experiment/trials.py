@@ -8,7 +8,8 @@ import numpy as np
 
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
-from ringfence.search.planner import plan
+from ringfence.model.settings.search import SearchSettings
+from ringfence.search.planner import find_plan
 
 SIZES = {"small": (10, 3), "large": (100, 10)}
 MEAN_RISK = {"low": 0.01, "high": 0.04}
@@ -98,9 +99,7 @@ def network_of(trial: Trial) -> Network:
 
 def run_trial(trial: Trial) -> Outcome:
     network = network_of(trial)
-    result = plan(
-        network,
-        Constraints(allow_unassigned=True),
+    search = SearchSettings(
         algorithm=trial.algorithm,
         method=trial.method,
         samples=trial.effort if trial.method == "monte-carlo" else None,
@@ -108,6 +107,7 @@ def run_trial(trial: Trial) -> Outcome:
         seed=1000 * trial.seed + trial.problem,
         threads=1,
     )
+    result = find_plan(network, Constraints(allow_unassigned=True), search)
     sizes = result.assignment.sizes
     risk = network.access_points.compromise
     return Outcome(

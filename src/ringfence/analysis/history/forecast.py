@@ -1,4 +1,4 @@
-"""``forecast``: from a history to the network to plan for."""
+"""From a history to the network to plan for."""
 
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.analysis.history.extrapolation import SHORTEST_TEST, Mix, extrapolate
-from ringfence.files.disk.source import FilePath
-from ringfence.files.formats.frames import Frame
-from ringfence.files.tables.network import Roster, read_roster, read_targets
-from ringfence.model.arguments import require_probability, require_type
+from ringfence.files.tables.network import Roster
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
 from ringfence.model.history import History, rows_for
-from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Network, Targets, network_of
+from ringfence.model.settings.assumptions import Assumptions
 
 _SATURATED = 0.5  # With incidents in more of the tenants' periods than this, only their number tells tenants apart.
 
@@ -40,33 +38,21 @@ class Figures(NamedTuple):
     risk_notes: list[str]
 
 
-def forecast(
-    history: History,
-    targets: int | Targets | FilePath | Frame,
-    access_points: AccessPoints | FilePath | Frame | None = None,
-    *,
-    compromise: float | None = None,
-    zone_failure: float = 0.0,
-) -> Forecast:
-    """Forecast each tenant's traffic, and its risk if there are incidents. ``compromise`` is then the mean risk.
-
-    ``access_points`` says who is planned for, and gives any other columns. Its own risks are kept.
-    """
-    require_type("`history`", history, History)
-    roster = roster_of(history.names) if access_points is None else read_roster(access_points)
+def forecast_from(history: History, roster: Roster | None, targets: Targets, assumptions: Assumptions) -> Forecast:
+    """Warns of any part of the history that is not used. Without a ``roster``, all of its tenants are planned for."""
+    roster = roster or roster_of(history.names)
     warn_of_strangers(history, roster.rows.names)
     if history.incidents is not None and roster.has_risk.all():
         warn("The history's incidents are not used, since the compromise column gives every risk.")
-    return forecast_for(roster, history, read_targets(targets), compromise, zone_failure)
+    return forecast_for(roster, history, targets, assumptions)
 
 
 def roster_of(names: tuple[str, ...]) -> Roster:
     return Roster(AccessPoints(names, 0.0), np.zeros(len(names), np.bool_))
 
 
-def forecast_for(
-    roster: Roster, history: History, targets: Targets, compromise: float | None, zone_failure: float
-) -> Forecast:
+def forecast_for(roster: Roster, history: History, targets: Targets, assumptions: Assumptions) -> Forecast:
+    compromise = assumptions.compromise
     require_risks(roster, compromise)
     rows = roster.rows
     lacks_risk = ~roster.has_risk
@@ -79,19 +65,17 @@ def forecast_for(
             risks[lacks_risk] = scaled_risks(figures.relative_risk[lacks_risk], compromise)
             notes = notes + figures.risk_notes
     traffic = history.traffic if rows.names == history.names else rows_for(history, history.traffic, rows.names)
-    network = Network(
+    network = network_of(
         replace(rows, compromise=risks, traffic=figures.traffic),
         targets,
-        zone_failure,
-        history=History(rows.names, history.periods, traffic),
+        assumptions,
+        History(rows.names, history.periods, traffic),
     )
     return Forecast(network, tuple(notes), figures.newcomers)
 
 
 def require_risks(roster: Roster, compromise: float | None) -> None:
-    if compromise is not None:
-        require_probability("`compromise`", compromise)
-    elif (row := first_true(~roster.has_risk)) is not None:
+    if compromise is None and (row := first_true(~roster.has_risk)) is not None:
         raise InputError(
             f"A history does not say how likely {quoted(roster.rows.names[row])} is to be compromised. Give the "
             "fleet's mean risk with `compromise`, such as 0.001."

@@ -1,13 +1,24 @@
 """Reading a command's network: from a table of access points, from a history, or from both."""
 
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from ringfence.cli.options.outage_options import OutageOptions
 from ringfence.model.errors import InputError, refuse_given
+from ringfence.model.settings.assumptions import Assumptions
+from ringfence.model.settings.hints import Hints
 
 if TYPE_CHECKING:
     from ringfence.analysis.history.forecast import Forecast
+    from ringfence.files.reading import Reading
     from ringfence.model.network import Network
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    """What every command that reads tables takes."""
+
+    assumptions: Assumptions
+    hints: Hints
 
 
 class Inputs(NamedTuple):
@@ -16,26 +27,22 @@ class Inputs(NamedTuple):
 
 
 def read_inputs(
-    access_points: str | None,
-    targets: int | str,
-    history: str | None,
-    label: str | None,
-    compromise: float | None,
-    zone_failure: float | None,
-    outage_rule: OutageOptions,
+    access_points: str | None, targets: int | str, history: str | None, assumptions: Assumptions, reading: "Reading"
 ) -> Inputs:
-    if history is None:
-        from ringfence.files.tables.network import read_network
+    from ringfence.files.tables.network import read_access_points, read_roster, read_targets
+    from ringfence.model.network import network_of
 
-        refuse_given("without --history", label=label)
+    if history is None:
+        refuse_given("without --history", label=reading.hints.label)
         if access_points is None:
             raise InputError("Give a table of access points, or --history, or both.")
-        network = read_network(access_points, targets, compromise=compromise, zone_failure=zone_failure or 0.0)
-        return Inputs(outage_rule.applied_to(network))
+        rows = read_access_points(access_points, assumptions.compromise, reading)
+        return Inputs(network_of(rows, read_targets(targets, reading), assumptions))
 
-    from ringfence.analysis.history.forecast import forecast
-    from ringfence.files.history.reader import read_history
+    from ringfence.analysis.history.forecast import forecast_from
+    from ringfence.files.history.reader import history_in
 
-    past = read_history(history, label=label)
-    expected = forecast(past, targets, access_points, compromise=compromise, zone_failure=zone_failure or 0.0)
-    return Inputs(outage_rule.applied_to(expected.network), expected)
+    past = history_in(history, reading)
+    roster = None if access_points is None else read_roster(access_points, reading)
+    expected = forecast_from(past, roster, read_targets(targets, reading), assumptions)
+    return Inputs(expected.network, expected)

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Container
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
@@ -15,6 +16,15 @@ DOWN_HELP = "Targets that are down: names, or a file of them, or a saved Prometh
 Down = Annotated[list[str], Option(metavar="T1,T2|FILE", help=DOWN_HELP)]
 Compromised = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are compromised.")]
 Cleared = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are known to be healthy.")]
+
+
+@dataclass(frozen=True)
+class Incident:
+    """What is known during one."""
+
+    down: Down
+    compromised: Compromised = None
+    cleared: Cleared = None
 
 
 def split(values: list[str] | None, known: Container[str]) -> list[str]:

@@ -10,7 +10,7 @@ import numpy as np
 from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
 from ringfence.evidence.incidents.lists import IncidentList
 from ringfence.evidence.logs.episodes import Episodes
-from ringfence.evidence.options import Settings
+from ringfence.evidence.settings import Settings
 from ringfence.evidence.times import Window, share_since, spelt
 from ringfence.files.cells.times import LATEST
 from ringfence.files.tables.links import names_in

@@ -13,6 +13,7 @@ from ringfence.files.formats.json_text import opening_of
 from ringfence.files.formats.records import is_records
 from ringfence.files.prometheus.reply import METRIC_NAME, is_prometheus
 from ringfence.files.prometheus.series import Series, increases, label_naming, names_counter, read_series, tenant_label
+from ringfence.files.reading import Reading
 from ringfence.files.tables.header import MissingColumnError
 from ringfence.files.tables.table import Columns, Table, read_table
 from ringfence.files.tables.totals import refuse_totals
@@ -44,7 +45,7 @@ class IncidentList(NamedTuple):
     has_labels: bool = False
 
 
-def read_list(path: FilePath, columns: Mapping[str, str], label: str | None, names: Collection[str]) -> IncidentList:
+def read_list(path: FilePath, columns: Mapping[str, str], reading: Reading, names: Collection[str]) -> IncidentList:
     """``columns`` has the list's title for each of our fields. ``names`` help to find the ``label`` of a series."""
     for field in columns:
         if field not in FIELDS:
@@ -52,22 +53,22 @@ def read_list(path: FilePath, columns: Mapping[str, str], label: str | None, nam
     source = read_unzipped(path)
     if is_prometheus(source.data):
         refuse_given("to a Prometheus reply, which takes `label`", incident_columns=columns or None)
-        return _from_series(source, label, names)
+        return _from_series(source, reading, names)
     is_statuspage = is_records(source.data) and all(key in opening_of(source.data) for key in (b'"page"', b'"impact"'))
-    return _from_table(source, {**_STATUSPAGE, **columns} if is_statuspage else columns)
+    return _from_table(source, {**_STATUSPAGE, **columns} if is_statuspage else columns, reading)
 
 
-def _from_table(source: Source, columns: Mapping[str, str]) -> IncidentList:
+def _from_table(source: Source, columns: Mapping[str, str], reading: Reading) -> IncidentList:
     title = {field: columns.get(field, field) for field in FIELDS}
     required = [title[field] for field in FIELDS if field == "name" or field in columns]
     aliases = {field: others for field, others in _ALIASES.items() if field not in columns}
     advice = "Name its columns with `incident_columns`, as in name=host,start=opened."
     try:
         table = read_table(
-            source, Columns(required, [each for each in title.values() if each not in required], aliases)
+            source, Columns(required, [each for each in title.values() if each not in required], aliases), reading
         )
     except MissingColumnError as error:
-        raise InputError(f"{str(error).partition(' Or name it')[0]} {advice}") from None
+        raise InputError(f"{error.problem} {advice}") from None
     if title["start"] not in table and title["count"] not in table:
         raise InputError(f"{table.label} has no column 'start', nor 'count' for a table of counts. {advice}")
 
@@ -96,11 +97,15 @@ def _counts(table: Table, title: Mapping[str, str]) -> Floats | None:
     return counts
 
 
-def _from_series(source: Source, label: str | None, names: Collection[str]) -> IncidentList:
+def _from_series(source: Source, reading: Reading, names: Collection[str]) -> IncidentList:
     """In a range, each sample above 0 is a step spent in an incident. A vector holds counts."""
     series = [each for each in read_series(source) if each.labels.get("alertstate") != "pending"]
     own_labels = [{name: value for name, value in each.labels.items() if name not in _ABOUT_ALERTS} for each in series]
-    label = tenant_label(source.label, own_labels, label or label_naming(series, names)) if series else ""
+    label = (
+        tenant_label(source.label, own_labels, reading.hints.label or label_naming(series, names), reading)
+        if series
+        else ""
+    )
     if not all(each.is_range for each in series):
         if any(each.labels.get(METRIC_NAME) == "ALERTS" for each in series):
             raise InputError(f"{source.label} has the alerts of one moment; save a range from /api/v1/query_range.")

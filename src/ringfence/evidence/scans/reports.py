@@ -10,6 +10,7 @@ from ringfence.files.disk.source import FilePath
 from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.json_text import is_json_object
 from ringfence.files.formats.tool_json import decoded
+from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
@@ -222,10 +223,10 @@ def _resolved(findings: list[list[str]]) -> set[str]:
     return {flaw for names in findings for flaw in cves_of.get(names[0].upper()) or [names[0].upper()]}
 
 
-def read_epss(path: FilePath) -> tuple[dict[str, float], str]:
+def read_epss(path: FilePath, reading: Reading) -> tuple[dict[str, float], str]:
     """Scores by CVE, and their date if the file gives one."""
     source = read_unzipped(path)
-    table = read_table(source, Columns(["cve", "epss"]))
+    table = read_table(source, Columns(["cve", "epss"]), reading)
     _require_cves(table.texts("cve"), source.label)
     total = re.search(rb'"total":\s*(\d{1,9})', source.data[:_EPSS_COMMENT_BYTES])
     if total and int(total[1]) > len(table):
@@ -235,12 +236,12 @@ def read_epss(path: FilePath) -> tuple[dict[str, float], str]:
     return scores, date[1].decode() if date else ""
 
 
-def read_kev(path: FilePath) -> set[str]:
+def read_kev(path: FilePath, reading: Reading) -> set[str]:
     source = read_unzipped(path)
     if is_json_object(source.data):
         names = [entry.cve for entry in decoded(source, _Catalogue, "the KEV catalogue").vulnerabilities]
     else:
-        names = read_table(source, Columns(["cveID"])).texts("cveID")
+        names = read_table(source, Columns(["cveID"]), reading).texts("cveID")
     _require_cves(names, source.label)
     return set(map(str.upper, names))
 

@@ -12,6 +12,7 @@ from ringfence.evidence.rates import DRAWS, Rate
 from ringfence.evidence.scans.reports import Findings, read_epss, read_kev, read_scan
 from ringfence.files.cells.times import DAY
 from ringfence.files.disk.source import FilePath
+from ringfence.files.reading import Reading
 from ringfence.model.errors import InputError, counted, listed, warn
 
 EPSS_HORIZON = 30 * DAY
@@ -38,11 +39,16 @@ class _Scored(NamedTuple):
 
 
 def scan_evidence(
-    inventory: Inventory, epss: FilePath | None, kev: FilePath | None, kev_floor: float, random: np.random.Generator
+    inventory: Inventory,
+    epss: FilePath | None,
+    kev: FilePath | None,
+    kev_floor: float,
+    random: np.random.Generator,
+    reading: Reading,
 ) -> ScanEvidence | None:
     """None if no scan looked for vulnerabilities."""
-    scores, date = read_epss(epss) if epss is not None else ({}, "")
-    exploited = read_kev(kev) if kev is not None else set()
+    scores, date = read_epss(epss, reading) if epss is not None else ({}, "")
+    exploited = read_kev(kev, reading) if kev is not None else set()
     rows_of = defaultdict(list)
     for row, path in enumerate(inventory.scans):
         if path is not None:

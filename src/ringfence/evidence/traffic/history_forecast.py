@@ -5,7 +5,6 @@ import numpy as np
 from ringfence.analysis.history.forecast import figures_for, scaled_risks, warn_of_strangers
 from ringfence.evidence.event_counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
-from ringfence.model.arguments import require_probability
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, refuse_given, warn
 from ringfence.model.history import History, rows_for
@@ -39,7 +38,7 @@ def add_forecast(gathered: Gathered) -> None:
 
 def _mean_risk(gathered: Gathered, history: History) -> float | None:
     if gathered.options.compromise is not None:
-        return require_probability("`compromise`", gathered.options.compromise)
+        return gathered.options.compromise
     if history.incidents is None:
         return None
     share = float((rows_for(history, history.incidents, gathered.inventory.names) > 0).mean())

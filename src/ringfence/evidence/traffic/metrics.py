@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from ringfence.files.prometheus.series import (
     warn_of_doubts,
     with_counters_marked,
 )
+from ringfence.files.reading import Reading
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, listed, quoted, warn
 from ringfence.model.history import History, rows_for
@@ -58,18 +60,19 @@ class _Measured(NamedTuple):
     arrival: float | None = None
 
 
-def labelled_series(path: FilePath, label: str | None, names: Collection[str] = ()) -> tuple[list[Series], str]:
+def labelled_series(path: FilePath, reading: Reading, names: Collection[str] = ()) -> tuple[list[Series], str]:
     """The series, and the label that names their rows. Of several labels, the one that has ``names`` is taken."""
+    label = reading.hints.label
     source = read_unzipped(path)
     with bulk_reading(source.label):
         if is_prometheus(source.data) or (is_json_object(source.data) and not is_records(source.data)):
-            series = with_counters_marked(source.label, read_series(source))
+            series = with_counters_marked(source.label, read_series(source), reading)
             label = label or label_naming(series, names)
-            return series, tenant_label(source.label, [each.labels for each in series], label)
+            return series, tenant_label(source.label, [each.labels for each in series], label, reading)
         if label is not None and b"{" not in opening_of(source.data).partition(b"\n")[0]:
             warn(f"{source.label} is a table that names its tenants, so `label` was not needed.")
-            label = None
-        history = history_in(source, label)
+            reading = replace(reading, hints=replace(reading.hints, label=None))
+        history = history_in(source, reading)
     if history.incidents is not None:
         warn(f"{source.label}: its incidents were not used; to use them, give it as `history`.")
     moments = _moments_of(history)
@@ -94,10 +97,10 @@ def arrivals_in(history: History, names: Sequence[str]) -> Floats:
     return np.where(first > 0, _moments_of(history)[first], 0.0)
 
 
-def read_traffic(path: FilePath, label: str | None, inventory: Inventory) -> Traffic:
+def read_traffic(path: FilePath, reading: Reading, inventory: Inventory) -> Traffic:
     """Each row's traffic, and notes. A series belongs to the row whose name, or else address, its ``label`` has."""
     file = name_of(path)
-    series, label = labelled_series(path, label, set(inventory.names))
+    series, label = labelled_series(path, reading, set(inventory.names))
     row_of = _matcher(inventory, file)
     whole = _range_of(series)
     by_row = defaultdict[int, list[Series]](list)

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_ori
 
 import msgspec
 
-from ringfence.model.columns import MAX_TARGETS
+from ringfence.model.arguments import MAX_TARGETS
 from ringfence.model.errors import InputError, quoted
 
 Number = Annotated[float, msgspec.Meta(ge=-sys.float_info.max, le=sys.float_info.max)]

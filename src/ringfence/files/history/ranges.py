@@ -11,19 +11,20 @@ from ringfence.files.prometheus.series import (
     warn_of_doubts,
     with_counters_marked,
 )
+from ringfence.files.reading import Reading
 from ringfence.model.errors import InputError, quoted, warn
 from ringfence.model.history import History, require_history_size
 
 _ADVICE = "save the reply of one query to /api/v1/query_range, with a start, an end and a step"
 
 
-def range_history(file: str, series: list[Series], label: str | None) -> History:
+def range_history(file: str, series: list[Series], reading: Reading) -> History:
     if not all(each.is_range for each in series):
         raise InputError(f"{file} is an instant vector, which has only one moment; {_ADVICE}.")
     if not any(len(each.moments) for each in series):
         raise InputError(f"{file} has no samples; check the query and its range.")
-    label = tenant_label(file, [each.labels for each in series], label)
-    series = with_counters_marked(file, _named(file, series, label))
+    label = tenant_label(file, [each.labels for each in series], reading.hints.label, reading)
+    series = with_counters_marked(file, _named(file, series, label), reading)
     warn_of_doubts(file, series)
 
     distinct = {id(each.moments): each.moments for each in series}

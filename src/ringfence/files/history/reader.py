@@ -11,19 +11,20 @@ from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.frames import Frame
 from ringfence.files.formats.json_text import is_json_object
 from ringfence.files.formats.records import is_records
-from ringfence.files.hints import Titles, hinted
 from ringfence.files.history.long import long_history
 from ringfence.files.history.ranges import range_history
 from ringfence.files.history.wide import wide_history
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.prometheus.series import read_series
+from ringfence.files.reading import Reading, reading_with
 from ringfence.files.tables.header import Columns, is_misspelt
 from ringfence.files.tables.table import Table, table_parts
 from ringfence.files.tables.totals import TOLERANCE, named_like_totals
-from ringfence.model.arguments import described
 from ringfence.model.checks.spelling import first_lookalikes
 from ringfence.model.errors import InputError, quoted, refuse_given, warn
 from ringfence.model.history import History
+from ringfence.model.settings.fields import picked
+from ringfence.model.settings.hints import Hints, Titles
 
 _ARGUMENT = "`history`"
 _ALIASES = {
@@ -47,7 +48,7 @@ class _LongOrWide(Columns):
             is_misspelt(title, meant) for title in suspects for meant in _LONG_TITLES
         ):
             return self
-        return _WIDE.with_hints()
+        return _WIDE.with_hints(self.hints)
 
 
 _COLUMNS = _LongOrWide(["name", "period", "traffic"], ["incidents"], _ALIASES, any_unit=["period", "traffic"])
@@ -61,22 +62,20 @@ def read_history(
     ``label`` is the Prometheus label that names the tenant, needed only if there are several that could.
     ``metric_type`` is ``counter`` or ``gauge``, where the values should not decide. ``columns`` has your titles.
     """
-    with hinted(columns, metric_type=metric_type):
-        return history_in(path, label)
+    with reading_with(picked(Hints, locals())) as reading:
+        return history_in(path, reading)
 
 
-def is_time_title(title: str) -> bool:
-    return _WIDE.with_hints().named_by(title) is not None
+def is_time_title(title: str, hints: Hints) -> bool:
+    return _WIDE.with_hints(hints).named_by(title) is not None
 
 
-def history_in(path: FilePath | Source | Frame, label: str | None) -> History:
-    if label is not None and not isinstance(label, str):
-        raise InputError(f"`label` must be the name of a label, not {described(label)}.")
+def history_in(path: FilePath | Source | Frame, reading: Reading) -> History:
     file = (
         name_of(path) if isinstance(path, str | os.PathLike) else path.label if isinstance(path, Source) else _ARGUMENT
     )
     with bulk_reading(file):
-        history = _read(path, label)
+        history = _read(path, reading)
     if not history.traffic.any():
         raise InputError(f"{file} has no traffic: every value is 0. Check the query or the export.")
     _question_totals(history, file)
@@ -84,7 +83,7 @@ def history_in(path: FilePath | Source | Frame, label: str | None) -> History:
     return history
 
 
-def _read(path: FilePath | Source | Frame, label: str | None) -> History:
+def _read(path: FilePath | Source | Frame, reading: Reading) -> History:
     given = read_unzipped(path) if isinstance(path, str | os.PathLike) else path
     # The file's bytes are let go as soon as they are read, because they may be most of the memory in use.
     if isinstance(given, Source) and (
@@ -93,13 +92,13 @@ def _read(path: FilePath | Source | Frame, label: str | None) -> History:
         file = given.label
         series = read_series(given)
         del given
-        return range_history(file, series, label)
-    parts = table_parts(given, _COLUMNS, _ARGUMENT)
+        return range_history(file, series, reading)
+    parts = table_parts(given, _COLUMNS, reading, _ARGUMENT)
     del given
-    return _table_history(parts, label)
+    return _table_history(parts, reading)
 
 
-def _table_history(parts: Iterator[Table], label: str | None) -> History:
+def _table_history(parts: Iterator[Table], reading: Reading) -> History:
     first = next(parts)
     if len(first) == 0:
         first = next(filter(len, parts), first)
@@ -107,8 +106,8 @@ def _table_history(parts: Iterator[Table], label: str | None) -> History:
         raise InputError(f"{first.label} has no rows under its header; give the traffic of each tenant and period.")
     filled = chain([first], filter(len, parts))
     if "name" not in first:
-        return wide_history(first, filled, label)
-    refuse_given(f"to {first.label}, which has a column of names", label=label)
+        return wide_history(first, filled, reading)
+    refuse_given(f"to {first.label}, which has a column of names", label=reading.hints.label)
     return long_history(first, filled)
 
 

@@ -8,6 +8,7 @@ from ringfence.files.cells.amounts import Amounts
 from ringfence.files.history.periods import read_periods
 from ringfence.files.prometheus.reply import labels_in
 from ringfence.files.prometheus.series import names_counter, tenant_label
+from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Table
 from ringfence.model.errors import InputError, quoted, refuse_given, warn
 from ringfence.model.history import History, require_history_size
@@ -15,8 +16,8 @@ from ringfence.model.history import History, require_history_size
 _IF_LONG = ". If each row is for one tenant, the table needs the columns 'name' and 'traffic'"
 
 
-def wide_history(header: Table, tables: Iterable[Table], label: str | None) -> History:
-    name_at = _tenant_names(header, label)
+def wide_history(header: Table, tables: Iterable[Table], reading: Reading) -> History:
+    name_at = _tenant_names(header, reading)
     reader = Amounts(absent_is_zero=True, advice=_IF_LONG)
     texts = list[str]()
     blocks = []
@@ -48,7 +49,7 @@ def wide_history(header: Table, tables: Iterable[Table], label: str | None) -> H
     return History(row_of, periods.labels, traffic)
 
 
-def _tenant_names(header: Table, label: str | None) -> dict[int, str]:
+def _tenant_names(header: Table, reading: Reading) -> dict[int, str]:
     """By position. Series that differ only in other labels have the same name, and add up."""
     titles = header.other_titles()
     first_at = dict[str, int]()
@@ -58,9 +59,9 @@ def _tenant_names(header: Table, label: str | None) -> dict[int, str]:
             raise header.error(None, position, problem)
     series = {position: labels for position, title in titles.items() if (labels := labels_in(title)) is not None}
     if not series:
-        refuse_given(f"to {header.label}, whose titles are the tenants' names", label=label)
+        refuse_given(f"to {header.label}, whose titles are the tenants' names", label=reading.hints.label)
         return titles
-    label = tenant_label(header.label, list(series.values()), label)
+    label = tenant_label(header.label, list(series.values()), reading.hints.label, reading)
     for position, labels in series.items():
         if not labels.get(label):
             raise header.error(None, position, f"it has no {quoted(label)} to name a tenant; remove or rename it")

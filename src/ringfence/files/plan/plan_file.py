@@ -14,6 +14,7 @@ from ringfence.files.formats.json_text import GLANCE_BYTES, is_json_object, json
 from ringfence.files.formats.records import is_records
 from ringfence.files.plan.schema import FORMAT_VERSION, plan_shape, version_for
 from ringfence.files.prometheus.reply import is_prometheus
+from ringfence.files.reading import Reading
 from ringfence.files.tables.links import links_in
 from ringfence.model.arguments import require_type
 from ringfence.model.arrays import first_true
@@ -76,11 +77,11 @@ def _is_plan(data: bytes) -> bool:
     return is_json_object(data) and not is_prometheus(data) and not is_records(data)
 
 
-def read_previous(path: FilePath, network: Network | None = None) -> dict[str, tuple[str, ...]]:
+def read_previous(path: FilePath, network: Network | None, reading: Reading) -> dict[str, tuple[str, ...]]:
     """The assignment in a plan file or in a links table, whichever the content is."""
     source = read_source(path)
     if not _is_plan(source.data):
-        return links_in(source, network, must_be_known=False)
+        return links_in(source, network, reading, must_be_known=False)
     with bulk_reading(source.label):
         return {name: tuple(shard) for name, shard in _parse_plan(source).assignment.to_dict().items()}
 

@@ -5,10 +5,10 @@ from dataclasses import fields
 from typing import Any
 
 from ringfence.files.formats.json_shape import Count, Flag, Number, OrNull
-from ringfence.model.assignment import Links
 from ringfence.model.checks.features import OUTAGE_RULES
 from ringfence.model.columns import Kind, columns_of
 from ringfence.model.constraints import Constraints
+from ringfence.model.links import Links
 from ringfence.model.network import AccessPoints, Targets
 from ringfence.model.results import Origin
 

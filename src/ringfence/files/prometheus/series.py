@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.files.disk.source import Source
-from ringfence.files.hints import hints
 from ringfence.files.prometheus.reply import LONGEST_QUOTE, METRIC_NAME, WHAT, Labels, each_series
+from ringfence.files.reading import Reading
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
@@ -46,10 +46,10 @@ def read_series(source: Source) -> list[Series]:
     return series
 
 
-def with_counters_marked(file: str, series: list[Series]) -> list[Series]:
+def with_counters_marked(file: str, series: list[Series], reading: Reading) -> list[Series]:
     """As the user says; otherwise as each metric's values show, and as its name suggests if they show nothing."""
-    if (told := hints().metric_type) is not None:
-        hints().used.add("metric_type")
+    if (told := reading.hints.metric_type) is not None:
+        reading.used.add("metric_type")
         return [each._replace(is_counter=told == "counter") for each in series]
     by_metric = defaultdict(list)
     for each in series:
@@ -88,10 +88,10 @@ def increases(counts: Floats) -> Floats:
     return np.where(counts[1:] >= counts[:-1], np.diff(counts), counts[1:])
 
 
-def tenant_label(file: str, label_sets: Sequence[Labels], label: str | None) -> str:
+def tenant_label(file: str, label_sets: Sequence[Labels], label: str | None, reading: Reading) -> str:
     """``label`` if any series has it; without one, the only label that could name the tenants."""
     names = sorted({name for labels in label_sets for name in labels})
-    hints().words.update([label] if label else names)
+    reading.words.update([label] if label else names)
     if label is not None and label in names:
         return label
     choices = [name for name in names if name != METRIC_NAME]

@@ -8,6 +8,7 @@ from ringfence.files.disk.source import FilePath, Source, read_source
 from ringfence.files.formats.records import is_records
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.prometheus.series import Series, read_series
+from ringfence.files.reading import Reading
 from ringfence.files.tables.links import names_in
 from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, counted, listed, unknown_name, warn
@@ -24,7 +25,7 @@ def read_down(path: FilePath, targets: Targets) -> list[str]:
     if not any(lines):
         warn(f"{source.label} is empty, so it names no target as down.")
     if is_records(source.data) or _has_header(lines, targets):
-        table = read_table(source, _COLUMNS)
+        table = read_table(source, _COLUMNS, Reading())
         if others := list(table.other_titles().values()):
             warn(f"{table.label}: every row counts as down, whatever it has under {listed(others)}.")
         places = [(table.place(row, "name"), name) for row, name in enumerate(table.texts("name"))]

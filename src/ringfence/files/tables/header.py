@@ -8,8 +8,9 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import NamedTuple
 
-from ringfence.files.hints import hints
+from ringfence.files.reading import Reading
 from ringfence.model.errors import InputError, listed, quoted, warn
+from ringfence.model.settings.hints import Hints
 
 HEADER_ROWS = 100
 """The header is looked for in this many rows."""
@@ -25,10 +26,11 @@ _SIMILAR = 0.75
 
 
 class MissingColumnError(InputError):
-    """A reader of several shapes may try another with these ``titles``."""
+    """A reader of several shapes may try another with these ``titles``, or give its own advice on the ``problem``."""
 
-    def __init__(self, message: str, titles: Sequence[str]) -> None:
-        super().__init__(message)
+    def __init__(self, problem: str, advice: str, titles: Sequence[str]) -> None:
+        super().__init__(f"{problem} {advice}")
+        self.problem = problem
         self.titles = titles
 
 
@@ -37,8 +39,8 @@ class Columns:
     """The columns that a reader wants. Titles match in any case and spacing.
 
     ``aliases`` lists other titles by column. One in ``any_unit`` may carry a unit, as in "traffic (GB)".
-    With ``keeps_others``, a data frame's other columns are read too. ``chosen`` has the pairs of column and title that
-    the user gave, which come before all others. Those that name a column in ``modest`` count only as aliases.
+    With ``keeps_others``, a data frame's other columns are read too. The titles in ``hints`` come before all
+    others, but those for a column in ``modest`` count only as aliases.
     """
 
     required: Sequence[str]
@@ -47,11 +49,15 @@ class Columns:
     any_unit: Sequence[str] = ()
     keeps_others: bool = False
     modest: Sequence[str] = ()
-    chosen: Sequence[tuple[str, str]] = ()
+    hints: Hints = field(default_factory=Hints)
 
-    def with_hints(self) -> "Columns":
-        pairs = [pair for pair in hints().titles if _key(pair[0]) in self._own_keys]
-        return replace(self, chosen=pairs) if pairs else self
+    def with_hints(self, hints: Hints) -> "Columns":
+        return replace(self, hints=hints)
+
+    @cached_property
+    def chosen(self) -> list[tuple[str, str]]:
+        """The user's pairs of column and title that bear on this table."""
+        return [pair for pair in self.hints.columns if _key(pair[0]) in self._own_keys]
 
     def precedence(self, title: str, column: str) -> int:
         """Of several titles that stand for ``column``, the highest is read."""
@@ -135,7 +141,8 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
             likely = alike or (others if len(others) == 1 else ["your title"])
             example = quoted(f"{column}={likely[0]}")
             raise MissingColumnError(
-                f"{place}: there is no column {quoted(column)}; {advice}. Or name it with `columns`, as in {example}.",
+                f"{place}: there is no column {quoted(column)}; {advice}.",
+                f"Or name it with `columns`, as in {example}.",
                 titles,
             )
     for column in columns.optional:
@@ -154,10 +161,6 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
             )
         positions[column] = matches[0]
         title = header.titles[matches[0]]
-        hints().words.add(_key(title).removesuffix("s"))
-        hints().used.update(
-            pair for pair in columns.chosen if _key(pair[1]) == _key(title) and columns.named_by(pair[1]) == column
-        )
         if len(rivals) > 1 and max(ranks) < 2:
             other = next(header.titles[position] for position in rivals if position != matches[0])
             warn(
@@ -165,6 +168,14 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
                 f"was read; for the other, give `columns` {quoted(f'{column}={other}')}."
             )
     return positions
+
+
+def note_titles(reading: Reading, header: Header, positions: Mapping[str, int], columns: Columns) -> None:
+    """Record the titles that were read, and the hints that led to them."""
+    columns = columns.given(header.titles)
+    read = {_key(header.titles[position]) for position in positions.values()}
+    reading.words.update(title.removesuffix("s") for title in read)
+    reading.used.update(pair for pair in columns.chosen if _key(pair[1]) in read)
 
 
 def _question_lookalikes(titles: list[str], column: str, place: str) -> None:

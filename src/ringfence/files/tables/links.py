@@ -11,15 +11,17 @@ import numpy as np
 from ringfence.files.cells.numbers import parse_numbers
 from ringfence.files.disk.source import FilePath, Source, bulk_reading, read_source
 from ringfence.files.formats.frames import Frame
-from ringfence.files.hints import Titles, hinted
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.prometheus.series import Series, label_naming, read_series
+from ringfence.files.reading import Reading, reading_with
 from ringfence.files.tables.header import is_misspelt
 from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arguments import require_type
 from ringfence.model.errors import InputError, listed, quoted, unknown_name
 from ringfence.model.network import Network
+from ringfence.model.settings.fields import picked
+from ringfence.model.settings.hints import Hints, Titles
 
 _ARGUMENT = "The table of links"
 _OWNER_TITLES = {"access_point": ["tenant", "name"]}
@@ -36,7 +38,7 @@ class _ListOrMatrix(Columns):
         others = [title for title in titles if title and self.named_by(title) != "access_point"]
         suspects = [title for title in others if not any(map(str.isdigit, title))]
         is_list = any(map(self.named_by, others)) or any(is_misspelt(title, "target") for title in suspects)
-        return self if is_list or len(others) < 2 else _MATRIX.with_hints()
+        return self if is_list or len(others) < 2 else _MATRIX.with_hints(self.hints)
 
 
 _COLUMNS = _ListOrMatrix(
@@ -53,21 +55,21 @@ def read_links(
     """
     if network is not None:
         require_type("`network`", network, Network)
-    with hinted(columns):
-        return links_in(path, network, must_be_known=True)
+    with reading_with(picked(Hints, locals())) as reading:
+        return links_in(path, network, reading, must_be_known=True)
 
 
 def links_in(
-    given: FilePath | Source | Frame, network: Network | None, *, must_be_known: bool
+    given: FilePath | Source | Frame, network: Network | None, reading: Reading, *, must_be_known: bool
 ) -> dict[str, tuple[str, ...]]:
     """The names in ``network`` also settle what a cell such as ``a, b`` or a Prometheus label means."""
     if isinstance(given, str | os.PathLike):
         given = read_source(given)
     is_reply = isinstance(given, Source) and is_prometheus(given.data)
     table = (
-        _from_metrics(given, network)
+        _from_metrics(given, network, reading)
         if isinstance(given, Source) and is_reply
-        else table_of(given, _COLUMNS, _ARGUMENT)
+        else table_of(given, _COLUMNS, reading, _ARGUMENT)
     )
     with bulk_reading(table.label):
         owners = table.texts("access_point")
@@ -160,13 +162,13 @@ def _marked(table: Table, position: int, title: str, *, is_target: bool) -> list
     return names
 
 
-def _from_metrics(source: Source, network: Network | None) -> Table:
+def _from_metrics(source: Source, network: Network | None, reading: Reading) -> Table:
     """A series that is ever above 0 is a link."""
     series = [each for each in read_series(source) if np.nan_to_num(each.values).any()]
     if not series:
         raise InputError(f"{source.label} has no series above 0; check the query.")
     labels = list(dict.fromkeys(label for each in series for label in each.labels))
-    wanted = _COLUMNS.with_hints()
+    wanted = _COLUMNS.with_hints(reading.hints)
     meant = {wanted.named_by(label): label for label in sorted(labels, key=lambda each: wanted.precedence(each, ""))}
     frame = {label: _values(series, label) for column, label in meant.items() if column}
     if network is not None:
@@ -183,7 +185,7 @@ def _from_metrics(source: Source, network: Network | None) -> Table:
             f"{source.label} has the labels {listed(labels, 10)}. Say which name the two ends of a link with "
             "`columns`, as in tenant=user,worker=pod."
         )
-    return table_of(frame, _COLUMNS, source.label)
+    return table_of(frame, _COLUMNS, reading, source.label)
 
 
 def _values(series: list[Series], label: str) -> list[str]:

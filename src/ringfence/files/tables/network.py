@@ -9,18 +9,19 @@ import numpy as np
 
 from ringfence.files.disk.source import FilePath, Source, read_source
 from ringfence.files.formats.frames import Frame
-from ringfence.files.hints import Levels, Titles, hinted
 from ringfence.files.history.reader import history_in, is_time_title
+from ringfence.files.reading import Reading
 from ringfence.files.tables.header import MissingColumnError
 from ringfence.files.tables.skipped import could_be, how_to_use, question_default
 from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import refuse_totals
-from ringfence.model.arguments import is_data_frame, is_list_like, require_probability
+from ringfence.model.arguments import MAX_ACCESS_POINTS, is_data_frame, is_list_like
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.checks.spelling import first_lookalikes
-from ringfence.model.columns import MAX_ACCESS_POINTS, UNSET, Column, Kind, columns_of
+from ringfence.model.columns import UNSET, Column, Kind, columns_of
 from ringfence.model.errors import InputError, listed, quoted, warn
-from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Targets
+from ringfence.model.settings.hints import Hints
 
 _Rows = TypeVar("_Rows", AccessPoints, Targets)
 
@@ -41,33 +42,14 @@ TARGET_COLUMNS = replace(_wanted(columns_of(Targets)), modest=["name"])
 _SHEET_ROWS = 2**20  # Far above the limit on targets, because a saved sheet may end in blank rows.
 
 
-def read_network(
-    access_points: FilePath | Frame,
-    targets: int | FilePath | Frame,
-    *,
-    compromise: float | None = None,
-    zone_failure: float = 0.0,
-    columns: Titles | None = None,
-    levels: Levels | None = None,
-) -> Network:
-    """Read the two tables, each from a file (``-`` is standard input), a data frame or a mapping of columns.
-
-    A count of targets stands for ``t1`` … ``tN``.
-    ``compromise`` is used wherever that column or one of its cells is missing. ``columns`` has your title for any of
-    ours, as in ``{"traffic": "qps"}``, and ``levels`` the number for a word, as in ``{"low": 0.001}``.
-    """
-    if compromise is not None:
-        compromise = require_probability("`compromise`", compromise)
-    with hinted(columns, levels):
-        return Network(_read_access_points(access_points, compromise), read_targets(targets), zone_failure)
-
-
 def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
     return sorted(columns_of(rows), key=lambda column: column.kind)
 
 
-def _read_access_points(given: FilePath | Frame, compromise: float | None) -> AccessPoints:
-    table = _access_points_or_their_means(read_source(given) if isinstance(given, str | os.PathLike) else given)
+def read_access_points(given: FilePath | Frame, compromise: float | None, reading: Reading) -> AccessPoints:
+    table = _access_points_or_their_means(
+        read_source(given) if isinstance(given, str | os.PathLike) else given, reading
+    )
     with table.placing_errors():
         refuse_totals(table, "name", ["traffic"])
         risks = {"compromise": _compromise(table, compromise), "group_compromise": _group_compromise(table)}
@@ -78,33 +60,35 @@ def _read_access_points(given: FilePath | Frame, compromise: float | None) -> Ac
     return rows
 
 
-def _access_points_or_their_means(given: Source | Frame) -> Table:
+def _access_points_or_their_means(given: Source | Frame, reading: Reading) -> Table:
     """A dashboard's export has a column of times, and several values for each tenant."""
     try:
-        table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
+        table = table_of(given, ACCESS_POINT_COLUMNS, reading, "`access_points`", most_rows=MAX_ACCESS_POINTS)
     except MissingColumnError as error:
         if error.titles and TARGET_COLUMNS.named_by(error.titles[0]) == "name":
             raise InputError(f"{error} If this is the table of targets, give it as `targets`.") from None
-        if not error.titles or not is_time_title(error.titles[0]):
+        if not error.titles or not is_time_title(error.titles[0], reading.hints):
             raise
     else:
-        if not _is_long_history(table):
+        if not _is_long_history(table, reading.hints):
             return table
-    history = history_in(given, None)
+    history = history_in(given, reading)
     label = given.label if isinstance(given, Source) else "`access_points`"
     unused = "" if history.incidents is None else ", and its incidents were not used"
     warn(
         f"{label} has traffic over time, so each tenant's mean was taken{unused}. Give it as `history` instead to "
         "plan for every period."
     )
-    return table_of({"name": history.names, "traffic": history.traffic.mean(axis=1)}, ACCESS_POINT_COLUMNS, label)
+    return table_of(
+        {"name": history.names, "traffic": history.traffic.mean(axis=1)}, ACCESS_POINT_COLUMNS, reading, label
+    )
 
 
-def _is_long_history(table: Table) -> bool:
+def _is_long_history(table: Table, hints: Hints) -> bool:
     others = [title.casefold() for title, _ in table.skipped()]
-    if not any(map(is_time_title, others)) or set(filter(table.__contains__, ACCESS_POINT_COLUMNS.optional)) - {
-        "traffic"
-    }:
+    has_times = any(is_time_title(title, hints) for title in others)
+    has_figures_of_a_table = any(column in table for column in ACCESS_POINT_COLUMNS.optional if column != "traffic")
+    if not has_times or has_figures_of_a_table:
         return False
     return len(set(table.cells("name"))) < len(table) if "traffic" in table else "value" in others
 
@@ -137,12 +121,12 @@ class Roster(NamedTuple):
     has_risk: Flags
 
 
-def read_roster(given: FilePath | Frame | AccessPoints | Roster) -> Roster:
+def read_roster(given: FilePath | Frame | AccessPoints | Roster, reading: Reading) -> Roster:
     if isinstance(given, Roster):
         return given
     if isinstance(given, AccessPoints):
         return Roster(given, np.ones(len(given), np.bool_))
-    table = table_of(given, ACCESS_POINT_COLUMNS, "`access_points`", most_rows=MAX_ACCESS_POINTS)
+    table = table_of(given, ACCESS_POINT_COLUMNS, reading, "`access_points`", most_rows=MAX_ACCESS_POINTS)
     if "traffic" in table:
         warn(f"{table.place(None, 'traffic')}: it is not used, since `history` gives the traffic.")
     with table.placing_errors():
@@ -162,12 +146,12 @@ def _is_table(targets: object) -> TypeGuard[FilePath | Frame]:
     return isinstance(targets, str | os.PathLike) or is_data_frame(targets)
 
 
-def read_targets(given: int | FilePath | Frame | Targets) -> Targets:
+def read_targets(given: int | FilePath | Frame | Targets, reading: Reading) -> Targets:
     if isinstance(given, Targets):
         return given
     if not _is_table(given):
         return Targets(cast(int, given))
-    table = table_of(given, TARGET_COLUMNS, "`targets`", most_rows=_SHEET_ROWS)
+    table = table_of(given, TARGET_COLUMNS, reading, "`targets`", most_rows=_SHEET_ROWS)
     with table.placing_errors():
         refuse_totals(table, "name", ["capacity", "max_users"])
         targets = _rows_of(Targets, table, {})

@@ -16,9 +16,9 @@ from ringfence.files.formats.grid import MAX_ROWS, Grid, joined
 from ringfence.files.formats.json_text import is_json_object
 from ringfence.files.formats.records import is_records, records_grid
 from ringfence.files.formats.refused import refuse_other_binary
-from ringfence.files.hints import hints
 from ringfence.files.prometheus.reply import is_prometheus
-from ringfence.files.tables.header import Columns
+from ringfence.files.reading import Reading
+from ringfence.files.tables.header import Columns, note_titles
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import CellError, InputError, quoted, warn
 
@@ -28,40 +28,45 @@ _ZIP = b"PK\x03\x04"
 _MARK_NAMES = {".": "point", ",": "comma"}
 
 
-def read_table(file: FilePath | Source, columns: Columns, *, most_rows: int = MAX_ROWS) -> "Table":
+def read_table(file: FilePath | Source, columns: Columns, reading: Reading, *, most_rows: int = MAX_ROWS) -> "Table":
     """Read a file, standard input (``-``) or bytes already read. The content tells the format."""
     source = file if isinstance(file, Source) else read_source(file)
+    columns = columns.with_hints(reading.hints)
     with bulk_reading(source.label):
         grid = joined(_grids(source, columns, most_rows))
-    _warn_of_strays(grid, set())
-    return Table(grid)
+    return _table(grid, columns, reading, set())
 
 
 def table_of(
-    given: FilePath | Source | Frame, columns: Columns, argument: str, *, most_rows: int = MAX_ROWS
+    given: FilePath | Source | Frame, columns: Columns, reading: Reading, argument: str, *, most_rows: int = MAX_ROWS
 ) -> "Table":
     """Like ``read_table``, and also takes a data frame or a mapping of columns, which messages call ``argument``."""
     if isinstance(given, str | os.PathLike | Source):
-        return read_table(given, columns, most_rows=most_rows)
+        return read_table(given, columns, reading, most_rows=most_rows)
+    columns = columns.with_hints(reading.hints)
     with bulk_reading(argument):
-        grid = frame_grid(given, columns.with_hints(), argument, most_rows)
-    _warn_of_strays(grid, set())
-    return Table(grid)
+        grid = frame_grid(given, columns, argument, most_rows)
+    return _table(grid, columns, reading, set())
 
 
-def table_parts(given: Source | Frame, columns: Columns, argument: str) -> Iterator["Table"]:
+def table_parts(given: Source | Frame, columns: Columns, reading: Reading, argument: str) -> Iterator["Table"]:
     """Like ``table_of``, for a table too large to hold as text. There is at least one part, and any may be empty."""
     if not isinstance(given, Source):
-        yield table_of(given, columns, argument)
+        yield table_of(given, columns, reading, argument)
         return
+    columns = columns.with_hints(reading.hints)
     untitled: set[int] = set()
     for grid in _grids(given, columns, MAX_ROWS):
-        _warn_of_strays(grid, untitled)
-        yield Table(grid)
+        yield _table(grid, columns, reading, untitled)
+
+
+def _table(grid: Grid, columns: Columns, reading: Reading, untitled: set[int]) -> "Table":
+    note_titles(reading, grid.header, grid.positions, columns)
+    _warn_of_strays(grid, untitled)
+    return Table(grid, reading)
 
 
 def _grids(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
-    columns = columns.with_hints()
     refuse_other_binary(source.data, source.label)
     if is_prometheus(source.data):
         raise InputError(
@@ -86,8 +91,9 @@ class Table:
     A column that was not asked for goes by its position.
     """
 
-    def __init__(self, grid: Grid) -> None:
+    def __init__(self, grid: Grid, reading: Reading) -> None:
         self._grid = grid
+        self._reading = reading
         self._numeric: set[str] = set()
         self.label = grid.label
 
@@ -120,7 +126,7 @@ class Table:
 
     def without_cells(self) -> "Table":
         """Enough to place an error, in little memory."""
-        return Table(self._grid._replace(cells=[], rows=self._grid.rows.astype(np.int32)))
+        return Table(self._grid._replace(cells=[], rows=self._grid.rows.astype(np.int32)), self._reading)
 
     def numbers(self, column: str, default: float | None = None) -> Floats:
         """Finite numbers. Blanks take ``default``, which may be NaN; without one they are errors.
@@ -191,12 +197,12 @@ class Table:
         cells = self.cells(column)
         numbers = parse_numbers(cells, decimal_mark)
         self._numeric.add(column)
-        given = hints()
+        levels = self._reading.hints.levels
         for index in np.flatnonzero(~np.isfinite(numbers)).tolist():
             cell = cells[index]
-            if cell and cell.casefold() in given.levels:
-                numbers[index] = given.levels[cell.casefold()]
-                given.used.add("levels")
+            if cell and cell.casefold() in levels:
+                numbers[index] = levels[cell.casefold()]
+                self._reading.used.add("levels")
             elif cell or default is None:
                 advice = (
                     f". Or give each word a number, as in `levels` {quoted(f'{cell}=0.01')}" if cell.isalpha() else ""

@@ -8,12 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ringfence.model.arrays import Flags, Ints, first_true
-from ringfence.model.assignment import Assignment, Links, link_loads, period_loads
+from ringfence.model.assignment import Assignment, link_loads, period_loads
 from ringfence.model.checks.overlaps import overlapping_pair
 from ringfence.model.columns import UNSET
-from ringfence.model.constraints import LOAD_TOLERANCE, Constraints, require_zones
+from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.errors import counted, quoted
-from ringfence.model.network import Network, quorums_of
+from ringfence.model.links import Links
+from ringfence.model.network import Network, quorums_of, require_zones
 from ringfence.model.pools import pool_named, pools_of
 
 

@@ -11,6 +11,7 @@ from ringfence.model.columns import columns_in_use
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError
 from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.settings.fields import given_in
 
 Features = frozenset[str]
 
@@ -31,9 +32,7 @@ _known: WeakKeyDictionary[Network, Features] = WeakKeyDictionary()  # Every eval
 
 def inputs_of(network: Network, constraints: Constraints) -> Features:
     """All that differs from its default."""
-    free = type(constraints)()
-    given = {each.name for each in fields(free) if getattr(constraints, each.name) != getattr(free, each.name)}
-    return _network_features(network) | given
+    return _network_features(network).union(given_in(constraints))
 
 
 def features_of(network: Network, constraints: Constraints) -> Features:

@@ -2,9 +2,9 @@
 
 from typing import NamedTuple
 
-from ringfence.model.assignment import Links
 from ringfence.model.checks.spelling import plain
 from ringfence.model.errors import counted, quoted, warn
+from ringfence.model.links import Links
 from ringfence.model.network import Network
 
 

@@ -4,7 +4,8 @@ from statistics import fmean
 
 from rich.console import RenderableType
 
-from ringfence.analysis.history.backtest import Backtest, Window
+from ringfence.analysis.history.backtest import Backtest
+from ringfence.analysis.history.windows import Window
 from ringfence.model.errors import counted
 from ringfence.report.figures import about, percent, times
 from ringfence.report.terminal.layout import line, table, together

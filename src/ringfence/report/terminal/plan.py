@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.console import RenderableType
 
-from ringfence.model.assignment import Links
 from ringfence.model.checks.features import OUTAGE_RULES, model_features
 from ringfence.model.checks.turnover import turnover
 from ringfence.model.errors import counted
+from ringfence.model.links import Links
 from ringfence.model.results import Plan, Result, is_rough
 from ringfence.report.figures import about, accuracy, percent, times
 from ringfence.report.rivals import gain_of, remarks_on, rivals_in

@@ -11,8 +11,8 @@ import numpy as np
 
 from ringfence.compiled import inlined, kernel
 from ringfence.model.arrays import Floats
-from ringfence.model.constraints import Constraints, collateral_caps
-from ringfence.model.network import Network
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import Network, collateral_caps
 
 FEATURES = frozenset({"max_collateral"})
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from ringfence.compiled import inlined, kernel
 from ringfence.model.arrays import Floats, Ints, offsets_of
-from ringfence.model.constraints import Constraints, require_zones
-from ringfence.model.network import Network
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import Network, require_zones
 from ringfence.model.pools import PoolIndex
 from ringfence.search.constraints.link_sets import Numbers
 

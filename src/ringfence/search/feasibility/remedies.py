@@ -9,8 +9,8 @@ from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.guarantees import violations
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import spelt
-from ringfence.model.constraints import collateral_caps
 from ringfence.model.errors import InfeasibleError
+from ringfence.model.network import collateral_caps
 from ringfence.search.budget import Budget
 from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.rules import Rules

@@ -16,13 +16,15 @@ from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InputError, warn
 from ringfence.model.network import Network
+from ringfence.model.settings.method import MethodSettings
+from ringfence.model.settings.search import SearchSettings
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.paper import brute_force, heuristics
 from ringfence.search.paper.expansion_pricer import ExpansionPricer
 from ringfence.search.paper.heuristics import Finder
 from ringfence.search.paper.moves import NO_LINK, Move, Pricer
 from ringfence.search.paper.scenario_pricer import ScenarioPricer, every_scenario, sampled_scenarios
-from ringfence.search.request import Options, Request
+from ringfence.search.request import Request
 from ringfence.search.state.masks import assignment_of, outages_of
 
 SUPPORTS = PAPERS_MODEL | OUTAGES | {"capacity", "allow_unassigned"}
@@ -76,8 +78,8 @@ def run_rewire(request: Request, incumbent: Incumbent) -> None:
 
 
 def run_random_greedy(request: Request, incumbent: Incumbent) -> None:
-    add = request.options.add_probability
-    delete = request.options.delete_probability
+    add = request.settings.add_probability
+    delete = request.settings.delete_probability
     assert add is not None
     assert delete is not None
     _run(request, incumbent, "random-greedy", lambda find: heuristics.random_greedy(find, add, delete))
@@ -88,16 +90,16 @@ def _run(request: Request, incumbent: Incumbent, name: str, heuristic: Callable[
     budget = request.budget
     rows = len(network.access_points)
     width = len(network.targets)
-    options = request.options
-    switch_seconds = _seconds_to_switch(network, options) + 3e-9 * rows * width
+    settings = request.settings
+    switch_seconds = _seconds_to_switch(network, settings) + 3e-9 * rows * width
     rounds = rows * (width if name == "shrink" else min(width, 4))
     if budget.deadline == math.inf:
         switches = rounds * {"rewire": rounds / 2, "random-greedy": rounds / 6}.get(name, 1)
         require_affordable(f"`algorithm='{name}'`", math.log2(switches), "trial changes", switch_seconds, _INSTEAD)
 
     random = np.random.default_rng(budget.seed)
-    pricer = _pricer(network, np.full(rows, (1 << width) - 1 if name == "shrink" else 0), options, random)
-    find = Finder(pricer, options.buffer or 1, random, 1 + int(_SECONDS_PER_CALL / switch_seconds), budget.is_over)
+    pricer = _pricer(network, np.full(rows, (1 << width) - 1 if name == "shrink" else 0), settings, random)
+    find = Finder(pricer, settings.buffer or 1, random, 1 + int(_SECONDS_PER_CALL / switch_seconds), budget.is_over)
     try:
         for count, move in enumerate(heuristic(find)):
             for link in (move.deleted, move.added):
@@ -112,9 +114,9 @@ def _run(request: Request, incumbent: Incumbent, name: str, heuristic: Callable[
     _finish(request, incumbent, pricer.shards, not budget.is_over())
 
 
-def _with_probabilities(options: Options) -> Options:
-    add = options.add_probability
-    delete = options.delete_probability
+def _with_probabilities(settings: SearchSettings) -> SearchSettings:
+    add = settings.add_probability
+    delete = settings.delete_probability
     add = heuristics.ADD_PROBABILITY if add is None else add
     delete = min(heuristics.DELETE_PROBABILITY, max(1 - add, 0)) if delete is None else delete
     require_probability("`add_probability`", add)
@@ -124,61 +126,61 @@ def _with_probabilities(options: Options) -> Options:
             f"`add_probability` ({add:g}) must be above 0, and with `delete_probability` ({delete:g}) add up to at "
             "most 1."
         )
-    return replace(options, add_probability=add, delete_probability=delete)
+    return replace(settings, add_probability=add, delete_probability=delete)
 
 
-def with_defaults(algorithm: str, options: Options) -> Options:
-    """The options in full, checked, as the plan file records them."""
-    if algorithm == "brute-force":
-        return options
-    if algorithm == "random-greedy":
-        options = _with_probabilities(options)
-    method = options.method or "auto"
-    check_method(method, order=options.order, samples=options.samples)
-    if options.buffer is not None:
-        require_count("`buffer`", options.buffer, least=1, most=100_000)
+def with_defaults(settings: SearchSettings) -> SearchSettings:
+    """The settings in full, checked, as the plan file records them."""
+    if settings.algorithm == "brute-force":
+        return settings
+    if settings.algorithm == "random-greedy":
+        settings = _with_probabilities(settings)
+    method = settings.method or "auto"
+    check_method(MethodSettings(method, settings.order, settings.samples))
+    if settings.buffer is not None:
+        require_count("`buffer`", settings.buffer, least=1, most=100_000)
     return replace(
-        options,
+        settings,
         method=method,
-        buffer=options.buffer or 1,
-        order=options.order or (PAPER_ORDER if method == "truncated" else None),
-        samples=options.samples or (SEARCH_SAMPLES if method == "monte-carlo" else None),
+        buffer=settings.buffer or 1,
+        order=settings.order or (PAPER_ORDER if method == "truncated" else None),
+        samples=settings.samples or (SEARCH_SAMPLES if method == "monte-carlo" else None),
     )
 
 
-def _seconds_to_switch(network: Network, options: Options) -> float:
+def _seconds_to_switch(network: Network, settings: SearchSettings) -> float:
     """About how long one link takes to price. Refuses what would not fit in memory."""
     rows = len(network.access_points)
     width = len(network.targets)
     chances = np.append(network.access_points.compromise, outages_of(network)[0] if width <= _MOST_FOR_MASKS else [])
-    by_scenario = options.method in ("enumeration", "monte-carlo")
+    by_scenario = settings.method in ("enumeration", "monte-carlo")
     if width > (most := _MOST_FOR_MASKS if by_scenario else _MOST_FOR_SUMS):
         cost = "" if by_scenario else f", since it keeps all 2^{width} terms"
         other = "" if width > _MOST_FOR_MASKS else " With `method='monte-carlo'` it takes more."
         raise InputError(f"With this method, the paper's search takes at most {most} targets{cost}.{other} {_INSTEAD}")
-    if options.method == "enumeration":
+    if settings.method == "enumeration":
         if len(chances) > _MOST_TO_ENUMERATE:
             raise InputError(
                 f"`method='enumeration'` would go through 4^{len(chances)} states for each move. "
                 "Use `method='expansion'`."
             )
         return float(2e-8 * rows * 2 ** len(chances))
-    if options.samples:
-        if options.samples * (1 + chances.sum()) > _MOST_EVENTS:
+    if settings.samples:
+        if settings.samples * (1 + chances.sum()) > _MOST_EVENTS:
             raise InputError(
                 f"A search keeps its samples in memory; give `samples` {int(_MOST_EVENTS / (1 + chances.sum()))} or "
                 "fewer."
             )
-        return float(4e-8 * options.samples * (1 + chances.sum()) / rows)
+        return float(4e-8 * settings.samples * (1 + chances.sum()) / rows)
     return float(5e-10 * width * 2**width)
 
 
-def _pricer(network: Network, shards: Ints, options: Options, random: np.random.Generator) -> Pricer:
-    if options.method == "enumeration":
+def _pricer(network: Network, shards: Ints, settings: SearchSettings, random: np.random.Generator) -> Pricer:
+    if settings.method == "enumeration":
         return ScenarioPricer(network, shards, every_scenario(network))
-    if options.samples:
-        return ScenarioPricer(network, shards, sampled_scenarios(network, options.samples, random))
-    return ExpansionPricer(network, shards, options.order)
+    if settings.samples:
+        return ScenarioPricer(network, shards, sampled_scenarios(network, settings.samples, random))
+    return ExpansionPricer(network, shards, settings.order)
 
 
 def _finish(request: Request, incumbent: Incumbent, shards: Ints, is_complete: bool) -> None:

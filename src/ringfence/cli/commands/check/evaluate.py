@@ -1,117 +1,102 @@
 """``ringfence evaluate``"""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
 from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned, with_flags
 from ringfence.cli.options import common as options
-from ringfence.cli.options.groups import with_groups
-from ringfence.cli.options.inputs import read_inputs
-from ringfence.cli.options.outage_options import OutageOptions
-from ringfence.cli.options.reading_options import ReadingOptions
+from ringfence.cli.options.inputs import ModelOptions, read_inputs
 from ringfence.cli.saving import save_plan
 from ringfence.model.errors import InputError, refuse_given
+from ringfence.model.settings.fields import given_in, refuse_others
+from ringfence.model.settings.method import MethodSettings
 
 if TYPE_CHECKING:
-    from ringfence.model.results import Result
+    from ringfence.analysis.history.forecast import Forecast
+    from ringfence.model.results import Plan, Result
 
 
-@with_groups
-def evaluate(
-    *,
+@dataclass(frozen=True)
+class _Files:
     source: Annotated[
         str | None,
         Argument(metavar="PLAN|ACCESS_POINTS", help="A plan file, or a table to use with --targets and --links."),
-    ] = None,
-    targets: Annotated[str | None, Option(metavar="N|TABLE", help=options.TARGETS_HELP)] = None,
-    links: Annotated[str | None, Option(metavar="TABLE", help="Table of access_point and target.")] = None,
-    history: options.HistoryFile = None,
-    label: options.Label = None,
-    output: options.PlanOutput = None,
-    compromise: options.Compromise = None,
-    zone_failure: options.ZoneFailure = None,
-    reading: ReadingOptions,
-    outage_rule: OutageOptions,
-    method: Annotated[str, Option(metavar="NAME", help=f"{options.METHODS}.")] = "auto",
-    order: options.Order = None,
-    samples: options.Samples = None,
-    error: Annotated[
-        float | None, Option(metavar="E", help="Run truncated or monte-carlo to this error in blocked traffic.")
-    ] = None,
-    confidence: Annotated[float | None, Option(metavar="P", help="For monte-carlo. [default: 0.99]")] = None,
-    seed: Annotated[
-        int | None, Option(metavar="N", help="For monte-carlo, or the comparison with shuffle. [default: 0]")
-    ] = None,
-    as_json: options.AsJson = False,
-) -> None:
+    ] = None
+    targets: Annotated[str | None, Option(metavar="N|TABLE", help=options.TARGETS_HELP)] = None
+    links: Annotated[str | None, Option(metavar="TABLE", help="Table of access_point and target.")] = None
+    history: options.HistoryFile = None
+    output: options.PlanOutput = None
+
+
+def evaluate(files: _Files, model: ModelOptions, method: MethodSettings, as_json: options.AsJson = False) -> None:
     """Compute how much traffic an assignment blocks."""
-    from ringfence.evaluation import methods
+    from ringfence.evaluation.methods import evaluate_by
     from ringfence.files.disk.atomic import check_output
-    from ringfence.files.plan.plan_file import looks_like_plan, read_plan
-    from ringfence.files.tables.links import read_links
-    from ringfence.model.arguments import require_count
+    from ringfence.model.results import ROUGH_METHODS, Result
+
+    if files.output is not None:
+        check_output(files.output, filter(None, [files.source, files.targets, files.links, files.history]))
+    plan, forecast = _read(files, model)
+    seed = method.seed or 0
+    if method.method not in ROUGH_METHODS:  # The seed is then for the comparison alone.
+        method = replace(method, seed=None)
+    with announcing_compilation():
+        result = Result.of(plan, evaluate_by(method, plan.network, plan.assignment))
+        _warn_of_violations(result)
+        if files.output is not None:
+            save_plan(plan, files.output)
+        _show(result, forecast, as_json, seed)
+    warn_of_unassigned(plan)
+
+
+def _read(files: _Files, model: ModelOptions) -> tuple["Plan", "Forecast | None"]:
+    from ringfence.files.plan.plan_file import looks_like_plan
+    from ringfence.files.reading import reading_with
+    from ringfence.files.tables.links import links_in
     from ringfence.model.assignment import Assignment
-    from ringfence.model.results import ROUGH_METHODS, Plan, Result, is_rough
+    from ringfence.model.results import Plan
     from ringfence.report.terms import terms_for, with_terms
 
-    require_count("--seed", seed or 0)
-    if output is not None:
-        check_output(output, filter(None, [source, targets, links, history]))
-    forecast = None
-    if source is None and history is None:
+    if files.source is None and files.history is None:
         raise InputError("Give a plan file, or a table of access points or --history with --targets and --links.")
-    if source is not None and (looks_like_plan(source) or (targets is None and links is None)):
-        plan = read_plan(source)
-        refuse_given(
-            "to a plan file, which holds its own inputs",
-            targets=targets,
-            links=links,
-            history=history,
-            label=label,
-            compromise=compromise,
-            zone_failure=zone_failure,
-        )
-        reading.refuse("to a plan file, which holds its own inputs")
-        if outage_rule.given():  # What was proven under the plan's own rule does not hold under another.
-            plan = replace(plan, network=outage_rule.applied_to(plan.network), lower_bound=None, optimal=False)
-    elif targets is None or links is None:
+    if files.source is not None and (looks_like_plan(files.source) or (files.targets is None and files.links is None)):
+        return _from_plan_file(files.source, files, model), None
+    if files.targets is None or files.links is None:
         raise InputError("A table of access points or a history needs both --targets and --links.")
+    with reading_with(model.hints) as reading:
+        targets = options.count_or_table(files.targets)
+        network, forecast = read_inputs(files.source, targets, files.history, model.assumptions, reading)
+        plan = Plan(network, Assignment.of(network, links_in(files.links, network, reading, must_be_known=True)))
+    return with_terms(plan, terms_for(reading.words)), forecast
+
+
+def _from_plan_file(path: str, files: _Files, model: ModelOptions) -> "Plan":
+    from ringfence.files.plan.plan_file import read_plan
+
+    plan = read_plan(path)
+    reason = "to a plan file, which holds its own inputs"
+    refuse_given(reason, targets=files.targets, links=files.links, history=files.history)
+    refuse_others(model.assumptions, ["outage_rule"], reason)
+    refuse_others(model.hints, [], reason)
+    if rule := given_in(model.assumptions.outage_rule):  # What was proven under one rule does not hold under another.
+        return replace(plan, network=replace(plan.network, **rule), lower_bound=None, optimal=False)
+    return plan
+
+
+def _show(result: "Result", forecast: "Forecast | None", as_json: bool, seed: int) -> None:
+    if as_json:
+        from ringfence.report.json_output import evaluation_json, forecast_json
+
+        print_json(evaluation_json(result) | forecast_json(forecast))
     else:
-        with reading.in_force() as hints:
-            network, forecast = read_inputs(
-                source, options.count_or_table(targets), history, label, compromise, zone_failure, outage_rule
-            )
-            plan = Plan(network, Assignment.of(network, read_links(links, network)))
-        plan = with_terms(plan, terms_for(hints.words))
+        from ringfence.analysis.compare.comparison import comparison_of
+        from ringfence.model.results import is_rough
+        from ringfence.report.terminal.layout import show
+        from ringfence.report.terminal.plan import plan_sections
 
-    with announcing_compilation():
-        evaluation = methods.evaluate(
-            plan.network,
-            plan.assignment,
-            method=method,
-            order=order,
-            samples=samples,
-            error=error,
-            confidence=confidence,
-            seed=seed if method in ROUGH_METHODS else None,
-        )
-        result = Result.of(plan, evaluation)
-        _warn_of_violations(result)
-        if output is not None:
-            save_plan(plan, output)
-        if as_json:
-            from ringfence.report.json_output import evaluation_json, forecast_json
-
-            print_json(evaluation_json(result) | forecast_json(forecast))
-        else:
-            from ringfence.analysis.compare.comparison import comparison_of
-            from ringfence.report.terminal.layout import show
-            from ringfence.report.terminal.plan import plan_sections
-
-            show(plan_sections(result, None if is_rough(evaluation) else comparison_of(result, seed or 0), forecast))
-    warn_of_unassigned(plan)
+        show(plan_sections(result, None if is_rough(result.evaluation) else comparison_of(result, seed), forecast))
 
 
 def _warn_of_violations(result: "Result") -> None:

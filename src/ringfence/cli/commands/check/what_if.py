@@ -1,5 +1,6 @@
 """``ringfence what-if``"""
 
+from dataclasses import dataclass
 from typing import Annotated
 
 from typer import Option
@@ -9,14 +10,19 @@ from ringfence.cli.options import common as options
 from ringfence.cli.options import names
 
 
+@dataclass(frozen=True)
+class _Events:
+    compromised: names.Compromised = None
+    down: Annotated[list[str] | None, Option(metavar="T1,T2|FILE", help=names.DOWN_HELP)] = None
+    zone_down: Annotated[list[str] | None, Option(metavar="Z", help="Zones that are out.")] = None
+    scale_risk: Annotated[float, Option(metavar="X", help="Multiply every risk by this.")] = 1.0
+    remove: Annotated[list[str] | None, Option(metavar="A,B", help="Access points to do without.")] = None
+    worst: Annotated[int | None, Option(metavar="N", help="Find the N compromises that block the most.")] = None
+
+
 def what_if(
     plan_file: options.PlanFile,
-    compromised: names.Compromised = None,
-    down: Annotated[list[str] | None, Option(metavar="T1,T2|FILE", help=names.DOWN_HELP)] = None,
-    zone_down: Annotated[list[str] | None, Option(metavar="Z", help="Zones that are out.")] = None,
-    scale_risk: Annotated[float, Option(metavar="X", help="Multiply every risk by this.")] = 1.0,
-    remove: Annotated[list[str] | None, Option(metavar="A,B", help="Access points to do without.")] = None,
-    worst: Annotated[int | None, Option(metavar="N", help="Find the N compromises that block the most.")] = None,
+    events: _Events,
     as_json: options.AsJson = False,
 ) -> None:
     """Force some events, and see who is cut off."""
@@ -32,17 +38,17 @@ def what_if(
     with announcing_compilation():
         scenario = analysis.what_if(
             plan,
-            compromised=names.access_points(compromised, plan.network),
-            down=names.down_targets(down, targets),
-            zones_down=names.split(zone_down, targets.zones),
-            scale_risk=scale_risk,
-            remove=names.split(remove, rows.position),
-            worst=worst,
+            compromised=names.access_points(events.compromised, plan.network),
+            down=names.down_targets(events.down, targets),
+            zones_down=names.split(events.zone_down, targets.zones),
+            scale_risk=events.scale_risk,
+            remove=names.split(events.remove, rows.position),
+            worst=events.worst,
         )
     if as_json:
         print_json(scenario_json(scenario))
     else:
         show(what_if_sections(plan, scenario))
-    if not (compromised or down or zone_down or remove or worst) and scale_risk == 1:
+    if events == _Events():
         say("Note: Nothing was changed. Give --compromised, --down, --zone-down, --scale-risk, --remove or --worst.")
     warn_of_unassigned(plan)

@@ -9,9 +9,7 @@ from ringfence.cli.options import names
 
 def diagnose(
     plan_file: options.PlanFile,
-    down: names.Down,
-    compromised: names.Compromised = None,
-    cleared: names.Cleared = None,
+    incident: names.Incident,
     seed: options.Seed = 0,
     as_json: options.AsJson = False,
 ) -> None:
@@ -24,9 +22,9 @@ def diagnose(
     targets = plan.network.targets
     diagnosis = analysis.diagnose(
         plan,
-        names.down_targets(down, targets),
-        compromised=names.access_points(compromised, plan.network),
-        cleared=names.split(cleared, rows.position),
+        names.down_targets(incident.down, targets),
+        compromised=names.access_points(incident.compromised, plan.network),
+        cleared=names.split(incident.cleared, rows.position),
         seed=seed,
     )
     if as_json:

@@ -1,6 +1,6 @@
 """``ringfence rescue``"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
@@ -10,14 +10,15 @@ from ringfence.cli.options import names
 from ringfence.cli.saving import save_plan
 from ringfence.model.errors import listed
 
+if TYPE_CHECKING:
+    from ringfence.analysis.incident.rescue import Rescue
+
 _COLUMNS = {"quorum": "the quorum", "max_users": "the max_users column", "shard_size": "the shard size"}
 
 
 def rescue(
     plan_file: options.PlanFile,
-    down: names.Down,
-    compromised: names.Compromised = None,
-    cleared: names.Cleared = None,
+    incident: names.Incident,
     max_moves: Annotated[int | None, Option(metavar="N", help="Add at most N links.")] = None,
     output: options.PlanOutput = None,
     seed: options.Seed = 0,
@@ -35,13 +36,13 @@ def rescue(
     rows = plan.network.access_points
     targets = plan.network.targets
     if output is not None:  # The old plan is the way back, so it is never replaced.
-        check_output(output, [plan_file, *names.files_among(down, targets)])
+        check_output(output, [plan_file, *names.files_among(incident.down, targets)])
     with announcing_compilation():
         result = analysis.rescue(
             plan,
-            names.down_targets(down, targets),
-            compromised=names.access_points(compromised, plan.network),
-            cleared=names.split(cleared, rows.position),
+            names.down_targets(incident.down, targets),
+            compromised=names.access_points(incident.compromised, plan.network),
+            cleared=names.split(incident.cleared, rows.position),
             max_moves=max_moves,
             seed=seed,
         )
@@ -55,6 +56,10 @@ def rescue(
             say(f"Wrote {output}. Export it, and keep the old plan to restore after the incident.")
         elif result.suspects:
             say("Add -o next.json to keep this plan.")
+    _warn_of_limits(result, max_moves)
+
+
+def _warn_of_limits(result: "Rescue", max_moves: int | None) -> None:
     for name, problem in result.gave_way.items():
         say(f"Warning: To do this, {_COLUMNS.get(name, flag_of(name))} had to give way: {with_flags(problem)}.")
     if result.still_cut_off:

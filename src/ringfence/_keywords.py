@@ -1,0 +1,187 @@
+"""The public functions that take settings of the search or the model. Each gathers its keywords into records."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from ringfence.analysis.executors import Batch
+from ringfence.analysis.history.backtest import Backtest, run_backtest
+from ringfence.analysis.history.forecast import Forecast, forecast_from
+from ringfence.analysis.history.windows import Setup
+from ringfence.analysis.sweep import Grid, Sweep, model_to_sweep, run_sweep
+from ringfence.files.disk.source import FilePath
+from ringfence.files.formats.frames import Frame
+from ringfence.files.reading import Reading, reading_with
+from ringfence.files.tables.network import read_access_points, read_roster, read_targets
+from ringfence.model.arguments import require_type
+from ringfence.model.constraints import Constraints, checked_constraints
+from ringfence.model.history import History
+from ringfence.model.network import AccessPoints, Network, Targets, network_of
+from ringfence.model.results import Result
+from ringfence.model.settings.assumptions import Assumptions
+from ringfence.model.settings.fields import given_in, picked
+from ringfence.model.settings.hints import Hints, Levels, Titles
+from ringfence.model.settings.search import SearchSettings
+from ringfence.search.budget import Progress
+from ringfence.search.planner import find_plan
+
+
+def read_network(
+    access_points: FilePath | Frame,
+    targets: int | FilePath | Frame,
+    *,
+    compromise: float | None = None,
+    zone_failure: float = 0.0,
+    quorum: int = 1,
+    tolerate: int | None = None,
+    tolerate_zones: int | None = None,
+    columns: Titles | None = None,
+    levels: Levels | None = None,
+) -> Network:
+    """Read the two tables, each from a file (``-`` is standard input), a data frame or a mapping of columns.
+
+    A count of targets stands for ``t1`` … ``tN``.
+    ``compromise`` is used wherever that column or one of its cells is missing. ``columns`` has your title for any of
+    ours, as in ``{"traffic": "qps"}``, and ``levels`` the number for a word, as in ``{"low": 0.001}``.
+    """
+    assumptions = picked(Assumptions, locals())
+    with reading_with(picked(Hints, locals())) as reading:
+        rows = read_access_points(access_points, assumptions.compromise, reading)
+        return network_of(rows, read_targets(targets, reading), assumptions)
+
+
+def forecast(
+    history: History,
+    targets: int | Targets | FilePath | Frame,
+    access_points: AccessPoints | FilePath | Frame | None = None,
+    *,
+    compromise: float | None = None,
+    zone_failure: float = 0.0,
+    quorum: int = 1,
+    tolerate: int | None = None,
+    tolerate_zones: int | None = None,
+) -> Forecast:
+    """Forecast each tenant's traffic, and its risk if there are incidents. ``compromise`` is then the mean risk.
+
+    ``access_points`` says who is planned for, and gives any other columns. Its own risks are kept.
+    """
+    assumptions = picked(Assumptions, locals())
+    require_type("`history`", history, History)
+    roster = None if access_points is None else read_roster(access_points, Reading())
+    return forecast_from(history, roster, read_targets(targets, Reading()), assumptions)
+
+
+def plan(
+    network: Network,
+    constraints: Constraints | None = None,
+    *,
+    algorithm: str = "auto",
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    method: str | None = None,
+    order: int | None = None,
+    samples: int | None = None,
+    buffer: int | None = None,
+    add_probability: float | None = None,
+    delete_probability: float | None = None,
+    hedge: float | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Find the assignment that blocks the least traffic.
+
+    Give ``time_limit`` in seconds, or ``iterations`` for a result that depends only on ``seed``; with neither,
+    the time suits the size. With ``hedge``, it searches as if each risk and traffic were that part of the way to the
+    fleet's mean. The arguments from ``method`` to ``delete_probability`` are for the paper's heuristics.
+
+    Raises ``InfeasibleError`` if no plan meets the constraints, and on Ctrl-C ``Interrupted``, which carries
+    the best result so far.
+    """
+    search = picked(SearchSettings, locals())
+    return find_plan(require_type("`network`", network, Network), checked_constraints(constraints), search, progress)
+
+
+def backtest(
+    history: History,
+    targets: int | Targets | FilePath | Frame,
+    window: int,
+    constraints: Constraints | None = None,
+    *,
+    access_points: AccessPoints | FilePath | Frame | None = None,
+    compromise: float | None = None,
+    zone_failure: float = 0.0,
+    quorum: int = 1,
+    tolerate: int | None = None,
+    tolerate_zones: int | None = None,
+    algorithm: str = "auto",
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    method: str | None = None,
+    order: int | None = None,
+    samples: int | None = None,
+    buffer: int | None = None,
+    add_probability: float | None = None,
+    delete_probability: float | None = None,
+    hedge: float | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Backtest:
+    """Each plan sees ``window`` periods and nothing later. The other keywords are those of ``forecast`` and ``plan``.
+
+    With ``constraints.previous``, which may be empty, each plan starts from the one before.
+    """
+    require_type("`history`", history, History)
+    setup = Setup(
+        roster=None if access_points is None else read_roster(access_points, Reading()),
+        targets=read_targets(targets, Reading()),
+        assumptions=picked(Assumptions, locals()),
+        constraints=checked_constraints(constraints),
+        search=picked(SearchSettings, locals()),
+    )
+    return run_backtest(history, window, setup, Batch(scheduler, progress))
+
+
+def sweep(
+    access_points: AccessPoints,
+    targets: Iterable[int],
+    shard_sizes: Iterable[int] = (),
+    *,
+    goal: float | None = None,
+    like: Targets | None = None,
+    history: History | None = None,
+    constraints: Constraints | None = None,
+    max_load: float | None = None,
+    allow_unassigned: bool = False,
+    spread_zones: bool = False,
+    zone_failure: float = 0.0,
+    quorum: int = 1,
+    tolerate: int | None = None,
+    tolerate_zones: int | None = None,
+    algorithm: str = "auto",
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    method: str | None = None,
+    order: int | None = None,
+    samples: int | None = None,
+    buffer: int | None = None,
+    add_probability: float | None = None,
+    delete_probability: float | None = None,
+    hedge: float | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[float], None] | None = None,
+) -> Sweep:
+    """Plan at every setting, each on one core with its own ``time_limit`` or ``iterations``.
+
+    With a ``goal`` for blocking, it also tries numbers in between, to find the fewest that meet it. With a
+    ``history``, ``max_load`` holds in each of its periods. The targets are all alike, or else copies of ``like``.
+    ``max_load``, ``allow_unassigned`` and ``spread_zones``, where given, replace those of ``constraints``.
+    """
+    search = picked(SearchSettings, locals())
+    constraints = replace(checked_constraints(constraints), **given_in(picked(Constraints, locals())))
+    pattern = None if like is None else require_type("`like`", like, Targets)
+    model = model_to_sweep(access_points, pattern, history, picked(Assumptions, locals()))
+    return run_sweep(model, Grid(targets, shard_sizes, goal), constraints, search, Batch(scheduler, progress))

@@ -1,0 +1,41 @@
+"""The reading of one command's files: the hints that go to each reader, and a record of what was understood."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from ringfence.model.errors import InputError, listed, quoted
+from ringfence.model.settings.hints import Hints
+
+
+@dataclass
+class Reading:
+    """``used`` has each hint that a file needed: a pair from ``columns``, or the name of another field.
+
+    ``words`` has the titles and labels that were read, so that results can be given in the same terms.
+    """
+
+    hints: Hints = field(default_factory=Hints)
+    used: set[tuple[str, str] | str] = field(default_factory=set)
+    words: set[str] = field(default_factory=set)
+
+
+@contextmanager
+def reading_with(hints: Hints) -> Iterator[Reading]:
+    """At its end, a hint that no file needed is an error."""
+    reading = Reading(hints, words={column for column, _ in hints.columns})
+    yield reading
+    _refuse_unused(hints, reading.used)
+
+
+def _refuse_unused(hints: Hints, used: set[tuple[str, str] | str]) -> None:
+    for column, title in hints.columns:
+        if (column, title) not in used:
+            raise InputError(
+                f"`columns` has {quoted(f'{column}={title}')}, but no table that takes {quoted(column)} has a column "
+                f"titled {quoted(title)}. Put Ringfence's name first and yours second, as in traffic=qps."
+            )
+    if hints.levels and "levels" not in used:
+        raise InputError(f"`levels` does not apply, since no column of numbers has {listed(list(hints.levels))}.")
+    if hints.metric_type and "metric_type" not in used:
+        raise InputError("`metric_type` does not apply without traffic from Prometheus; leave it out.")
