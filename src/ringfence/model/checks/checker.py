@@ -26,7 +26,33 @@ def link_violations(network: Network, assignment: Assignment, constraints: Const
 def broken_constraints(network: Network, assignment: Assignment, constraints: Constraints) -> dict[str, str]:
     """The same, by the constraint's name."""
     require_zones(network, constraints)
-    return dict(_violations(network, Assignment.of(network, assignment), constraints))
+    checks = _checks(network, Assignment.of(network, assignment), constraints)
+    return {name: problem for name, problems in checks for problem in problems}
+
+
+def _checks(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[tuple[str, Iterator[str]]]:
+    """Each constraint that is in force, with its first problem, if it has one."""
+    yield "shard_size", _wrong_size(network, assignment, constraints)
+    yield "quorum", _below_its_quorum(network, assignment)
+    yield "pin", _missing(network, assignment, Assignment.of(network, constraints.pin), "is pinned, but missing")
+    yield "forbid", _forbidden(network, assignment, constraints.forbid)
+    yield "pool", _outside_its_pool(network, assignment)
+    if constraints.spread_zones:
+        yield "spread_zones", _unevenly_spread(network, assignment)
+    if constraints.max_overlap is not None:
+        yield "max_overlap", _overlapping(network, assignment, constraints.max_overlap)
+    yield "max_users", _overused(network, assignment)
+    if constraints.max_load is not None:
+        yield "max_load", _overloaded(network, assignment, constraints.max_load)
+    if (previous := constraints.previous) is None:
+        return
+    if constraints.grow_only:
+        surviving = Assignment.of(network, previous, skip_unknown=True)
+        yield "grow_only", _missing(network, assignment, surviving, "was removed")
+    if constraints.max_moves is not None:
+        yield "max_moves", _too_many_moves(network, assignment, previous, constraints.max_moves)
+    if constraints.max_moves_each is not None:
+        yield "max_moves_each", _changed_too_much(network, assignment, previous, constraints.max_moves_each)
 
 
 def count_moves(network: Network, assignment: Assignment, previous: Links) -> int:
@@ -40,48 +66,25 @@ def _moves_by_row(network: Network, assignment: Assignment, previous: Links) -> 
     return np.bincount(assignment.owners[is_new & was_there[assignment.owners]], minlength=len(assignment))
 
 
-def _violations(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[tuple[str, str]]:
-    names = network.access_points.names
-    targets = network.targets
+def _wrong_links(network: Network, links: Assignment, wrong: Flags, problem: str) -> Iterator[str]:
+    if (link := first_true(wrong)) is not None:
+        owner = network.access_points.names[links.owners[link]]
+        target = network.targets.names[links.members[link]]
+        yield f"the link from {quoted(owner)} to {quoted(target)} {problem}"
 
-    def first_link(links: Assignment, wrong: Flags, problem: str) -> Iterator[str]:
-        if (link := first_true(wrong)) is not None:
-            owner = names[links.owners[link]]
-            target = targets.names[links.members[link]]
-            yield f"the link from {quoted(owner)} to {quoted(target)} {problem}"
 
-    def under(name: str, problems: Iterator[str]) -> Iterator[tuple[str, str]]:
-        return ((name, problem) for problem in problems)
+def _missing(network: Network, assignment: Assignment, needed: Assignment, problem: str) -> Iterator[str]:
+    return _wrong_links(network, needed, ~needed.shared_with(assignment), problem)
 
-    yield from under("shard_size", _wrong_size(network, assignment, constraints))
-    yield from under("quorum", _below_its_quorum(network, assignment))
 
-    pinned = Assignment.of(network, constraints.pin)
-    yield from under("pin", first_link(pinned, ~pinned.shared_with(assignment), "is pinned, but missing"))
-    forbidden = Assignment.of(network, constraints.forbid)
-    yield from under("forbid", first_link(forbidden, forbidden.shared_with(assignment), "is forbidden"))
+def _forbidden(network: Network, assignment: Assignment, forbid: Links) -> Iterator[str]:
+    forbidden = Assignment.of(network, forbid)
+    return _wrong_links(network, forbidden, forbidden.shared_with(assignment), "is forbidden")
 
-    yield from under("pool", _outside_its_pool(network, assignment))
 
-    if constraints.spread_zones and (row := first_true(_unevenly_spread(network, assignment))) is not None:
-        yield "spread_zones", f"the targets of {quoted(names[row])} are not spread evenly over the zones"
-
-    if constraints.max_overlap is not None:
-        yield from under("max_overlap", _overlapping(network, assignment, constraints.max_overlap))
-    yield from under("max_users", _overused(network, assignment))
-    if constraints.max_load is not None:
-        yield from under("max_load", _overloaded(network, assignment, constraints.max_load))
-
-    if constraints.previous is not None and constraints.grow_only:
-        surviving = Assignment.of(network, constraints.previous, skip_unknown=True)
-        yield from under("grow_only", first_link(surviving, ~surviving.shared_with(assignment), "was removed"))
-    if constraints.previous is not None and constraints.max_moves is not None:
-        moves = count_moves(network, assignment, constraints.previous)
-        if moves > constraints.max_moves:
-            yield "max_moves", f"it takes {counted(moves, 'move')}, and the budget is {constraints.max_moves:,}"
-    if constraints.previous is not None and constraints.max_moves_each is not None:
-        problems = _changed_too_much(network, assignment, constraints.previous, constraints.max_moves_each)
-        yield from under("max_moves_each", problems)
+def _too_many_moves(network: Network, assignment: Assignment, previous: Links, most: int) -> Iterator[str]:
+    if (moves := count_moves(network, assignment, previous)) > most:
+        yield f"it takes {counted(moves, 'move')}, and the budget is {most:,}"
 
 
 def _outside_its_pool(network: Network, assignment: Assignment) -> Iterator[str]:
@@ -171,7 +174,7 @@ def _below_its_quorum(network: Network, assignment: Assignment) -> Iterator[str]
         yield f"{quoted(rows.names[row])} has {has}, too few for its quorum of {quorum[row]}"
 
 
-def _unevenly_spread(network: Network, assignment: Assignment) -> Flags:
+def _unevenly_spread(network: Network, assignment: Assignment) -> Iterator[str]:
     """Over the zones in which the row's pool has targets."""
     rows = len(network.access_points)
     zone_index = network.targets.zone_index
@@ -184,4 +187,5 @@ def _unevenly_spread(network: Network, assignment: Assignment) -> Flags:
         is_open = np.bincount(pools.of_target[zone_index == zone], minlength=len(pools.names))[pools.of_row] > 0
         fewest = np.where(is_open, np.minimum(fewest, in_zone), fewest)
         most = np.maximum(most, in_zone)
-    return most - fewest > 1
+    if (row := first_true(most - fewest > 1)) is not None:
+        yield f"the targets of {quoted(network.access_points.names[row])} are not spread evenly over the zones"
