@@ -18,9 +18,17 @@ def unavailable(reason):
     pytest.skip(reason)
 
 
+def is_installed(name):
+    return _path_of(name) is not None
+
+
 def program(name):
+    return _path_of(name) or unavailable(f"{name} is not installed")
+
+
+def _path_of(name):
     folders = [str(Path(sys.executable).parent), os.environ.get("PATH", ""), "/usr/sbin", "/sbin"]
-    return shutil.which(name, path=os.pathsep.join(folders)) or unavailable(f"{name} is not installed")
+    return shutil.which(name, path=os.pathsep.join(folders))
 
 
 @cache
@@ -35,9 +43,14 @@ def own_network():
     return [unshare, "--map-root-user", "--net"]
 
 
-def run_in_own_network(module, *arguments):
-    """Run a module of the tests in a new network namespace that has only its loopback, and /var/tmp to itself."""
-    script = f'{program("ip")} link set lo up && mount -t tmpfs none /var/tmp && exec "$0" "$@"'
+def run_in_own_network(module, *arguments, programs):
+    """Run a module of the tests in a new network namespace that has only its loopback, and /var/tmp to itself.
+
+    The ``programs`` that it starts are looked for here, since another process cannot skip the test.
+    """
+    for name in programs:
+        program(name)
+    script = f'{program("ip")} link set lo up && {program("mount")} -t tmpfs none /var/tmp && exec "$0" "$@"'
     command = [*own_network(), "--mount", "sh", "-c", script, sys.executable, "-m", module, *map(str, arguments)]
     done = subprocess.run(command, capture_output=True, text=True, timeout=120, cwd=Path(__file__).parents[1])
     assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]

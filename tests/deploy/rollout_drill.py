@@ -1,6 +1,6 @@
 """Run in a new network namespace: the manual's steps for changing a deployment, while requests keep coming.
 
-One target is replaced, one moves to another port, and one stays. Arguments: a format, a folder, and the path of nft.
+One target is replaced, one moves to another port, and one stays. Arguments: a format and a folder.
 """
 
 import socket
@@ -13,12 +13,14 @@ from pathlib import Path
 import pytest
 
 from ringfence import AccessPoints, Network, Plan, Targets, export
+from tests import tools
 from tests.deploy import servers
 from tests.deploy.targets import Target, request
 from tests.deploy.test_fragments import reload, started
 
 PORT = 8443
-OLD_PORTS, NEW_PORTS = {"leaves": 9001, "moves": 9002, "stays": 9003}, {"moves": 9012, "stays": 9003, "comes": 9004}
+OLD_PORTS = {"leaves": 9001, "moves": 9002, "stays": 9003}
+NEW_PORTS = {"moves": 9012, "stays": 9003, "comes": 9004}
 
 
 def plan_of(ports, shard):
@@ -26,14 +28,16 @@ def plan_of(ports, shard):
     return Plan(Network(AccessPoints(["acme"], 0.01, address="127.0.0.1"), targets), {"acme": shard})
 
 
-def main(format, folder, nft):
-    old, new = plan_of(OLD_PORTS, ["leaves", "moves"]), plan_of(NEW_PORTS, ["moves", "stays", "comes"])
+def main(format, folder):
+    old = plan_of(OLD_PORTS, ["leaves", "moves"])
+    new = plan_of(NEW_PORTS, ["moves", "stays", "comes"])
     running = {port: Target(str(port), port) for port in {*OLD_PORTS.values(), *NEW_PORTS.values()}}
-    answers, is_over = [], threading.Event()
+    answers = []
+    is_over = threading.Event()
 
     def load_firewalls(plan, **options):
         for file in export(plan, "nftables", folder / "firewalls", **options).files.values():
-            subprocess.run([nft, "-f", folder / "firewalls" / file], check=True)
+            subprocess.run([tools.program("nft"), "-f", folder / "firewalls" / file], check=True)
 
     def ask():
         return request(PORT, method="POST", headers={"X-Tenant": "acme"}, server_name="localhost")
@@ -66,7 +70,8 @@ def main(format, folder, nft):
         wait_for(NEW_PORTS.values())
         time.sleep(0.3)  # For the old workers to finish.
         load_firewalls(new)
-        running[9001].stop(), running[9002].stop()
+        running[9001].stop()
+        running[9002].stop()
         wait_for(NEW_PORTS.values())
         is_over.set()
         for client in clients:
@@ -75,4 +80,4 @@ def main(format, folder, nft):
 
 
 if __name__ == "__main__":
-    main(sys.argv[1], Path(sys.argv[2]), sys.argv[3])
+    main(sys.argv[1], Path(sys.argv[2]))

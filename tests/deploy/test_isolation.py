@@ -91,10 +91,9 @@ def test_a_name_is_looked_up_once_for_all_its_links_and_may_come_late(format, ri
 @pytest.mark.filterwarnings("ignore:nginx looks")
 def test_a_name_from_the_hosts_file_needs_no_resolver(format, rig):
     """In a namespace of its own, where no question can reach a name server."""
-    path = (
-        rig.folder / export(rig.plan(SHARDS, "localhost", start=False), format, rig.folder, layout="router").files[""]
-    )
-    tools.run_in_own_network("tests.deploy.hosts_drill", format, path, rig.ports["t4"])
+    plan = rig.plan(SHARDS, "localhost", start=False)
+    path = rig.folder / export(plan, format, rig.folder, layout="router").files[""]
+    tools.run_in_own_network("tests.deploy.hosts_drill", format, path, rig.ports["t4"], programs=[format])
 
 
 def test_checking_an_nginx_file_leaves_nginxs_own_folders_alone(rig):
