@@ -3,8 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ringfence.evidence import rates
-from ringfence.evidence.logs import episodes
+from ringfence.evidence.events import episodes, rates
 
 
 @pytest.mark.parametrize(("hosts", "shape", "mean"), [(8, 1, 2), (40, 0.5, 0.5), (40, 4, 20), (200, 2, 1)])

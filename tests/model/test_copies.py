@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from ringfence import AccessPoints, Assignment, Evaluation, Interrupted, Network, Plan, Result, Targets
-from ringfence.files.tables.header import MissingColumnError
+from ringfence.files.formats.header import MissingColumnError
 from ringfence.model.errors import CellError, InfeasibleError, InputError, RingfenceError
 
 ERRORS = [

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 
+from ringfence.evidence.events.rates import CREDIBILITY
+from ringfence.evidence.events.times import spelt
 from ringfence.evidence.gathered import Gathered
-from ringfence.evidence.rates import CREDIBILITY
 from ringfence.evidence.settings import Settings
 from ringfence.evidence.sources import EvidenceSource, is_taken
-from ringfence.evidence.times import spelt
 
 
 def about_attempts(settings: Settings, present: Sequence[EvidenceSource]) -> list[str]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ringfence.evidence.event_counts import COMPROMISE, DOS
+from ringfence.evidence.events.counts import COMPROMISE, DOS
+from ringfence.evidence.events.rates import Rate, summed
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.inventory import Cell, Inventory
-from ringfence.evidence.rates import Rate, summed
 from ringfence.files.tables.skipped import question_default
 from ringfence.model.errors import listed, quoted, warn
 

@@ -4,12 +4,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ringfence.evidence.event_counts import KINDS, EventCounts, Lengths
+from ringfence.evidence.events.counts import KINDS, EventCounts, Lengths
+from ringfence.evidence.events.rates import Rate, pooled, pooled_amounts, rate_for
+from ringfence.evidence.events.times import spelt
 from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.options import Options
-from ringfence.evidence.rates import Rate, pooled, pooled_amounts, rate_for
 from ringfence.evidence.settings import Settings
-from ringfence.evidence.times import spelt
 from ringfence.evidence.traffic.metrics import Traffic, arrivals_in, read_traffic
 from ringfence.files.history.reader import history_in
 from ringfence.files.reading import Reading

@@ -7,7 +7,7 @@ from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
 
-from ringfence.evidence.times import moments_in
+from ringfence.evidence.events.times import moments_in
 from ringfence.files.disk.source import STANDARD_INPUT, FilePath
 from ringfence.files.reading import Reading
 from ringfence.files.tables.network import ACCESS_POINT_COLUMNS, in_reading_order

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ringfence.evidence import times
+from ringfence.evidence.events import times
 from ringfence.evidence.options import (
     DEFAULT_EPISODE_GAP,
     DEFAULT_KEV_FLOOR,

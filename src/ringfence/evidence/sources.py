@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from ringfence.evidence.event_counts import COMPROMISE
+from ringfence.evidence.events.counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.incidents.counts import count_incidents
 from ringfence.evidence.incidents.lists import read_list

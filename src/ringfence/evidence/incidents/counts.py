@@ -7,11 +7,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
+from ringfence.evidence.events.counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
+from ringfence.evidence.events.episodes import Episodes
+from ringfence.evidence.events.times import Window, share_since, spelt
 from ringfence.evidence.incidents.lists import IncidentList
-from ringfence.evidence.logs.episodes import Episodes
 from ringfence.evidence.settings import Settings
-from ringfence.evidence.times import Window, share_since, spelt
 from ringfence.files.cells.times import LATEST
 from ringfence.files.tables.links import names_in
 from ringfence.model.arrays import Floats

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.evidence.times import lengths_in, moments_in
+from ringfence.evidence.events.times import lengths_in, moments_in
 from ringfence.files.cells.times import LATEST
 from ringfence.files.disk.source import FilePath, Source
 from ringfence.files.disk.streams import read_unzipped
+from ringfence.files.formats.header import MissingColumnError
 from ringfence.files.formats.json_text import opening_of
 from ringfence.files.formats.records import is_records
 from ringfence.files.prometheus.reply import METRIC_NAME, is_prometheus
 from ringfence.files.prometheus.series import Series, increases, label_naming, names_counter, read_series, tenant_label
 from ringfence.files.reading import Reading
-from ringfence.files.tables.header import MissingColumnError
 from ringfence.files.tables.table import Columns, Table, read_table
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arrays import Floats

@@ -7,11 +7,11 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from ringfence.evidence.event_counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
+from ringfence.evidence.events.counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
+from ringfence.evidence.events.episodes import Episodes
+from ringfence.evidence.events.times import SHORTEST_PERIOD, Window, share_since, spelt
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.logs.coverage import Coverage, watched_shares
-from ringfence.evidence.logs.episodes import Episodes
-from ringfence.evidence.times import SHORTEST_PERIOD, Window, share_since, spelt
 from ringfence.files.cells.times import DAY, iso_moment
 from ringfence.files.disk.source import FilePath, name_of
 from ringfence.files.disk.streams import lines_of

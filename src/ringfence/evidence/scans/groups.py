@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ringfence.evidence.events.rates import Rate, probability_of
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.inventory import Inventory
-from ringfence.evidence.rates import Rate, probability_of
 from ringfence.model.errors import listed, quoted, warn
 
 _PREFIX = "scanned as "

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.evidence.events.rates import DRAWS, Rate
 from ringfence.evidence.inventory import Inventory
-from ringfence.evidence.rates import DRAWS, Rate
 from ringfence.evidence.scans.reports import Findings, read_epss, read_kev, read_scan
 from ringfence.files.cells.times import DAY
 from ringfence.files.disk.source import FilePath

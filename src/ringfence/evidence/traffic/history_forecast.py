@@ -3,7 +3,7 @@
 import numpy as np
 
 from ringfence.analysis.history.forecast import figures_for, scaled_risks, warn_of_strangers
-from ringfence.evidence.event_counts import COMPROMISE
+from ringfence.evidence.events.counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, refuse_given, warn

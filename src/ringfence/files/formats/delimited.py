@@ -15,8 +15,8 @@ from ringfence.files.disk.encoding import as_utf8, is_utf8
 from ringfence.files.disk.source import Source
 from ringfence.files.formats.drawn import from_aligned, without_drawing
 from ringfence.files.formats.grid import Grid, require_extent
+from ringfence.files.formats.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
 from ringfence.files.formats.refused import refuse_other_text
-from ringfence.files.tables.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
 from ringfence.model.arrays import Ints
 from ringfence.model.errors import InputError, counted, quoted
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterable
 from itertools import pairwise
 
-from ringfence.files.tables.header import HEADER_ROWS, Columns
+from ringfence.files.formats.header import HEADER_ROWS, Columns
 from ringfence.model.errors import InputError
 
 _GLANCE_BYTES = 4096

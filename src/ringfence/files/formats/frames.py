@@ -10,7 +10,7 @@ import numpy as np
 
 from ringfence.files.cells.numbers import StoredNumber
 from ringfence.files.formats.grid import Grid, cell_text, require_extent
-from ringfence.files.tables.header import NO_ROW, Columns, Header, locate_columns
+from ringfence.files.formats.header import NO_ROW, Columns, Header, locate_columns
 from ringfence.model.arguments import described, is_data_frame, is_list_like
 from ringfence.model.errors import InputError, counted, quoted
 

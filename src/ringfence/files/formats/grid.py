@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.files.cells.numbers import StoredNumber
-from ringfence.files.tables.header import HEADER_ROWS, Header
+from ringfence.files.formats.header import HEADER_ROWS, Header
 from ringfence.model.arrays import Ints
 from ringfence.model.errors import InputError
 

@@ -7,9 +7,9 @@ from ringfence.files.disk.encoding import as_utf8
 from ringfence.files.disk.source import Source
 from ringfence.files.formats.frames import frame_grid
 from ringfence.files.formats.grid import Grid
+from ringfence.files.formats.header import Columns
 from ringfence.files.formats.json_text import opening_of
 from ringfence.files.formats.tool_json import decoded
-from ringfence.files.tables.header import Columns
 from ringfence.model.errors import InputError, listed
 
 _WHAT = "a JSON list of records"

@@ -12,7 +12,7 @@ import numpy as np
 
 from ringfence.files.disk.source import Source, require_size
 from ringfence.files.formats.grid import Grid, cell_text, require_extent
-from ringfence.files.tables.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
+from ringfence.files.formats.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
 from ringfence.model.errors import InputError, listed, quoted, warn
 
 if TYPE_CHECKING:

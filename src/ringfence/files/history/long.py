@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.files.cells.amounts import Amounts
 from ringfence.files.formats.csv_text import unguarded
+from ringfence.files.history.amounts import Amounts
 from ringfence.files.history.periods import Periods, read_periods
 from ringfence.files.tables.table import Table
 from ringfence.model.arrays import Floats, Ints

@@ -9,6 +9,7 @@ import numpy as np
 from ringfence.files.disk.source import FilePath, Source, bulk_reading, name_of
 from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.frames import Frame
+from ringfence.files.formats.header import Columns, is_misspelt
 from ringfence.files.formats.json_text import is_json_object
 from ringfence.files.formats.records import is_records
 from ringfence.files.history.long import long_history
@@ -17,7 +18,6 @@ from ringfence.files.history.wide import wide_history
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.prometheus.series import read_series
 from ringfence.files.reading import Reading, reading_with
-from ringfence.files.tables.header import Columns, is_misspelt
 from ringfence.files.tables.table import Table, table_parts
 from ringfence.files.tables.totals import TOLERANCE, named_like_totals
 from ringfence.model.checks.spelling import first_lookalikes

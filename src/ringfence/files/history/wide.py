@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ringfence.files.cells.amounts import Amounts
+from ringfence.files.history.amounts import Amounts
 from ringfence.files.history.periods import read_periods
 from ringfence.files.prometheus.reply import labels_in
 from ringfence.files.prometheus.series import names_counter, tenant_label

@@ -11,10 +11,10 @@ import numpy as np
 from ringfence.files.cells.numbers import parse_numbers
 from ringfence.files.disk.source import FilePath, Source, bulk_reading, read_source
 from ringfence.files.formats.frames import Frame
+from ringfence.files.formats.header import is_misspelt
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.prometheus.series import Series, label_naming, read_series
 from ringfence.files.reading import Reading, reading_with
-from ringfence.files.tables.header import is_misspelt
 from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arguments import require_type

@@ -9,9 +9,9 @@ import numpy as np
 
 from ringfence.files.disk.source import FilePath, Source, read_source
 from ringfence.files.formats.frames import Frame
+from ringfence.files.formats.header import MissingColumnError
 from ringfence.files.history.reader import history_in, is_time_title
 from ringfence.files.reading import Reading
-from ringfence.files.tables.header import MissingColumnError
 from ringfence.files.tables.skipped import could_be, how_to_use, question_default
 from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import refuse_totals

@@ -13,12 +13,12 @@ from ringfence.files.formats.csv_text import unguarded
 from ringfence.files.formats.delimited import read_delimited
 from ringfence.files.formats.frames import Frame, frame_grid
 from ringfence.files.formats.grid import MAX_ROWS, Grid, joined
+from ringfence.files.formats.header import Columns, note_titles
 from ringfence.files.formats.json_text import is_json_object
 from ringfence.files.formats.records import is_records, records_grid
 from ringfence.files.formats.refused import refuse_other_binary
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.reading import Reading
-from ringfence.files.tables.header import Columns, note_titles
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import CellError, InputError, quoted, warn
 

@@ -1,0 +1,1 @@
+"""Events in time: their moments, their counts, and the rates that follow."""
