@@ -1,5 +1,6 @@
 """Writing a file completely or not at all."""
 
+import logging
 import os
 import stat
 import sys
@@ -9,7 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from ringfence.files.disk.source import STANDARD_INPUT, FilePath, label_of
-from ringfence.model.errors import InputError
+from ringfence.model.errors import InputError, counted
+
+_log = logging.getLogger(__name__)
 
 _TABLE_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
@@ -27,6 +30,7 @@ def write_private(path: FilePath, data: bytes | str) -> None:
         raise InputError(f"Cannot write {label}: a name is not valid Unicode; rename it.") from None
     except OSError as error:
         raise unwritable(label, error.strerror or str(error)) from None
+    _log.info("Wrote %s (%s).", label, counted(len(content), "byte"))
 
 
 def check_output(path: FilePath, inputs: Iterable[FilePath] = (), *, is_table: bool = False) -> None:

@@ -1,10 +1,13 @@
 """Text in whatever encoding it was saved, as UTF-8."""
 
 import codecs
+import logging
 import re
 
 from ringfence.files.disk.source import Source
 from ringfence.model.errors import InputError, quoted, warn
+
+_log = logging.getLogger(__name__)
 
 # UTF-32 comes first, because its little-endian mark starts like UTF-16's.
 _MARKS = {
@@ -15,8 +18,8 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _CODE_PAGES = [f"cp{number}" for number in (*range(1250, 1259), 874, 932, 936, 949, 950)]
-_SAMPLE_LINES = 1000
-_FEW_WORDS = 20
+_SAMPLE_LINES = 1000  # Plenty for a guess, which is slow.
+_FEW_WORDS = 20  # Too few for statistics to tell code pages apart.
 _BLOCK_BYTES = 2**20
 
 
@@ -35,6 +38,8 @@ def as_utf8(source: Source) -> bytes:
                 "retype that line and save the file as UTF-8."
             ) from None
         text = _decode_by_guess(source)
+    else:
+        _log.info("%s is encoded in %s.", source.label, declared or "utf-8")
     return text.lstrip("\ufeff").encode()
 
 

@@ -1,5 +1,6 @@
 """Replacing a set of files in a folder: all of them or none, and no one else's."""
 
+import logging
 import os
 import shutil
 import tempfile
@@ -10,6 +11,8 @@ from pathlib import Path
 from ringfence.files.disk.atomic import make_folder, unwritable, write_new
 from ringfence.files.disk.source import FilePath, label_of
 from ringfence.model.errors import InputError, listed
+
+_log = logging.getLogger(__name__)
 
 _STAGE_PREFIX = ".ringfence-stage-"
 
@@ -55,6 +58,10 @@ def _replace(folder: Path, contents: Mapping[str, str], is_ours: Callable[[Path]
         _swap(folder, Path(stage), contents, ours, stale)
     for left_by_a_kill in folder.glob(f"{_STAGE_PREFIX}*"):
         shutil.rmtree(left_by_a_kill, ignore_errors=True)
+    for name in contents:
+        _log.info("Wrote %s.", label_of(folder / name))
+    for name in stale:
+        _log.info("Removed %s, which an earlier export wrote.", label_of(folder / name))
     return stale
 
 

@@ -2,15 +2,19 @@
 
 import codecs
 import gzip
+import logging
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
 from io import BufferedReader, BytesIO
+from itertools import chain
 from typing import Any
 
 from ringfence.files.disk.encoding import evident_encoding
 from ringfence.files.disk.source import FilePath, Source, bulk_reading, name_of, opened, require_size
 from ringfence.model.errors import InputError
+
+_log = logging.getLogger(__name__)
 
 MAX_LINE_BYTES = 2**24
 _BLOCK_BYTES = 2**20
@@ -54,6 +58,7 @@ def _blocks(path: FilePath) -> Iterator[bytes]:
         raw: Any = stack.enter_context(opened(path))
         stream = raw if hasattr(raw, "peek") else BufferedReader(raw)
         if stream.peek(2).startswith(_GZIP):
+            _log.info("%s is compressed with gzip.", name_of(path))
             stream = stack.enter_context(gzip.GzipFile(fileobj=stream))
         try:
             while block := stream.read1(_BLOCK_BYTES):  # Unlike ``read``, it loses nothing before a sudden end.
@@ -66,5 +71,5 @@ def _as_utf8(blocks: Iterator[bytes]) -> Iterator[bytes]:
     first = next(blocks, b"")
     encoding = evident_encoding(first)
     decoder = encoding and codecs.getincrementaldecoder(encoding)(errors="replace")
-    for block in (each for part in ([first], blocks) for each in part):
+    for block in chain([first], blocks):
         yield decoder.decode(block).encode(errors="replace") if decoder else block

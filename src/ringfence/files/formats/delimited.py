@@ -23,11 +23,10 @@ from ringfence.model.errors import InputError, counted, quoted
 _DELIMITERS = ",;\t|"
 _DECLARATION = re.compile(rb'"?sep=([^\w"\r\n\x80-\xff])"?[,;\t ]*[\r\n]', re.IGNORECASE)
 _HEADER_BYTES = 2**20
-# A part is small enough to stay in the processor's cache, yet has many rows even if the table is wide.
-_BLOCK_CHARACTERS = 2**17
-_BLOCK_CHARACTERS_PER_COLUMN = 128
-_BATCH_ROWS = 512
-_BATCH_CELLS = 2**19
+_BLOCK_CHARACTERS = 2**17  # Small enough to stay in the processor's cache.
+_BLOCK_CHARACTERS_PER_COLUMN = 128  # So that a block of a wide table still has many rows.
+_BATCH_ROWS = 512  # Enough to spread the cost of turning rows into columns.
+_BATCH_CELLS = 2**19  # Bounds the memory that a batch of a wide table takes.
 _VISIBLE = bytes(range(ord("!"), ord("~") + 1))
 _PADDING = b" \t" + bytes(range(128, 256))  # Beyond ASCII there are other spaces.
 _DOS_END_OF_FILE = b"\x1a"
@@ -36,26 +35,33 @@ _DOS_END_OF_FILE = b"\x1a"
 def read_delimited(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
     """The table in parts, of which the first is empty."""
     label = source.label
-    data = source.data if is_utf8(source.data) else as_utf8(source)
+    was_utf8 = is_utf8(source.data)
+    data = source.data if was_utf8 else as_utf8(source)
     if data.endswith(_DOS_END_OF_FILE):
         data = data[:-1]
     lines = max(data.count(b"\n"), data.count(b"\r"))
     require_extent(label, lines, 0, most_rows)
-    data = without_drawing(data)
+    undrawn = without_drawing(data)
+    is_printed = undrawn is not data
+    data = undrawn
     delimiter, header = _find_layout(data, columns)
     if not header.found:
         refuse_other_text(data, label)
         if aligned := from_aligned(data, columns, label):
+            is_printed = True
             data = aligned
-            (delimiter, header) = _find_layout(aligned, columns)
+            delimiter, header = _find_layout(aligned, columns)
     positions = locate_columns(header, columns, label)
     width = len(header.titles)
     require_extent(label, lines, max(lines * width, data.count(delimiter.encode())), most_rows)
 
     shape = _RowShape(label, delimiter, width, least=max(positions.values(), default=0) + 1)
-    yield Grid(label, header, positions, [[] for _ in header.titles], np.empty(0, np.int64), delimiter)
+    layout = "laid out for the eye" if is_printed else f"with {quoted(delimiter)} between cells"
+    form = f"{'UTF-8 text' if was_utf8 else 'text'} {layout}"
+    empty = Grid(label, header, positions, [[] for _ in header.titles], np.empty(0, np.int64), form, delimiter)
+    yield empty
     for cells, row_numbers in _parts(data, header.row, shape):
-        yield Grid(label, header, positions, cells, row_numbers, delimiter)
+        yield empty._replace(cells=cells, rows=row_numbers)
     shape.finish()
 
 

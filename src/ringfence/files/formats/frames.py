@@ -41,26 +41,37 @@ def frame_grid(frame: object, columns: Columns, label: str, most_rows: int, *, k
     values = [_values(titled[position][1], titles[position], label) for position in chosen]
     height = len(values[0])
     require_extent(label, height, height * len(values), most_rows)
-    for title, column in zip(kept, values, strict=True):
-        if len(column) != height:
-            raise InputError(
-                f"{label}, column {quoted(title)}: it has {counted(len(column), 'value')}, and {quoted(kept[0])} "
-                f"has {height:,}; give one for each row."
-            )
+    _require_equal_lengths(kept, values, label)
     cells = [_texts(column, title, label) for title, column in zip(kept, values, strict=True)]
 
-    filled = list(map(any, zip(*cells, strict=True)))
+    filled = _filled_rows(cells, [column for position, (_, column) in enumerate(titled) if position not in chosen])
     if not all(filled):
-        # As in a file, a row is skipped only if its other columns are blank too.
-        for position, (_, other) in enumerate(titled):
-            if position not in chosen and is_list_like(other):
-                for row, value in enumerate(_as_list(other)[:height]):
-                    filled[row] = filled[row] or _text(value) != ""
         cells = [list(compress(column, filled)) for column in cells]
     places = {column: place for place, column in enumerate(positions)}
     left_out = [title for position, title in enumerate(titles) if position not in chosen]
     header = Header(NO_ROW, kept, found)
-    return Grid(label, header, places, cells, np.flatnonzero(filled), numbering=_NUMBERING, left_out=left_out)
+    return Grid(
+        label, header, places, cells, np.flatnonzero(filled), "a frame", numbering=_NUMBERING, left_out=left_out
+    )
+
+
+def _require_equal_lengths(titles: list[str], values: list[list[Any]], label: str) -> None:
+    for title, column in zip(titles, values, strict=True):
+        if len(column) != len(values[0]):
+            raise InputError(
+                f"{label}, column {quoted(title)}: it has {counted(len(column), 'value')}, and {quoted(titles[0])} "
+                f"has {len(values[0]):,}; give one for each row."
+            )
+
+
+def _filled_rows(cells: list[list[str]], other_columns: list[Any]) -> list[bool]:
+    """As in a file, a row is blank only if its other columns are blank too."""
+    filled = list(map(any, zip(*cells, strict=True)))
+    if not all(filled):
+        for other in filter(is_list_like, other_columns):
+            for row, value in enumerate(_as_list(other)[: len(filled)]):
+                filled[row] = filled[row] or _text(value) != ""
+    return filled
 
 
 def _titled_columns(frame: Any, label: str) -> list[tuple[object, Any]]:

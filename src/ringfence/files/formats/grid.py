@@ -23,6 +23,8 @@ class Grid(NamedTuple):
     positions: dict[str, int]
     cells: list[list[str]]
     rows: Ints
+    form: str
+    """The format, in words."""
     delimiter: str = ""
     """Empty for a workbook or a frame."""
     numbering: str = ""

@@ -21,8 +21,9 @@ NO_ROW = 0
 _LONGEST_TITLE = 200
 _SPACING = re.compile(r"[\s_.\-\u200b\ufeff]+")
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
-_MISSPELT = 0.83
-_SIMILAR = 0.75
+_MISSPELT = 0.83  # One wrong letter in six.
+_SIMILAR = 0.75  # One in four, which is worth only a warning.
+_CHOSEN_BY_USER = 2  # The precedence above that of a column's own title.
 
 
 class MissingColumnError(InputError):
@@ -62,7 +63,7 @@ class Columns:
     def precedence(self, title: str, column: str) -> int:
         """Of several titles that stand for ``column``, the highest is read."""
         if any(_key(title) == _key(theirs) and ours not in self.modest for ours, theirs in self.chosen):
-            return 2
+            return _CHOSEN_BY_USER
         return int(_key(title) == _key(column))
 
     def given(self, titles: Sequence[str]) -> "Columns":
@@ -100,15 +101,14 @@ class Header(NamedTuple):
 def find_header(rows: Sequence[Sequence[str]], columns: Columns) -> Header:
     """The first of the rows that name most wanted columns; failing that, the first that is not blank."""
     candidates = [
-        Header(
-            number,
-            [cell.strip() for cell in row],
-            frozenset(filter(None, map(columns.named_by, _possible_titles(row, columns)))),
-        )
-        for number, row in enumerate(rows[:HEADER_ROWS], 1)
-        if any(map(str.strip, row))
+        _as_header(number, row, columns) for number, row in enumerate(rows[:HEADER_ROWS], 1) if any(map(str.strip, row))
     ]
     return max(candidates, key=lambda header: len(header.found), default=Header(NO_ROW, [], frozenset()))
+
+
+def _as_header(number: int, row: Sequence[str], columns: Columns) -> Header:
+    found = filter(None, map(columns.named_by, _possible_titles(row, columns)))
+    return Header(number, [cell.strip() for cell in row], frozenset(found))
 
 
 def _possible_titles(row: Sequence[str], columns: Columns) -> set[str]:
@@ -120,54 +120,54 @@ def _possible_titles(row: Sequence[str], columns: Columns) -> set[str]:
 def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, int]:
     """The position of each wanted column that the header has."""
     columns = columns.given(header.titles)
-    needed = f"a header row with {listed(columns.required)}"
     if not header.titles:
-        raise InputError(f"{label} is empty; it needs {needed}.")
+        raise InputError(f"{label} is empty; it needs a header row with {listed(columns.required)}.")
     place = label if header.row == NO_ROW else f"{label}, row {header.row}"
     if len(header.titles) > MAX_COLUMNS:
         raise InputError(f"{place}: there are more than the limit of {MAX_COLUMNS:,} columns; remove some.")
 
-    meanings = [columns.named_by(title) for title in header.titles]
-    others = [title for title, meaning in zip(header.titles, meanings, strict=True) if title and not meaning]
+    others = [title for title in header.titles if title and not columns.named_by(title)]
     for column in columns.required:
         if column not in header.found:
-            alike = [title for title in others if is_misspelt(title, column) or _is_related(title, column)]
-            titles = [title for title in header.titles if title]
-            advice = (
-                f"rename {quoted(alike[0])} if that is it"
-                if alike
-                else f"add it, or rename one of {listed(titles, 12)}"
-            )
-            likely = alike or (others if len(others) == 1 else ["your title"])
-            example = quoted(f"{column}={likely[0]}")
-            raise MissingColumnError(
-                f"{place}: there is no column {quoted(column)}; {advice}.",
-                f"Or name it with `columns`, as in {example}.",
-                titles,
-            )
+            raise _missing(column, header, others, place)
     for column in columns.optional:
         if column not in header.found:
             _question_lookalikes(others, column, place)
+    present = [column for column in columns.wanted if column in header.found]
+    return {column: _position_of(column, header.titles, columns, place) for column in present}
 
-    positions = {}
-    for column in filter(header.found.__contains__, columns.wanted):
-        rivals = [position for position, meaning in enumerate(meanings) if meaning == column]
-        ranks = [columns.precedence(header.titles[position], column) for position in rivals]
-        matches = [position for position, rank in zip(rivals, ranks, strict=True) if rank == max(ranks)]
-        if len(matches) > 1:
-            raise InputError(
-                f"{place}: columns {matches[0] + 1} and {matches[1] + 1} are duplicates, "
-                f"both giving {quoted(column)}; remove or rename one, or choose with `columns`."
-            )
-        positions[column] = matches[0]
-        title = header.titles[matches[0]]
-        if len(rivals) > 1 and max(ranks) < 2:
-            other = next(header.titles[position] for position in rivals if position != matches[0])
-            warn(
-                f"{place}: {quoted(title)} and {quoted(other)} could each be the column {quoted(column)}. The first "
-                f"was read; for the other, give `columns` {quoted(f'{column}={other}')}."
-            )
-    return positions
+
+def _missing(column: str, header: Header, others: list[str], place: str) -> MissingColumnError:
+    titles = [title for title in header.titles if title]
+    if alike := [title for title in others if is_misspelt(title, column) or _is_related(title, column)]:
+        likely = alike[0]
+        advice = f"rename {quoted(likely)} if that is it"
+    else:
+        likely = others[0] if len(others) == 1 else "your title"
+        advice = f"add it, or rename one of {listed(titles, 12)}"
+    problem = f"{place}: there is no column {quoted(column)}; {advice}."
+    return MissingColumnError(problem, f"Or name it with `columns`, as in {quoted(f'{column}={likely}')}.", titles)
+
+
+def _position_of(column: str, titles: list[str], columns: Columns, place: str) -> int:
+    """That of the title with the best claim to be ``column``."""
+    claims = {
+        at: columns.precedence(title, column) for at, title in enumerate(titles) if columns.named_by(title) == column
+    }
+    best_claim = max(claims.values())
+    chosen, *tied = (at for at, claim in claims.items() if claim == best_claim)
+    if tied:
+        raise InputError(
+            f"{place}: columns {chosen + 1} and {tied[0] + 1} are duplicates, "
+            f"both giving {quoted(column)}; remove or rename one, or choose with `columns`."
+        )
+    rivals = [titles[at] for at in claims if at != chosen]
+    if rivals and best_claim != _CHOSEN_BY_USER:
+        warn(
+            f"{place}: {quoted(titles[chosen])} and {quoted(rivals[0])} could each be the column {quoted(column)}. "
+            f"The first was read; for the other, give `columns` {quoted(f'{column}={rivals[0]}')}."
+        )
+    return chosen
 
 
 def note_titles(reading: Reading, header: Header, positions: Mapping[str, int], columns: Columns) -> None:

@@ -29,11 +29,11 @@ def records_grid(source: Source, columns: Columns, most_rows: int) -> Grid:
     titles = dict.fromkeys(title for row in rows for title in row)
     frame = {title: [row.get(title) for row in rows] for title in titles or columns.required}
     grid = frame_grid(frame, columns, source.label, most_rows, keeps_others=True)
-    return grid._replace(rows=grid.rows + 1, numbering=" of its records")
+    return grid._replace(rows=grid.rows + 1, form=_WHAT, numbering=" of its records")
 
 
 def _records(source: Source) -> list[dict[str, Any]]:
-    if _LINES.match(opening_of(source.data)) and not _LIST.match(opening_of(source.data)):
+    if _LINES.match(opening_of(source.data)):
         lines = filter(bytes.strip, as_utf8(source).splitlines())
         source = Source(source.label, b"[" + b",".join(lines) + b"]")
     document = decoded(source, list[dict[str, Any]] | dict[str, Any], _WHAT)

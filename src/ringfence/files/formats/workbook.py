@@ -39,7 +39,7 @@ def read_workbook(source: Source, columns: Columns) -> Grid:
             for index in range(top - header.row, min(bottom + 1 - header.row, len(values))):
                 cells[left][index] = cells[left][top - header.row]
     cells = [list(compress(column, filled)) for column in cells]
-    return Grid(label, header, positions, cells, np.flatnonzero(filled) + header.row + 1)
+    return Grid(label, header, positions, cells, np.flatnonzero(filled) + header.row + 1, "an xlsx workbook")
 
 
 def _choose_sheet(source: Source, columns: Columns) -> tuple["CalamineSheet", Header]:

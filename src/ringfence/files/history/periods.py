@@ -1,9 +1,10 @@
 """A history's periods: read, put in order, and with the gaps of a regular grid filled."""
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,9 @@ import numpy as np
 from ringfence.files.cells.numbers import parse_numbers
 from ringfence.files.cells.times import DAY, EARLIEST_EPOCH, EPOCH_UNITS, HOUR, LATEST, is_day_first, iso_moment, moment
 from ringfence.model.arrays import Floats, Ints, first_true
-from ringfence.model.errors import InputError, quoted, warn
+from ringfence.model.errors import InputError, counted, quoted, warn
+
+_log = logging.getLogger(__name__)
 
 _MONTH = 365.25 / 12 * DAY
 _MONTH_SLACK = 3 * DAY  # How far a run of calendar months can be from as many mean ones.
@@ -96,6 +99,7 @@ def _numbered(numbers: Floats, texts: Sequence[str], file: str) -> Periods:
     steps = np.rint(gaps / step)
     if not np.allclose(steps * step, gaps) or _is_sparse(steps):
         return _unfilled(labels, rank, gaps, file)
+    _log.info("%s: the periods are numbered in steps of %g.", file, step)
     return _filled(labels, rank, steps, lambda index, count: f"{points[index] + count * step:.15g}")
 
 
@@ -118,6 +122,11 @@ def _arranged(moments: Floats, texts: Sequence[str], file: str, complaint: Compl
     steps = np.rint(gaps / step)
     if _is_sparse(steps):
         return _unfilled(labels, rank, gaps, file)
+    _log.info(
+        "%s: the periods are times in steps of %s.",
+        file,
+        counted(round(step / _MONTH), "month") if are_months else timedelta(seconds=step),
+    )
     are_dates = not (points % DAY).any()
 
     def label_after(index: int, count: int) -> str:

@@ -1,6 +1,8 @@
 """The one reader of histories. The content tells a long table, a wide one and a Prometheus reply apart."""
 
+import logging
 import os
+import time
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
@@ -10,21 +12,21 @@ from ringfence.files.disk.source import FilePath, Source, bulk_reading, name_of
 from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.frames import Frame
 from ringfence.files.formats.header import Columns, is_misspelt
-from ringfence.files.formats.json_text import is_json_object
-from ringfence.files.formats.records import is_records
 from ringfence.files.history.long import long_history
 from ringfence.files.history.ranges import range_history
 from ringfence.files.history.wide import wide_history
-from ringfence.files.prometheus.reply import is_prometheus
+from ringfence.files.prometheus.reply import is_meant_as_reply
 from ringfence.files.prometheus.series import read_series
 from ringfence.files.reading import Reading, reading_with
 from ringfence.files.tables.table import Table, table_parts
 from ringfence.files.tables.totals import TOLERANCE, named_like_totals
 from ringfence.model.checks.spelling import first_lookalikes
-from ringfence.model.errors import InputError, quoted, refuse_given, warn
+from ringfence.model.errors import InputError, counted, quoted, refuse_given, warn
 from ringfence.model.history import History
 from ringfence.model.settings.fields import picked
 from ringfence.model.settings.hints import Hints, Titles
+
+_log = logging.getLogger(__name__)
 
 _ARGUMENT = "`history`"
 _ALIASES = {
@@ -71,24 +73,37 @@ def is_time_title(title: str, hints: Hints) -> bool:
 
 
 def history_in(path: FilePath | Source | Frame, reading: Reading) -> History:
-    file = (
-        name_of(path) if isinstance(path, str | os.PathLike) else path.label if isinstance(path, Source) else _ARGUMENT
-    )
+    started = time.monotonic()
+    file = _label(path)
     with bulk_reading(file):
         history = _read(path, reading)
     if not history.traffic.any():
         raise InputError(f"{file} has no traffic: every value is 0. Check the query or the export.")
     _question_totals(history, file)
     _question_lookalikes(history.names, file)
+    _log.info(
+        "%s is a history of %s over %s, from %s to %s, %s incidents. It took %.2f s in all.",
+        file,
+        counted(len(history.names), "tenant"),
+        counted(len(history.periods), "period"),
+        quoted(history.periods[0]),
+        quoted(history.periods[-1]),
+        "without" if history.incidents is None else "with",
+        time.monotonic() - started,
+    )
     return history
+
+
+def _label(path: FilePath | Source | Frame) -> str:
+    if isinstance(path, str | os.PathLike):
+        return name_of(path)
+    return path.label if isinstance(path, Source) else _ARGUMENT
 
 
 def _read(path: FilePath | Source | Frame, reading: Reading) -> History:
     given = read_unzipped(path) if isinstance(path, str | os.PathLike) else path
     # The file's bytes are let go as soon as they are read, because they may be most of the memory in use.
-    if isinstance(given, Source) and (
-        is_prometheus(given.data) or (is_json_object(given.data) and not is_records(given.data))
-    ):
+    if isinstance(given, Source) and is_meant_as_reply(given.data):
         file = given.label
         series = read_series(given)
         del given
@@ -106,8 +121,10 @@ def _table_history(parts: Iterator[Table], reading: Reading) -> History:
         raise InputError(f"{first.label} has no rows under its header; give the traffic of each tenant and period.")
     filled = chain([first], filter(len, parts))
     if "name" not in first:
+        _log.info("%s has a row for each period, and a column for each tenant.", first.label)
         return wide_history(first, filled, reading)
     refuse_given(f"to {first.label}, which has a column of names", label=reading.hints.label)
+    _log.info("%s has a row for each tenant and period.", first.label)
     return long_history(first, filled)
 
 

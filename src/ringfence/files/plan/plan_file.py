@@ -1,5 +1,6 @@
 """The plan file: an assignment with everything that it was made from."""
 
+import logging
 import math
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -26,6 +27,8 @@ from ringfence.model.errors import CellError, InputError, quoted
 from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Origin, Plan
+
+_log = logging.getLogger(__name__)
 
 FORMAT = "ringfence-plan"
 
@@ -55,6 +58,7 @@ def write_plan(plan: Plan, path: FilePath) -> None:
         document["history"] = None if history is None else _fields_of(history, shape["history"].shape)
     text = json_text(document) + "\n"
     require_size(len(text.encode(errors="replace")), f"The plan for {label_of(path)}")
+    _log.info("Saving the plan to %s, in format version %d.", label_of(path), version)
     write_private(path, text)
 
 
@@ -113,6 +117,7 @@ def _parse_plan(source: Source) -> Plan:
     with bulk_reading(source.label):
         content = parse_json(source) if is_json_object(source.data) else {}
         _require_format(content, source)
+        _log.info("Reading %s as a plan file of format version %d.", source.label, content["version"])
         try:
             return _plan_of(fitted(content, plan_shape(content["version"])))
         except InputError as error:

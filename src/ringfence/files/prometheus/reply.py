@@ -10,7 +10,8 @@ from msgspec import Raw, Struct
 
 from ringfence.files.disk.encoding import as_utf8
 from ringfence.files.disk.source import Source
-from ringfence.files.formats.json_text import opening_of
+from ringfence.files.formats.json_text import is_json_object, opening_of
+from ringfence.files.formats.records import is_records
 from ringfence.files.formats.tool_json import decoded, reason_of
 from ringfence.model.errors import InputError, quoted, warn
 
@@ -71,6 +72,11 @@ _decode_plain = msgspec.json.Decoder(_PlainRange, strict=False).decode
 def is_prometheus(data: bytes) -> bool:
     start = opening_of(data)
     return bool(_JSON.match(start) or _TEXT.match(start))
+
+
+def is_meant_as_reply(data: bytes) -> bool:
+    """Where a reply is expected, any JSON object that is no table counts, so that its faults are named."""
+    return is_prometheus(data) or (is_json_object(data) and not is_records(data))
 
 
 def labels_in(text: str) -> Labels | None:

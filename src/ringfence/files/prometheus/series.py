@@ -1,5 +1,7 @@
 """A saved Prometheus query result as series, and what they mean."""
 
+import logging
+import time
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
@@ -13,13 +15,13 @@ from ringfence.files.reading import Reading
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
+_log = logging.getLogger(__name__)
+
 _COUNTER_SUFFIXES = ("_total", "_count", "_sum", "_bucket")
-# About half of a gauge's changes are falls, and a counter falls only when it is reset.
-_GAUGE_FALLS = 0.25
-_COUNTER_FALLS = 0.1
-# Fewer may well come by chance.
-_FEWEST_FALLS = 3
-_FEWEST_RISES = 7
+_GAUGE_FALLS = 0.25  # About half of a gauge's changes are falls.
+_COUNTER_FALLS = 0.1  # A counter falls only when it is reset.
+_FEWEST_FALLS = 3  # Fewer may well be resets.
+_FEWEST_RISES = 7  # A gauge may well rise fewer times in a row by chance.
 _MOST_LABELS_SHOWN = 10  # The user picks one, so more are shown than in other lists.
 
 
@@ -38,11 +40,15 @@ class Series(NamedTuple):
 
 
 def read_series(source: Source) -> list[Series]:
+    started = time.monotonic()
     series: list[Series] = []
     for each in _each_series(source):
         # Most series have the same moments, and one copy of them halves the memory.
         is_shared = series and np.array_equal(each.moments, series[-1].moments)
         series.append(each._replace(moments=series[-1].moments) if is_shared else each)
+    size = counted(len(source.data), "byte")
+    seconds = time.monotonic() - started
+    _log.info("Read %s (%s) in %.2f s, as a Prometheus reply: %d series.", source.label, size, seconds, len(series))
     return series
 
 
@@ -50,11 +56,15 @@ def with_counters_marked(file: str, series: list[Series], reading: Reading) -> l
     """As the user says; otherwise as each metric's values show, and as its name suggests if they show nothing."""
     if (told := reading.hints.metric_type) is not None:
         reading.used.add("metric_type")
+        _log.info("%s: each series was read as a %s, as given.", file, told)
         return [each._replace(is_counter=told == "counter") for each in series]
     by_metric = defaultdict(list)
     for each in series:
         by_metric[each.labels.get(METRIC_NAME)].append(each)
     is_counter = {name: _is_counter(file, alike) for name, alike in by_metric.items()}
+    for name, counts in is_counter.items():
+        metric = quoted(name) if name else "the unnamed metric"
+        _log.info("%s: %s was read as a %s.", file, metric, "counter" if counts else "gauge")
     return [each._replace(is_counter=is_counter[each.labels.get(METRIC_NAME)]) for each in series]
 
 
@@ -92,14 +102,20 @@ def tenant_label(file: str, label_sets: Sequence[Labels], label: str | None, rea
     """``label`` if any series has it; without one, the only label that could name the tenants."""
     names = sorted({name for labels in label_sets for name in labels})
     reading.words.update([label] if label else names)
-    if label is not None and label in names:
-        return label
+    if label is None or label not in names:
+        label = _only_choice(file, label_sets, names, label)
+    _log.info("%s: the label %s names the tenants.", file, quoted(label))
+    return label
+
+
+def _only_choice(file: str, label_sets: Sequence[Labels], names: list[str], absent: str | None) -> str:
+    """``absent`` is a label that the user asked for, and that no series has."""
     choices = [name for name in names if name != METRIC_NAME]
     if not choices:
         raise InputError(f"{file} has no series with labels; check the query.")
-    if label is not None:
+    if absent is not None:
         raise InputError(
-            f"{file} has no label {quoted(label)}; give `label` one of {listed(names, _MOST_LABELS_SHOWN)}."
+            f"{file} has no label {quoted(absent)}; give `label` one of {listed(names, _MOST_LABELS_SHOWN)}."
         )
     choices = [name for name in choices if len({labels.get(name) for labels in label_sets} - {None}) > 1] or choices
     if len(choices) > 1:

@@ -1,5 +1,6 @@
 """The targets that are down, from a list of names, a table, or a saved Prometheus ``up`` reply."""
 
+import logging
 import re
 from collections import defaultdict
 
@@ -14,13 +15,19 @@ from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, counted, listed, unknown_name, warn
 from ringfence.model.network import Targets
 
+_log = logging.getLogger(__name__)
+
 _COLUMNS = Columns(["name"], aliases={"name": ["worker", "target"]})
 
 
 def read_down(path: FilePath, targets: Targets) -> list[str]:
     source = read_source(path)
-    if is_prometheus(source.data):
-        return _from_up(source, targets)
+    down = _from_up(source, targets) if is_prometheus(source.data) else _from_list(source, targets)
+    _log.info("%s shows %s as down.", source.label, counted(len(down), "target"))
+    return down
+
+
+def _from_list(source: Source, targets: Targets) -> list[str]:
     lines = [line.strip() for line in as_utf8(source).decode().splitlines()]
     if not any(lines):
         warn(f"{source.label} is empty, so it names no target as down.")

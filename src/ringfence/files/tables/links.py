@@ -1,5 +1,6 @@
 """Tables of links: a row for each link or each access point, a matrix, or a Prometheus reply with two labels."""
 
+import logging
 import os
 import re
 from collections import defaultdict
@@ -22,6 +23,8 @@ from ringfence.model.errors import InputError, listed, quoted, unknown_name
 from ringfence.model.network import Network
 from ringfence.model.settings.fields import picked
 from ringfence.model.settings.hints import Hints, Titles
+
+_log = logging.getLogger(__name__)
 
 _ARGUMENT = "The table of links"
 _OWNER_TITLES = {"access_point": ["tenant", "name"]}
@@ -65,12 +68,10 @@ def links_in(
     """The names in ``network`` also settle what a cell such as ``a, b`` or a Prometheus label means."""
     if isinstance(given, str | os.PathLike):
         given = read_source(given)
-    is_reply = isinstance(given, Source) and is_prometheus(given.data)
-    table = (
-        _from_metrics(given, network, reading)
-        if isinstance(given, Source) and is_reply
-        else table_of(given, _COLUMNS, reading, _ARGUMENT)
-    )
+    if isinstance(given, Source) and is_prometheus(given.data):
+        table = _from_metrics(given, network, reading)
+    else:
+        table = table_of(given, _COLUMNS, reading, _ARGUMENT)
     with bulk_reading(table.label):
         owners = table.texts("access_point")
         if not all(owners):
@@ -80,15 +81,10 @@ def links_in(
         shards = _listed(table, owners, known, checked) if "target" in table else _matrix(table, owners, known, checked)
         if network is not None and must_be_known:
             for name in shards:
-                _require_known(table, owners, "access_point", name, network.access_points.position)
+                if name not in network.access_points.position:
+                    problem = unknown_name("access point", name, network.access_points.position)
+                    raise table.error(owners.index(name), "access_point", problem)
         return {owner: tuple(dict.fromkeys(shard)) for owner, shard in shards.items()}
-
-
-def _require_known(
-    table: Table, cells: list[str], column: str, name: str, known: Collection[str], cell: str = ""
-) -> None:
-    if name not in known:
-        raise table.error(cells.index(cell or name), column, unknown_name(column.replace("_", " "), name, known))
 
 
 def _listed(
@@ -97,12 +93,14 @@ def _listed(
     cells = table.texts("target")
     # With no names to go by, a table that repeats an access point has a row for each link.
     may_split = known is not None or not _has_repeats(owners)
+    _log.info("%s lists links, with %s in a row.", table.label, "any number of targets" if may_split else "one target")
     names_of = {cell: names_in(cell, known) if may_split else [cell] for cell in dict.fromkeys(cells)}
     names_of[""] = []
     if checked is not None:
         for cell, names in names_of.items():
             for name in names:
-                _require_known(table, cells, "target", name, checked, cell)
+                if name not in checked:
+                    raise table.error(cells.index(cell), "target", unknown_name("target", name, checked))
     shards: defaultdict[str, list[str]] = defaultdict(list)
     for owner, names in zip(owners, map(names_of.__getitem__, cells), strict=True):
         shards[owner].extend(names)
@@ -137,17 +135,22 @@ def _matrix(
     refuse_totals(table, "access_point")
     shards: dict[str, list[str]] = {owner: [] for owner in owners}
     titles = table.other_titles()
-    has_names = all(map(_NUMBERED.fullmatch, titles.values())) and not any(
-        title in (known or ()) for title in titles.values()
-    )
-    has_names = has_names and not all(cell.casefold() in _MARKS for at in titles for cell in table.cells(at))
+    has_names = _holds_names(table, known or ())
+    _log.info("%s is a matrix of links, with %s in its cells.", table.label, "targets' names" if has_names else "marks")
     for (position, title), (_, cells) in zip(titles.items(), table.others(), strict=True):
         names = cells if has_names else _marked(table, position, title, is_target=title in (known or ()))
         for row, name in enumerate(names):
             if name and checked is not None and name not in checked:
                 raise table.error(row, position, unknown_name("target", name, checked))
-            shards[owners[row]] += [name] if name else []
+            if name:
+                shards[owners[row]].append(name)
     return shards
+
+
+def _holds_names(matrix: Table, known: Collection[str]) -> bool:
+    titles = matrix.other_titles()
+    are_places = all(_NUMBERED.fullmatch(title) and title not in known for title in titles.values())
+    return are_places and not all(cell.casefold() in _MARKS for at in titles for cell in matrix.cells(at))
 
 
 def _marked(table: Table, position: int, title: str, *, is_target: bool) -> list[str]:
@@ -158,7 +161,8 @@ def _marked(table: Table, position: int, title: str, *, is_target: bool) -> list
         is_amount = number in (0, 1) or (is_target and number > 0)
         if not is_amount and cell.casefold() not in _MARKS:
             raise table.error(row, position, f"{quoted(cell)} is not 1 or 0, as in a matrix. {_IF_LIST}")
-        names.append(title if (number > 0 if is_amount else _MARKS[cell.casefold()]) else "")
+        is_linked = number > 0 if is_amount else _MARKS[cell.casefold()]
+        names.append(title if is_linked else "")
     return names
 
 

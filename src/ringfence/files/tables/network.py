@@ -47,9 +47,8 @@ def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
 
 
 def read_access_points(given: FilePath | Frame, compromise: float | None, reading: Reading) -> AccessPoints:
-    table = _access_points_or_their_means(
-        read_source(given) if isinstance(given, str | os.PathLike) else given, reading
-    )
+    source = read_source(given) if isinstance(given, str | os.PathLike) else given
+    table = _access_points_or_their_means(source, reading)
     with table.placing_errors():
         refuse_totals(table, "name", ["traffic"])
         risks = {"compromise": _compromise(table, compromise), "group_compromise": _group_compromise(table)}

@@ -1,6 +1,8 @@
 """The one reader of tables: text, xlsx, JSON or a data frame in, named columns out, and errors that say where."""
 
+import logging
 import os
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 
@@ -13,14 +15,16 @@ from ringfence.files.formats.csv_text import unguarded
 from ringfence.files.formats.delimited import read_delimited
 from ringfence.files.formats.frames import Frame, frame_grid
 from ringfence.files.formats.grid import MAX_ROWS, Grid, joined
-from ringfence.files.formats.header import Columns, note_titles
+from ringfence.files.formats.header import NO_ROW, Columns, note_titles
 from ringfence.files.formats.json_text import is_json_object
 from ringfence.files.formats.records import is_records, records_grid
 from ringfence.files.formats.refused import refuse_other_binary
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.reading import Reading
 from ringfence.model.arrays import Flags, Floats, first_true
-from ringfence.model.errors import CellError, InputError, quoted, warn
+from ringfence.model.errors import CellError, InputError, counted, listed, quoted, warn
+
+_log = logging.getLogger(__name__)
 
 __all__ = ["Columns", "Table", "read_table", "table_of", "table_parts"]
 
@@ -46,6 +50,7 @@ def table_of(
     columns = columns.with_hints(reading.hints)
     with bulk_reading(argument):
         grid = frame_grid(given, columns, argument, most_rows)
+    _log_columns(grid, columns)
     return _table(grid, columns, reading, set())
 
 
@@ -67,6 +72,30 @@ def _table(grid: Grid, columns: Columns, reading: Reading, untitled: set[int]) -
 
 
 def _grids(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
+    started = time.monotonic()
+    rows = 0
+    for grid in _grids_by_format(source, columns, most_rows):
+        rows += len(grid.rows)
+        yield grid
+    size = counted(len(source.data), "byte")
+    header = "" if grid.header.row == NO_ROW else f" under the header on row {grid.header.row}"
+    seconds = time.monotonic() - started
+    _log.info(
+        "Read %s (%s) in %.2f s, as %s: %s%s.", grid.label, size, seconds, grid.form, counted(rows, "row"), header
+    )
+    _log_columns(grid, columns)
+
+
+def _log_columns(grid: Grid, columns: Columns) -> None:
+    titles = grid.header.titles
+    read = ", ".join(f"{quoted(titles[at])} as {quoted(column)}" for column, at in grid.positions.items())
+    others = [title for at, title in enumerate(titles) if title and at not in grid.positions.values()]
+    others += grid.left_out
+    fate = "kept" if columns.given(titles).keeps_others else "skipped"
+    _log.info("%s: took %s%s.", grid.label, read, f"; {fate} {listed(others, 12)}" if others else "")
+
+
+def _grids_by_format(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
     refuse_other_binary(source.data, source.label)
     if is_prometheus(source.data):
         raise InputError(
@@ -204,10 +233,8 @@ class Table:
                 numbers[index] = levels[cell.casefold()]
                 self._reading.used.add("levels")
             elif cell or default is None:
-                advice = (
-                    f". Or give each word a number, as in `levels` {quoted(f'{cell}=0.01')}" if cell.isalpha() else ""
-                )
-                raise self.error(index, column, why_no_number(cell) + advice)
+                advice = f". Or give each word a number, as in `levels` {quoted(f'{cell}=0.01')}"
+                raise self.error(index, column, why_no_number(cell) + (advice if cell.isalpha() else ""))
         if default is not None:
             numbers[np.isnan(numbers)] = default
         return numbers
@@ -225,6 +252,14 @@ class Table:
         self, index: int, column: str | int, marks: set[str], elsewhere: Iterable[str], *, has_commas: bool
     ) -> str:
         """The decimal mark for an ambiguous cell, from the ``marks`` of its column, or else those ``elsewhere``."""
+        mark = self._likeliest_mark(index, column, marks, elsewhere, has_commas=has_commas)
+        cell = quoted(self.cells(column)[index])
+        _log.debug("%s: %s was read with the decimal %s.", self.place(index, column), cell, _MARK_NAMES[mark])
+        return mark
+
+    def _likeliest_mark(
+        self, index: int, column: str | int, marks: set[str], elsewhere: Iterable[str], *, has_commas: bool
+    ) -> str:
         cell = self.cells(column)[index]
         own_mark = cell[-4]
         if len(marks) == 1:
