@@ -1,5 +1,7 @@
 """``estimate``: an access points table from an inventory and the evidence about it."""
 
+import logging
+import time
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -11,11 +13,13 @@ from ringfence.evidence.names import names_in_evidence
 from ringfence.evidence.option_checks import check_options, warn_of_idle_options
 from ringfence.evidence.options import Options
 from ringfence.evidence.settings import settings_of
-from ringfence.evidence.sources import SOURCES
+from ringfence.evidence.sources import SOURCES, EvidenceSource
 from ringfence.files.disk.source import FilePath
 from ringfence.files.reading import Reading, reading_with
 from ringfence.model.settings.fields import picked
 from ringfence.model.settings.hints import Levels, Titles
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -72,15 +76,22 @@ def _estimate(inventory: FilePath | None, options: Options, reading: Reading) ->
     # What is said about risks stays together, ahead of what is said about traffic.
     for source in present:
         if source.shows_risk:
-            source.add(gathered)
+            _gather(source, gathered)
     gathered.notes += assumptions.about_attempts(gathered.settings, present)
     warn_of_idle_options(gathered, present)
     for source in present:
         if not source.shows_risk:
-            source.add(gathered)
+            _gather(source, gathered)
     gathered.notes += assumptions.about_rates(gathered)
 
     files = [path for source in present for path in source.files(fleet, options)]
-    return Estimate(
-        columns_of(gathered), tuple(gathered.notes), gathered.tallies, tuple(filter(None, [inventory, *files]))
-    )
+    inputs = tuple(filter(None, [inventory, *files]))
+    return Estimate(columns_of(gathered), tuple(gathered.notes), gathered.tallies, inputs)
+
+
+def _gather(source: EvidenceSource, gathered: Gathered) -> None:
+    started = time.monotonic()
+    before = gathered.contents()
+    source.add(gathered)
+    given = ", ".join(gathered.contents() - before) or "nothing"
+    _log.info("Evidence from %s gave %s, in %.2f s.", source.title.strip("`"), given, time.monotonic() - started)

@@ -1,5 +1,6 @@
 """An estimate in the making: what each source is given, and what it adds to."""
 
+from collections import Counter
 from functools import cached_property
 
 import numpy as np
@@ -37,6 +38,11 @@ class Gathered:
     @property
     def has_rates(self) -> bool:
         return any(self.rates.values())
+
+    def contents(self) -> Counter[str]:
+        """What has been added so far, in words."""
+        rates = [f"a rate of {kind}" for kind, rates in self.rates.items() for _ in rates]
+        return Counter([*rates, *(f"the column {title}" for title in self.columns)])
 
     @cached_property
     def traffic(self) -> Traffic:

@@ -26,6 +26,7 @@ _COLUMNS = Columns(
     [*_OWN_COLUMNS, *ACCESS_POINT_COLUMNS.optional],
     {**ACCESS_POINT_COLUMNS.aliases, "created": ["created_at", "first_seen"]},
     ACCESS_POINT_COLUMNS.any_unit,
+    keeps_others=True,
 )
 
 
@@ -35,38 +36,31 @@ class Inventory:
     def __init__(self, given: FilePath | list[str], reading: Reading) -> None:
         """``given`` is a table, or just the names."""
         source = {"name": given} if isinstance(given, list) else given
-        self.table = table = table_of(source, _COLUMNS, reading, "The evidence", most_rows=MAX_ACCESS_POINTS)
+        table = table_of(source, _COLUMNS, reading, "The evidence", most_rows=MAX_ACCESS_POINTS)
+        self.table = table
         refuse_totals(table, "name", ["traffic"])
         with table.placing_errors():
             self.names = AccessPoints(table.texts("name"), 0).names
         self.columns: dict[str, list[Cell]] = {}
-        for column in in_reading_order(AccessPoints):
-            if column.kind is not Kind.NAME and column.title in table:
-                self.columns[column.title] = _cells(table, column)
-        for title in filter(table.__contains__, (*_OWN_COLUMNS, "shard_size")):
-            self.columns[title] = list(table.texts(title))
-        for title, texts in table.others():
-            self.columns[self.free_title(title)] = list(texts)
+        self._copy_columns()
 
         folder = Path() if isinstance(given, list) or os.fspath(given) == STANDARD_INPUT else Path(given).parent
         [self.created] = moments_in(table, "created")
         self.scans = [folder / text if text else None for text in table.texts("scan")]
         self.sensors = table.texts("sensor")
         self.addresses = table.texts("address")
-        self._blocks: defaultdict[tuple[int, int], dict[int, list[int]]] = defaultdict(dict)
-        for row, text in enumerate(self.addresses):
-            for host in map(without_port, text.replace(",", " ").split()):
-                try:
-                    block = ipaddress.ip_network(host, strict=False)
-                except ValueError:  # A host name matches no logged address.
-                    if not host.rpartition(".")[2][:1].isalpha() and not host.endswith("."):
-                        warn(f"{table.place(row, 'address')}: {quoted(host)} is no IP address, and matches nothing.")
-                    continue
-                host_bits = block.max_prefixlen - block.prefixlen
-                self._blocks[block.version, host_bits].setdefault(int(block.network_address) >> host_bits, []).append(
-                    row
-                )
+        self._blocks = _address_blocks(table)
         self.rows_at = lru_cache(maxsize=100_000)(self._rows_at)
+
+    def _copy_columns(self) -> None:
+        for column in in_reading_order(AccessPoints):
+            if column.kind is not Kind.NAME and column.title in self.table:
+                self.columns[column.title] = _cells(self.table, column)
+        for title in (*_OWN_COLUMNS, "shard_size"):
+            if title in self.table:
+                self.columns[title] = list(self.table.texts(title))
+        for title, texts in self.table.others():
+            self.columns[self.free_title(title)] = list(texts)
 
     def free_title(self, title: str) -> str:
         while title in self.columns:
@@ -88,6 +82,24 @@ class Inventory:
             if version == address.version
         )
         return tuple({row: None for rows in found for row in rows})
+
+
+def _address_blocks(table: Table) -> dict[tuple[int, int], dict[int, list[int]]]:
+    """The rows in each block of addresses: by IP version and number of host bits, and then by prefix."""
+    blocks: defaultdict[tuple[int, int], dict[int, list[int]]] = defaultdict(dict)
+    for row, text in enumerate(table.texts("address")):
+        for host in map(without_port, text.replace(",", " ").split()):
+            try:
+                block = ipaddress.ip_network(host, strict=False)
+            except ValueError:
+                is_host_name = host.rpartition(".")[2][:1].isalpha() or host.endswith(".")
+                if not is_host_name:
+                    warn(f"{table.place(row, 'address')}: {quoted(host)} is no IP address, and matches nothing.")
+                continue
+            host_bits = block.max_prefixlen - block.prefixlen
+            prefix = int(block.network_address) >> host_bits
+            blocks[block.version, host_bits].setdefault(prefix, []).append(row)
+    return blocks
 
 
 def _cells(table: Table, column: Column) -> list[Cell]:

@@ -33,16 +33,13 @@ class EvidenceSource:
 
 
 def _add_scans(gathered: Gathered) -> None:
-    inventory = gathered.inventory
-    options = gathered.options
-    settings = gathered.settings
-    scans = scan_evidence(inventory, options.epss, options.kev, settings.kev_floor, gathered.random, gathered.reading)
+    scans = scan_evidence(gathered)
     if scans is None:
         return
     gathered.columns["unscored"] = list(scans.unscored)
     gathered.notes += scans.notes
-    clear_scan_groups(inventory)
-    own_rate = move_shared_risk(gathered, scans.rate.scaled(settings.success), scans.sharing)
+    clear_scan_groups(gathered.inventory)
+    own_rate = move_shared_risk(gathered, scans.rate.scaled(gathered.settings.success), scans.sharing)
     gathered.rates[COMPROMISE].append(own_rate)
 
 
@@ -58,20 +55,11 @@ def _add_incidents(gathered: Gathered) -> None:
 
 
 def _add_cowrie(gathered: Gathered) -> None:
-    settings = gathered.settings
-    events = read_cowrie(
-        gathered.options.cowrie, gathered.inventory, gathered.arrivals, settings.window, settings.episode_gap
-    )
-    gathered.add_events("cowrie", events, success=settings.success)
+    gathered.add_events("cowrie", read_cowrie(gathered), success=gathered.settings.success)
 
 
 def _add_suricata(gathered: Gathered) -> None:
-    paths = gathered.options.suricata
-    settings = gathered.settings
-    events = read_suricata(
-        paths, gathered.inventory, gathered.arrivals, settings.window, settings.episode_gap, settings.severity
-    )
-    gathered.add_events("suricata", events, success=settings.success)
+    gathered.add_events("suricata", read_suricata(gathered), success=gathered.settings.success)
 
 
 def _add_traffic(gathered: Gathered) -> None:

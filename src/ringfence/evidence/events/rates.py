@@ -12,18 +12,16 @@ CREDIBILITY = 0.9
 DRAWS = 8000  # Leaves 400 beyond each end of an interval.
 _ROWS_AT_ONCE = 200  # Their draws take 13 MB.
 _JEFFREYS_EVENTS = 0.5  # What Jeffreys's prior adds to a count, so that none seen is not a rate of zero.
-# Rows that are this much alike are worked out once.
-_WATCHED_DIGITS = 2
-_AMOUNT_DIGITS = 3
+_WATCHED_DIGITS = 2  # Rows watched for about as long are worked out once.
+_AMOUNT_DIGITS = 3  # So are those with about the same amount, which bears more directly on the rate.
 _MOST_PROBABLE = 0.999  # A row that was always down would have an infinite rate.
 
 # The grid of Gamma distributions. Shapes run from a fleet where a few rows have all events to one of rows alike.
 _SHAPES = np.geomspace(0.1, 100, 40)
-_MEANS = 201
+_MEANS = 201  # Odd, so that the observed mean is on a grid that reaches equally far each way.
 _STANDARD_ERRORS = 6  # The means reach this far from the observed one, beyond which no weight is left.
-# With few events that reach is vast, and would leave the grid too coarse.
-_MOST_LOG_BELOW = 9
-_MOST_LOG_ABOVE = 4
+_MOST_LOG_BELOW = 9  # With few events that reach is vast, and would leave the grid too coarse.
+_MOST_LOG_ABOVE = 4  # Less, since a mean far above the observed one would have shown more events.
 
 
 class Rate(NamedTuple):
@@ -151,7 +149,7 @@ def summed(rates: Sequence[Rate], recovery: float) -> Risk:
         totals = sum(rate.mean[rows, None] * rate.draws[rate.kind[rows]] for rate in rates)
         ends[:, first : first + _ROWS_AT_ONCE] = np.quantile(totals, [tail, 1 - tail], axis=1)
     mean = means.sum(axis=1)
-    (low, high) = ends[:, case.ravel()]
+    low, high = ends[:, case.ravel()]
     return Risk(
         probability_of(mean, recovery),
         probability_of(np.minimum(low, mean), recovery),

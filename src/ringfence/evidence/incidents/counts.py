@@ -58,7 +58,8 @@ def count_incidents(
     counts = {}
     lengths = {}
     # A list that never mentions a kind is no evidence that it is rare.
-    for kind in filter(({kind for _, kind, _ in matches} or {COMPROMISE}).__contains__, KINDS):
+    mentioned = [kind for kind in KINDS if any(match[1] == kind for match in matches)]
+    for kind in mentioned or [COMPROMISE]:
         own = [match for match in matches if match[1] == kind]
         counts[kind], length = _totals(found, own, len(position), settings)
         if length is not None:
@@ -83,9 +84,8 @@ def _totals(found: IncidentList, matches: list[_Match], rows: int, settings: Set
     for (entry, _, row), length in zip(matches, lengths.tolist(), strict=True):
         episodes.add(row, "", found.starts[entry], min(found.starts[entry] + length, LATEST))
     numbers, seconds = episodes.totals(*window)
-    return numbers.astype(np.float64), Lengths(
-        seconds, float(np.median(lengths)), is_harm=True
-    ) if has_lengths else None
+    lasting = Lengths(seconds, float(np.median(lengths)), is_harm=True) if has_lengths else None
+    return numbers.astype(np.float64), lasting
 
 
 def _is_inside(found: IncidentList, entry: int, window: Window) -> bool:
@@ -106,7 +106,10 @@ def _matched(
         rows = [position[name] for name in names if name in position]
         strangers.update(name for name in names if name not in position)
         matches += [(entry, kind, row) for row in rows]
-        tally["unmatched" if not rows else "used" if _is_inside(found, entry, window) else "outside_the_period"] += 1
+        if not rows:
+            tally["unmatched"] += 1
+        else:
+            tally["used" if _is_inside(found, entry, window) else "outside_the_period"] += 1
     if strangers:
         warn(
             f"{found.label}: {counted(strangers.total(), 'incident')} did not count, as the inventory lacks "

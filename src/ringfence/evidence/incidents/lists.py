@@ -100,31 +100,36 @@ def _counts(table: Table, title: Mapping[str, str]) -> Floats | None:
 def _from_series(source: Source, reading: Reading, names: Collection[str]) -> IncidentList:
     """In a range, each sample above 0 is a step spent in an incident. A vector holds counts."""
     series = [each for each in read_series(source) if each.labels.get("alertstate") != "pending"]
-    own_labels = [{name: value for name, value in each.labels.items() if name not in _ABOUT_ALERTS} for each in series]
-    label = (
-        tenant_label(source.label, own_labels, reading.hints.label or label_naming(series, names), reading)
-        if series
-        else ""
-    )
-    if not all(each.is_range for each in series):
-        if any(each.labels.get(METRIC_NAME) == "ALERTS" for each in series):
-            raise InputError(f"{source.label} has the alerts of one moment; save a range from /api/v1/query_range.")
-        owners = series
-        no_times = np.full(len(series), np.nan)
-        starts = no_times
-        ends = no_times
-        counts = np.array([np.nansum(each.values) for each in series])
-    else:
-        moments = np.unique(np.concatenate([[], *(each.moments for each in series)]))
-        if len(moments) and not 0 <= moments[0] <= 2 * moments[-1] - moments[0] <= LATEST:
-            raise InputError(f"{source.label} has times that are not seconds from 1970 to 2105; check the query.")
-        step = np.gcd.reduce(np.rint(np.diff(moments)).astype(np.int64))
-        runs = [_runs(each, float(step)) for each in series]
+    label = _naming_label(source.label, series, reading, names)
+    if all(each.is_range for each in series):
+        step = _step(source.label, series)
+        runs = [_runs(each, step) for each in series]
         owners = [each for each, own in zip(series, runs, strict=True) for _ in own]
-        (starts, ends) = np.concatenate([np.empty((0, 2)), *runs]).T
+        starts, ends = np.concatenate([np.empty((0, 2)), *runs]).T
         counts = None
-    tenants, kinds = ([each.labels.get(name, "") for each in owners] for name in (label, "alertname"))
+    elif any(each.labels.get(METRIC_NAME) == "ALERTS" for each in series):
+        raise InputError(f"{source.label} has the alerts of one moment; save a range from /api/v1/query_range.")
+    else:
+        owners = series
+        starts, ends = np.full((2, len(series)), np.nan)
+        counts = np.array([np.nansum(each.values) for each in series])
+    tenants = [each.labels.get(label, "") for each in owners]
+    kinds = [each.labels.get("alertname", "") for each in owners]
     return IncidentList(source.label, tenants, kinds, False, starts, ends, counts, has_labels=True)
+
+
+def _naming_label(file: str, series: list[Series], reading: Reading, names: Collection[str]) -> str:
+    if not series:
+        return ""
+    own_labels = [{name: value for name, value in each.labels.items() if name not in _ABOUT_ALERTS} for each in series]
+    return tenant_label(file, own_labels, reading.hints.label or label_naming(series, names), reading)
+
+
+def _step(file: str, series: list[Series]) -> float:
+    moments = np.unique(np.concatenate([[], *(each.moments for each in series)]))
+    if len(moments) and not 0 <= moments[0] <= 2 * moments[-1] - moments[0] <= LATEST:
+        raise InputError(f"{file} has times that are not seconds from 1970 to 2105; check the query.")
+    return float(np.gcd.reduce(np.rint(np.diff(moments)).astype(np.int64)))
 
 
 def _runs(series: Series, step: float) -> Floats:

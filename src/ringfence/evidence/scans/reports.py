@@ -1,5 +1,6 @@
 """Trivy and Grype reports, and the EPSS and KEV catalogues."""
 
+import logging
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from ringfence.files.formats.tool_json import decoded
 from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Columns, read_table
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
+
+_log = logging.getLogger(__name__)
 
 _EPSS_COMMENT_BYTES = 300  # The date is in a comment on the first line.
 _OTHER_CHECKS = ("config", "secret", "license", "license-file")
@@ -243,6 +246,7 @@ def read_kev(path: FilePath, reading: Reading) -> set[str]:
     else:
         names = read_table(source, Columns(["cveID"]), reading).texts("cveID")
     _require_cves(names, source.label)
+    _log.info("%s lists %s as exploited.", source.label, counted(len(names), "CVE"))
     return set(map(str.upper, names))
 
 

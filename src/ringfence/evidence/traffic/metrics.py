@@ -13,10 +13,9 @@ from ringfence.evidence.inventory import Inventory, without_port
 from ringfence.files.cells.times import is_day_first, moment
 from ringfence.files.disk.source import FilePath, bulk_reading, name_of
 from ringfence.files.disk.streams import read_unzipped
-from ringfence.files.formats.json_text import is_json_object, opening_of
-from ringfence.files.formats.records import is_records
+from ringfence.files.formats.json_text import opening_of
 from ringfence.files.history.reader import history_in
-from ringfence.files.prometheus.reply import is_prometheus
+from ringfence.files.prometheus.reply import is_meant_as_reply
 from ringfence.files.prometheus.series import (
     Series,
     increases,
@@ -65,7 +64,7 @@ def labelled_series(path: FilePath, reading: Reading, names: Collection[str] = (
     label = reading.hints.label
     source = read_unzipped(path)
     with bulk_reading(source.label):
-        if is_prometheus(source.data) or (is_json_object(source.data) and not is_records(source.data)):
+        if is_meant_as_reply(source.data):
             series = with_counters_marked(source.label, read_series(source), reading)
             label = label or label_naming(series, names)
             return series, tenant_label(source.label, [each.labels for each in series], label, reading)
@@ -75,13 +74,17 @@ def labelled_series(path: FilePath, reading: Reading, names: Collection[str] = (
         history = history_in(source, reading)
     if history.incidents is not None:
         warn(f"{source.label}: its incidents were not used; to use them, give it as `history`.")
+    return _series_of(history), "name"
+
+
+def _series_of(history: History) -> list[Series]:
+    """Each begins with its tenant's first traffic."""
     moments = _moments_of(history)
+    firsts = (history.traffic > 0).argmax(axis=1)
     return [
         Series({"name": name}, moments[first:], values[first:], is_range=True)
-        for name, values, first in zip(
-            history.names, history.traffic, (history.traffic > 0).argmax(axis=1), strict=True
-        )
-    ], "name"
+        for name, values, first in zip(history.names, history.traffic, firsts, strict=True)
+    ]
 
 
 def _moments_of(history: History) -> Floats:
