@@ -4,7 +4,7 @@ import logging
 import re
 from collections.abc import Callable, Sequence
 from contextlib import suppress
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -122,11 +122,7 @@ def _arranged(moments: Floats, texts: Sequence[str], file: str, complaint: Compl
     steps = np.rint(gaps / step)
     if _is_sparse(steps):
         return _unfilled(labels, rank, gaps, file)
-    _log.info(
-        "%s: the periods are times in steps of %s.",
-        file,
-        counted(round(step / _MONTH), "month") if are_months else timedelta(seconds=step),
-    )
+    _log.info("%s: the periods are times in steps of %s.", file, _spelt(step))
     are_dates = not (points % DAY).any()
 
     def label_after(index: int, count: int) -> str:
@@ -155,6 +151,13 @@ def _step(gaps: Floats) -> float | None:
         if steps.all() and fits.all() and (step >= _SHORTEST_EVIDENT_STEP or (steps == 1).mean() >= 0.5):
             return step
     return None
+
+
+def _spelt(step: float) -> str:
+    for unit, seconds in (("month", _MONTH), ("day", DAY), ("hour", HOUR)):
+        if step % seconds == 0:
+            return counted(round(step / seconds), unit)
+    return f"{step:g} s"
 
 
 def _is_sparse(steps: Floats) -> bool:
