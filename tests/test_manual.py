@@ -13,6 +13,7 @@ from ringfence import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+FEW_STEPS = 10_000  # Enough to meet the constraints of every example.
 
 
 def blocks(page, language):
@@ -24,10 +25,26 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ringfence ")]
 
 
+def as_written(arguments):
+    return arguments
+
+
+def cut_short(arguments):
+    """The same command, with a few steps of search in place of its time."""
+    if arguments[0] not in ("plan", "sweep", "backtest") or "--algorithm" in arguments:
+        return arguments
+    if "--time-limit" in arguments:
+        at = arguments.index("--time-limit")
+        assert float(arguments[at + 1]) > 0
+        arguments = arguments[:at] + arguments[at + 2 :]
+    return [*arguments, "--iterations", str(FEW_STEPS)]
+
+
+@pytest.mark.parametrize("version", [cut_short, pytest.param(as_written, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_the_commands_run_in_order(page, run, small_experiment):
+def test_the_commands_run_in_order(page, version, run, small_experiment):
     shutil.copytree(ROOT / "examples", "examples")
-    for arguments in commands(page):
+    for arguments in map(version, commands(page)):
         outcome = run(arguments)
         assert outcome.status == 0, (arguments, outcome.err)
 
@@ -57,7 +74,8 @@ def test_links_lead_somewhere(page):
 
 
 def test_every_flag_and_public_name_is_documented():
-    manual, library = "".join(page.read_text() for page in PAGES), (ROOT / "docs/library.md").read_text()
+    manual = "".join(page.read_text() for page in PAGES)
+    library = (ROOT / "docs/library.md").read_text()
     options = [
         each.opts
         for command in typer.main.get_command(cli.app).commands.values()

@@ -7,10 +7,12 @@ import json
 import socket
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 SOURCES = ["192.0.2.1", "192.0.2.2", "192.0.2.3", "2001:db8::1", "2001:db8::2"]
 TARGET = ["192.0.2.100", "2001:db8::100"]
-SERVICE_PORT, OTHER_PORT = 8080, 2222
+SERVICE_PORT = 8080
+OTHER_PORT = 2222
 SERVER = f"""
 import socket, sys
 ports = {SERVICE_PORT}, {OTHER_PORT}
@@ -24,12 +26,18 @@ def run(*command):
     subprocess.run(list(map(str, command)), check=True, timeout=20)
 
 
-def connects(source, port, seconds=0.3):
+def connects(source, port, seconds):
     try:
         socket.create_connection((TARGET[":" in source], port), seconds, (source, 0)).close()
     except TimeoutError:
         return False
     return True
+
+
+def admitted(port, seconds):
+    with ThreadPoolExecutor(len(SOURCES)) as pool:
+        tries = {source: pool.submit(connects, source, port, seconds) for source in SOURCES}
+    return [source for source in SOURCES if tries[source].result()]
 
 
 def main(ip, nft, nsenter, *files):
@@ -41,23 +49,14 @@ def main(ip, nft, nsenter, *files):
         run(ip, "link", "add", "name", "outer", "type", "veth", "peer", "name", "inner", "netns", target.pid)
         for prefix, device, addresses in (([], "outer", SOURCES), (inside, "inner", TARGET)):
             for address in addresses:
-                run(
-                    *prefix,
-                    ip,
-                    "address",
-                    "add",
-                    *([f"{address}/64", "nodad"] if ":" in address else [f"{address}/24"]),
-                    "dev",
-                    device,
-                )
+                block = [f"{address}/64", "nodad"] if ":" in address else [f"{address}/24"]
+                run(*prefix, ip, "address", "add", *block, "dev", device)
             run(*prefix, ip, "link", "set", device, "up")
         results = []
         for file in files:
             run(*inside, nft, "-f", file)
-            other = [source for source in SOURCES if connects(source, OTHER_PORT, 10)]
-            results.append(
-                {"service": [source for source in SOURCES if connects(source, SERVICE_PORT)], "other": other}
-            )
+            other = admitted(OTHER_PORT, 10)  # First, and patiently, so that the neighbours are known.
+            results.append({"service": admitted(SERVICE_PORT, 0.3), "other": other})
     print(json.dumps(results))
 
 

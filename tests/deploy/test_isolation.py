@@ -23,7 +23,8 @@ SET_UPS = pytest.mark.parametrize(
 @SET_UPS
 @pytest.mark.parametrize("name", ["", "bad"], ids=["router", "edge"])
 def test_a_request_that_reached_a_target_goes_to_no_other(format, options, name, rig):
-    port, asks_for_retries = rig.proxy(rig.plan(SHARDS), format, name, **options), {"x-envoy-retry-on": "5xx,reset"}
+    port = rig.proxy(rig.plan(SHARDS), format, name, **options)
+    asks_for_retries = {"x-envoy-retry-on": "5xx,reset"}
     for sent, method in enumerate(["GET", "PUT", "DELETE", "POST"] * 2, 1):
         assert {request(port, "bad") for _ in range(4)} <= set(SHARDS["bad"])  # So that connections are reused.
         assert request(port, "bad", method, "/hang-up", asks_for_retries) in (None, 502, 503)
@@ -58,14 +59,19 @@ def test_by_default_a_router_holds_over_a_thousand_slow_requests(format, rig):
     assert request(port, "stranger") == "t4"
 
 
-@pytest.mark.parametrize("format", ["haproxy", "envoy"])
-@pytest.mark.parametrize("name", ["", pytest.param("tenant-0", marks=pytest.mark.slow)], ids=["router", "edge"])
-def test_a_sick_target_is_left_on_one_check_for_all_its_links(format, name, rig):
+def test_a_sick_target_is_left_on_one_check_for_all_its_links(side_by_side):
+    side_by_side(sicken_targets, [(format, name) for format in ("haproxy", "envoy") for name in ("", "tenant-0")])
+
+
+def sicken_targets(rig, format, name):
     plan = rig.plan({f"tenant-{number}": ["t1", "t2", "t3"] for number in range(50)})
-    began, port = time.monotonic(), rig.proxy(plan, format, name, **CHECKED)
+    began = time.monotonic()
+    port = rig.proxy(plan, format, name, **CHECKED)
     sick, frozen, well = rig.running.values()
     servers.eventually(lambda: frozen.seen("/healthz"))
-    sick.status, frozen.is_frozen, checks = 503, True, len(frozen.seen("/healthz"))
+    sick.status = 503
+    frozen.is_frozen = True
+    checks = len(frozen.seen("/healthz"))
     servers.eventually(lambda: len(frozen.seen("/healthz")) > checks + 2)
     assert {request(port, f"tenant-{number}") for number in range(50)} == {"t3"}
     assert len(well.seen("/healthz")) <= 2 + time.monotonic() - began
@@ -73,12 +79,16 @@ def test_a_sick_target_is_left_on_one_check_for_all_its_links(format, name, rig)
     servers.eventually(lambda: request(port, "tenant-0") == "t1")
 
 
-@pytest.mark.parametrize("format", servers.PROXIES)
-def test_a_name_is_looked_up_once_for_all_its_links_and_may_come_late(format, rig):
+def test_a_name_is_looked_up_once_for_all_its_links_and_may_come_late(side_by_side):
+    side_by_side(add_a_name_late, [(format,) for format in servers.PROXIES])
+
+
+def add_a_name_late(rig, format):
     names = NameServer({"t1.test": "127.0.0.1"})
     rig.stack.callback(names.stop)
     shards = {f"tenant-{number}": ["t1", "t2"] for number in range(60)} | {"waiting": ["t2"]}
-    began, port = time.monotonic(), rig.proxy(rig.plan(shards, "{}.test"), format, resolver=names.address)
+    began = time.monotonic()
+    port = rig.proxy(rig.plan(shards, "{}.test"), format, resolver=names.address)
     servers.eventually(lambda: request(port, "tenant-0") == "t1")
     assert {request(port, f"tenant-{number}", "POST") for number in range(60)} == {"t1"}
     assert request(port, "waiting") in (502, 503)

@@ -26,42 +26,53 @@ def opened(port, text):
     return connection, head.split()[1]
 
 
+def test_silence_ends_a_request_but_a_slow_stream_goes_on(side_by_side):
+    side_by_side(outlast_the_timeout, SET_UPS)
+
+
+def outlast_the_timeout(rig, format, name, options):
+    port = rig.proxy(rig.plan({"acme": ["t1"]}), format, name, timeout=2, **options)
+    with ThreadPoolExecutor() as pool:
+        stream = pool.submit(request, port, "acme", path="/stream")
+        silence = pool.submit(request, port, "acme", path="/slow")
+    assert stream.result() == "......"
+    assert silence.result() in (504, 408)
+
+
 @pytest.mark.parametrize(("format", "name", "options"), SET_UPS, ids=str)
 def test_http_of_every_ordinary_kind(format, name, options, rig):
-    port = rig.proxy(rig.plan({"acme": ["t1"]}), format, name, timeout=2, **options)
+    port = rig.proxy(rig.plan({"acme": ["t1"]}), format, name, **options)
     target = rig.running["t1"]
-    with ThreadPoolExecutor() as pool:
-        stream, silence = (pool.submit(request, port, "acme", path=path) for path in ("/stream", "/slow"))
 
-        connection, status = opened(port, f"GET /socket HTTP/1.1\r\nHost: a\r\n{UPGRADE}")
-        with connection:
-            connection.sendall(b"ping")
-            assert (status, connection.recv(4)) == (b"101", b"PING")
-        for host in ("Host: a\r\n", ""):
-            connection, status = opened(port, f"GET / HTTP/1.0\r\n{host}")
-            connection.close()
-            assert status == b"200"
-        connection = send(port, "acme", path="/large-headers")
-        assert len(connection.getresponse().headers["X-Large"]) == 12_000
+    connection, status = opened(port, f"GET /socket HTTP/1.1\r\nHost: a\r\n{UPGRADE}")
+    with connection:
+        connection.sendall(b"ping")
+        assert (status, connection.recv(4)) == (b"101", b"PING")
+    for host in ("Host: a\r\n", ""):
+        connection, status = opened(port, f"GET / HTTP/1.0\r\n{host}")
         connection.close()
+        assert status == b"200"
+    connection = send(port, "acme", path="/large-headers")
+    assert len(connection.getresponse().headers["X-Large"]) == 12_000
+    connection.close()
 
-        told = {"X-Forwarded-For": "192.0.2.1", "X-Forwarded-Proto": "https", "X-Forwarded-Host": "a", "Api_Key": "k"}
-        for path, headers in (("/told", told), ("/a%2Fb//c?x=%20", {})):
-            assert request(port, "acme", path=path, headers=headers) == "t1"
-        [(_, passed_on, *_)], [(_, fresh, *_)] = target.seen("/told"), target.seen("/a%2Fb//c?x=%20")
-        client = fresh["X-Forwarded-For"]  # For a client on loopback, Envoy writes its host's own address.
-        assert client == "127.0.0.1" or format == "envoy"
-        assert [each.replace(" ", "") for each in passed_on.get_all("X-Forwarded-For")] == [f"192.0.2.1,{client}"]
-        assert [passed_on[each] for each in list(told)[1:]] == ["http" if name else "https", "a", "k"]
-        assert {key.lower(): value for key, value in fresh.items() if key.lower().startswith("x-")} == {
-            "x-forwarded-for": client,
-            "x-forwarded-proto": "http",
-            "x-scope-orgid": "acme",
-        }
+    told = {"X-Forwarded-For": "192.0.2.1", "X-Forwarded-Proto": "https", "X-Forwarded-Host": "a", "Api_Key": "k"}
+    for path, headers in (("/told", told), ("/a%2Fb//c?x=%20", {})):
+        assert request(port, "acme", path=path, headers=headers) == "t1"
+    [(_, passed_on, *_)] = target.seen("/told")
+    [(_, fresh, *_)] = target.seen("/a%2Fb//c?x=%20")
+    client = fresh["X-Forwarded-For"]  # For a client on loopback, Envoy writes its host's own address.
+    assert client == "127.0.0.1" or format == "envoy"
+    assert [each.replace(" ", "") for each in passed_on.get_all("X-Forwarded-For")] == [f"192.0.2.1,{client}"]
+    assert [passed_on[each] for each in list(told)[1:]] == ["http" if name else "https", "a", "k"]
+    assert {key.lower(): value for key, value in fresh.items() if key.lower().startswith("x-")} == {
+        "x-forwarded-for": client,
+        "x-forwarded-proto": "http",
+        "x-scope-orgid": "acme",
+    }
 
-        assert {request(port, "acme", path="/again") for _ in range(30)} == {"t1"}
-        assert len({source for *_, source in target.seen("/again")}) <= 6
-        assert (stream.result(), silence.result()) in (("......", 504), ("......", 408))
+    assert {request(port, "acme", path="/again") for _ in range(30)} == {"t1"}
+    assert len({source for *_, source in target.seen("/again")}) <= 6
 
 
 def grpc_target(rig, name):
