@@ -1,4 +1,6 @@
 import errno
+import logging
+import re
 import stat
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
@@ -101,7 +103,9 @@ def test_a_file_of_someone_elses_is_not_overwritten(format, name, tmp_path):
 @pytest.mark.parametrize("step", ["os.fsync", "pathlib.Path.replace"])
 def test_a_failure_midway_changes_nothing(step, tmp_path, monkeypatch):
     export(simple(), "haproxy", tmp_path)
-    before, calls, real = contents(tmp_path), [], Path.replace if "replace" in step else lambda _: None
+    before = contents(tmp_path)
+    calls = []
+    real = Path.replace if "replace" in step else lambda _: None
 
     def fail_second(*arguments):
         calls.append(arguments)
@@ -221,6 +225,32 @@ def test_the_command(run):
     outcome = run("export plan.json -o out --format haproxy --layout router")
     assert "Removed 2 stale files" in outcome.out
     assert "trusted hop" in outcome.err
+
+
+@pytest.mark.parametrize(
+    ("format", "options", "decision"),
+    [
+        (
+            "nginx",
+            {},
+            "Each of 2 access points gets an edge proxy for http. Those that listen at their own address: 1.",
+        ),
+        ("envoy", {"layout": "router"}, "tells 2 tenants apart by the header X-Tenant. Any other is refused."),
+        (
+            "haproxy",
+            {"layout": "router", "protocol": "tcp", "default": "web"},
+            "by the TLS server name. Any other uses the shard of 'web'.",
+        ),
+        ("nftables", {}, "Each of 2 targets gets an allow list, from 1 plan. Those that admit no one: 0."),
+    ],
+)
+def test_an_export_logs_what_it_decided_and_how_long_it_took(format, options, decision, tmp_path, caplog):
+    plan = simple(address=["10.1.0.1:80", "10.1.0.2"])
+    with caplog.at_level(logging.INFO, "ringfence.deploy"):
+        count = len(export(plan, format, tmp_path, **options).files)
+    decided, took = (each.message for each in caplog.records if each.name.startswith("ringfence.deploy"))
+    assert decided.endswith(decision)
+    assert re.fullmatch(rf"The {format} export took [\d.]+ s. It wrote {count} files? and removed 0 stale files.", took)
 
 
 def test_shared_addresses_are_pointed_out(tmp_path):

@@ -1,17 +1,21 @@
 """``export``: the files that deploy a plan."""
 
+import logging
+import time
 from dataclasses import dataclass
 
-from ringfence.deploy.formats import FORMATS
+from ringfence.deploy.formats import FORMATS, Texts
 from ringfence.deploy.options import Options, check_options
 from ringfence.deploy.text.marks import File
 from ringfence.deploy.text.names import file_stems
 from ringfence.files.disk.folder import replace_files
 from ringfence.files.disk.source import FilePath
 from ringfence.model.arguments import require_type
-from ringfence.model.errors import InputError, unknown_choice
+from ringfence.model.errors import InputError, counted, unknown_choice
 from ringfence.model.results import Plan
 from ringfence.model.settings.fields import picked
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -58,12 +62,26 @@ def export_plan(plan: Plan, format: str, folder: FilePath, options: Options) -> 
     chosen = FORMATS[format]
     check_options(options, format, chosen.options)
 
+    started = time.monotonic()
     texts = chosen.texts(plan, options)
-    files = [
-        File(owner, (stem or chosen.single_stem) + ending, text)
-        for (owner, parts), stem in zip(texts.items(), file_stems(list(texts)), strict=True)
+    files = _files_of(texts, chosen.single_stem)
+    marked = chosen.mark(format, files)
+    removed = replace_files(folder, marked.contents, marked.is_ours)
+    _log.info(
+        "The %s export took %.2f s. It wrote %s and removed %s.",
+        format,
+        time.monotonic() - started,
+        counted(len(files), "file"),
+        counted(len(removed), "stale file"),
+    )
+    has_one_file_each = len(files) == len(texts)
+    return Export({file.owner if has_one_file_each else file.name: file.name for file in files}, removed)
+
+
+def _files_of(texts: Texts, single_stem: str) -> list[File]:
+    stems = file_stems(list(texts))
+    return [
+        File(owner, (stem or single_stem) + ending, text)
+        for (owner, parts), stem in zip(texts.items(), stems, strict=True)
         for ending, text in parts.items()
     ]
-    marked = chosen.mark(format, files)
-    names = {file.owner if len(files) == len(texts) else file.name: file.name for file in files}
-    return Export(names, replace_files(folder, marked.contents, marked.is_ours))

@@ -62,14 +62,19 @@ def _proxy_notes(_plan: Plan, options: Options) -> list[str]:
     if options.layout != "router":
         return []
     header = options.header or DEFAULT_HEADER
-    (whole, each) = connection_limits(options)
-    limits = f"One tenant may have {each:,} {'connections' if options.protocol == 'tcp' else 'requests'} at once"
-    limits += " (`max_per_tenant`)."
-    if not options.fragment:
-        limits += f" The router takes {whole:,} connections in all (`max_connections`)."
+    limits = _limits_note(options)
     if options.protocol == "tcp" or header.lower() == "host":
         return [limits, "A client picks its shard by the host name that it asks for, so it can pick another's."]
     return [limits, f"{header} must be set by a trusted hop that has authenticated the tenant."]
+
+
+def _limits_note(options: Options) -> str:
+    limits = connection_limits(options)
+    unit = "connections" if options.protocol == "tcp" else "requests"
+    note = f"One tenant may have {limits.per_tenant:,} {unit} at once (`max_per_tenant`)."
+    if options.fragment:
+        return note
+    return f"{note} The router takes {limits.in_all:,} connections in all (`max_connections`)."
 
 
 def _nginx_notes(plan: Plan, options: Options) -> list[str]:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from ringfence.model.arguments import require_count, require_flag
 from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice
@@ -17,13 +17,13 @@ DEFAULT_LISTEN = "8080"
 DEFAULT_HEADER = "X-Tenant"
 DEFAULT_TIMEOUT = 60  # nginx's own default.
 DEFAULT_CONNECTIONS = 8000  # Each takes two file descriptors, and a limit of 20,000 on those is common.
-TENANTS_TO_FILL_A_PROXY = 5
+TENANTS_TO_FILL_A_PROXY = 5  # So that a few busy tenants still leave room for the rest.
 DEFAULT_TTL = 60  # A link that is removed lives on for this long.
 
 _LAYOUTS = ("edge", "router")
 _PROTOCOLS = ("http", "grpc", "tcp")
 _SPECIAL_HEADERS = ("connection", "content-length", "transfer-encoding", "cookie", "upgrade", "te")
-_MOST_CONNECTIONS = 1_000_000
+_MOST_CONNECTIONS = 1_000_000  # About as many files as Linux lets one process open.
 _MOST_PER_TENANT = 65_535  # nginx's own limit.
 _LONGEST_SECONDS = 24 * 86400  # HAProxy's timers go no further.
 _PATH = re.compile(r"/[A-Za-z0-9._~/?=&:@,+-]{0,999}")  # Nothing that any proxy would read as a quote or a variable.
@@ -124,16 +124,21 @@ def check_options(options: Options, format: str, taken: Collection[str]) -> None
         _refuse_what_the_proxy_has_no_use_for(options)
 
 
-def connection_limits(options: Options) -> tuple[int, int]:
-    """For the whole proxy, and for one tenant."""
+class ConnectionLimits(NamedTuple):
+    in_all: int
+    per_tenant: int
+
+
+def connection_limits(options: Options) -> ConnectionLimits:
     whole = options.max_connections or DEFAULT_CONNECTIONS
-    each = options.max_per_tenant or min(max(whole // TENANTS_TO_FILL_A_PROXY, 1), _MOST_PER_TENANT)
+    usual_part = max(whole // TENANTS_TO_FILL_A_PROXY, 1)
+    each = options.max_per_tenant or min(usual_part, _MOST_PER_TENANT)
     if each >= whole and options.layout == "router" and not options.fragment:
         raise InputError(
             f"With `max_per_tenant={each}` and `max_connections={whole}`, one tenant could use up the proxy. "
             "Lower the first, or raise the second."
         )
-    return whole, each
+    return ConnectionLimits(whole, each)
 
 
 def _refuse_what_the_proxy_has_no_use_for(options: Options) -> None:

@@ -3,7 +3,7 @@
 import json
 from collections import Counter
 
-from ringfence.deploy.proxies.layouts import default_of
+from ringfence.deploy.proxies.layouts import default_row, used_targets
 from ringfence.deploy.proxies.proxy import STRANGERS
 from ringfence.deploy.text import addresses
 from ringfence.deploy.text.names import label
@@ -17,7 +17,7 @@ def hashrings(plan: Plan, default: str | None) -> str:
     assignment = plan.assignment
     if not len(assignment.members):
         raise InputError("Thanos refuses a file with no ring, and no access point in this plan has a target.")
-    endpoints = addresses.target_endpoints(targets, sorted(set(assignment.members.tolist())))
+    endpoints = addresses.target_endpoints(targets, used_targets(plan))
 
     def ring(name: str, row: int, **tenants: object) -> str:
         shard = assignment.shard(row).tolist()
@@ -38,7 +38,7 @@ def hashrings(plan: Plan, default: str | None) -> str:
                 f"Thanos cannot turn a tenant away, so with `default` it would serve {listed(assignment.unassigned)}, "
                 "which have no target. Leave it out, or give them targets."
             )
-        rings.append(ring(STRANGERS, plan.network.access_points.position[default_of(plan, default)]))
+        rings.append(ring(STRANGERS, default_row(plan, default)))
     return "[\n  " + ",\n  ".join(rings) + "\n]\n"
 
 

@@ -1,5 +1,6 @@
 """From a plan to the addresses that each target admits."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,8 +9,10 @@ import numpy as np
 
 from ringfence.deploy.text import addresses
 from ringfence.deploy.text.names import label
-from ringfence.model.errors import listed, warn
+from ringfence.model.errors import counted, listed, warn
 from ringfence.model.results import Plan
+
+_log = logging.getLogger(__name__)
 
 
 class AllowList(NamedTuple):
@@ -36,22 +39,37 @@ def allow_lists_of(plans: Sequence[Plan]) -> dict[str, AllowList]:
             sources[rows.names[row]] |= dict.fromkeys(blocks)
         for owner, target in zip(assignment.owners.tolist(), assignment.members.tolist(), strict=True):
             users[targets.names[target]][rows.names[owner]] = None
-    return {
-        name: AllowList(
-            label(name), sorted(ports[name]), list({each: None for user in users[name] for each in sources[user]})
-        )
-        for name in ports
-    }
+
+    allow_lists = {}
+    for name in ports:
+        admitted = dict.fromkeys(block for user in users[name] for block in sources[user])
+        allow_lists[name] = AllowList(label(name), sorted(ports[name]), list(admitted))
+    _log.info(
+        "Each of %s gets an allow list, from %s. Those that admit no one: %d.",
+        counted(len(allow_lists), "target"),
+        counted(len(plans), "plan"),
+        sum(not each.sources for each in allow_lists.values()),
+    )
+    return allow_lists
+
+
+class _Claim(NamedTuple):
+    """These sort by address, with a block before those inside it."""
+
+    version: int
+    block: addresses.Source
+    row: int
 
 
 def _warn_of_overlaps(plan: Plan, sources: dict[int, list[addresses.Source]]) -> None:
     """A firewall cannot tell apart access points whose addresses overlap."""
     names = plan.network.access_points.names
-    widest: tuple[addresses.Source, int] | None = None
-    for _, block, row in sorted((block.version, block, row) for row, blocks in sources.items() for block in blocks):
-        if widest is None or block.network_address not in widest[0]:
-            widest = block, row
-        elif plan.assignment[names[row]] != plan.assignment[names[widest[1]]]:
-            pair = listed([names[widest[1]], names[row]])
+    claims = sorted(_Claim(block.version, block, row) for row, blocks in sources.items() for block in blocks)
+    widest: _Claim | None = None
+    for claim in claims:
+        if widest is None or claim.block.network_address not in widest.block:
+            widest = claim
+        elif plan.assignment[names[claim.row]] != plan.assignment[names[widest.row]]:
+            pair = listed([names[widest.row], names[claim.row]])
             warn(f"The addresses of {pair} overlap, so a target that admits one may admit the other.")
             return

@@ -1,4 +1,4 @@
-"""The inner ring: each target admits only its own access points."""
+"""An allow list as nftables rules, or as a Kubernetes network policy."""
 
 from itertools import pairwise
 

@@ -17,6 +17,7 @@ from ringfence.deploy.proxies.proxy import (
     Router,
     Settings,
     Shard,
+    Tenant,
     has_names,
 )
 from ringfence.deploy.text.names import comment
@@ -26,6 +27,8 @@ from ringfence.model.errors import warn
 _RETRIES = 50
 _MANY_LOOKUPS = 1000  # Loading then takes seconds.
 _FOREVER = "24d"  # The longest time that HAProxy takes.
+_SET_SCHEME = "http-request set-header X-Forwarded-Proto http"
+_KEEP_SCHEME = _SET_SCHEME + " unless { req.hdr(X-Forwarded-Proto) -m found }"
 
 
 def edge(proxy: Edge) -> Parts:
@@ -35,44 +38,65 @@ def edge(proxy: Edge) -> Parts:
         for server in proxy.shard
     )
     backend = f"backend ringfence from ringfence\n{_health_check(settings)}{servers}"
-    shared = _resolvers(settings, has_names(proxy.shard)) + _defaults(settings, has_names(proxy.shard), "")
+    with_names = has_names(proxy.shard)
+    shared = _resolvers(settings, with_names) + _defaults(settings, with_names, limit="")
     if settings.is_fragment:
         return {".cfg": f"# In your frontend:\n#     default_backend ringfence\n\n{shared}{backend}"}
     routing = "    default_backend ringfence\n"
-    return {".cfg": _frontend(settings, "http-request set-header X-Forwarded-Proto http", routing) + shared + backend}
+    return {".cfg": _frontend(settings, _SET_SCHEME, routing) + shared + backend}
 
 
 def router(proxy: Router) -> Parts:
-    """In a whole file, a backend is named by its tenant's name in hexadecimal, so there is no map to keep in step."""
-    settings = proxy.settings
-    servers = proxy.servers()
     _warn_of_many_lookups(proxy)
-    refusal = "tcp-request content reject" if settings.protocol == "tcp" else "http-request deny deny_status {}"
-    limit = f"    {refusal.format(NO_TARGET)} if {{ be_conn gt {proxy.max_per_tenant} }}\n"
-    checked = "".join(f"    server {server.label} {server.endpoint} check\n" for server in servers)
-    strangers = f"    {refusal.format(UNKNOWN_TENANT)}\n" if proxy.strangers is None else _tracking(proxy.strangers)
-    backends = [
-        f"tenant_{tenant.label if settings.is_fragment else tenant.name.encode().hex().upper()}"
-        for tenant in proxy.tenants
-    ]
-    body = (
-        _resolvers(settings, has_names(servers))
-        + _defaults(settings, has_names(servers), limit)
-        + "# Takes no traffic: it checks each target once, for all tenants.\n"
-        + f"backend ringfence-health from ringfence\n{_health_check(settings)}{checked}\n"
-        + f"backend {STRANGERS} from ringfence\n{strangers}"
-        + "".join(
-            f"\n# {comment(tenant.name)}\nbackend {backend} from ringfence\n{_tracking(tenant.shard)}"
-            for tenant, backend in zip(proxy.tenants, backends, strict=True)
-        )
-    )
+    settings = proxy.settings
+    with_names = has_names(proxy.servers())
+    limit = f"    {_refusal(settings, NO_TARGET)} if {{ be_conn gt {proxy.max_per_tenant} }}\n"
+    body = _resolvers(settings, with_names) + _defaults(settings, with_names, limit) + _backends(proxy)
     if not settings.is_fragment:
-        keep_scheme = "http-request set-header X-Forwarded-Proto http unless { req.hdr(X-Forwarded-Proto) -m found }"
-        return {".cfg": _frontend(settings, keep_scheme, _routing(proxy, "tenant_%[{},hex]")) + body}
-    usage = "".join(f"# {line}\n" for line in _routing(proxy, "%[{},url_enc,map(/PATH/TO/router.map)]").splitlines())
-    # A map cannot quote, so its keys are percent-encoded.
-    entries = (f"{quote(tenant.name, safe='')} {name}\n" for tenant, name in zip(proxy.tenants, backends, strict=True))
-    return {".cfg": f"# In your frontend:\n{usage}\n{body}", ".map": "".join(entries)}
+        routing = _routing(proxy, "tenant_%[{},hex]")
+        return {".cfg": _frontend(settings, _KEEP_SCHEME, routing) + body}
+    routing = _routing(proxy, "%[{},url_enc,map(/PATH/TO/router.map)]")
+    usage = "".join(f"# {line}\n" for line in routing.splitlines())
+    return {".cfg": f"# In your frontend:\n{usage}\n{body}", ".map": _backend_map(proxy)}
+
+
+def _backends(proxy: Router) -> str:
+    tenants = "".join(_tenant_backend(proxy.settings, tenant) for tenant in proxy.tenants)
+    return _health_backend(proxy) + _strangers_backend(proxy) + tenants
+
+
+def _health_backend(proxy: Router) -> str:
+    servers = "".join(f"    server {server.label} {server.endpoint} check\n" for server in proxy.servers())
+    return (
+        "# Takes no traffic: it checks each target once, for all tenants.\n"
+        f"backend ringfence-health from ringfence\n{_health_check(proxy.settings)}{servers}\n"
+    )
+
+
+def _strangers_backend(proxy: Router) -> str:
+    head = f"backend {STRANGERS} from ringfence\n"
+    if proxy.strangers is None:
+        return f"{head}    {_refusal(proxy.settings, UNKNOWN_TENANT)}\n"
+    return head + _tracking(proxy.strangers)
+
+
+def _tenant_backend(settings: Settings, tenant: Tenant) -> str:
+    name = _backend_name(settings, tenant)
+    return f"\n# {comment(tenant.name)}\nbackend {name} from ringfence\n{_tracking(tenant.shard)}"
+
+
+def _backend_name(settings: Settings, tenant: Tenant) -> str:
+    """In a whole file it has the tenant's name in hexadecimal, so there is no map to keep in step."""
+    return f"tenant_{tenant.label if settings.is_fragment else tenant.name.encode().hex().upper()}"
+
+
+def _backend_map(proxy: Router) -> str:
+    """A map cannot quote, so its keys are percent-encoded."""
+    return "".join(f"{quote(each.name, safe='')} {_backend_name(proxy.settings, each)}\n" for each in proxy.tenants)
+
+
+def _refusal(settings: Settings, status: int) -> str:
+    return "tcp-request content reject" if settings.protocol == "tcp" else f"http-request deny deny_status {status}"
 
 
 def _routing(proxy: Router, backend: str) -> str:

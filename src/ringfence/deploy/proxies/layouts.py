@@ -1,15 +1,17 @@
 """From a plan to its proxies: one for each access point, or one router for all."""
 
+import logging
 import zlib
-
-import numpy as np
 
 from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_LISTEN, DEFAULT_TIMEOUT, Options, connection_limits
 from ringfence.deploy.proxies.proxy import Edge, Key, Router, Server, Settings, Shard, Tenant, has_names
 from ringfence.deploy.text import addresses
 from ringfence.deploy.text.names import label, require_host_names
-from ringfence.model.errors import InputError, listed, quoted, refuse_given, unknown_name
+from ringfence.model.errors import InputError, counted, listed, quoted, refuse_given, unknown_name
+from ringfence.model.network import AccessPoints
 from ringfence.model.results import Plan
+
+_log = logging.getLogger(__name__)
 
 _LONGEST_TENANT = 512  # In bytes. Escaped or in hexadecimal, a name must still fit on a line of configuration.
 
@@ -17,45 +19,80 @@ _LONGEST_TENANT = 512  # In bytes. Escaped or in hexadecimal, a name must still 
 def edges_of(plan: Plan, options: Options) -> dict[str, Edge]:
     rows = plan.network.access_points
     usual = _settings(options)
-    own = {}
-    if options.listen is None and not options.fragment:
-        with_address = [row for row, text in enumerate(rows.address) if text.strip()]
-        own = addresses.parsed(rows, with_address, addresses.own_listener, "192.0.2.1 or 192.0.2.1:8080")
+    listeners = _own_listeners(rows) if options.listen is None and not options.fragment else {}
+    shards = _shards(plan, options)
+    _log.info(
+        "Each of %s gets an edge proxy for %s. Those that listen at their own address: %d.",
+        counted(len(shards), "access point"),
+        options.protocol,
+        len(listeners),
+    )
     return {
-        name: Edge(usual._replace(listen=own.get(row) or usual.listen), shard)
-        for row, (name, shard) in enumerate(_shards(plan, options).items())
+        name: Edge(usual._replace(listen=listeners.get(row, usual.listen)), shard)
+        for row, (name, shard) in enumerate(shards.items())
     }
 
 
 def router_of(plan: Plan, options: Options) -> Router:
     header = options.header or DEFAULT_HEADER
-    key = Key.SNI if options.protocol == "tcp" else Key.HOST if header.lower() == "host" else Key.HEADER
-    if key is Key.HEADER:
-        _require_header_values(plan)
-    else:
-        require_host_names(plan.assignment, "`protocol='tcp'`" if key is Key.SNI else f"`header='{header}'`")
+    key = _key_of(options.protocol, header)
+    _require_fit_names(plan, key, header)
     shards = _shards(plan, options)
     tenants = [
         Tenant(name if key is Key.HEADER else name.lower(), label(name), shard) for name, shard in shards.items()
     ]
-    strangers = None if options.default is None else shards[default_of(plan, options.default)]
-    return Router(_settings(options), key, header, tenants, strangers, connection_limits(options)[1])
+    strangers = None if options.default is None else tenants[default_row(plan, options.default)].shard
+    router = Router(_settings(options), key, header, tenants, strangers, connection_limits(options).per_tenant)
+    _log.info(
+        "One router for %s tells %s apart by %s. Any other %s.",
+        options.protocol,
+        counted(len(tenants), "tenant"),
+        "the TLS server name" if key is Key.SNI else f"the header {header}",
+        "is refused" if options.default is None else f"uses the shard of {quoted(options.default)}",
+    )
+    return router
 
 
-def default_of(plan: Plan, name: str) -> str:
+def default_row(plan: Plan, name: str) -> int:
     """The row whose shard serves the tenants that the plan lacks."""
-    if name not in plan.network.access_points.position:
+    position = plan.network.access_points.position
+    if name not in position:
         raise InputError(f"`default`: {unknown_name('access point', name, plan.assignment)}")
     if not plan.assignment[name]:
         raise InputError(f"`default`: {quoted(name)} has no target; name a row that has.")
-    return name
+    return position[name]
+
+
+def used_targets(plan: Plan) -> list[int]:
+    return sorted(set(plan.assignment.members.tolist()))
+
+
+def _own_listeners(rows: AccessPoints) -> dict[int, addresses.Endpoint]:
+    with_address = [row for row, text in enumerate(rows.address) if text.strip()]
+    found = addresses.parsed(rows, with_address, addresses.own_listener, "192.0.2.1 or 192.0.2.1:8080")
+    return {row: listener for row, listener in found.items() if listener is not None}
+
+
+def _key_of(protocol: str, header: str) -> Key:
+    if protocol == "tcp":
+        return Key.SNI
+    return Key.HOST if header.lower() == "host" else Key.HEADER
+
+
+def _require_fit_names(plan: Plan, key: Key, header: str) -> None:
+    if key is Key.SNI:
+        require_host_names(plan.assignment, "`protocol='tcp'`")
+    elif key is Key.HOST:
+        require_host_names(plan.assignment, f"`header='{header}'`")
+    else:
+        _require_header_values(plan)
 
 
 def _shards(plan: Plan, options: Options) -> dict[str, Shard]:
     targets = plan.network.targets
-    endpoints = addresses.target_endpoints(targets, np.unique(plan.assignment.members).tolist())
+    endpoints = addresses.target_endpoints(targets, used_targets(plan))
     servers = {targets.names[row]: Server(label(targets.names[row]), endpoint) for row, endpoint in endpoints.items()}
-    if not has_names(list(servers.values())):
+    if not has_names(servers.values()):
         refuse_given("where every target has an IP address", resolver=options.resolver)
     return {
         name: _turned(name, sorted(map(servers.__getitem__, shard)))
@@ -77,7 +114,7 @@ def _settings(options: Options) -> Settings:
         health_path=options.health_path,
         resolver=None if options.resolver is None else addresses.name_server(options.resolver),
         timeout=options.timeout or DEFAULT_TIMEOUT,
-        max_connections=connection_limits(options)[0],
+        max_connections=connection_limits(options).in_all,
     )
 
 

@@ -1,18 +1,18 @@
 """What a proxy is told, whichever one it is. An edge proxy is given nothing beyond its own shard."""
 
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
 from ringfence.deploy.text.addresses import Endpoint
 
 CONNECT_SECONDS = 2  # Short, so that a dead target is soon passed over, yet enough to resend one lost SYN.
-# A sick target is left within a few seconds, but not for one slow answer.
-CHECK_SECONDS = 1
-FAILED_CHECKS = 2
+CHECK_SECONDS = 1  # So that a sick target is left within a few seconds.
+FAILED_CHECKS = 2  # So that one slow answer does not take a target out.
 HEADER_SECONDS = 10  # Until its headers are in, a connection counts against no tenant.
 POOL_SECONDS = 4  # Below the 5 s after which Node.js and Apache close an idle connection, so that the proxy is first.
-UNKNOWN_TENANT = 403
-NO_TARGET = 503
+UNKNOWN_TENANT = 403  # Forbidden: trying again will not help.
+NO_TARGET = 503  # Service Unavailable: a later plan may serve it.
 
 STRANGERS = "not--listed"
 """The label of the tenants that the plan lacks. No name has it."""
@@ -70,13 +70,16 @@ class Router(NamedTuple):
     strangers: Shard | None
     max_per_tenant: int
 
+    def strangers_as_tenant(self) -> Tenant:
+        return Tenant("", STRANGERS, self.strangers or ())
+
     def served(self) -> list[Tenant]:
         """Those with targets. The strangers count as one more."""
-        return [each for each in (*self.tenants, Tenant("", STRANGERS, self.strangers or ())) if each.shard]
+        return [each for each in (*self.tenants, self.strangers_as_tenant()) if each.shard]
 
     def servers(self) -> list[Server]:
         return sorted({server for tenant in self.tenants for server in tenant.shard})
 
 
-def has_names(servers: Shard | list[Server]) -> bool:
+def has_names(servers: Iterable[Server]) -> bool:
     return not all(server.endpoint.is_ip for server in servers)

@@ -46,8 +46,9 @@ def endpoint(text: str) -> Endpoint:
 
 def listener(text: str) -> Endpoint:
     """An IP address and a port, or a port alone for every IPv4 address."""
+    port = text.removeprefix(":")
     try:
-        found = endpoint(f"0.0.0.0:{text.removeprefix(':')}" if text.removeprefix(":").isdigit() else text)
+        found = endpoint(f"0.0.0.0:{port}" if port.isdigit() else text)
     except ValueError:
         found = None
     if found is None or not found.is_ip:
@@ -67,11 +68,15 @@ def name_server(text: str) -> Endpoint:
 
 def ip_of(text: str) -> str:
     """An IP address, whether or not a port follows it."""
-    host = endpoint(text).host if _WITH_PORT.fullmatch(text) else text.removeprefix("[").removesuffix("]")
+    host = _host_of(text)
     try:
         return str(ipaddress.ip_address(host if "%" not in host else ""))
     except ValueError:
         raise ValueError("is not an IP address") from None
+
+
+def _host_of(text: str) -> str:
+    return endpoint(text).host if _WITH_PORT.fullmatch(text) else text.removeprefix("[").removesuffix("]")
 
 
 def port_of(text: str) -> int | None:
@@ -89,20 +94,24 @@ def own_listener(text: str) -> Endpoint | None:
 
 def sources(text: str) -> list[Source]:
     """Where an access point connects from: IP addresses or CIDR blocks, separated by spaces. Ports are dropped."""
-    found: list[Source] = []
-    for part in text.replace(",", " ").split():
-        host = endpoint(part).host if _WITH_PORT.fullmatch(part) else part.removeprefix("[").removesuffix("]")
-        try:
-            block = ipaddress.ip_network(host if "%" not in host else "")
-        except ValueError as error:
-            is_inexact = "host bits" in str(error)
-            raise ValueError(
-                "is not the start of its block" if is_inexact else "is not an IP address or CIDR block"
-            ) from None
-        # Such a client arrives as IPv4.
-        mapped = block.network_address.ipv4_mapped if isinstance(block, ipaddress.IPv6Network) else None
-        found.append(ipaddress.IPv4Network((mapped, block.prefixlen - _MAPPED_PREFIX_BITS)) if mapped else block)
-    return found
+    return [_unmapped(_block_of(part)) for part in text.replace(",", " ").split()]
+
+
+def _block_of(text: str) -> Source:
+    host = _host_of(text)
+    try:
+        interface = ipaddress.ip_interface(host if "%" not in host else "")
+    except ValueError:
+        raise ValueError("is not an IP address or CIDR block") from None
+    if interface.ip != interface.network.network_address:
+        raise ValueError("is not the start of its block")
+    return interface.network
+
+
+def _unmapped(block: Source) -> Source:
+    """A client at ::ffff:192.0.2.1 arrives as IPv4."""
+    mapped = block.network_address.ipv4_mapped if isinstance(block, ipaddress.IPv6Network) else None
+    return ipaddress.IPv4Network((mapped, block.prefixlen - _MAPPED_PREFIX_BITS)) if mapped else block
 
 
 def target_endpoints(targets: Targets, needed: Iterable[int]) -> dict[int, Endpoint]:
@@ -128,17 +137,21 @@ def parsed(
                 raise ValueError("has none")
             found[row] = parse(text)
         except ValueError as error:
-            problems.append(f"{quoted(rows.names[row])} (row {row + 2}){f': {quoted(text)}' if text else ''} {error}")
+            shown = f": {quoted(text)}" if text else ""
+            problems.append(f"{quoted(rows.names[row])} (row {row + 2}){shown} {error}")
     if problems:
-        kind = "target" if isinstance(rows, Targets) else "access point"
-        if any(map(str.strip, rows.address)):
-            more = f"; and {len(problems) - _MOST_LISTED:,} more" if len(problems) > _MOST_LISTED else ""
-            listing = "; ".join(problems[:_MOST_LISTED]) + more
-            problem = f"The address column is missing or wrong for {counted(len(problems), kind)}: {listing}"
-        else:
-            problem = f"No {kind} has an address, so their table needs an address column"
         raise InputError(
-            f"{problem}. Write addresses like {like}, and plan again with "
+            f"{_summary(rows, problems)}. Write addresses like {like}, and plan again with "
             "`previous=PLAN` `max_moves=0` `grow_only` to keep the same links."
         )
     return found
+
+
+def _summary(rows: AccessPoints | Targets, problems: list[str]) -> str:
+    kind = "target" if isinstance(rows, Targets) else "access point"
+    if not any(map(str.strip, rows.address)):
+        return f"No {kind} has an address, so their table needs an address column"
+    listing = "; ".join(problems[:_MOST_LISTED])
+    if len(problems) > _MOST_LISTED:
+        listing += f"; and {len(problems) - _MOST_LISTED:,} more"
+    return f"The address column is missing or wrong for {counted(len(problems), kind)}: {listing}"

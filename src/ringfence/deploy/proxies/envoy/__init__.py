@@ -9,7 +9,7 @@ from ringfence.model.errors import InputError
 
 def edge(proxy: Edge) -> Parts:
     settings = proxy.settings
-    own = clusters.for_edge(proxy.settings, proxy.shard)
+    own = clusters.for_edge(proxy)
     if settings.is_fragment:
         return _watched(settings, own, routes.for_edge(proxy))
     if settings.protocol == "tcp":
@@ -36,11 +36,11 @@ def _watched(settings: Settings, own_clusters: list[Section], route_config: Sect
             "`fragment` does not apply to `format='envoy'` with `protocol='tcp'`, where the listener itself holds the "
             "plan; leave it out."
         )
+    cluster_resources = Rows([typed("config.cluster.v3.Cluster", **each) for each in own_clusters])
+    route_resources = [typed("config.route.v3.RouteConfiguration", **route_config)]
     return {
-        ".cds.yaml": yaml_text(
-            {"resources": Rows([typed("config.cluster.v3.Cluster", **each) for each in own_clusters])}
-        ),
-        ".rds.yaml": yaml_text({"resources": [typed("config.route.v3.RouteConfiguration", **route_config)]}),
+        ".cds.yaml": yaml_text({"resources": cluster_resources}),
+        ".rds.yaml": yaml_text({"resources": route_resources}),
     }
 
 

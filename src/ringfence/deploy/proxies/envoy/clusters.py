@@ -13,6 +13,7 @@ from ringfence.deploy.proxies.proxy import (
     CONNECT_SECONDS,
     FAILED_CHECKS,
     POOL_SECONDS,
+    Edge,
     Router,
     Server,
     Settings,
@@ -47,14 +48,30 @@ def name_of(tenant: Tenant) -> str:
 
 
 def for_router(proxy: Router) -> list[Section]:
-    settings = proxy.settings
     tenants = proxy.served()
     if not is_shared(proxy):
-        return [
-            _cluster(name_of(each), settings, [_endpoint(server) for server in each.shard], proxy.max_per_tenant)
-            | {"common_lb_config": {"healthy_panic_threshold": _NEVER_PANIC}, "outlier_detection": _BRIEF_EJECTION}
-            for each in tenants
-        ]
+        return [_straight_to_targets(proxy, tenant) for tenant in tenants]
+    shared = _shared(proxy.settings, tenants)
+    if proxy.settings.protocol == "tcp":
+        return [shared]
+    return [shared, *(_to_the_inner_listener(proxy, tenant) for tenant in tenants)]
+
+
+def _straight_to_targets(proxy: Router, tenant: Tenant) -> Section:
+    endpoints = [_endpoint(server) for server in tenant.shard]
+    cluster = _cluster(name_of(tenant), proxy.settings, endpoints, proxy.max_per_tenant)
+    return cluster | {
+        "common_lb_config": {"healthy_panic_threshold": _NEVER_PANIC},
+        "outlier_detection": _BRIEF_EJECTION,
+    }
+
+
+def _to_the_inner_listener(proxy: Router, tenant: Tenant) -> Section:
+    inside: Section = {"endpoint": {"address": {"envoy_internal_address": {"server_listener_name": SHARED}}}}
+    return _cluster(name_of(tenant), proxy.settings, [inside], proxy.max_per_tenant)
+
+
+def _shared(settings: Settings, tenants: list[Tenant]) -> Section:
     users = defaultdict(list)
     for tenant in tenants:
         for server in tenant.shard:
@@ -64,14 +81,14 @@ def for_router(proxy: Router) -> list[Section]:
         for server in sorted(users)
     ]
     subsets = {"fallback_policy": "NO_FALLBACK", "list_as_any": True, "subset_selectors": [{"keys": ["tenant"]}]}
-    shared = _checked(settings, endpoints, has_names(list(users))) | {"lb_subset_config": subsets}
-    inside = [{"endpoint": {"address": {"envoy_internal_address": {"server_listener_name": SHARED}}}}]
-    own = (_cluster(name_of(each), settings, inside, proxy.max_per_tenant) for each in tenants)
-    return [shared] if settings.protocol == "tcp" else [shared, *own]
+    return _checked(settings, endpoints, has_names(users)) | {"lb_subset_config": subsets}
 
 
-def for_edge(settings: Settings, shard: tuple[Server, ...]) -> list[Section]:
-    return [_checked(settings, [_endpoint(server) for server in shard], has_names(shard))] if shard else []
+def for_edge(proxy: Edge) -> list[Section]:
+    if not proxy.shard:
+        return []
+    endpoints = [_endpoint(server) for server in proxy.shard]
+    return [_checked(proxy.settings, endpoints, has_names(proxy.shard))]
 
 
 def _endpoint(server: Server) -> Section:

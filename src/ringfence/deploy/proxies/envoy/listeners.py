@@ -2,7 +2,7 @@
 
 from ringfence.deploy.proxies.envoy import clusters, routes
 from ringfence.deploy.proxies.envoy.sections import Section, address, extension
-from ringfence.deploy.proxies.proxy import HEADER_SECONDS, STRANGERS, Edge, Router, Settings, Tenant
+from ringfence.deploy.proxies.proxy import HEADER_SECONDS, Edge, Router, Settings, Tenant
 from ringfence.deploy.text.yaml_text import Rows
 
 _ATTEMPTS_PER_TARGET = 3  # Round robin is shared with other connections, so it may come to one dead target twice.
@@ -58,7 +58,7 @@ def tcp_router(proxy: Router) -> Section:
         proxy.settings,
         listener_filters=[inspector],
         listener_filters_timeout=f"{HEADER_SECONDS}s",
-        default_filter_chain={"filters": filters(Tenant("", STRANGERS, proxy.strangers or ()))},
+        default_filter_chain={"filters": filters(proxy.strangers_as_tenant())},
         filter_chains=Rows(chains),
     )
 

@@ -9,9 +9,8 @@ NAME = "ringfence"
 INNER_HEADER = "x-ringfence-tenant"
 """Tells the listener inside Envoy whose request it is."""
 
-# By default Envoy retries once, and may pick the same host again.
-_RETRIES_PER_TARGET = 2
-_PICKS_PER_TARGET = 10
+_RETRIES_PER_TARGET = 2  # By default Envoy retries once, which cannot pass several dead targets.
+_PICKS_PER_TARGET = 10  # A pick may land on a host that was already tried, and is then made again.
 _EVERYTHING = {"match": {"prefix": "/"}}
 
 
@@ -31,7 +30,7 @@ def for_router(proxy: Router) -> Section:
         told = {"header": {"key": INNER_HEADER, "value": tenant.label}, "append_action": "OVERWRITE_IF_EXISTS_OR_ADD"}
         return forward | {"request_headers_to_add": [told]} if is_shared else forward
 
-    strangers = _answer(UNKNOWN_TENANT) if proxy.strangers is None else route(Tenant("", STRANGERS, proxy.strangers))
+    strangers = _answer(UNKNOWN_TENANT) if proxy.strangers is None else route(proxy.strangers_as_tenant())
     if proxy.key is Key.HOST:
         hosts = [_host(each.label, each.name, routes=[route(each)], **retries) for each in proxy.tenants]
         hosts.append(_host(STRANGERS, "*", routes=[strangers], **retries))

@@ -1,21 +1,26 @@
 """nginx configuration. It has two parts: tables for the http or stream block, and what goes in a server block."""
 
+from collections.abc import Iterable
+
 from ringfence.deploy.proxies.nginx import in_turn, tenant_maps, upstreams
 from ringfence.deploy.proxies.nginx.text import block, indented
-from ringfence.deploy.proxies.proxy import HEADER_SECONDS, Edge, Parts, Router, Server, Settings, Shard, has_names
+from ringfence.deploy.proxies.proxy import HEADER_SECONDS, Edge, Parts, Router, Server, Settings, has_names
 from ringfence.model.errors import refuse_given, warn
 
 # Its own, because "nginx -t" hands its temporary folders to the user that this file names.
 _TEMPORARY_FOLDER = "/var/tmp/ringfence-nginx"
 _MODULES_WITH_A_FOLDER = ("client_body", "proxy", "fastcgi", "scgi", "uwsgi")
 _SPARE_CONNECTIONS = 2000  # For the listener, the resolver and idle connections to targets.
+# Debian has the stream module apart. Where it is built in, the pattern matches nothing.
+_STREAM_MODULE = "include /etc/nginx/modules-enabled/*stream.conf;\n"
 
 
 def edge(proxy: Edge) -> Parts:
     settings = proxy.settings
     _check_names(settings, proxy.shard)
     method = in_turn if settings.protocol == "http" else upstreams
-    return _parts(settings, *method.for_edge(proxy))
+    tables, server = method.for_edge(proxy)
+    return _parts(settings, tables, server)
 
 
 def router(proxy: Router) -> Parts:
@@ -26,7 +31,7 @@ def router(proxy: Router) -> Parts:
     return _parts(settings, tenant_maps.tables(proxy) + tables, server)
 
 
-def _check_names(settings: Settings, servers: Shard | list[Server]) -> None:
+def _check_names(settings: Settings, servers: Iterable[Server]) -> None:
     if settings.protocol != "http":
         refuse_given(f"to `format='nginx'` with `protocol='{settings.protocol}'`", resolver=settings.resolver)
     if has_names(servers) and settings.resolver is None:
@@ -43,12 +48,15 @@ def _parts(settings: Settings, tables: str, server: str) -> Parts:
         }
     listen = f"listen {settings.listen}{' http2' if settings.protocol == 'grpc' else ''};\n"
     body = tables + block("server", f"{listen}\n{server}")
+    if context == "stream":
+        return {".conf": f"{_STREAM_MODULE}{_workers(settings)}stream {{\n{indented(body)}}}\n"}
+    return {".conf": f"{_workers(settings)}http {{\n{indented(_http_settings() + body)}}}\n"}
+
+
+def _workers(settings: Settings) -> str:
     connections = 2 * settings.max_connections + _SPARE_CONNECTIONS  # One to the client and one to the target.
-    # Debian has the stream module apart. Where it is built in, the pattern matches nothing.
-    module = "include /etc/nginx/modules-enabled/*stream.conf;\n" if context == "stream" else ""
-    head = f"{module}worker_processes auto;\nworker_rlimit_nofile {connections};\n\n"
     events = block("events", f"worker_connections {connections};\n")
-    return {".conf": f"{head}{events}{context} {{\n{indented(body if module else _http_settings() + body)}}}\n"}
+    return f"worker_processes auto;\nworker_rlimit_nofile {connections};\n\n{events}"
 
 
 def _http_settings() -> str:

@@ -7,7 +7,7 @@ its own, which also lets all tenants share its idle connections, and an error pa
 
 from itertools import pairwise
 
-from ringfence.deploy.proxies.nginx.tenant_maps import shard_table
+from ringfence.deploy.proxies.nginx.tenant_maps import HASH_SLOTS_PER_KEY, shard_table
 from ringfence.deploy.proxies.nginx.text import admission, block, counting_zone, forwarding, header_tables, table
 from ringfence.deploy.proxies.proxy import NO_TARGET, POOL_SECONDS, Edge, Key, Router, Server, Settings, Shard, Tenant
 from ringfence.deploy.text.names import digest
@@ -17,20 +17,29 @@ MOST_TRIES = 9
 
 _IDLE_PER_TARGET = 32  # For each worker.
 _FINEST_SPLIT = 10_000  # split_clients counts in hundredths of a percent.
-_FAILURES = (502, 504)
+_USUAL_VARIABLE_SLOTS = 1024  # nginx's own default.
+_FAILURES = (502, 504)  # A target that refuses, and one that is silent.
 
 
 def for_edge(proxy: Edge) -> tuple[str, str]:
     if not proxy.shard:
         return "", block("location /", f"return {NO_TARGET};")
     order = _random_stretch("$ringfence_order", proxy.shard, proxy.settings)
-    return order + _common_tables(proxy.settings, sorted(proxy.shard), is_router=False), _locations(
-        proxy.settings, "", ""
-    )
+    tables = order + _common_tables(proxy.settings, sorted(proxy.shard), is_router=False)
+    return tables, _locations(proxy.settings, admitting="", headers="")
 
 
 def for_router(proxy: Router) -> tuple[str, str]:
-    """A tenant's entry is a random place to start from, and its targets. A map then turns the list to that place."""
+    common = _common_tables(proxy.settings, proxy.servers(), is_router=True)
+    tables = _order_tables(proxy) + counting_zone(proxy) + common
+    return tables, _locations(proxy.settings, admission(proxy), _without_lookalike(proxy))
+
+
+def _order_tables(proxy: Router) -> str:
+    """A tenant's entry is a random place to start from, and its targets. A map then turns the list to that place.
+
+    A shard that is too wide to try in full has a variable of its own, which is already a random stretch of it.
+    """
     settings = proxy.settings
     shards = {tenant.shard for tenant in proxy.served()}
     sizes = sorted({len(shard) for shard in shards if len(shard) <= MOST_TRIES})
@@ -42,20 +51,33 @@ def for_router(proxy: Router) -> tuple[str, str]:
         shard = tenant.shard
         return f'"0 {wide[shard]}"' if shard in wide else f'"$ringfence_start_{len(shard)} {_listed(shard, settings)}"'
 
-    turns = [(rf'"~^{start} ((?:\S+ ){{{start}}})(.*)"', "$2$1") for start in range(max(sizes, default=1))]
-    tables = (
-        (f"variables_hash_bucket_size 512;\nvariables_hash_max_size {1024 + 4 * len(wide)};\n\n" if wide else "")
-        + shard_table(proxy, entry)
-        + "".join(_split(f"$ringfence_start_{size}", [str(start) for start in range(size)]) for size in sizes)
-        + "".join(_random_stretch(variable, shard, settings) for shard, variable in wide.items())
-        + table("$ringfence_shard", "$ringfence_order", turns)
-        + counting_zone(proxy)
-        + _common_tables(settings, proxy.servers(), is_router=True)
-    )
-    # A target may read the header with underscores as the header itself, as nginx does.
-    has_lookalike = proxy.key is Key.HEADER and "-" in proxy.header
-    lookalike = f'proxy_set_header {proxy.header.replace("-", "_")} "";\n' if has_lookalike else ""
-    return tables, _locations(settings, admission(proxy), lookalike)
+    starts = "".join(_random_start(size) for size in sizes)
+    stretches = "".join(_random_stretch(variable, shard, settings) for shard, variable in wide.items())
+    turning = _turning_table(max(sizes, default=1))
+    return _room_for_variables(len(wide)) + shard_table(proxy, entry) + starts + stretches + turning
+
+
+def _room_for_variables(count: int) -> str:
+    if not count:
+        return ""
+    size = _USUAL_VARIABLE_SLOTS + HASH_SLOTS_PER_KEY * count
+    return f"variables_hash_bucket_size 512;\nvariables_hash_max_size {size};\n\n"
+
+
+def _random_start(size: int) -> str:
+    return _split(f"$ringfence_start_{size}", [str(start) for start in range(size)])
+
+
+def _turning_table(largest_size: int) -> str:
+    turns = [(rf'"~^{start} ((?:\S+ ){{{start}}})(.*)"', "$2$1") for start in range(largest_size)]
+    return table("$ringfence_shard", "$ringfence_order", turns)
+
+
+def _without_lookalike(proxy: Router) -> str:
+    """A target may read the header with underscores as the header itself, as nginx does."""
+    if proxy.key is not Key.HEADER or "-" not in proxy.header:
+        return ""
+    return f'proxy_set_header {proxy.header.replace("-", "_")} "";\n'
 
 
 def _destination(server: Server, settings: Settings) -> str:
@@ -105,7 +127,7 @@ def _common_tables(settings: Settings, servers: list[Server], *, is_router: bool
         + after
         + table("$http_upgrade", "$ringfence_connection", [("default", '""'), ("~*^websocket$", "upgrade")])
         + table("$ringfence_connection", "$ringfence_upgrade", [("upgrade", "websocket")])
-        + header_tables(is_router)
+        + header_tables(is_router=is_router)
     )
 
 

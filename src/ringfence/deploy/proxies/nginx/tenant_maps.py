@@ -9,11 +9,11 @@ from ringfence.deploy.proxies.proxy import STRANGERS, Key, Router, Tenant
 
 _LONGEST_KEY = 100  # Longer names are matched by a pattern, so that several keys fit in a bucket of the hash.
 _LEAST_HASH_SIZE = 2048  # nginx's own default.
-_HASH_SLOTS_PER_KEY = 4  # nginx warns if it cannot spread the keys within the size.
+HASH_SLOTS_PER_KEY = 4  # nginx warns if it cannot spread the keys within the size.
 
 
 def tables(proxy: Router) -> str:
-    size = max(_LEAST_HASH_SIZE, _HASH_SLOTS_PER_KEY * len(proxy.tenants))
+    size = max(_LEAST_HASH_SIZE, HASH_SLOTS_PER_KEY * len(proxy.tenants))
     head = f"map_hash_bucket_size 1024;\nmap_hash_max_size {size};\n\n"
     if proxy.key is Key.HEADER:
         return head + _by_header(proxy)
@@ -26,9 +26,8 @@ def tables(proxy: Router) -> str:
 def shard_table(proxy: Router, value_of: Callable[[Tenant], str]) -> str:
     """``$ringfence_shard``, which for a tenant that has targets is ``value_of`` it."""
     shards = {f"t:{tenant.label}": value_of(tenant) for tenant in proxy.served()}
-    return table(
-        "$ringfence_tenant", "$ringfence_shard", ({"default": NONE, f"t:{STRANGERS}": UNKNOWN} | shards).items()
-    )
+    entries = {"default": NONE, f"t:{STRANGERS}": UNKNOWN} | shards
+    return table("$ringfence_tenant", "$ringfence_shard", entries.items())
 
 
 def _by_header(proxy: Router) -> str:
@@ -37,8 +36,11 @@ def _by_header(proxy: Router) -> str:
     labels = []
     spellings = []
     for name, label, _ in proxy.tenants:
-        key = spelling = f'"t:{name}"'
-        if alike[name.encode().lower()] > 1 or re.search(r'["$\\]', name) or len(name.encode()) > _LONGEST_KEY:
+        is_plain = not re.search(r'["$\\]', name) and len(name.encode()) <= _LONGEST_KEY
+        if is_plain and alike[name.encode().lower()] == 1:
+            key = f'"t:{name}"'
+            spelling = key
+        else:
             escaped = "".join(f"\\x{byte:02x}" for byte in name.encode())
             key = f'"~^t:{escaped}\\z"'
             spelling = "$ringfence_claimed"

@@ -5,11 +5,13 @@ from collections.abc import Iterable
 from ringfence.deploy.proxies.proxy import CONNECT_SECONDS, NO_TARGET, UNKNOWN_TENANT, Router, Settings
 
 UNKNOWN = "unknown"
+"""In place of a shard: the tenant is not in the plan."""
+
 NONE = "none"
-"""In place of a shard: the tenant is not in the plan, or has no target."""
+"""In place of a shard: the tenant has no target."""
 
 _BYTES_PER_CONNECTION = 256  # For each tenant that is active, in the table of counts.
-_LEAST_ZONE = 1 << 20
+_LEAST_ZONE = 1 << 20  # In bytes: ample for nginx's own records in a zone.
 
 
 def indented(text: str) -> str:
@@ -24,12 +26,12 @@ def table(source: str, variable: str, entries: Iterable[tuple[str, str]]) -> str
     return block(f"map {source} {variable}", "".join(f"{key} {value}".rstrip() + ";\n" for key, value in entries))
 
 
-def header_tables(is_router: bool) -> str:
+def header_tables(*, is_router: bool) -> str:
     """A router is behind a trusted hop, and so keeps the scheme that it is told."""
     told = "$http_x_forwarded_proto" if is_router else "$scheme"
-    return table("$http_host", "$ringfence_host", [("default", "$http_host"), ('""', "localhost")]) + table(
-        "$http_x_forwarded_proto", "$ringfence_scheme", [("default", told), ('""', "$scheme")]
-    )
+    host = table("$http_host", "$ringfence_host", [("default", "$http_host"), ('""', "localhost")])
+    scheme = table("$http_x_forwarded_proto", "$ringfence_scheme", [("default", told), ('""', "$scheme")])
+    return host + scheme
 
 
 def forwarding(module: str, settings: Settings) -> str:
@@ -45,9 +47,14 @@ def forwarding(module: str, settings: Settings) -> str:
 """
 
 
+def zone_size(needed: int) -> int:
+    """In bytes. A power of two, so that it seldom changes with the plan."""
+    return 1 << (_LEAST_ZONE + needed).bit_length()
+
+
 def counting_zone(proxy: Router) -> str:
-    size = _LEAST_ZONE + _BYTES_PER_CONNECTION * len(proxy.tenants)
-    return f"limit_conn_zone $ringfence_tenant zone=ringfence:{1 << size.bit_length()};\n\n"
+    size = zone_size(_BYTES_PER_CONNECTION * len(proxy.tenants))
+    return f"limit_conn_zone $ringfence_tenant zone=ringfence:{size};\n\n"
 
 
 def admission(proxy: Router) -> str:

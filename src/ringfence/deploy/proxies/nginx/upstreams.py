@@ -4,7 +4,7 @@ nginx's own failover is safe for these. It moves on only until it has connected,
 """
 
 from ringfence.deploy.proxies.nginx.tenant_maps import shard_table
-from ringfence.deploy.proxies.nginx.text import admission, block, counting_zone, forwarding, header_tables
+from ringfence.deploy.proxies.nginx.text import admission, block, counting_zone, forwarding, header_tables, zone_size
 from ringfence.deploy.proxies.proxy import (
     CONNECT_SECONDS,
     HEADER_SECONDS,
@@ -14,10 +14,10 @@ from ringfence.deploy.proxies.proxy import (
     Router,
     Settings,
     Shard,
+    Tenant,
 )
 
-_BYTES_PER_LINK = 2048
-_LEAST_ZONE = 1 << 20
+_BYTES_PER_LINK = 2048  # For a server's state, which the workers share.
 _IDLE_PER_SHARD = 4  # For each worker.
 
 
@@ -29,26 +29,35 @@ def for_edge(proxy: Edge) -> tuple[str, str]:
         return _upstream("ringfence", proxy.shard), _stream(settings, "ringfence")
     if not proxy.shard:
         return "", block("location /", f"return {NO_TARGET};")
-    return _upstream("ringfence", proxy.shard, _pool()) + header_tables(False), _grpc(settings, "", "ringfence")
+    tables = _upstream("ringfence", proxy.shard, _pool()) + header_tables(is_router=False)
+    return tables, _grpc(settings, admitting="", upstream="ringfence")
 
 
 def for_router(proxy: Router) -> tuple[str, str]:
     settings = proxy.settings
-    tenants = proxy.served()
-    tables = shard_table(proxy, lambda tenant: f"ringfence-{tenant.label}")
-    if settings.protocol == "grpc":
-        tables += "".join(_upstream(f"ringfence-{each.label}", each.shard, _pool()) for each in tenants)
-        return tables + counting_zone(proxy) + header_tables(True), _grpc(
-            settings, admission(proxy), "$ringfence_shard"
-        )
+    shards = shard_table(proxy, _name_of)
+    if settings.protocol == "tcp":
+        read_server_name = f"ssl_preread on;\npreread_timeout {HEADER_SECONDS}s;\n"
+        return shards + _limited_upstreams(proxy), read_server_name + _stream(settings, "$ringfence_shard")
+    upstreams = "".join(_upstream(_name_of(tenant), tenant.shard, _pool()) for tenant in proxy.served())
+    tables = shards + upstreams + counting_zone(proxy) + header_tables(is_router=True)
+    return tables, _grpc(settings, admission(proxy), "$ringfence_shard")
 
-    # limit_conn acts before the server name has been read, so each link gets its part of the tenant's limit.
-    size = _LEAST_ZONE + _BYTES_PER_LINK * sum(len(tenant.shard) for tenant in tenants)
-    zone = f"zone ringfence-links {1 << size.bit_length()};\n"
+
+def _name_of(tenant: Tenant) -> str:
+    return f"ringfence-{tenant.label}"
+
+
+def _limited_upstreams(proxy: Router) -> str:
+    """limit_conn acts before the server name has been read, so each link gets its part of the tenant's limit."""
+    tenants = proxy.served()
+    links = sum(len(tenant.shard) for tenant in tenants)
+    zone = f"zone ringfence-links {zone_size(_BYTES_PER_LINK * links)};\n"
+    upstreams = []
     for tenant in tenants:
-        limit = f" max_conns={max(proxy.max_per_tenant // len(tenant.shard), 1)}"
-        tables += _upstream(f"ringfence-{tenant.label}", tenant.shard, zone, limit)
-    return tables, f"ssl_preread on;\npreread_timeout {HEADER_SECONDS}s;\n{_stream(settings, '$ringfence_shard')}"
+        per_link = max(proxy.max_per_tenant // len(tenant.shard), 1)
+        upstreams.append(_upstream(_name_of(tenant), tenant.shard, zone, f" max_conns={per_link}"))
+    return "".join(upstreams)
 
 
 def _upstream(name: str, shard: Shard, settings: str = "", limit: str = "") -> str:
