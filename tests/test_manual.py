@@ -13,7 +13,7 @@ from ringfence import cli
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-FEW_STEPS = 10_000  # Enough to meet the constraints of every example.
+FEW_STEPS = {"plan": 10_000, "backtest": 10_000, "sweep": 1000}  # Enough to meet the constraints of every example.
 
 
 def blocks(page, language):
@@ -25,28 +25,38 @@ def commands(page):
     return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("ringfence ")]
 
 
-def as_written(arguments):
-    return arguments
-
-
 def cut_short(arguments):
     """The same command, with a few steps of search in place of its time."""
-    if arguments[0] not in ("plan", "sweep", "backtest") or "--algorithm" in arguments:
+    if arguments[0] not in FEW_STEPS or "--algorithm" in arguments:
         return arguments
     if "--time-limit" in arguments:
         at = arguments.index("--time-limit")
         assert float(arguments[at + 1]) > 0
         arguments = arguments[:at] + arguments[at + 2 :]
-    return [*arguments, "--iterations", str(FEW_STEPS)]
+    return [*arguments, "--iterations", str(FEW_STEPS[arguments[0]])]
 
 
-@pytest.mark.parametrize("version", [cut_short, pytest.param(as_written, marks=pytest.mark.slow)])
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_the_commands_run_in_order(page, version, run, small_experiment):
+def run_in_order(run, command_lines):
     shutil.copytree(ROOT / "examples", "examples")
-    for arguments in map(version, commands(page)):
+    for arguments in command_lines:
         outcome = run(arguments)
         assert outcome.status == 0, (arguments, outcome.err)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
+def test_the_commands_run_as_written(page, run, small_experiment):
+    run_in_order(run, commands(page))
+
+
+def short_commands(page):
+    """The experiment cannot be cut short, and its own tests run the same command."""
+    return [cut_short(arguments) for arguments in commands(page) if arguments[0] != "experiment"]
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if short_commands(page)], ids=lambda page: page.name)
+def test_the_commands_run_with_short_searches(page, run):
+    run_in_order(run, short_commands(page))
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name)
