@@ -14,3 +14,10 @@ def test_arrivals_departures_and_the_state_in_between():
     assert result.moves == 1
     collateral = [state.collateral for state in (result.before, result.during, result.after)]
     assert collateral == pytest.approx([0.5 * 0.9 * 0.2, 0.5 * 0.7 * 0.2, 0])
+
+
+def test_a_departing_target_with_no_zone_is_a_zone_of_its_own():
+    rows = AccessPoints(["a"], 0)
+    old = Plan(Network(rows, Targets(["old"], failure=0.1)), {"a": ["old"]})
+    new = Plan(Network(rows, Targets(2, zone="x", failure=0.2), tolerate_zones=1), {"a": ["t1", "t2"]})
+    assert diff(old, new).during.blocking == pytest.approx(0.1 * (1 - 0.8**2))

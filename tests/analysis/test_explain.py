@@ -63,6 +63,15 @@ def test_idle_and_overloaded_targets():
     ]
 
 
+def test_overloads_come_worst_first_with_their_largest_users_and_an_exact_fit_is_none():
+    network = Network(AccessPoints(list("abcd"), 0.1, traffic=[1, 4, 3, 2]), Targets(4))
+    found = explain(Plan(network, {"a": ["t2"], "b": ["t2"], "c": ["t1"], "d": ["t3"]}, Constraints(max_load=0.8)))
+    assert [(each.target, each.load, each.loaders) for each in found.overloaded] == [
+        ("t2", pytest.approx(2), (("b", pytest.approx(1.6)), ("a", pytest.approx(0.4)))),
+        ("t1", pytest.approx(1.2), (("c", pytest.approx(1.2)),)),
+    ]
+
+
 def test_large_shards_are_flagged_as_approximate():
     network = twins.random_network(0, 6, 20)
     found = explain(ringfence.plan(network, algorithm="mesh"))
@@ -117,6 +126,34 @@ def test_cut_sets_include_the_other_hazards():
     )
 
 
+@pytest.mark.parametrize(
+    ("shards", "columns", "rule", "chances"),
+    [
+        ([[0, 1], [0], [1]], {"compromise": [0, 0.1, 0.2]}, {}, [0.1 * 0.5 * 0.2 * 0.4]),
+        ([[0], [0], [0]], {"group": ["", "g", "g"], "group_compromise": [0, 0.1, 0.1]}, {}, [0.1 * (1 - 0.5 * 0.6)]),
+        ([[0, 1, 2], [0, 1, 2], []], {"compromise": 0.1}, {"tolerate_zones": 1}, [0.1 * (1 - 0.5**2) * 0.5]),
+    ],
+    ids=["one target each", "a group on one target", "two zones"],
+)
+def test_a_cut_set_may_spare_targets_under_partial_exposure(shards, columns, rule, chances):
+    rows = AccessPoints(["me", "p", "q"], **{"compromise": 0, "exposure": [1, 0.5, 0.4]} | columns)
+    network = Network(rows, Targets(3, zone=list("xxy")), **rule)
+    detail = ringfence.explain_access_point(Plan(network, twins.from_shards(network, shards)), "me")
+    assert [cut.chance for cut in detail.cut_sets] == pytest.approx(chances)
+
+
+def test_a_less_likely_event_with_more_exposure_can_be_the_likeliest_cut():
+    rows = AccessPoints(["me", *"abcdef"], [0] + [0.1] * 5 + [0.07], exposure=[1] + [0.6] * 5 + [1])
+    detail = ringfence.explain_access_point(Plan(Network(rows, 1), {name: ["t1"] for name in rows.names}), "me")
+    assert [cut.chance for cut in detail.cut_sets] == pytest.approx([0.07, 0.06, 0.06, 0.06, 0.06])
+
+
+def test_neighbours_come_by_overlap_and_then_by_risk():
+    network = Network(AccessPoints(["me", "safe", "risky", "twin"], [0, 0.1, 0.2, 0.01]), 2)
+    plan = Plan(network, twins.from_shards(network, [[0, 1], [0], [1], [0, 1]]))
+    assert list(ringfence.explain_access_point(plan, "me").overlaps) == ["twin", "risky", "safe"]
+
+
 def test_who_depends_on_a_target():
     plan = Plan(Network(AccessPoints(["a", "b"], 0), Targets(2)), {"a": ["t1", "t2"], "b": ["t1"]})
     detail = ringfence.explain_target(plan, "t1")
@@ -128,6 +165,8 @@ def test_the_advantage_shrinks_as_the_risks_get_more_wrong():
     given_risks, twice, tenfold = ringfence.robustness(plan)
     assert given_risks.collateral == plan.evaluation.collateral
     assert given_risks.surviving == 1 > twice.surviving > tenfold.surviving > 0
+    at_first, later = (1 - each.collateral / each.shuffle_collateral for each in (given_risks, twice))
+    assert twice.surviving == pytest.approx(later / at_first)
 
 
 def test_blocked_shares_follow_the_true_distribution():
@@ -163,3 +202,11 @@ def test_the_harm_to_large_shards_is_of_the_right_size(always_down, error):
 def test_a_group_is_shown_as_something_to_harden():
     network = Network(AccessPoints(["a", "b"], 0, group="g", group_compromise=0.2), Targets(2))
     assert explain(Plan(network, {"a": ["t1"], "b": ["t2"]})).groups == pytest.approx({"g": 0.2})
+
+
+def test_the_five_groups_with_most_at_stake_are_shown():
+    names = list("abcdef")
+    network = Network(AccessPoints(names, 0, traffic=range(1, 7), group=names, group_compromise=0.1), 6)
+    groups = explain(Plan(network, twins.from_shards(network, [[row] for row in range(6)]))).groups
+    assert list(groups) == list("fedcb")
+    assert list(groups.values()) == pytest.approx([0.1 * traffic / 21 for traffic in (6, 5, 4, 3, 2)])

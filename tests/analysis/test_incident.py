@@ -32,9 +32,9 @@ CASES = json.loads((twins.DATA / "diagnosis.json").read_text())
 SHARDS = {"a": "t1 t2 t3", "b": "t1 t2 t3", "c": "t2 t3 t4", "d": "t4 t5 t6", "e": "t6 t7 t8", "f": "t1 t7 t9"}
 
 
-def small(shards=SHARDS, rows=None, targets=None, constraints=None, **settings):
+def small(shards=SHARDS, rows=None, targets=None, constraints=None, width=9, **settings):
     access_points = AccessPoints(shards, **{"compromise": 0.01} | (rows or {}))
-    network = Network(access_points, Targets(9, **(targets or {})), **settings)
+    network = Network(access_points, Targets(width, **(targets or {})), **settings)
     return Plan(network, {name: shard.split() for name, shard in shards.items()}, constraints)
 
 
@@ -95,6 +95,36 @@ def test_against_every_world(seed):
                 expected[name] += chance
     found = diagnose(given, down, compromised=["r0"], cleared=["r6"])
     assert found.suspects == pytest.approx({name: chance / total for name, chance in expected.items()})
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_story_is_the_likeliest_set_of_events(seed):
+    random = np.random.default_rng(seed)
+    risks, failures = random.uniform(0.05, 0.49, 10), random.uniform(0.01, 0.2, 7)
+    network = Network(AccessPoints([f"r{row}" for row in range(10)], risks), Targets(7, failure=failures))
+    links, down = twins.random_assignment(seed, network, 2, 3), network.targets.names
+    chances = dict(zip([*links, *down], [*risks, *failures], strict=True))
+
+    def odds(events):
+        return math.prod(chances[name] / (1 - chances[name]) for name in events)
+
+    shards = dict(links)
+    fallen = (rows for count in range(8) for rows in itertools.combinations(shards, count))
+    best = max(odds([*rows, *set(down).difference(*map(shards.get, rows))]) for rows in fallen)
+    assert odds(event.name for event in diagnose(Plan(network, links), down).story) == pytest.approx(best)
+
+
+def test_other_causes_come_likeliest_first():
+    rows = {"compromise": 0, "group": "g", "group_compromise": 0.02}
+    targets = {"zone": ["x", "x", ""], "failure": [0, 0, 0.1]}
+    found = diagnose(small({"a": "t1 t2"}, rows, targets, width=3, zone_failure=0.01), ["t1", "t2", "t3"])
+    either = 1 - 0.98 * 0.99
+    assert [(event.kind, event.name, event.chance) for event in found.other_causes] == [
+        ("failure", "t3", pytest.approx(1)),
+        ("group", "g", pytest.approx(0.02 / either)),
+        ("zone", "x", pytest.approx(0.01 / either)),
+    ]
+    assert (found.exact, found.error) == (True, 0)
 
 
 def test_lookalikes_the_cut_off_and_the_load_that_is_left():
@@ -225,3 +255,79 @@ def test_a_budget_goes_to_the_most_innocent_traffic(run):
     assert "puts 1 access point back in service, with 1 new link" in outcome.out
     assert "'b' stay cut off" in outcome.err
     assert run("rescue plan.json --down t1 -o plan.json").status == 2
+
+
+def after_t1_fails(shards, width, rows=None, targets=None, max_moves=None, **constraints):
+    """The live targets of the rescued. Since t1 is sure to fail, each is as suspect as its own risk."""
+    targets = {"failure": [1] + [0] * (width - 1)} | (targets or {})
+    given = small(shards, rows, targets, Constraints(**constraints), width)
+    return {name: " ".join(live) for name, live in rescue(given, ["t1"], max_moves=max_moves).rescued.items()}
+
+
+@pytest.mark.parametrize(
+    ("rows", "served"),
+    [
+        ({"traffic": [3, 2, 2], "quorum": [2, 1, 1]}, ["b", "c"]),
+        ({"traffic": [3, 2, 2], "compromise": [0.5, 0.01, 0.01]}, ["b", "c"]),
+        ({"traffic": [5, 2, 2], "quorum": [2, 1, 1]}, ["a"]),
+    ],
+)
+def test_a_budget_weighs_traffic_by_innocence_and_by_the_links_that_it_takes(rows, served):
+    assert list(after_t1_fails({"a": "t1", "b": "t1", "c": "t1"}, 3, rows, max_moves=2)) == served
+
+
+def test_a_rescue_leaves_the_unassigned_alone():
+    assert after_t1_fails({"a": "t1", "b": ""}, 2, allow_unassigned=True) == {"a": "t2"}
+
+
+def test_the_likeliest_suspect_gets_the_idle_target():
+    rows = {"compromise": [0.2, 0.4, 0.01]}
+    assert after_t1_fails({"a": "t1", "b": "t1", "c": "t3"}, 3, rows) == {"a": "t3", "b": "t2"}
+
+
+def test_the_innocent_go_where_least_is_carried():
+    rows = {"compromise": 0, "traffic": [1, 2, 3]}
+    assert after_t1_fails({"a": "t1", "b": "t2", "c": "t3 t4"}, 4, rows)["a"] in ("t3", "t4")
+
+
+def test_the_rescued_fill_a_quiet_target_up_to_its_max_users():
+    shards, rows = {"a": "t1", "b": "t1", "c": "t1", "busy": "t3"}, {"traffic": [3, 2, 1, 100]}
+    assert after_t1_fails(shards, 3, rows, {"max_users": [3, 2, 9]}) == {"a": "t2", "b": "t2", "c": "t3"}
+
+
+@pytest.mark.parametrize(("max_users", "live"), [(1, "t3 t4"), (2, "t2 t3")])
+def test_a_rescued_row_counts_once_on_a_target_that_it_keeps(max_users, live):
+    shards, rows = {"a": "t1 t2", "b": "t1 t3", "busy": "t4"}, {"traffic": [2, 1, 100], "quorum": [2, 2, 1]}
+    assert after_t1_fails(shards, 4, rows, {"max_users": [9, max_users, 9, 9]}) == {"a": "t2 t3", "b": live}
+
+
+@pytest.mark.parametrize(("max_load", "live"), [(2.5, "t2"), (2.4, "t3"), (1, "t3")])
+def test_a_rescue_keeps_to_the_load_limit_or_passes_it_least(max_load, live):
+    """The suspect would rather be alone on t2, at a load of 2.5, than on t3, at 1 / 0.6."""
+    rows, targets = {"compromise": 0.3}, {"capacity": [1, 1, 3]}
+    assert after_t1_fails({"a": "t1", "b": "t3"}, 3, rows, targets, max_load=max_load, shard_size=1) == {"a": live}
+
+
+@pytest.mark.parametrize(("max_load", "live"), [(1.5, "t2"), (1.3, "t3")])
+def test_the_load_of_those_rescued_earlier_counts(max_load, live):
+    """With both on t2 its load is 3 / 15 × 7 = 1.4. With the second on t3, that has 13 / 15 × 7 / 5, or about 1.2."""
+    shards, rows = {"a": "t1", "b": "t1", "busy": "t3"}, {"traffic": [2, 1, 12]}
+    found = after_t1_fails(shards, 3, rows, {"capacity": [1, 1, 5]}, max_load=max_load, shard_size=1)
+    assert found == {"a": "t2", "b": live}
+
+
+@pytest.mark.parametrize(("max_overlap", "live"), [(None, "t2"), (0, "t3")])
+def test_a_rescue_shares_a_roomy_target_unless_no_overlap_is_allowed(max_overlap, live):
+    rows, targets = {"compromise": 0}, {"capacity": [1, 9, 1]}
+    assert after_t1_fails({"a": "t1", "b": "t2"}, 3, rows, targets, max_overlap=max_overlap) == {"a": live}
+
+
+@pytest.mark.parametrize(("max_overlap", "live"), [(2, "t2 t3"), (1, "t2 t4")])
+def test_a_rescue_counts_the_targets_that_are_shared_already(max_overlap, live):
+    shards, rows = {"a": "t1 t2", "b": "t2 t3", "busy": "t4"}, {"traffic": [1, 1, 100], "quorum": [2, 1, 1]}
+    assert after_t1_fails(shards, 4, rows, max_overlap=max_overlap) == {"a": live}
+
+
+def test_a_live_link_that_a_rescue_took_away_does_not_clear_the_culprit():
+    found = diagnose(rescue(small(), ["t1", "t2"], compromised=["a"]).plan, ["t1", "t2"])
+    assert (found.suspects, found.assumption) == ({"a": 1}, "")

@@ -31,6 +31,30 @@ def test_the_goal_is_met_with_the_fewest_targets():
     assert sweep(ROWS, [3], iterations=100, goal=1e-6).fewest is None
 
 
+def test_a_goal_is_found_by_halving_and_may_be_met_exactly():
+    """A partition of 12 rows into 6 pairs blocks less than any on fewer targets."""
+    rows = ringfence.AccessPoints([f"a{row}" for row in range(12)], 0.1)
+    [pairs] = sweep(rows, [6], [1], algorithm="partition").points
+    result = sweep(rows, [1, 12], [1], algorithm="partition", goal=pairs.blocking)
+    assert (pairs.blocking, result.fewest) == (pytest.approx(1 - 0.9**2), pairs)
+    assert [point.targets for point in result.points] == [1, 3, 4, 5, 6, 12]
+
+
+def test_progress_counts_every_setting_and_each_point_has_its_bound():
+    steps = []
+    result = sweep(ROWS, [2, 3], [1, 2], iterations=100, progress=steps.append)
+    assert steps == [0.25, 0.5, 0.75, 1]
+    assert all(result.unavoidable <= point.lower_bound <= point.blocking for point in result.points)
+
+
+@pytest.mark.parametrize(("target", "fewest"), [("y1", 2), ("x2", 3), ("y2", 5)])
+def test_fewer_targets_keep_the_mix_of_zones(target, fewest):
+    like = ringfence.Targets(["x1", "x2", "x3", "x4", "y1", "y2"], zone=list("xxxxyy"))
+    pinned = Constraints(pin={"ap1": [target]})
+    result = sweep(ROWS, [fewest - 1, fewest], [1], like=like, constraints=pinned, algorithm="shuffle")
+    assert [point.targets for point in result.points] == [fewest]
+
+
 @pytest.fixture
 def cluster():
     """A scheduler and two worker processes, on loopback."""

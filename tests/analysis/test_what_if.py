@@ -66,3 +66,18 @@ def test_the_worst_compromises_match_brute_force(seed, count, monkeypatch):
 
 def test_the_attacker_adds_to_the_forced_events():
     assert what_if(PLAN, compromised=["a"], worst=1).compromised == ("a", "d")
+
+
+def test_scaled_risks_stop_at_certainty():
+    rows = AccessPoints(list("abcd"), 0, dos=[0.6, 0, 0, 0.1])
+    network = Network(rows, Targets(3, zone=["x", "", ""], failure=[0, 0.7, 0.2]), 0.5)
+    scenario = what_if(Plan(network, {"a": ["t3"], "b": ["t1"], "c": ["t2"], "d": ["t3"]}), scale_risk=2)
+    assert (scenario.blocked, scenario.cut_off) == (("a", "b", "c"), ("b", "c"))
+    assert scenario.after.blocking == pytest.approx((3 + 1 - 0.8 * 0.6) / 4)
+
+
+def test_a_proof_takes_one_pass_for_each_set_of_one_fewer(monkeypatch):
+    network = twins.random_network(0, 11, 8)
+    plan = Plan(network, twins.random_assignment(0, network, 1, 3))
+    monkeypatch.setattr(worst_case, "_STEPS", 20 * worst_case._STEPS_PER_CALL)
+    assert [what_if(plan, worst=count).proven for count in (2, 3, 11)] == [True, False, True]  # 11, 55 and 11 passes.

@@ -109,6 +109,13 @@ def test_the_checker_finds_each_kind_of_fault(constraints, message):
     assert violations(NETWORK, LINKS, constraints) == [message]
 
 
+def test_an_overlap_counts_only_the_shared_targets():
+    links = {"a": ["t1", "t2", "t3"], "b": ["t2", "t3", "t4"]}
+    assert violations(NETWORK, links, Constraints(max_overlap=1)) == [
+        "'a' and 'b' share 2 targets, and `max_overlap` is 1"
+    ]
+
+
 def test_row_limits_override_the_shard_size():
     rows = AccessPoints(["a", "b"], 0.1, min_targets=[2, -1], max_targets=[-1, 3])
     assert violations(Network(rows, Targets(4)), LINKS, Constraints(shard_size=1)) == []
