@@ -22,7 +22,7 @@ from ringfence.search.budget import Budget
 from ringfence.search.constraints.rules import breach_of, rules_of
 from ringfence.search.constraints.zones import IMPOSSIBLE
 from ringfence.search.phases.packing import packed
-from ringfence.search.starts.first_plan import draw_shards, sizes_to_start_from
+from ringfence.search.starts.first_plan import Pick, draw_shards, sizes_to_start_from
 from ringfence.search.state import subset_sums
 from ringfence.search.state.masks import masks_of
 from tests import twins
@@ -147,7 +147,7 @@ def test_a_hot_walk_keeps_the_rules_and_its_totals(engine):
         sizes = sizes_to_start_from(network, rules)
         if (sizes == IMPOSSIBLE).any():
             continue
-        start = draw_shards(network, rules, sizes, new_stream(seed), balance=True)
+        start = draw_shards(network, rules, sizes, new_stream(seed), Pick.ROOMY)
         start = packed(network, rules, start, Budget(iterations=100)).assignment
         if violations(firm.network, start, firm.constraints):
             continue

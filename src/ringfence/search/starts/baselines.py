@@ -12,16 +12,16 @@ from ringfence.model.network import Network, quorums_of
 from ringfence.model.pools import pools_of
 from ringfence.search.constraints.rules import Rules, rules_of
 from ringfence.search.phases.packing import Packed, needs_packing, placed_in_turn
-from ringfence.search.starts.first_plan import draw_shards
+from ringfence.search.starts.first_plan import Pick, draw_shards
 
 
-def shuffle(network: Network, rules: Rules, sizes: Ints, seed: int, draw: int = 0) -> Packed:
+def shuffle(network: Network, rules: Rules, sizes: Ints, seed: int, draw: int = 0, pick: Pick = Pick.ANY) -> Packed:
     """Shards of these sizes drawn at random, within the rules on zones, pools, pins and forbidden links.
 
     They keep to the limits on overlap and users too, until no more will fit.
     """
     stream = new_stream(seed, draw)
-    drawn = draw_shards(network, rules, sizes, stream, balance=False)
+    drawn = draw_shards(network, rules, sizes, stream, pick)
     return placed_in_turn(network, rules, drawn, stream) if needs_packing(rules) else Packed(drawn, len(drawn))
 
 

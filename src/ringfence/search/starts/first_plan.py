@@ -1,12 +1,13 @@
 """A first assignment: every shard is allowed, no move is made that is not forced, and load is spread."""
 
+from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
 
 from ringfence.compiled import as_int, kernel
-from ringfence.evaluation.chance import Stream, below, new_stream
-from ringfence.model.arrays import Indices, Ints, frozen, offsets_of
+from ringfence.evaluation.chance import Stream, below, new_stream, uniform
+from ringfence.model.arrays import Floats, Indices, Ints, frozen, offsets_of
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.search.constraints import pools, zones
@@ -22,17 +23,31 @@ _USUAL_SIZES = 2, 4  # Where that estimate is higher: a third of the targets, wi
 _LOAD_SLACK = 1.5  # A busy row starts this much wider than it must be, so that others fit beside it.
 _RANDOM_CHOICES = 12  # These find a roomy target for nearly every link, at a cost that does not grow with the width.
 _LARGE_LINK = 0.05  # Of a fair load. A few random targets may all be too full for such a link.
+_FEW_ENOUGH_TO_RANK = 128  # Targets. With more, noise decides where a small link goes, and a few choices do as well.
 _NO_TARGET = -1
 
 
+class Pick(Enum):
+    """How a shard is filled: from all targets, from those that have room, or from the least loaded, with noise."""
+
+    ANY = auto()
+    ROOMY = auto()
+    IDLEST = auto()
+
+
 class _Filling(NamedTuple):
-    """The load so far, and the row that each target was last closed to. A target up to the load ``roomy`` will do."""
+    """The load so far, and the row that each target was last closed to. A target up to the load ``roomy`` will do.
+
+    If there is ``noise``, each target's is added to its load. It was drawn for the row in ``noise_for``.
+    """
 
     loads: Loads
     closed_to: Ints
     in_zone: Ints
     roomy: float
     stream: Stream
+    noise: Floats
+    noise_for: Ints
 
 
 def allowed_sizes(rules: Rules, wanted: Ints) -> Ints:
@@ -83,7 +98,7 @@ def _sizes_and_moves(rules: Rules, wanted: Ints) -> tuple[Ints, Ints]:
 def balanced_plan(network: Network, rules: Rules, seed: int, sizes: Ints | None = None) -> Assignment:
     """Each shard is allowed. The constraints that depend on several shards may be broken."""
     sizes = sizes_to_start_from(network, rules) if sizes is None else sizes
-    return draw_shards(network, rules, sizes, new_stream(seed), balance=True)
+    return draw_shards(network, rules, sizes, new_stream(seed), Pick.ROOMY)
 
 
 def guided_plan(network: Network, rules: Rules, sizes: Ints, offered: list[Ints], seed: int) -> Assignment:
@@ -91,18 +106,26 @@ def guided_plan(network: Network, rules: Rules, sizes: Ints, offered: list[Ints]
     counts = np.array([len(each) for each in offered])
     preferred = LinkSet(frozen(offsets_of(counts)), np.concatenate(offered).astype(np.uint32))
     guided = rules._replace(moves=rules.moves._replace(previous=preferred))
-    return draw_shards(network, guided, sizes, new_stream(seed), balance=True)
+    return draw_shards(network, guided, sizes, new_stream(seed), Pick.ROOMY)
 
 
-def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, *, balance: bool) -> Assignment:
-    """Pinned and previous links, filled up at random: to ``balance``, from the targets that have room."""
+def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, pick: Pick) -> Assignment:
+    """Pinned and previous links, filled up at random. The busiest rows choose first."""
     require_link_count(int(sizes.sum()))
     starts = offsets_of(sizes)
     width = len(network.targets)
     members = np.empty(starts[-1], np.int32)
     halfway_to_the_limit = (1 + rules.load.most) / 2
-    roomy = halfway_to_the_limit if balance else np.inf
-    filling = _Filling(new_loads(rules.load), np.full(width, -1), zones.new_counts(rules.zones), roomy, stream)
+    noisy_targets = width if pick is Pick.IDLEST else 0
+    filling = _Filling(
+        loads=new_loads(rules.load),
+        closed_to=np.full(width, -1),
+        in_zone=zones.new_counts(rules.zones),
+        roomy={Pick.ANY: np.inf, Pick.ROOMY: halfway_to_the_limit, Pick.IDLEST: -np.inf}[pick],
+        stream=stream,
+        noise=np.zeros(noisy_targets),
+        noise_for=np.full(noisy_targets, -1),
+    )
     busiest_first = np.argsort(-rules.load.peak, kind="stable")
     _fill_shards(rules, filling, busiest_first, starts, members)
     return Assignment(network, np.repeat(np.arange(len(sizes)), sizes), members)
@@ -189,18 +212,31 @@ def _roomy_target(rules: Rules, filling: _Filling, row: int, part: float, zone_l
     best = _NO_TARGET
     lowest = np.inf
     is_large = part * rules.load.peak[row] * len(filling.closed_to) > _LARGE_LINK
-    for seen in range(_RANDOM_CHOICES + len(targets) if is_large else _RANDOM_CHOICES):
+    looks_at_all = is_large or 0 < len(filling.noise) <= _FEW_ENOUGH_TO_RANK
+    for seen in range(_RANDOM_CHOICES + len(targets) if looks_at_all else _RANDOM_CHOICES):
         is_at_random = seen < _RANDOM_CHOICES or filling.roomy == np.inf
         target = as_int(
             targets[below(filling.stream, len(targets)) if is_at_random else (scan_from + seen) % len(targets)]
         )
-        load = level_with(rules.load, filling.loads, row, target, part)
+        if len(filling.noise):
+            load = filling.loads.level[target] + _noise_at(filling, row, target)
+        else:
+            load = level_with(rules.load, filling.loads, row, target, part)
         if load < lowest and _is_open(rules, filling, row, target, zone_limit):
             best = target
             lowest = load
             if load <= filling.roomy:
                 break
     return best
+
+
+@kernel
+def _noise_at(filling: _Filling, row: int, target: int) -> float:
+    """Up to one fair share."""
+    if filling.noise_for[target] != row:
+        filling.noise_for[target] = row
+        filling.noise[target] = uniform(filling.stream)
+    return float(filling.noise[target])
 
 
 @kernel
