@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import (
     evidence,
+    gains,
     guarantees,
     history,
     incidents,
@@ -29,7 +30,8 @@ SUITES = {
     "caps": guarantees.caps,
     "relations": relations.relations,
     "unseen": history.kth,
-    "backtests": history.backtests,
+    "gains": gains.gains,
+    "priors": gains.priors,
     "drift": history.drift,
     "large-history": history.large,
     "heuristics": paper.heuristics,

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from statistics import fmean
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -66,27 +65,6 @@ def kth(_: list[Instance]) -> Iterator[Row]:
             "realised gain": f"{shuffle / realised:.2f}×",
             "realised over promised": f"{realised / promised:.2f}",
             "realised over the drift estimate": f"{realised / drifted:.2f}",
-        }
-
-
-def backtests(_: list[Instance]) -> Iterator[Row]:
-    if not FOLDER.is_dir():
-        return
-    for name, options in [
-        ("kth-daily", "--targets 16 --window 56 --shard-size 3 --compromise 0.0055"),
-        ("servegen-hourly", "--targets 24 --window 168 --max-load 1.25 --compromise 0.002"),
-        ("servegen-hourly", "--targets 24 --window 48 --max-load 1.25 --compromise 0.002"),
-    ]:
-        found = command("backtest", FOLDER / f"{name}.csv", *options.split(), "--json").json()
-        windows = found["windows"]
-        promised, realised = (fmean(each[key] for each in windows) for key in ("promised", "collateral"))
-        peaks = (max(each[key] for each in windows) for key in ("promised_peak_load", "peak_load", "shuffle_peak_load"))
-        yield {
-            "history": name,
-            "options": f"`{options}`",
-            "gain": f"{found['gain']:.2f}×",
-            "realised over promised": f"{realised / promised:.2f}",
-            "peak load: promised, realised, shuffle's": ", ".join(f"{peak:.2f}" for peak in peaks),
         }
 
 

@@ -11,11 +11,11 @@ from ringfence.analysis.sweep import Grid, Sweep, model_to_sweep, run_sweep
 from ringfence.files.disk.source import FilePath
 from ringfence.files.formats.frames import Frame
 from ringfence.files.reading import Reading, reading_with
-from ringfence.files.tables.network import read_access_points, read_roster, read_targets
+from ringfence.files.tables.network import read_roster, read_tables, read_targets
 from ringfence.model.arguments import require_type
 from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.history import History
-from ringfence.model.network import AccessPoints, Network, Targets, network_of
+from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Result
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.fields import given_in, picked
@@ -30,6 +30,7 @@ def read_network(
     targets: int | FilePath | Frame,
     *,
     compromise: float | None = None,
+    risk_exponent: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,
     tolerate: int | None = None,
@@ -40,13 +41,13 @@ def read_network(
     """Read the two tables, each from a file (``-`` is standard input), a data frame or a mapping of columns.
 
     A count of targets stands for ``t1`` … ``tN``.
-    ``compromise`` is used wherever that column or one of its cells is missing. ``columns`` has your title for any of
+    ``compromise`` is used wherever that column or one of its cells is missing. With ``risk_exponent``, it is the mean
+    of those risks, which grow as traffic to that power. ``columns`` has your title for any of
     ours, as in ``{"traffic": "qps"}``, and ``levels`` the number for a word, as in ``{"low": 0.001}``.
     """
     assumptions = picked(Assumptions, locals())
     with reading_with(picked(Hints, locals())) as reading:
-        rows = read_access_points(access_points, assumptions.compromise, reading)
-        return network_of(rows, read_targets(targets, reading), assumptions)
+        return read_tables(access_points, targets, assumptions, reading)
 
 
 def forecast(
@@ -55,13 +56,15 @@ def forecast(
     access_points: AccessPoints | FilePath | Frame | None = None,
     *,
     compromise: float | None = None,
+    risk_exponent: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,
     tolerate: int | None = None,
     tolerate_zones: int | None = None,
 ) -> Forecast:
-    """Forecast each tenant's traffic, and its risk if there are incidents. ``compromise`` is then the mean risk.
+    """Forecast each tenant's traffic and risk. ``compromise`` is the mean risk.
 
+    Risks grow as traffic to the power ``risk_exponent``, as far as incidents do not show otherwise.
     ``access_points`` says who is planned for, and gives any other columns. Its own risks are kept.
     """
     assumptions = picked(Assumptions, locals())
@@ -109,6 +112,7 @@ def backtest(
     *,
     access_points: AccessPoints | FilePath | Frame | None = None,
     compromise: float | None = None,
+    risk_exponent: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,
     tolerate: int | None = None,
@@ -183,5 +187,5 @@ def sweep(
     search = picked(SearchSettings, locals())
     constraints = replace(checked_constraints(constraints), **given_in(picked(Constraints, locals())))
     pattern = None if like is None else require_type("`like`", like, Targets)
-    model = model_to_sweep(access_points, pattern, history, picked(Assumptions, locals()))
+    model = model_to_sweep(Network(access_points, 1, history=history), pattern, picked(Assumptions, locals()))
     return run_sweep(model, Grid(targets, shard_sizes, goal), constraints, search, Batch(scheduler, progress))

@@ -1,7 +1,7 @@
 import pytest
 
 from ringfence import AccessPoints, Network, Plan, Targets, compare
-from ringfence.analysis.compare.baselines import Baseline, best_uniform_size, shuffles_like
+from ringfence.analysis.compare.baselines import shuffles_like
 from tests import twins
 
 
@@ -26,10 +26,3 @@ def test_the_mesh_counts_failures_zones_and_capacity(quorum, pools, shards, max_
 def test_shuffles_leave_out_those_whom_the_plan_leaves_out():
     plan = Plan(Network(AccessPoints(list("abc"), 0.1), 4), {"a": ["t1"], "c": ["t2", "t3"]})
     assert {tuple(each.sizes) for each in shuffles_like(plan, 0)} == {(1, 0, 2)}
-
-
-@pytest.mark.parametrize(("collateral", "best"), [([5, 1, 4, 4], 2), ([5, 6, 3, 3], 3), ([4, 3, 2, 1], 4)])
-def test_the_best_size_is_the_smallest_with_the_least_collateral(collateral, best):
-    network = Network(AccessPoints(["a"], 0.1), 4)
-    size, figures = best_uniform_size(network, lambda size: Baseline("shuffle", 0, collateral[size - 1], 1, True))
-    assert (size, figures.collateral) == (best, min(collateral))

@@ -36,6 +36,7 @@ LIBRARY_ONLY = {
     "interrupted",
     "version",
     "evaluation",
+    "assumed_risks",
 }
 ODD = "`seed`"
 

@@ -61,7 +61,10 @@ def test_every_field_is_a_flag(command, records):
         ("forecast", names_in(Assumptions)),
         ("plan", names_in(SearchSettings)),
         ("backtest", names_in(Assumptions, SearchSettings)),
-        ("sweep", names_in(Assumptions, SearchSettings) - {"compromise"}),  # Its access points have their risks.
+        (
+            "sweep",
+            names_in(Assumptions, SearchSettings) - {"compromise", "risk_exponent"},
+        ),  # Its access points have their risks.
         ("evaluate", names_in(MethodSettings)),
         ("export", names_in(ExportOptions)),
         ("estimate", names_in(EstimateOptions)),

@@ -107,6 +107,7 @@ def test_the_gain_holds_on_real_histories():
     )
     assert kth.gain > 2
     servegen = ringfence.read_history(real.FOLDER / "servegen-hourly.csv")
-    [week] = backtest(servegen, 24, 168, Constraints(max_load=1.25), compromise=0.002, iterations=30_000).windows
+    equal_risks = {"compromise": 0.002, "risk_exponent": 0}
+    [week] = backtest(servegen, 24, 168, Constraints(max_load=1.25), iterations=30_000, **equal_risks).windows
     assert week.promised_peak_load <= 1.25 + 1e-9 < week.peak_load <= 1.5
     assert week.shuffle_collateral > 4.5 * week.collateral

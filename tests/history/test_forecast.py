@@ -6,7 +6,8 @@ import pytest
 import ringfence
 from benchmarks.made_up_history import made_up_history, write_long
 from ringfence import History, InputError, RingfenceWarning, forecast
-from ringfence.analysis.history.extrapolation import extrapolate
+from ringfence.analysis.history.extrapolation import Extrapolation
+from ringfence.analysis.history.priors import traffic_prior
 
 
 def history_of(traffic, incidents=None):
@@ -19,31 +20,52 @@ def steady(rows=200, periods=48):
     return random.lognormal(0, 1, (rows, 1)) * random.uniform(0.9, 1.1, (rows, periods))
 
 
+def mix_for(traffic):
+    return Extrapolation(traffic, traffic > 0, traffic_prior(traffic, traffic > 0)).mix
+
+
 def test_a_steady_past_is_trusted_and_a_fickle_one_is_not():
     fickle = np.hstack([steady()[np.random.default_rng(part).permutation(200), :12] for part in range(4)])
-    assert extrapolate(steady(), steady() > 0)[1].own > 0.9
-    assert extrapolate(fickle, fickle > 0)[1].own < 0.2
+    assert mix_for(steady()).own > 0.9
+    assert mix_for(fickle).own < 0.2
 
 
 def test_recent_periods_count_more_where_tenants_wander():
     wandering = np.exp(np.cumsum(np.random.default_rng(0).normal(0, 0.15, (300, 64)), axis=1))
     noisy = steady(300, 64) * np.random.default_rng(0).lognormal(0, 1, (300, 64))
-    assert extrapolate(wandering, wandering > 0)[1].recent_periods < 8 < extrapolate(noisy, noisy > 0)[1].recent_periods
+    assert mix_for(wandering).recent_periods < 8 < mix_for(noisy).recent_periods
 
 
-def test_newcomers_and_those_seen_briefly_are_typical():
-    traffic, incidents = steady(), np.random.default_rng(1).random((200, 48)) < 0.1
-    traffic[:3], incidents[:3] = 0, False
-    traffic[1, -1] = traffic[2, 20] = 1e-6
-    history = history_of(traffic, incidents)
+@pytest.mark.parametrize("periods", [4, 6, 14, 60])
+@pytest.mark.parametrize("noise", [0, 0.05])
+@pytest.mark.parametrize("shares", [(60, 30, 8, 2), (95, 5), (70, 20, 5, 3, 1, 1)])
+def test_a_small_steady_fleet_keeps_its_shares(shares, noise, periods):
+    random = np.random.default_rng(0)
+    busy = random.uniform(1, 3, periods)
+    traffic = np.outer(shares, busy) * random.lognormal(0, noise, (len(shares), periods))
+    expected = forecast(history_of(traffic), 6, compromise=0.002).network.access_points.share
+    assert 100 * expected == pytest.approx(shares, abs=2)
+
+
+@pytest.mark.parametrize("size", [0.01, 5])
+def test_newcomers_and_those_seen_briefly_are_like_recent_arrivals(size):
+    traffic = steady()
+    usual = traffic.mean()
+    traffic[:42] = 0
+    traffic[2:42, 12:] = size * usual
+    traffic[1, -1] = 1e-6
+    history = history_of(traffic)
     found = forecast(history, 4, {"name": [*history.names, "unheard-of"]}, compromise=0.01)
-    rows = found.network.access_points
+    expected = found.network.access_points.traffic
     assert found.newcomers == ("a0", "unheard-of")
-    assert rows.compromise.mean() == pytest.approx(0.01)
-    for figure in (rows.traffic, rows.compromise):
-        assert figure[[0, -1]] == pytest.approx([figure.mean()] * 2, rel=0.02)
-        assert figure[1] > 0.85 * figure.mean()
-        assert figure[2] > 0.4 * figure.mean()
+    assert expected[0] == expected[-1]
+    assert 0.6 * size * usual < expected[1] < expected[0] < (1.3 * size + 0.02) * usual
+
+
+def test_with_no_arrivals_a_newcomer_is_average():
+    history = history_of(steady())
+    rows = forecast(history, 4, {"name": [*history.names, "new"]}, compromise=0.01).network.access_points
+    assert rows.traffic[-1] == pytest.approx(rows.traffic.mean(), rel=0.02)
 
 
 def test_a_young_tenant_is_judged_on_its_own_periods():
@@ -58,8 +80,8 @@ def test_a_young_tenant_is_judged_on_its_own_periods():
 def test_no_one_is_idle_or_safe():
     traffic, incidents = steady(), np.zeros((200, 48))
     traffic[0, 24:], incidents[1:6] = 0, 1
-    rows = forecast(history_of(traffic, incidents), 4, compromise=0.001).network.access_points
-    assert rows.traffic.min() > 0.02 * rows.traffic.mean()
+    rows = forecast(history_of(traffic, incidents), 4, compromise=0.001, risk_exponent=0).network.access_points
+    assert rows.traffic.min() > 0.001 * rows.traffic.mean()
     assert rows.compromise.min() > 0.02 * 0.001
     assert rows.compromise[1] > 20 * rows.compromise[10]
 
@@ -70,7 +92,7 @@ def test_where_every_period_has_incidents_their_number_counts():
     assert risks[-1] > 5 * risks[0]
 
 
-@pytest.mark.parametrize("periods", [1, 7])
+@pytest.mark.parametrize("periods", [1, 3])
 def test_a_short_history_gets_a_stated_default(periods):
     found = forecast(history_of(steady(periods=periods)), 4, compromise=0.01)
     assert "too short to test" in found.notes[0]

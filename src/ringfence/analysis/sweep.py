@@ -14,8 +14,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.columns import values_of
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, counted, listed
-from ringfence.model.history import History
-from ringfence.model.network import AccessPoints, Network, Targets, network_of
+from ringfence.model.network import Network, Targets, network_of
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.planner import find_plan
@@ -64,16 +63,14 @@ class Grid(NamedTuple):
     goal: float | None = None
 
 
-def model_to_sweep(
-    rows: AccessPoints, like: Targets | None, history: History | None, assumptions: Assumptions
-) -> Network:
-    """Its targets are the pattern that each number of targets is made from."""
+def model_to_sweep(tenants: Network, like: Targets | None, assumptions: Assumptions) -> Network:
+    """``tenants``, with the targets that each number of targets is to be made from."""
     pattern = like or Targets(1)
     if assumptions.zone_failure:
         _require_zones("`zone_failure`", pattern)
     if assumptions.outage_rule.tolerate_zones is not None:
         _require_zones("`tolerate_zones`", pattern)
-    return network_of(rows, pattern, assumptions, history)
+    return network_of(tenants.access_points, pattern, assumptions, tenants.history, tenants.assumed_risks)
 
 
 def run_sweep(model: Network, grid: Grid, constraints: Constraints, search: SearchSettings, batch: Batch) -> Sweep:

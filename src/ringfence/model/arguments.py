@@ -35,6 +35,13 @@ def require_positive(option: str, value: object) -> float:
     return number
 
 
+def require_not_negative(option: str, value: object) -> float:
+    number = _as_float(value)
+    if not 0 <= number < math.inf:
+        raise InputError(f"{option} must be a number, 0 or more, not {described(value)}.")
+    return number
+
+
 def require_finite(option: str, value: object) -> float:
     number = _as_float(value)
     if not math.isfinite(number):

@@ -17,6 +17,7 @@ from ringfence.model.arguments import (
     require_type,
 )
 from ringfence.model.arrays import Floats, Indices, Ints, ReadOnlyArrays, frozen, shares_of
+from ringfence.model.assumed_risks import AssumedRisks
 from ringfence.model.columns import UNSET, Amount, Ceiling, Label, Limit, Names, Probability, Text, Titled, columns_of
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, listed, quoted
@@ -185,6 +186,8 @@ class Network(ReadOnlyArrays):
 
     An access point is cut off with fewer than ``quorum`` live targets, with more than ``tolerate`` down, or with
     targets down in more than ``tolerate_zones`` zones. Its own columns override the first two.
+
+    ``read_network`` and ``forecast`` note in ``assumed_risks`` which risks they assumed, and how.
     """
 
     access_points: AccessPoints
@@ -194,6 +197,7 @@ class Network(ReadOnlyArrays):
     quorum: int = 1
     tolerate: int | None = None
     tolerate_zones: int | None = None
+    assumed_risks: AssumedRisks | None = None
 
     def __init__(
         self,
@@ -205,6 +209,7 @@ class Network(ReadOnlyArrays):
         quorum: int = 1,
         tolerate: int | None = None,
         tolerate_zones: int | None = None,
+        assumed_risks: AssumedRisks | None = None,
     ) -> None:
         if not isinstance(targets, Targets | int | np.integer):
             raise InputError(f"`targets` must be a Targets or a count, not {described(targets)}.")
@@ -216,6 +221,7 @@ class Network(ReadOnlyArrays):
             quorum=require_count("`quorum`", quorum, least=1, most=MAX_TARGETS),
             tolerate=_tolerance("`tolerate`", tolerate),
             tolerate_zones=_tolerance("`tolerate_zones`", tolerate_zones),
+            assumed_risks=assumed_risks and require_type("`assumed_risks`", assumed_risks, AssumedRisks),
         )
         if self.zone_failure > 0 and not self.targets.zones:
             raise InputError("`zone_failure` needs zones: give `targets` a table with a zone column.")
@@ -269,10 +275,15 @@ def collateral_caps(network: Network, constraints: Constraints) -> Floats:
 
 
 def network_of(
-    rows: AccessPoints, targets: Targets, assumptions: Assumptions, history: History | None = None
+    rows: AccessPoints,
+    targets: Targets,
+    assumptions: Assumptions,
+    history: History | None = None,
+    assumed_risks: AssumedRisks | None = None,
 ) -> Network:
     zone_failure = assumptions.zone_failure or 0.0
-    return Network(rows, targets, zone_failure, history=history, **given_in(assumptions.outage_rule))
+    rule = given_in(assumptions.outage_rule)
+    return Network(rows, targets, zone_failure, history=history, assumed_risks=assumed_risks, **rule)
 
 
 def _tolerance(option: str, value: object) -> int | None:

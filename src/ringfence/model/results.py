@@ -1,5 +1,6 @@
 """What evaluation and search return."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
@@ -19,6 +20,8 @@ from ringfence.version import VERSION
 
 ROUGH_METHODS = ("truncated", "monte-carlo")
 """Their estimates are too rough to rank access points by, or to set beside exact figures."""
+
+_LITTLE_GAIN = 0.05  # Of the collateral. Two random plans may differ by as much.
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -153,7 +156,7 @@ class Result(Plan):
     """A plan and its evaluation.
 
     ``first_collateral`` is that of the plan that the search began with: when replanning, the one with the fewest moves.
-    It is None if that plan broke the constraints, or the search was hedged.
+    It is None if that plan broke the constraints, or ``hedge`` was given.
     """
 
     evaluation: Evaluation = field(kw_only=True)
@@ -169,6 +172,21 @@ class Result(Plan):
         if bound is not None and evaluation.exact and (bound > high or (plan.optimal and bound < low)):
             parts |= {"lower_bound": None, "optimal": False}
         return cls(**parts, evaluation=evaluation)
+
+
+def little_gain_of(result: Result) -> float | None:
+    """The part of its first plan's collateral that a fresh search saved, if that is so little as to be suspect.
+
+    Any gain is, from a search that had too few steps to visit each row.
+    """
+    first = result.first_collateral
+    evaluation = result.evaluation
+    if not first or result.optimal or result.moves is not None or result.origin.interrupted:
+        return None
+    least = (result.lower_bound or 0) - evaluation.unavoidable
+    is_little = evaluation.collateral > (1 - _LITTLE_GAIN) * first > least
+    is_starved = float(result.origin.settings.get("iterations", math.inf)) < len(result.assignment)
+    return max(1 - evaluation.collateral / first, 0.0) if is_little or is_starved else None
 
 
 class Interrupted(KeyboardInterrupt):

@@ -48,6 +48,17 @@ def factor(ratio: float) -> str:
     return f"{ratio:.2f}" if ratio < _LARGE_RATIO else large(ratio)
 
 
+def gain(ratio: float | None) -> str:
+    """A rival's loss over a plan's. None stands for a plan that loses nothing."""
+    if ratio is None:
+        return "unlimited"
+    return times(ratio, 1.0)
+
+
+def span(smallest: int, largest: int) -> str:
+    return str(largest) if smallest == largest else f"{smallest} to {largest}"
+
+
 def times(value: float, reference: float) -> str:
     if reference == 0:
         return "same" if value == 0 else ""

@@ -30,6 +30,7 @@ _PAPER_COLOUR = "#c9d3de"
 _OWN_COLOUR = "#5aa9e6"
 _PROMISED_COLOUR = "#a9cdec"
 _REALISED_COLOUR = "#23629c"
+_SIZED_COLOUR = "#8c4a12"
 _SHUFFLE_COLOUR = "#9aa3ad"
 _MOST_TICKS = 5  # Dates with times fit side by side.
 _WIDEST_LINEAR_RATIO = 10  # Over a wider range, a linear axis flattens the low values.
@@ -94,7 +95,7 @@ def _sweep_title(sweep: Sweep, terms: Terms, by_size: bool) -> str:
 
 
 def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
-    """Draw each window's collateral and peak load as a PNG: promised, realised, and shuffle sharding's."""
+    """Draw each window's collateral and peak load as a PNG: promised, realised, and the two rivals'."""
     from matplotlib.figure import Figure as Canvas
     from matplotlib.ticker import FuncFormatter
 
@@ -105,11 +106,16 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
         ("Promised", _PROMISED_COLOUR, [(each.promised, each.promised_peak_load) for each in windows]),
         ("Realised", _REALISED_COLOUR, [(each.collateral, each.peak_load) for each in windows]),
         ("Shuffle sharding", _SHUFFLE_COLOUR, [(each.shuffle_collateral, each.shuffle_peak_load) for each in windows]),
+        ("Sized shuffle", _SIZED_COLOUR, [(each.sized_collateral, each.sized_peak_load) for each in windows]),
     ]
     for place, (label, colour, figures) in enumerate(bars):
         for axes, heights in zip((collateral, load), zip(*figures, strict=True), strict=True):
             axes.bar(
-                [number + (place - 1) / 4 for number in range(len(windows))], heights, 1 / 4, color=colour, label=label
+                [number + (place - 1.5) / 5 for number in range(len(windows))],
+                heights,
+                1 / 5,
+                color=colour,
+                label=label,
             )
             axes.spines[["top", "right"]].set_visible(False)
     collateral.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
@@ -122,7 +128,7 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
     )
     shown = range(0, len(windows), math.ceil(len(windows) / _MOST_TICKS))
     load.set_xticks(shown, [printable(windows[number].scored_on[0]) for number in shown], parse_math=False, fontsize=9)
-    canvas.suptitle(textwrap.fill(backtest_verdict(backtest.gain), 100), fontsize=10)
+    canvas.suptitle(textwrap.fill(backtest_verdict(backtest), 100), fontsize=10)
     write_private(path, _png(load))
 
 

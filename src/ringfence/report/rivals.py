@@ -4,10 +4,12 @@ from typing import NamedTuple
 
 from ringfence.analysis.compare.baselines import Baseline
 from ringfence.analysis.compare.comparison import Comparison
+from ringfence.model.checks.other_risks import assumed_rows
 from ringfence.model.results import Result
-from ringfence.report.figures import factor
+from ringfence.report.figures import factor, gain, span
 from ringfence.report.terms import terms_of
-from ringfence.report.words import BASELINE_NAMES
+from ringfence.report.words import BASELINE_NAMES, either, how_risks_grow
+from ringfence.search.algorithms import SHUFFLES
 
 _ALIKE = 1.1  # Random draws differ by about this much.
 _CLEARLY_LESS = 0.8  # A rival is pointed out only if its lead is well beyond that.
@@ -17,22 +19,43 @@ class Rival(NamedTuple):
     name: str
     figures: Baseline
 
+    @property
+    def is_drawn(self) -> bool:
+        """Its figures are then means over random draws."""
+        return self.figures.name in SHUFFLES
+
 
 def rivals_in(comparison: Comparison) -> list[Rival]:
-    """The first is what the reader would have without the plan."""
-    rivals = [Rival(BASELINE_NAMES[each.name], each) for each in comparison.baselines]
-    if comparison.uniform is not None:
-        rivals[:1] = [
-            Rival(f"shuffle sharding at its best size, {comparison.uniform_size}", comparison.uniform),
-            Rival("shuffle sharding at this plan's sizes", comparison.baselines[0]),
-        ]
-    return rivals if comparison.today is None else [Rival("today's assignment", comparison.today), *rivals]
+    at_own_sizes, *others = comparison.baselines
+    rivals = [] if comparison.today is None else [Rival("today's assignment", comparison.today)]
+    rivals += _shuffles_in(comparison)
+    if not comparison.has_uniform_sizes:
+        rivals.append(Rival("shuffle sharding at this plan's sizes", at_own_sizes))
+    return rivals + [Rival(BASELINE_NAMES[each.name], each) for each in others]
+
+
+def strongest_in(comparison: Comparison) -> Rival:
+    """Of the two kinds of shuffle sharding that an operator could have without a plan."""
+    return min(_shuffles_in(comparison), key=lambda rival: rival.figures.collateral)
+
+
+def _shuffles_in(comparison: Comparison) -> list[Rival]:
+    uniform, sized = comparison.rivals
+    uniform_name = "shuffle sharding"
+    if not comparison.has_uniform_sizes:
+        uniform_name += f" at its best size, {span(*uniform.extremes)}"
+    sized_name = f"sized shuffle sharding ({span(*sized.extremes)})"
+    return [Rival(uniform_name, uniform.figures), Rival(sized_name, sized.figures)]
+
+
+def headline_of(result: Result, comparison: Comparison) -> str:
+    return f"{gain_of(result, strongest_in(comparison))}, the strongest rival"
 
 
 def gain_of(result: Result, rival: Rival) -> str:
     own = result.evaluation.collateral
     theirs = rival.figures.collateral
-    name = "shuffle sharding" if rival.figures.name == "shuffle" else rival.name
+    name = BASELINE_NAMES.get(rival.figures.name, rival.name)
     if max(own, theirs) <= _ALIKE * min(own, theirs):
         how = "about as much traffic as"
     elif min(own, theirs) == 0:
@@ -42,9 +65,28 @@ def gain_of(result: Result, rival: Rival) -> str:
     return f"Healthy {terms_of(result).row}s lose {how} with {name}"
 
 
-def remarks_on(result: Result, rivals: list[Rival]) -> list[str]:
+def remarks_on(result: Result, comparison: Comparison) -> list[str]:
+    rivals = rivals_in(comparison)
     better = [each.name for each in rivals if each.figures.collateral < _CLEARLY_LESS * result.evaluation.collateral]
     remarks = [
         f"This plan has more collateral than {name}, which may break the plan's constraints." for name in better[:1]
     ]
-    return remarks + [terms_of(result)(each.figures.note) for each in rivals if each.figures.note]
+    noted = (comparison.today, comparison.baselines[0])
+    return remarks + [terms_of(result)(each.note) for each in noted if each is not None and each.note]
+
+
+def on_assumed_risks(result: Result, comparison: Comparison | None) -> str:
+    """Empty if every risk was given or observed."""
+    is_assumed = assumed_rows(result.network)
+    if result.network.assumed_risks is None or not is_assumed.any():
+        return ""
+    whose = "Risks" if is_assumed.all() else f"The risks of {terms_of(result).rows(int(is_assumed.sum()))}"
+    assumption = f"{whose} are assumed, not observed: {how_risks_grow(result.network.assumed_risks.exponent)}."
+    if comparison is None or not comparison.by_exponent:
+        return assumption
+    gains = either([gain(theirs / own if own else None) for own, theirs in comparison.by_exponent.values()])
+    powers = either([f"{exponent:g}" for exponent in comparison.by_exponent])
+    return (
+        f"{assumption} If they really grow as traffic to the power {powers}, the gain over the strongest rival is "
+        f"{gains}. It also depends on --compromise."
+    )

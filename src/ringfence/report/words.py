@@ -14,8 +14,14 @@ from ringfence.report.terms import terms_of
 if TYPE_CHECKING:
     from ringfence.analysis.compare.baselines import Baseline
     from ringfence.analysis.compare.drift import Drift
+    from ringfence.analysis.history.backtest import Backtest
 
-BASELINE_NAMES = {"shuffle": "shuffle sharding", "partition": "plain partitioning", "mesh": "full mesh"}
+BASELINE_NAMES = {
+    "shuffle": "shuffle sharding",
+    "sized-shuffle": "sized shuffle sharding",
+    "partition": "plain partitioning",
+    "mesh": "full mesh",
+}
 EVENTS = {
     "compromise": "{} is compromised",
     "group": "group {} is compromised",
@@ -128,14 +134,26 @@ def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
     return remarks
 
 
-def backtest_verdict(gain: float | None) -> str:
-    if gain is None:
-        return "On periods that they had not seen, the plans had no collateral at all."
+def how_risks_grow(exponent: float) -> str:
+    return f"they are taken to grow as traffic to the power {exponent:g}" if exponent else "they are taken to be equal"
+
+
+def either(choices: Sequence[str]) -> str:
+    return f"{', '.join(choices[:-1])} or {choices[-1]}"
+
+
+def backtest_verdict(backtest: "Backtest") -> str:
+    unseen = "On periods that they had not seen, the plans"
+    if backtest.gain is None:
+        return f"{unseen} had no collateral at all."
+    gain = backtest.gain
+    rival = BASELINE_NAMES["shuffle"]
+    if backtest.sized_gain is not None and backtest.sized_gain < gain:
+        gain = backtest.sized_gain
+        rival = BASELINE_NAMES["sized-shuffle"]
     if gain < 1:
-        return "On periods that they had not seen, the plans did worse than shuffle sharding. Do not deploy them."
-    found = (
-        f"On periods that they had not seen, the plans had {factor(gain)} times less collateral than shuffle sharding."
-    )
+        return f"{unseen} did worse than {rival}. Do not deploy them."
+    found = f"{unseen} had {factor(gain)} times less collateral than {rival}, the strongest rival."
     return f"{found} That gain is small, and may not be worth deploying." if gain < _WORTHWHILE_GAIN else found
 
 

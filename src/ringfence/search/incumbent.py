@@ -42,7 +42,7 @@ class Miss(NamedTuple):
 class Incumbent:
     """Algorithms hand in assignments with ``offer``, so none can return one that is unchecked.
 
-    ``first_collateral`` is that of the plan that a search began with, if it met the constraints.
+    ``first`` is the plan that a search began with, if it met the constraints.
     ``best_source`` tells the log where the best came from.
     """
 
@@ -51,6 +51,7 @@ class Incumbent:
     nearest_miss: Miss | None = None
     collateral_bound: float = 0.0
     is_proven: bool = False
+    first: Assignment | None = None
     first_collateral: float | None = None
     worth_of_a_move: float = 0.0
     best_source: str = ""
@@ -90,6 +91,8 @@ class Incumbent:
         unhedged = Incumbent(replace(request, network=request.given))
         unhedged.offer(Assignment.of(request.given, self.best.assignment))
         unhedged.raise_bound()
+        if self.first is not None and not request.settings.hedge:  # A hedge gives up some collateral on purpose.
+            unhedged.first_collateral = evaluate_exactly(request.given, self.first, request.budget.threads).collateral
         return unhedged
 
     def raise_bound(self) -> None:

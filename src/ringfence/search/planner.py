@@ -18,7 +18,7 @@ from ringfence.search.feasibility.checks import checked_rules
 from ringfence.search.feasibility.remedies import why_none
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.paper import algorithms as paper
-from ringfence.search.phases.hedging import hedged
+from ringfence.search.phases.hedging import objective_for
 from ringfence.search.request import Request
 from ringfence.search.starts import baselines
 from ringfence.search.time_limits import Errands, seconds_to_search, usual_time_limit
@@ -81,13 +81,15 @@ def _load_kernels() -> None:
     evaluate_exactly(network, baselines.shuffle(network, rules, rules.sizes.least, 0).assignment)
 
 
-def _request(network: Network, constraints: Constraints, settings: SearchSettings, budget: Budget) -> Request:
+def _request(network: Network, asked: Constraints, settings: SearchSettings, budget: Budget) -> Request:
+    constraints = algorithm_for(settings).keeps(asked)
     seconds = settings.time_limit or max(
         (settings.iterations or 0) * SECONDS_PER_ITERATION, usual_time_limit(network, settings)
     )
     return Request(
-        network=hedged(network, settings.hedge or 0.0),
+        network=objective_for(network, settings),
         given=network,
+        asked=asked,
         constraints=constraints,
         features=features_of(network, constraints),
         rules=checked_rules(network, constraints),

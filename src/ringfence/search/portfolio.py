@@ -12,7 +12,7 @@ from ringfence.search.constraints.rules import has_room_for
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.leads import Lead, other_leads
 from ringfence.search.phases.capped import anneal_under_caps
-from ringfence.search.phases.headroom import with_headroom
+from ringfence.search.phases.headroom import is_headroom_futile, with_headroom
 from ringfence.search.phases.repair import can_repair, repaired
 from ringfence.search.request import Request
 from ringfence.search.starts import baselines
@@ -38,7 +38,7 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
     problem = Problem(request.network, request.rules, request.features, budget.threads)
     lead = Lead("the first plan", problem, start, collateral)
     _offer_baselines(request, incumbent)
-    if "history" in request.features:
+    if "history" in request.features and not is_headroom_futile(request.rules):
         lead = _leaving_headroom(lead, purse)
     if incumbent.best is None and can_repair(request.network, request.features):
         lead = _meeting_the_limit(lead, incumbent, purse)

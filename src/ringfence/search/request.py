@@ -12,10 +12,14 @@ from ringfence.search.constraints.rules import Rules
 
 @dataclass(frozen=True)
 class Request:
-    """A search lowers the collateral of ``network``, which may be hedged. The constraints are on ``given``."""
+    """A search lowers the collateral of ``network``, which may be hedged. The constraints are on ``given``.
+
+    They are those that were ``asked`` for, less any to which the algorithm gives a meaning of its own.
+    """
 
     network: Network
     given: Network
+    asked: Constraints
     constraints: Constraints
     features: Features
     rules: Rules

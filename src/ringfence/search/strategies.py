@@ -119,7 +119,9 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
     start = _first_plan(request)
     built = budget.clock()
     evaluation = incumbent.offer(start, "the first plan")
-    incumbent.first_collateral = evaluation.collateral if evaluation else None
+    if evaluation:
+        incumbent.first = start
+        incumbent.first_collateral = evaluation.collateral
     evaluation = evaluation or evaluate_exactly(network, start, budget.threads)
     evaluated = budget.clock()
     _log.info("The first plan has collateral %.3g, and took %.2f s.", evaluation.collateral, evaluated - began)

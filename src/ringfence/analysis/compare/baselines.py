@@ -2,9 +2,8 @@
 
 import logging
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import count
 from statistics import fmean
 
 import numpy as np
@@ -12,18 +11,18 @@ import numpy as np
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
 from ringfence.evaluation.survey import MOST_EXACT_ROWS, Survey, survey
-from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
+from ringfence.model.checks.checker import is_evenly_spread
 from ringfence.model.checks.overlaps import overlapping_pair
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import counted
-from ringfence.model.network import Network, Targets, quorums_of
+from ringfence.model.network import Network, Targets
 from ringfence.model.pools import pools_of
 from ringfence.model.results import Plan
 from ringfence.search.starts import baselines
-from ringfence.search.starts.first_plan import allowed_sizes
+from ringfence.search.starts.first_plan import Pick, allowed_sizes
 
 _log = logging.getLogger(__name__)
 
@@ -32,7 +31,7 @@ MOST_DRAWS = 30  # A small fleet's mean is then good to a few percent.
 _ROW_DRAWS = 40_000  # Rows times draws. A large fleet's mean is as good with this many.
 _FEWEST_DRAWS = 3  # Worth going over the budget for, unless one draw takes several times all of it.
 _LEAST_AFFORDABLE = 0.3  # Of one draw. Below this, one has to do.
-_SIZES_PAST_THE_BEST = 2  # Shuffle's collateral falls and then rises with the size, give or take the noise.
+_MOSTLY_SPREAD = 0.9  # Of the shards. Chance alone gets there only where spreading changes little.
 _LARGEST_MESH = 1_000_000  # Links.
 
 
@@ -66,7 +65,7 @@ def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]
     network = plan.network
     cells = baselines.partition(network, baselines.cell_size(network, plan.constraints))
     found = [
-        replace(mean_of("shuffle", [survey(network, draw) for draw in shuffles]), note=_on_overlap(plan, shuffles)),
+        replace(mean_of("shuffle", [survey(network, draw) for draw in shuffles]), note=_on_limits(plan, shuffles)),
         mean_of("partition", [survey(network, cells)]),
     ]
     _log.info("Shuffle's figures are means of %s.", counted(len(shuffles), "random draw"))
@@ -79,6 +78,12 @@ def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]
     return tuple(found)
 
 
+def _on_limits(plan: Plan, shuffles: list[Assignment]) -> str:
+    is_spread_unasked = constraints_like(plan).spread_zones and not plan.constraints.spread_zones
+    on_zones = "This plan spreads its shards over the zones, so the shuffles here do too." if is_spread_unasked else ""
+    return f"{on_zones} {_on_overlap(plan, shuffles)}".strip()
+
+
 def _on_overlap(plan: Plan, shuffles: list[Assignment]) -> str:
     if (most := plan.constraints.max_overlap) is None:
         return ""
@@ -89,36 +94,49 @@ def _on_overlap(plan: Plan, shuffles: list[Assignment]) -> str:
 
 
 def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
-    return shuffles_of(plan.network, plan.constraints, plan.assignment.sizes, seed)
+    return Draws(plan.network, constraints_like(plan), seed).of(plan.assignment.sizes)
 
 
-def shuffles_of(
-    network: Network, constraints: Constraints, wanted: Ints, seed: int, most: int = MOST_DRAWS
-) -> list[Assignment]:
-    """Random shards of these sizes. A large fleet needs few draws, since each is a mean over many rows."""
-    rules = baselines.rules_for_fresh_draws(network, constraints)
-    sizes = np.where(wanted > 0, allowed_sizes(rules, wanted.copy()), 0).clip(0)
-    first = baselines.shuffle(network, rules, sizes, seed).assignment
-    if len(sizes) > MOST_EXACT_ROWS:
-        return [first]
-    affordable = _STEPS / steps_to_evaluate(network, first)
-    fewest = _FEWEST_DRAWS if affordable > _LEAST_AFFORDABLE else 1
-    useful = int(min(affordable, _ROW_DRAWS / len(sizes)))
-    draws = min(max(useful, fewest), most)
-    return [first, *(baselines.shuffle(network, rules, sizes, seed, draw).assignment for draw in range(1, draws))]
+def constraints_like(plan: Plan) -> Constraints:
+    """Whoever spreads shards over zones would have random ones spread too, whether or not the plan records it."""
+    network = plan.network
+    could_be_spread = plan.assignment.sizes > 1
+    if len(network.targets.zones) < 2 or not all(network.targets.zone) or not could_be_spread.any():
+        return plan.constraints
+    is_zone_aware = is_evenly_spread(network, plan.assignment)[could_be_spread].mean() >= _MOSTLY_SPREAD
+    spread = replace(plan.constraints, spread_zones=True)
+    has_fixed_links = bool(plan.constraints.pin or plan.constraints.forbid)  # These might not allow it.
+    return spread if is_zone_aware and not has_fixed_links else plan.constraints
 
 
-def best_uniform_size(network: Network, shuffle_at: Callable[[int], Baseline]) -> tuple[int, Baseline]:
-    """The one shard size at which shuffle sharding does best, and its figures there."""
-    best_size = int(quorums_of(network).min())
-    best = shuffle_at(best_size)
-    for size in count(best_size + 1):
-        if size > min(len(network.targets), LARGEST_EXACT_SHARD, best_size + _SIZES_PAST_THE_BEST):
-            break
-        if (shuffle := shuffle_at(size)).collateral < best.collateral:
-            best_size = size
-            best = shuffle
-    return best_size, best
+class Draws:
+    """Random shards, within the rules that shuffle sharding can keep to."""
+
+    def __init__(self, network: Network, constraints: Constraints, seed: int) -> None:
+        self._network = network
+        self._rules = baselines.rules_for_fresh_draws(network, constraints)
+        self._seed = seed
+
+    def allowed(self, wanted: Ints) -> Ints:
+        """The nearest sizes that the rows' own limits allow."""
+        return np.where(wanted > 0, allowed_sizes(self._rules, wanted.copy()), 0).clip(0)
+
+    def of(
+        self, wanted: Ints, pick: Pick = Pick.ANY, most: int = MOST_DRAWS, steps: float = _STEPS
+    ) -> list[Assignment]:
+        """A large fleet needs few draws, since each is a mean over many rows."""
+        sizes = self.allowed(wanted)
+
+        def drawn(number: int) -> Assignment:
+            return baselines.shuffle(self._network, self._rules, sizes, self._seed, number, pick).assignment
+
+        first = drawn(0)
+        if len(sizes) > MOST_EXACT_ROWS:
+            return [first]
+        affordable = steps / steps_to_evaluate(self._network, first)
+        fewest = _FEWEST_DRAWS if affordable > _LEAST_AFFORDABLE else 1
+        draws = min(max(int(min(affordable, _ROW_DRAWS / len(sizes))), fewest), most)
+        return [first, *map(drawn, range(1, draws))]
 
 
 def mean_of(name: str, results: Sequence[Survey]) -> Baseline:

@@ -2,68 +2,75 @@
 
 import logging
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.compare.baselines import (
-    MOST_DRAWS,
-    Baseline,
-    best_uniform_size,
-    compare_with,
-    mean_of,
-    shuffles_like,
-    shuffles_of,
-)
+from ringfence.analysis.compare.baselines import Baseline, compare_with, constraints_like, mean_of, shuffles_like
 from ringfence.analysis.compare.drift import Drift, drift_beside
+from ringfence.analysis.compare.rivals import Rivals, best_rivals
 from ringfence.analysis.narration import timed
 from ringfence.evaluation.survey import survey
 from ringfence.model.assignment import Assignment
+from ringfence.model.assumed_risks import EXPONENTS
+from ringfence.model.checks.other_risks import at_exponent, depends_on_the_exponent
+from ringfence.model.constraints import Constraints
+from ringfence.model.network import Network
 from ringfence.model.results import Result
 
 _log = logging.getLogger(__name__)
 
-_DRAWS_TO_CHOOSE = 3  # Enough to tell sizes apart. The size that wins gets the usual number.
-
 
 class Comparison(NamedTuple):
-    """``baselines`` begin with shuffle at the plan's own sizes. Where those vary, ``uniform`` is shuffle at its best
-    ``uniform_size``, which is what anyone would really run. ``today`` is the assignment that the plan replaces.
+    """``baselines`` begin with shuffle at the plan's own sizes. ``today`` is the assignment that the plan replaces.
+
+    A plan ``has_uniform_sizes`` if they are the uniform rival's. Where risks are assumed, ``by_exponent`` has the
+    plan's and the strongest rival's collateral under each exponent.
     """
 
+    rivals: Rivals
+    has_uniform_sizes: bool
     baselines: tuple[Baseline, ...]
     drift: Drift
-    uniform: Baseline | None
-    uniform_size: int
     today: Baseline | None
+    by_exponent: dict[float, tuple[float, float]]
 
 
 def comparison_of(result: Result, seed: int) -> Comparison:
+    others = _at_other_exponents(result.network)
     with timed(_log, "Comparing with shuffle sharding and the others"):
         shuffles = shuffles_like(result, seed)
-        size, uniform = _best_uniform(result, seed)
         baselines = compare_with(result, shuffles)
+        rivals, *other_rivals = best_rivals(
+            result.network, _rivals_rules(result), [result.network, *others.values()], seed
+        )
         today = _today(result)
+    by_exponent = {
+        exponent: (survey(truth, result.assignment).collateral, theirs.strongest.figures.collateral)
+        for (exponent, truth), theirs in zip(others.items(), other_rivals, strict=True)
+    }
+    if by_exponent:
+        as_assumed = result.evaluation.collateral, rivals.strongest.figures.collateral
+        by_exponent = {exponent: by_exponent.get(exponent, as_assumed) for exponent in EXPONENTS}
     with timed(_log, "Estimating the drift"):
         drift = drift_beside(result, result.evaluation.collateral, shuffles, seed)
-    return Comparison(baselines, drift, uniform, size, today)
+    return Comparison(
+        rivals, np.array_equal(rivals.uniform.sizes, result.assignment.sizes), baselines, drift, today, by_exponent
+    )
 
 
-def _best_uniform(result: Result, seed: int) -> tuple[int, Baseline | None]:
-    """Shuffle's best size, or 0 if the size was the user's choice; and its figures, unless the plan has that size."""
+def _at_other_exponents(network: Network) -> dict[float, Network]:
+    if network.assumed_risks is None or not depends_on_the_exponent(network):
+        return {}
+    return {each: at_exponent(network, each) for each in EXPONENTS if each != network.assumed_risks.exponent}
+
+
+def _rivals_rules(result: Result) -> Constraints:
+    """An assignment that was given with one size for all is compared at that size."""
+    constraints = constraints_like(result)
     sizes = result.assignment.sizes
-    was_given_one_size = result.origin.algorithm == "given" and sizes.min() == sizes.max()
-    if result.constraints.shard_size is not None or was_given_one_size:
-        return 0, None
-    size, _ = best_uniform_size(result.network, partial(_shuffle_at, result, seed, _DRAWS_TO_CHOOSE))
-    _log.info("Shuffle sharding does best with shards of %d.", size)
-    return size, None if (sizes == size).all() else _shuffle_at(result, seed, MOST_DRAWS, size)
-
-
-def _shuffle_at(result: Result, seed: int, most_draws: int, size: int) -> Baseline:
-    shuffles = shuffles_of(result.network, result.constraints, np.full(len(result.assignment), size), seed, most_draws)
-    return mean_of("shuffle", [survey(result.network, each) for each in shuffles])
+    has_one_size = result.origin.algorithm == "given" and 0 < sizes.min() == sizes.max()
+    return replace(constraints, shard_size=int(sizes[0])) if has_one_size else constraints
 
 
 def _today(result: Result) -> Baseline | None:

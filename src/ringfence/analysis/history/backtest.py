@@ -13,9 +13,11 @@ from ringfence.analysis.history.forecast import (
     roster_of,
     warn_of_strangers,
 )
-from ringfence.analysis.history.windows import Setup, SkippedWindow, Trial, Window, run_trial
+from ringfence.analysis.history.truths import FACTORS, Truth, truths_for
+from ringfence.analysis.history.windows import Outcome, Setup, SkippedWindow, Trial, Window, run_trial
 from ringfence.model.arguments import require_count
 from ringfence.model.assignment import Assignment
+from ringfence.model.assumed_risks import EXPONENTS
 from ringfence.model.errors import InfeasibleError, InputError, counted, quoted
 from ringfence.model.history import History
 from ringfence.model.network import network_of
@@ -25,27 +27,49 @@ _log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
+class GainIf:
+    """The same plans' gains, if an assumption really has this ``value``."""
+
+    value: float
+    gain: float | None
+    sized_gain: float | None
+
+
+@dataclass(frozen=True)
 class Backtest:
-    """``gain`` is shuffle's collateral over the plans', summed over the windows; None if the plans have none."""
+    """``gain`` is shuffle's collateral over the plans', summed over the windows; None if the plans have none.
+
+    ``sized_gain`` is the same for sized shuffle. Where no incident was seen, windows are scored as if risk grew as
+    traffic to the power ``risk_exponent``.
+    """
 
     gain: float | None
     windows: tuple[Window, ...]
     skipped: tuple[SkippedWindow, ...]
     unused_periods: int
+    sized_gain: float | None = None
+    risk_exponent: float | None = None
+    by_risk_exponent: tuple[GainIf, ...] = ()
+    by_compromise: tuple[GainIf, ...] = ()
 
 
 def run_backtest(history: History, window: int, setup: Setup, batch: Batch) -> Backtest:
     window = _checked_window(window, len(history.periods))
     _check_setup(setup, history)
-    trials = _trials(history, window)
+    if history.incidents is not None and not history.incidents.any():
+        history = replace(history, incidents=None)
+    has_guesses = setup.roster is None or not setup.roster.has_risk.all()
+    truths = truths_for(history, setup.assumptions.risk_exponent, has_guesses)
+    trials = _trials(history, window, truths)
     run_all = _side_by_side if setup.constraints.previous is None else _one_after_another
-    outcomes: dict[int, Window | SkippedWindow] = {}
+    outcomes: dict[int, Outcome] = {}
     with executor_for(batch.scheduler) as executor:
-        for number, figures in run_all(executor, setup, trials):
-            outcomes[number] = figures
-            _log.info("The window that starts at %s is done.", quoted(figures.planned_on[0]))
+        for trial, outcome in run_all(executor, setup, trials):
+            outcomes[trial.number] = outcome._replace(links=None)
+            _log.info("The window that starts at %s is done.", quoted(trial.past.periods[0]))
             batch.report(len(outcomes) / len(trials))
-    return _summed([outcomes[number] for number in sorted(outcomes)], len(history.periods) % window)
+    in_order = [outcomes[number] for number in sorted(outcomes)]
+    return _summed(in_order, truths, setup.assumptions.compromise or 0.0, len(history.periods) % window)
 
 
 def _checked_window(window: object, periods: int) -> int:
@@ -58,17 +82,17 @@ def _checked_window(window: object, periods: int) -> int:
 
 def _check_setup(setup: Setup, history: History) -> None:
     everyone = setup.roster or roster_of(history.names)
-    require_risks(everyone, setup.assumptions.compromise)
+    require_risks(everyone, setup.assumptions)
     warn_of_strangers(history, everyone.rows.names)
     whole = network_of(everyone.rows, setup.targets, setup.assumptions)
     for links in (setup.constraints.pin, setup.constraints.forbid):
         Assignment.of(whole, links)  # A name that a window lacks is skipped there, so misspelt ones are caught here.
 
 
-def _trials(history: History, window: int) -> list[Trial]:
+def _trials(history: History, window: int, truths: list[Truth]) -> list[Trial]:
     starts = range(0, len(history.periods) - window + 1, window)
     parts = [_part(history, start, start + window) for start in starts]
-    return [Trial(number, past, future) for number, (past, future) in enumerate(pairwise(parts))]
+    return [Trial(number, past, future, truths) for number, (past, future) in enumerate(pairwise(parts))]
 
 
 def _part(history: History, start: int, stop: int) -> History:
@@ -76,31 +100,43 @@ def _part(history: History, start: int, stop: int) -> History:
     return History(history.names, history.periods[start:stop], history.traffic[:, start:stop], incidents)
 
 
-def _side_by_side(
-    executor: Executor, setup: Setup, trials: list[Trial]
-) -> Iterator[tuple[int, Window | SkippedWindow]]:
+def _side_by_side(executor: Executor, setup: Setup, trials: list[Trial]) -> Iterator[tuple[Trial, Outcome]]:
     threads = setup.search.threads or max(1, core_count() // len(trials))
     setup = setup._replace(search=replace(setup.search, threads=threads))
-    for trial, outcome in executor.run(partial(run_trial, setup), trials):
-        yield trial.number, outcome.figures
+    return executor.run(partial(run_trial, setup), trials)
 
 
-def _one_after_another(
-    executor: Executor, setup: Setup, trials: list[Trial]
-) -> Iterator[tuple[int, Window | SkippedWindow]]:
+def _one_after_another(executor: Executor, setup: Setup, trials: list[Trial]) -> Iterator[tuple[Trial, Outcome]]:
     """Each plan starts from the one before."""
     previous = setup.constraints.previous
     for trial in trials:
         [(_, outcome)] = executor.run(partial(run_trial, setup), [trial._replace(previous=previous)])
         previous = outcome.links or previous
-        yield trial.number, outcome.figures
+        yield trial, outcome
 
 
-def _summed(outcomes: list[Window | SkippedWindow], unused_periods: int) -> Backtest:
-    windows = tuple(each for each in outcomes if isinstance(each, Window))
-    skipped = tuple(each for each in outcomes if isinstance(each, SkippedWindow))
+def _summed(outcomes: list[Outcome], truths: list[Truth], compromise: float, unused_periods: int) -> Backtest:
+    windows = tuple(each.figures for each in outcomes if isinstance(each.figures, Window))
+    skipped = tuple(each.figures for each in outcomes if isinstance(each.figures, SkippedWindow))
     if not windows:
         raise InfeasibleError(f"no window could be planned and scored. At the last: {skipped[-1].reason}", proven=False)
-    own = math.fsum(each.collateral for each in windows)
-    theirs = math.fsum(each.shuffle_collateral for each in windows)
-    return Backtest(theirs / own if own else None, windows, skipped, unused_periods)
+
+    def gains_if(value: float, truth: Truth) -> GainIf:
+        losses = [each.losses[truths.index(truth)] for each in outcomes if each.losses]
+        own, uniform, sized = map(math.fsum, zip(*losses, strict=True))
+        return GainIf(value, uniform / own, sized / own) if own else GainIf(value, None, None)
+
+    usual = truths[0]
+    as_given = gains_if(compromise, usual)
+    exponents = () if usual.exponent is None else EXPONENTS
+    factors = FACTORS if len(truths) > 1 else ()
+    return Backtest(
+        gain=as_given.gain,
+        windows=windows,
+        skipped=skipped,
+        unused_periods=unused_periods,
+        sized_gain=as_given.sized_gain,
+        risk_exponent=usual.exponent,
+        by_risk_exponent=tuple(gains_if(each, Truth(each)) for each in exponents),
+        by_compromise=tuple(gains_if(min(each * compromise, 1.0), usual._replace(factor=each)) for each in factors),
+    )

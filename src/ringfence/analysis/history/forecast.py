@@ -5,9 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.history.extrapolation import SHORTEST_TEST, Mix, extrapolate
+from ringfence.analysis.history.extrapolation import SHORTEST_TEST, Extrapolation, Mix
+from ringfence.analysis.history.priors import fitted_exponent, risk_prior, traffic_prior
 from ringfence.files.tables.network import Roster
 from ringfence.model.arrays import Flags, Floats, first_true
+from ringfence.model.assumed_risks import (
+    USUAL_EXPONENT,
+    assumed_for,
+    refuse_idle_exponent,
+    risks_by_traffic,
+    risks_in_proportion,
+)
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
 from ringfence.model.history import History, rows_for
 from ringfence.model.network import AccessPoints, Network, Targets, network_of
@@ -20,7 +28,7 @@ _SATURATED = 0.5  # With incidents in more of the tenants' periods than this, on
 class Forecast:
     """``network`` has the traffic and risks to expect, and the history that ``max_load`` must hold in.
 
-    ``notes`` say how far the past was trusted. The ``newcomers`` have no past, and count as typical.
+    ``notes`` say how far the past was trusted. The ``newcomers`` have no past, and count as recent arrivals.
     """
 
     network: Network
@@ -29,13 +37,22 @@ class Forecast:
 
 
 class Figures(NamedTuple):
-    """Traffic for each period in the history's unit, and, if it has incidents, risks with a mean of 1."""
+    """Traffic for each period in the history's unit, and, if it has any incident, relative risks.
+
+    Without those, risk grows as traffic to the power ``exponent``.
+    """
 
     traffic: Floats
     relative_risk: Floats | None
+    exponent: float
     newcomers: tuple[str, ...]
     traffic_notes: list[str]
     risk_notes: list[str]
+
+    def risks_of(self, chosen: Flags, mean: float) -> Floats:
+        if self.relative_risk is None:
+            return risks_by_traffic(self.traffic[chosen], self.exponent, mean)
+        return risks_in_proportion(self.relative_risk[chosen], mean)
 
 
 def forecast_from(history: History, roster: Roster | None, targets: Targets, assumptions: Assumptions) -> Forecast:
@@ -52,30 +69,26 @@ def roster_of(names: tuple[str, ...]) -> Roster:
 
 
 def forecast_for(roster: Roster, history: History, targets: Targets, assumptions: Assumptions) -> Forecast:
-    compromise = assumptions.compromise
-    require_risks(roster, compromise)
-    rows = roster.rows
-    lacks_risk = ~roster.has_risk
-    figures = figures_for(history, rows.names)
+    require_risks(roster, assumptions)
+    rows, has_risk = roster
+    figures = figures_for(history, rows.names, assumptions.risk_exponent)
     risks = rows.compromise.copy()
     notes = figures.traffic_notes
-    if compromise is not None and lacks_risk.any():
-        risks[lacks_risk] = compromise
-        if figures.relative_risk is not None:
-            risks[lacks_risk] = scaled_risks(figures.relative_risk[lacks_risk], compromise)
-            notes = notes + figures.risk_notes
+    assumed = None
+    if assumptions.compromise is not None and not has_risk.all():
+        risks[~has_risk] = figures.risks_of(~has_risk, assumptions.compromise)
+        notes = notes + figures.risk_notes
+        if figures.relative_risk is None:
+            assumed = assumed_for(rows.names, has_risk, figures.exponent, is_open=assumptions.risk_exponent is None)
     traffic = history.traffic if rows.names == history.names else rows_for(history, history.traffic, rows.names)
-    network = network_of(
-        replace(rows, compromise=risks, traffic=figures.traffic),
-        targets,
-        assumptions,
-        History(rows.names, history.periods, traffic),
-    )
+    expected = replace(rows, compromise=risks, traffic=figures.traffic)
+    network = network_of(expected, targets, assumptions, History(rows.names, history.periods, traffic), assumed)
     return Forecast(network, tuple(notes), figures.newcomers)
 
 
-def require_risks(roster: Roster, compromise: float | None) -> None:
-    if compromise is None and (row := first_true(~roster.has_risk)) is not None:
+def require_risks(roster: Roster, assumptions: Assumptions) -> None:
+    refuse_idle_exponent(assumptions, roster.has_risk)
+    if assumptions.compromise is None and (row := first_true(~roster.has_risk)) is not None:
         raise InputError(
             f"A history does not say how likely {quoted(roster.rows.names[row])} is to be compromised. Give the "
             "fleet's mean risk with `compromise`, such as 0.001."
@@ -89,11 +102,6 @@ def warn_of_strangers(history: History, names: tuple[str, ...]) -> None:
         warn(f"The table lacks {listed(strangers)}, with {share:.1%} of the history's traffic. They are left out.")
 
 
-def scaled_risks(relative: Floats, mean: float) -> Floats:
-    """None can pass 1, so the mean may come out lower."""
-    return np.minimum(relative * (mean / float(relative.mean())), 1.0)
-
-
 def incident_weights(incidents: Floats, is_active: Flags) -> Floats:
     """A probability is a share of time, so a period with incidents counts once, unless nearly all have some."""
     is_saturated = (
@@ -102,7 +110,7 @@ def incident_weights(incidents: Floats, is_active: Flags) -> Floats:
     return incidents if is_saturated else np.minimum(incidents, 1.0)
 
 
-def figures_for(history: History, names: tuple[str, ...]) -> Figures:
+def figures_for(history: History, names: tuple[str, ...], exponent: float | None = None) -> Figures:
     traffic = rows_for(history, history.traffic, names)
     if not traffic.any():
         raise InputError(f"`history` has no traffic for any of {listed(names)}; check that the names match.")
@@ -113,22 +121,34 @@ def figures_for(history: History, names: tuple[str, ...]) -> Figures:
 
     unit = traffic.max()  # So that no sum overflows.
     traffic /= unit
-    expected, mix = extrapolate(traffic, is_active)
+    of_traffic = Extrapolation(traffic, is_active, traffic_prior(traffic, is_active))
+    expected = of_traffic.after(len(history.periods))
     expected *= traffic.sum(axis=0).mean() / expected[is_known].sum() * unit
-    notes = [_how_chosen(mix, len(history.periods)), _in_words("Traffic", "own traffic", mix)]
+    notes = [
+        _how_chosen(of_traffic.mix, len(history.periods)),
+        _in_words("Traffic", "own traffic", "the fleet's mean", of_traffic.mix),
+    ]
     if newcomers:
-        notes.append(f"{counted(len(newcomers), 'newcomer')} with no past, taken as average: {listed(newcomers, 3)}.")
+        who = counted(len(newcomers), "newcomer")
+        notes.append(f"{who} with no past, taken to be like recent arrivals: {listed(newcomers, 3)}.")
+    figures = Figures(expected, None, USUAL_EXPONENT if exponent is None else exponent, newcomers, notes, [])
     if incidents is None:
-        return Figures(expected, None, newcomers, notes, [])
+        return figures
     if not incidents.any():
-        return Figures(
-            expected, np.ones(len(names)), newcomers, notes, ["Compromise: with no incidents, all are alike."]
-        )
-    risk, risk_mix = extrapolate(incident_weights(incidents, is_active), is_active)
-    risk_notes = [_in_words("Compromise", "own incidents", risk_mix)]
-    if mix.is_tested and not risk_mix.is_tested:
-        risk_notes.append("That is the default for risk, since the end of the history has no incident to test on.")
-    return Figures(expected, risk / risk.mean(), newcomers, notes, risk_notes)
+        return figures._replace(risk_notes=["Compromise: the history has no incident to learn from."])
+    return _with_risks(figures, of_traffic, incident_weights(incidents, is_active), is_active, exponent)
+
+
+def _with_risks(
+    figures: Figures, of_traffic: Extrapolation, incidents: Floats, is_active: Flags, given_exponent: float | None
+) -> Figures:
+    exponent = fitted_exponent(figures.traffic, incidents, is_active) if given_exponent is None else given_exponent
+    of_risk = Extrapolation(incidents, is_active, risk_prior(of_traffic, is_active, exponent))
+    source = ", a power that was fitted to the incidents" if given_exponent is None else ""
+    notes = [_in_words("Compromise", "own incidents", f"its traffic to the power {exponent:g}{source}", of_risk.mix)]
+    if of_traffic.mix.is_tested and not of_risk.mix.is_tested:
+        notes.append("That is the default for risk, since the end of the history has no incident to test on.")
+    return figures._replace(relative_risk=of_risk.after(incidents.shape[1]), exponent=exponent, risk_notes=notes)
 
 
 def _how_chosen(mix: Mix, periods: int) -> str:
@@ -140,9 +160,9 @@ def _how_chosen(mix: Mix, periods: int) -> str:
     return f"{history} has no tenant at both its start and its end to test on. The weights below are defaults."
 
 
-def _in_words(figure: str, own: str, mix: Mix) -> str:
+def _in_words(figure: str, own: str, prior: str, mix: Mix) -> str:
     return (
         f"{figure}: {mix.own:.0%} from each tenant's {own}, {mix.activity:.0%} from how often it was active, and "
-        f"{mix.mean:.0%} from the fleet's mean. Half of the weight is on the last "
+        f"{mix.prior:.0%} from {prior}. Half of the weight is on the last "
         f"{counted(mix.recent_periods, 'period')}."
     )

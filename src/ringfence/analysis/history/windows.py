@@ -1,18 +1,21 @@
 """One window of a backtest: plan on it, place those who arrive later, and score on the window after."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.compare.baselines import Baseline, best_uniform_size, mean_of, shuffles_of
+from ringfence.analysis.compare.baselines import constraints_like
+from ringfence.analysis.compare.rivals import best_rivals
 from ringfence.analysis.history.forecast import (
     forecast_for,
-    incident_weights,
     roster_of,
 )
+from ringfence.analysis.history.overruns import Overrun, overrun_in
+from ringfence.analysis.history.truths import Truth, as_it_came, under
 from ringfence.evaluation.exact import evaluate_exactly
-from ringfence.evaluation.survey import Survey
 from ringfence.files.tables.network import Roster
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
@@ -20,9 +23,10 @@ from ringfence.model.errors import InfeasibleError
 from ringfence.model.history import History, rows_for
 from ringfence.model.links import Links
 from ringfence.model.network import Network, Targets
-from ringfence.model.results import Result
+from ringfence.model.results import Result, little_gain_of
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.search import SearchSettings
+from ringfence.search.algorithms import SHUFFLES
 from ringfence.search.planner import find_plan
 from ringfence.search.time_limits import as_one_of_many
 
@@ -33,7 +37,9 @@ _STEPS_TO_PLACE_ARRIVALS = 100  # For each row. Only the arrivals can move, and 
 class Window:
     """One plan. ``planned_on`` and ``scored_on`` are first and last periods; ``promised`` is the forecast collateral.
 
-    The other figures are from the scored periods. ``arrivals`` were first seen there, and placed as typical tenants.
+    The other figures are from the scored periods. ``arrivals`` were first seen there, and placed as newcomers.
+    ``shuffle_sizes`` and ``sized_sizes`` are the rivals' smallest and largest shards. ``little_gain`` is what the
+    search saved on its first plan, if that is suspect.
     """
 
     planned_on: tuple[str, str]
@@ -47,6 +53,12 @@ class Window:
     shuffle_size: int
     arrivals: int
     exact: bool
+    sized_collateral: float = math.nan
+    sized_peak_load: float = math.nan
+    shuffle_sizes: tuple[int, int] = (0, 0)
+    sized_sizes: tuple[int, int] = (0, 0)
+    little_gain: float | None = None
+    overrun: Overrun | None = None
 
 
 @dataclass(frozen=True)
@@ -71,12 +83,22 @@ class Trial(NamedTuple):
     number: int
     past: History
     future: History
+    truths: Sequence[Truth]
     previous: Links | None = None
 
 
+class Losses(NamedTuple):
+    own: float
+    uniform: float
+    sized: float
+
+
 class Outcome(NamedTuple):
+    """``losses`` are under each of the trial's truths."""
+
     figures: Window | SkippedWindow
     links: Links | None = None
+    losses: tuple[Losses, ...] = ()
 
 
 def run_trial(setup: Setup, trial: Trial) -> Outcome:
@@ -89,7 +111,7 @@ def run_trial(setup: Setup, trial: Trial) -> Outcome:
         in_force = promised if setup.roster else _with_arrivals(promised, trial, setup)
     except InfeasibleError as error:
         return Outcome(SkippedWindow(_span(trial.past), str(error)))
-    return Outcome(_scored(promised, in_force, trial, setup), in_force.assignment.to_dict())
+    return _scored(promised, in_force, trial, setup)
 
 
 def _span(history: History) -> tuple[str, str]:
@@ -118,29 +140,53 @@ def _with_arrivals(promised: Result, trial: Trial, setup: Setup) -> Result:
         max_collateral=None,  # Any arrival adds to the risk of those who are at their caps, and cannot be turned away.
     )
     search = SearchSettings(seed=setup.search.seed, threads=setup.search.threads)
-    if setup.search.algorithm == "shuffle":
-        return find_plan(network, frozen, replace(search, algorithm="shuffle"))
+    if setup.search.algorithm in SHUFFLES:
+        return find_plan(network, frozen, replace(search, algorithm=setup.search.algorithm))
     frozen = replace(frozen, allow_unassigned=frozen.allow_unassigned or bool(promised.assignment.unassigned))
     return find_plan(network, frozen, replace(search, iterations=_STEPS_TO_PLACE_ARRIVALS * len(network.access_points)))
 
 
-def _scored(promised: Result, in_force: Result, trial: Trial, setup: Setup) -> Window:
-    real = _as_it_came(in_force.network, trial.future, setup.roster, promised.network.access_points.compromise.sum())
-    figures = evaluate_exactly(real, Assignment.of(real, in_force.assignment))
-    size, shuffle = _best_shuffle(real, in_force.constraints, setup.search.seed)
-    return Window(
+def _scored(promised: Result, in_force: Result, trial: Trial, setup: Setup) -> Outcome:
+    truths = _true_networks(promised, in_force, trial, setup)
+    figures = [evaluate_exactly(truth, Assignment.of(truth, in_force.assignment)) for truth in truths]
+    rivals = best_rivals(in_force.network, _rivals_rules(in_force, setup), truths, setup.search.seed)
+    uniform, sized = rivals[0]
+    max_load = setup.constraints.max_load
+    window = Window(
         planned_on=_span(trial.past),
         scored_on=_span(trial.future),
         promised=promised.evaluation.collateral,
-        collateral=figures.collateral,
-        shuffle_collateral=shuffle.collateral,
+        collateral=figures[0].collateral,
+        shuffle_collateral=uniform.figures.collateral,
         promised_peak_load=promised.evaluation.max_load,
-        peak_load=figures.max_load,
-        shuffle_peak_load=shuffle.max_load,
-        shuffle_size=size,
+        peak_load=figures[0].max_load,
+        shuffle_peak_load=uniform.figures.max_load,
+        shuffle_size=int(np.bincount(uniform.sizes).argmax()),
         arrivals=len(in_force.assignment) - len(promised.assignment),
-        exact=promised.evaluation.exact and figures.exact and shuffle.exact,
+        exact=promised.evaluation.exact and figures[0].exact and uniform.figures.exact,
+        sized_collateral=sized.figures.collateral,
+        sized_peak_load=sized.figures.max_load,
+        shuffle_sizes=uniform.extremes,
+        sized_sizes=sized.extremes,
+        little_gain=little_gain_of(promised),
+        overrun=overrun_in(trial.future, trial.past, in_force.network, in_force.assignment, max_load or math.inf),
     )
+    losses = (
+        Losses(own.collateral, theirs.uniform.figures.collateral, theirs.sized.figures.collateral)
+        for own, theirs in zip(figures, rivals, strict=True)
+    )
+    return Outcome(window, in_force.assignment.to_dict(), tuple(losses))
+
+
+def _true_networks(promised: Result, in_force: Result, trial: Trial, setup: Setup) -> list[Network]:
+    real = as_it_came(in_force.network, trial.future)
+    is_guessed = np.ones(len(real.access_points), np.bool_) if setup.roster is None else ~setup.roster.has_risk
+    total_risk = promised.network.access_points.compromise.sum() - real.access_points.compromise[~is_guessed].sum()
+    return [under(truth, real, is_guessed, max(total_risk, 0.0)) for truth in trial.truths]
+
+
+def _rivals_rules(in_force: Result, setup: Setup) -> Constraints:
+    return replace(constraints_like(in_force), shard_size=setup.constraints.shard_size)
 
 
 def _active_in(history: History) -> tuple[str, ...]:
@@ -158,32 +204,3 @@ def _applying_to(network: Network, constraints: Constraints) -> Constraints:
         for links in (constraints.pin, constraints.forbid)
     )
     return replace(constraints, pin=pin, forbid=forbid)
-
-
-def _as_it_came(expected: Network, future: History, roster: Roster | None, total_risk: float) -> Network:
-    """The scored window's traffic. Its incidents say who had the risk, and the fleet's total stays as it was given."""
-    rows = expected.access_points
-    traffic = rows_for(future, future.traffic, rows.names)
-    risks = rows.compromise.copy()
-    is_forecast = np.ones(len(rows), np.bool_) if roster is None else ~roster.has_risk
-    if future.incidents is not None:
-        incidents = rows_for(future, future.incidents, rows.names)
-        relative = incident_weights(incidents, (traffic > 0) | (incidents > 0)).sum(axis=1)[is_forecast]
-        if not relative.any():
-            relative = risks[is_forecast]
-        if relative.any():
-            risks[is_forecast] = relative * (total_risk - risks[~is_forecast].sum()) / relative.sum()
-    real = replace(rows, compromise=risks.clip(0, 1), traffic=(traffic / traffic.max()).sum(axis=1))
-    return replace(expected, access_points=real, history=future)
-
-
-def _best_shuffle(network: Network, constraints: Constraints, seed: int) -> tuple[int, Baseline]:
-    """At the given shard size, or else at the size that does best with hindsight."""
-
-    def at(size: int) -> Baseline:
-        draws = shuffles_of(network, constraints, np.full(len(network.access_points), size), seed)
-        return mean_of("shuffle", [Survey.of(evaluate_exactly(network, draw)) for draw in draws])
-
-    if constraints.shard_size is not None:
-        return constraints.shard_size, at(constraints.shard_size)
-    return best_uniform_size(network, at)

@@ -29,15 +29,13 @@ class Inputs(NamedTuple):
 def read_inputs(
     access_points: str | None, targets: int | str, history: str | None, assumptions: Assumptions, reading: "Reading"
 ) -> Inputs:
-    from ringfence.files.tables.network import read_access_points, read_roster, read_targets
-    from ringfence.model.network import network_of
+    from ringfence.files.tables.network import read_roster, read_tables, read_targets
 
     if history is None:
         refuse_given("without --history", label=reading.hints.label)
         if access_points is None:
             raise InputError("Give a table of access points, or --history, or both.")
-        rows = read_access_points(access_points, assumptions.compromise, reading)
-        return Inputs(network_of(rows, read_targets(targets, reading), assumptions))
+        return Inputs(read_tables(access_points, targets, assumptions, reading))
 
     from ringfence.analysis.history.forecast import forecast_from
     from ringfence.files.history.reader import history_in

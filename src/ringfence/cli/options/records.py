@@ -3,7 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import Field, fields, is_dataclass
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Annotated, Any, Generic, NamedTuple, TypeVar, get_args, get_origin
 
 from typer import Option
@@ -63,11 +63,17 @@ def _flattened(taker: Any) -> Iterator[inspect.Parameter]:
     declared = {each.name: each for each in fields(taker)} if is_dataclass(taker) else {}
     for name, parameter in inspect.signature(taker).parameters.items():
         if record := _record_in(parameter.annotation):
-            yield from _flattened(record)
+            yield from _parameters_of(record)
         elif name in declared and (flag := flag_in(declared[name])):
             yield _as_flag(parameter, declared[name], flag)
         else:
             yield parameter
+
+
+@cache
+def _parameters_of(record: Any) -> list[inspect.Parameter]:
+    """Several commands take the same records."""
+    return list(_flattened(record))
 
 
 def _as_flag(parameter: inspect.Parameter, declared: Field[Any], flag: Flag) -> inspect.Parameter:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ringfence.analysis.history.forecast import figures_for, scaled_risks, warn_of_strangers
+from ringfence.analysis.history.forecast import figures_for, warn_of_strangers
 from ringfence.evidence.events.counts import COMPROMISE
 from ringfence.evidence.gathered import Gathered
-from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, refuse_given, warn
 from ringfence.model.history import History, rows_for
 
@@ -29,11 +28,12 @@ def add_forecast(gathered: Gathered) -> None:
         return
     if (mean := _mean_risk(gathered, history)) is not None:
         lacking = np.isnan(risks)
-        relative: Floats = np.ones(len(names)) if figures.relative_risk is None else figures.relative_risk
-        risks[lacking] = scaled_risks(relative[lacking], mean)
+        risks[lacking] = figures.risks_of(lacking, mean)
         gathered.inventory.columns.pop(COMPROMISE, None)  # Its cells are kept, among the forecast's.
         gathered.columns[COMPROMISE] = risks.tolist()
         gathered.notes += figures.risk_notes
+        if figures.relative_risk is None:
+            gathered.notes.append(f"Risks are assumed to grow as traffic to the power {figures.exponent:g}.")
 
 
 def _mean_risk(gathered: Gathered, history: History) -> float | None:

@@ -13,6 +13,7 @@ from ringfence.files.disk.source import FilePath, Source, bulk_reading, label_of
 from ringfence.files.formats.json_shape import fitted
 from ringfence.files.formats.json_text import GLANCE_BYTES, is_json_object, json_text, parse_json
 from ringfence.files.formats.records import is_records
+from ringfence.files.plan.notes import notes_on, without_notes
 from ringfence.files.plan.schema import FORMAT_VERSION, plan_shape, version_for
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.reading import Reading
@@ -43,7 +44,8 @@ def write_plan(plan: Plan, path: FilePath) -> None:
     document = {
         "format": FORMAT,
         "version": version,
-        "origin": _fields_of(plan.origin, shape["origin"]) | {"settings": _finite(plan.origin.settings)},
+        "origin": _fields_of(plan.origin, shape["origin"])
+        | {"settings": _finite(plan.origin.settings) | notes_on(plan.network)},
         "lower_bound": plan.lower_bound,
         "optimal": plan.optimal,
         "zone_failure": plan.network.zone_failure,
@@ -142,18 +144,20 @@ def _require_format(content: dict[str, Any], source: Source) -> None:
 
 
 def _plan_of(document: dict[str, Any]) -> Plan:
+    settings, assumed_risks = without_notes(document["origin"]["settings"])
     network = Network(
         _rows_of(AccessPoints, "access_points", document["access_points"]),
         _rows_of(Targets, "targets", document["targets"]),
         document["zone_failure"],
         history=History(**document["history"]) if document.get("history") else None,
+        assumed_risks=assumed_risks,
         **{name: document[name] for name in OUTAGE_RULES if name in document},
     )
     return Plan(
         network,
         _assignment_of(network, document["assignment"]),
         Constraints(**document["constraints"]),
-        Origin(**document["origin"]),
+        Origin(**document["origin"] | {"settings": settings}),
         document["lower_bound"],
         document["optimal"],
     )

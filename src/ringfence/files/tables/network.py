@@ -17,10 +17,12 @@ from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arguments import MAX_ACCESS_POINTS, is_data_frame, is_list_like
 from ringfence.model.arrays import Flags, Floats, first_true
+from ringfence.model.assumed_risks import assumed_for, refuse_idle_exponent, risks_by_traffic
 from ringfence.model.checks.spelling import first_lookalikes
 from ringfence.model.columns import UNSET, Column, Kind, columns_of
 from ringfence.model.errors import InputError, listed, quoted, warn
-from ringfence.model.network import AccessPoints, Targets
+from ringfence.model.network import AccessPoints, Network, Targets, network_of
+from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.hints import Hints
 
 _Rows = TypeVar("_Rows", AccessPoints, Targets)
@@ -46,17 +48,37 @@ def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
     return sorted(columns_of(rows), key=lambda column: column.kind)
 
 
-def read_access_points(given: FilePath | Frame, compromise: float | None, reading: Reading) -> AccessPoints:
+def read_tables(
+    access_points: FilePath | Frame, targets: int | FilePath | Frame, assumptions: Assumptions, reading: Reading
+) -> Network:
+    rows, has_risk = _read_access_points(access_points, assumptions.compromise, reading)
+    refuse_idle_exponent(assumptions, has_risk)
+    assumed = None
+    if assumptions.compromise is not None and not has_risk.all():
+        assumed = assumed_for(rows.names, has_risk, assumptions.risk_exponent or 0.0, is_open=False)
+        if assumed.exponent:
+            risks = rows.compromise.copy()
+            risks[~has_risk] = risks_by_traffic(rows.traffic[~has_risk], assumed.exponent, assumptions.compromise)
+            rows = replace(rows, compromise=risks)
+    return network_of(rows, read_targets(targets, reading), assumptions, assumed_risks=assumed)
+
+
+def _read_access_points(given: FilePath | Frame, compromise: float | None, reading: Reading) -> "Roster":
+    """Rows with no risk of their own get ``compromise``."""
     source = read_source(given) if isinstance(given, str | os.PathLike) else given
     table = _access_points_or_their_means(source, reading)
     with table.placing_errors():
         refuse_totals(table, "name", ["traffic"])
-        risks = {"compromise": _compromise(table, compromise), "group_compromise": _group_compromise(table)}
+        own_risks = _compromise(table, compromise)
+        risks = {
+            "compromise": np.nan_to_num(own_risks, nan=compromise or 0.0),
+            "group_compromise": _group_compromise(table),
+        }
         rows = _rows_of(AccessPoints, table, risks | _sizes(table))
     question_default(table, "compromise", f"every row's risk is taken as {compromise}", any_numbers=True)
     question_default(table, "traffic", "all rows are taken to have equal traffic", any_numbers=True)
     _question_other_defaults(table)
-    return rows
+    return Roster(rows, ~np.isnan(own_risks))
 
 
 def _access_points_or_their_means(given: Source | Frame, reading: Reading) -> Table:
@@ -186,13 +208,14 @@ def _read_column(table: Table, column: Column) -> Floats | list[str]:
 
 
 def _compromise(table: Table, default: float | None) -> Floats:
+    """NaN for a row that has none, which needs a ``default``."""
     advice = "or give a value for all that lack one with `compromise`"
     if "compromise" not in table and default is None:
         titles = could_be(table, "compromise", any_numbers=True)
         skipped = f"{how_to_use(titles, 'compromise')}. Otherwise add" if titles else "Add"
         raise table.error(None, "compromise", f"is missing. {skipped} the column, {advice}")
-    risks = table.probabilities("compromise", np.nan if default is None else default)
-    if (index := first_true(np.isnan(risks))) is not None:
+    risks = table.probabilities("compromise", np.nan)
+    if default is None and (index := first_true(np.isnan(risks))) is not None:
         raise table.error(index, "compromise", f"is blank; give a probability, {advice}")
     return risks
 

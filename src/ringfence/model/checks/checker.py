@@ -175,6 +175,11 @@ def _below_its_quorum(network: Network, assignment: Assignment) -> Iterator[str]
 
 
 def _unevenly_spread(network: Network, assignment: Assignment) -> Iterator[str]:
+    if (row := first_true(~is_evenly_spread(network, assignment))) is not None:
+        yield f"the targets of {quoted(network.access_points.names[row])} are not spread evenly over the zones"
+
+
+def is_evenly_spread(network: Network, assignment: Assignment) -> Flags:
     """Over the zones in which the row's pool has targets."""
     rows = len(network.access_points)
     zone_index = network.targets.zone_index
@@ -187,5 +192,4 @@ def _unevenly_spread(network: Network, assignment: Assignment) -> Iterator[str]:
         is_open = np.bincount(pools.of_target[zone_index == zone], minlength=len(pools.names))[pools.of_row] > 0
         fewest = np.where(is_open, np.minimum(fewest, in_zone), fewest)
         most = np.maximum(most, in_zone)
-    if (row := first_true(most - fewest > 1)) is not None:
-        yield f"the targets of {quoted(network.access_points.names[row])} are not spread evenly over the zones"
+    return most - fewest <= 1

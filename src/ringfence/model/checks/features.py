@@ -27,6 +27,8 @@ LIMITING_INPUTS = frozenset(
 )
 """These say which plans are allowed, and have no part in what a given plan blocks."""
 
+_NOTES = frozenset({"assumed_risks"})  # These say where figures came from, and ask nothing of an engine.
+
 _known: WeakKeyDictionary[Network, Features] = WeakKeyDictionary()  # Every evaluation asks.
 
 
@@ -48,7 +50,7 @@ def model_features(network: Network) -> Features:
 
 def _network_features(network: Network) -> Features:
     if network not in _known:
-        settings = (each for each in fields(network) if each.default is not MISSING)
+        settings = (each for each in fields(network) if each.default is not MISSING and each.name not in _NOTES)
         given = {each.name for each in settings if getattr(network, each.name) != each.default}
         _known[network] = columns_in_use(network.access_points) | columns_in_use(network.targets) | given
     return _known[network]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from ringfence.model.arguments import require_probability
+from ringfence.model.arguments import require_not_negative, require_probability
 from ringfence.model.settings.fields import PROBABILITY, Flag, check_fields, setting
 from ringfence.model.settings.outage_rule import OutageRule
 
@@ -13,8 +13,16 @@ class Assumptions:
         Flag(
             PROBABILITY,
             "Share of the time that an access point is taking its targets down, such as 0.001. It is used where the "
-            "table gives none. If a history has incidents, it is the mean over all tenants.",
+            "table gives none. Where risks differ by traffic or incidents, it is their mean.",
             check=require_probability,
+        )
+    )
+    risk_exponent: float | None = setting(
+        Flag(
+            "E",
+            "Take those risks to grow as traffic to the power E; 0 is equal risks. [default: 0.5 with a history, or "
+            "fitted to its incidents; otherwise 0]",
+            check=require_not_negative,
         )
     )
     zone_failure: float | None = setting(

@@ -27,8 +27,8 @@ class SearchSettings:
     algorithm: str = setting(
         Flag(
             "NAME",
-            "auto or optimal; the paper's brute-force, grow, shrink, rewire or random-greedy; or shuffle, partition "
-            "or mesh.",
+            "auto or optimal; the paper's brute-force, grow, shrink, rewire or random-greedy; or shuffle, "
+            "sized-shuffle, partition or mesh.",
             Section.TUNING,
         ),
         default="auto",

@@ -1,49 +1,33 @@
 """The result of ``backtest``, for the terminal."""
 
+from collections.abc import Sequence
 from statistics import fmean
 
 from rich.console import RenderableType
 
-from ringfence.analysis.history.backtest import Backtest
+from ringfence.analysis.history.backtest import Backtest, GainIf
+from ringfence.analysis.history.overruns import Overrun
 from ringfence.analysis.history.windows import Window
 from ringfence.model.errors import counted
-from ringfence.report.figures import about, percent, times
+from ringfence.report.figures import about, gain, percent, span, times
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.terms import Terms
-from ringfence.report.words import backtest_verdict
+from ringfence.report.words import backtest_verdict, how_risks_grow, some_of
 
 _BROKEN_PROMISE = 1.5
 _FEW_WINDOWS = 3
+_MOST_LIMITS = 4  # For each window, so that it stays on a line or two.
 
 
 def backtest_sections(result: Backtest, max_load: float | None, terms: Terms) -> list[RenderableType | None]:
-    collateral = [
-        [
-            _span(each.scored_on),
-            percent(each.promised),
-            about(each.collateral, each.exact),
-            percent(each.shuffle_collateral, beside=each.collateral),
-            str(each.shuffle_size),
-            times(each.shuffle_collateral, each.collateral),
-        ]
-        for each in result.windows
-    ]
-    loads = [
-        [
-            _span(each.scored_on),
-            *(f"{load:.2f}" for load in (each.promised_peak_load, each.peak_load, each.shuffle_peak_load)),
-        ]
-        for each in result.windows
-    ]
+    findings = [*_on_the_gain(result), *_on_the_load(result.windows, max_load)]
     return [
-        together(
-            line(backtest_verdict(result.gain), "bold"),
-            *(line(terms(each)) for each in _findings(result.windows, max_load)),
-        ),
-        table(
-            ["Collateral in", "promised", "realised", "with shuffle", "shuffle's size", "gain"], collateral, "lrrrrr"
-        ),
-        table(["Peak load in", "promised", "realised", "with shuffle"], loads, "lrrr"),
+        together(line(backtest_verdict(result), "bold"), *(line(terms(each)) for each in findings)),
+        _collateral(result.windows),
+        _if_exponent(result),
+        _if_compromise(result),
+        _loads(result.windows),
+        None if max_load is None else _overruns(result.windows, max_load, terms),
         together(*map(line, _notes(result))),
     ]
 
@@ -53,28 +37,125 @@ def _span(periods: tuple[str, str]) -> str:
     return first if first == last else f"{first} to {last}"
 
 
-def _findings(windows: tuple[Window, ...], max_load: float | None) -> list[str]:
+def _strongest(window: Window) -> float:
+    return min(window.shuffle_collateral, window.sized_collateral)
+
+
+def _on_the_gain(result: Backtest) -> list[str]:
+    windows = result.windows
+    findings = [
+        f"The gain is {gain(result.gain)} over shuffle sharding, and {gain(result.sized_gain)} over sized shuffle."
+    ]
+    gains = [_strongest(each) / each.collateral for each in windows if each.collateral]
+    if len(gains) > 1:
+        findings.append(
+            f"From window to window, it went from {gain(min(gains))} to {gain(max(gains))} over the stronger one."
+        )
+    if lost := sum(each.collateral > _strongest(each) for each in windows):
+        findings.append(f"A shuffle did better in {lost} of {counted(len(windows), 'window')}.")
+    if idle := [each.little_gain for each in windows if each.little_gain is not None]:
+        findings.append(
+            f"In {len(idle)} of {counted(len(windows), 'window')}, the search gained at most {max(idle):.1%} on the "
+            "random plan that it began with. The constraints may leave little choice, or the search may need longer."
+        )
     promised = fmean(each.promised for each in windows)
     realised = fmean(each.collateral for each in windows)
-    findings = [
+    findings.append(
         f"On average, the plans promised a collateral of {percent(promised)}, and realised {percent(realised)}."
-    ]
+    )
     if realised > _BROKEN_PROMISE * promised:
         findings.append("Expect a plan for this fleet to do clearly worse than its summary says.")
-    if lost := sum(each.collateral > each.shuffle_collateral for each in windows):
-        findings.append(f"Shuffle sharding did better in {lost} of {counted(len(windows), 'window')}.")
-    peak = max(each.peak_load for each in windows)
-    theirs = max(each.shuffle_peak_load for each in windows)
-    findings.append(f"The peak load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding.")
-    if max_load is None and peak > theirs:
-        findings.append("Give --max-load to keep that down.")
     return findings
 
 
+def _on_the_load(windows: Sequence[Window], max_load: float | None) -> list[str]:
+    peak = max(each.peak_load for each in windows)
+    theirs = max(each.shuffle_peak_load for each in windows)
+    findings = [f"The peak load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding."]
+    if max_load is None and peak > theirs:
+        findings.append("Give --max-load to keep that down.")
+    if passed := sum(each.overrun is not None for each in windows):
+        findings.append(
+            f"The load limit of {max_load:g} was passed in {passed} of {counted(len(windows), 'window')}. It is a "
+            "limit on the past: no assignment absorbs every newcomer and surge."
+        )
+    return findings
+
+
+def _collateral(windows: Sequence[Window]) -> RenderableType | None:
+    rows = [
+        [
+            _span(each.scored_on),
+            percent(each.promised),
+            about(each.collateral, each.exact),
+            f"{percent(each.shuffle_collateral, beside=each.collateral)} ({span(*each.shuffle_sizes)})",
+            f"{percent(each.sized_collateral, beside=each.collateral)} ({span(*each.sized_sizes)})",
+            times(_strongest(each), each.collateral),
+        ]
+        for each in windows
+    ]
+    return table(["Collateral in", "promised", "realised", "shuffle (size)", "sized (sizes)", "gain"], rows, "lrrrrr")
+
+
+def _gains_if(title: str, gains: Sequence[GainIf]) -> RenderableType | None:
+    rows = [[f"{each.value:g}", gain(each.gain), gain(each.sized_gain)] for each in gains]
+    return table([title, "gain over shuffle", "over sized shuffle"], rows, "lrr")
+
+
+def _if_exponent(result: Backtest) -> RenderableType | None:
+    if result.risk_exponent is None:
+        return None
+    return together(
+        line(f"With no incidents, risks are assumed, not observed: {how_risks_grow(result.risk_exponent)}."),
+        _gains_if("If risk really grows as traffic to the power", result.by_risk_exponent),
+    )
+
+
+def _if_compromise(result: Backtest) -> RenderableType | None:
+    if not result.by_compromise:
+        return None
+    return together(
+        line("The gain depends on your guess at --compromise. These are the same plans, scored with other values."),
+        _gains_if("If --compromise is really", result.by_compromise),
+    )
+
+
+def _loads(windows: Sequence[Window]) -> RenderableType | None:
+    def cells(window: Window) -> list[str]:
+        loads = window.promised_peak_load, window.peak_load, window.shuffle_peak_load, window.sized_peak_load
+        return [_span(window.scored_on), *(f"{load:.2f}" for load in loads)]
+
+    return table(["Peak load in", "promised", "realised", "shuffle", "sized"], list(map(cells, windows)), "lrrrr")
+
+
+def _overruns(windows: Sequence[Window], max_load: float, terms: Terms) -> RenderableType | None:
+    rows = [_overrun_cells(each.overrun) for each in windows if each.overrun is not None]
+    if not rows:
+        return None
+    titles = [f"{max_load:g} was passed by", "in period", terms("on target"), "turned away", "by these rate limits"]
+    return together(
+        table(titles, rows, "lllrl"),
+        line(
+            "Those limits, on traffic in each period, would have kept the load. They are set with hindsight, and "
+            "would have turned away that share of the window's traffic."
+        ),
+    )
+
+
+def _overrun_cells(overrun: Overrun) -> list[str]:
+    limits = [
+        f"{name} {limit:,.0f}" if limit >= 100 else f"{name} {limit:.3g}" for name, limit in overrun.rate_limits.items()
+    ]
+    tenant = f"{overrun.tenant} (new)" if overrun.is_arrival else overrun.tenant
+    return [tenant, overrun.period, overrun.target, percent(overrun.turned_away), some_of(limits, _MOST_LIMITS)]
+
+
 def _notes(result: Backtest) -> list[str]:
-    notes = ["Each plan was made from the window before the one shown. Shuffle's figures are means of random draws."]
+    notes = [
+        "Each plan was made from the window before the one shown. The shuffles' figures are means of random draws."
+    ]
     if arrivals := sum(each.arrivals for each in result.windows):
-        notes.append(f"{counted(arrivals, 'tenant')} arrived after a plan was made, and got shards as average tenants.")
+        notes.append(f"{counted(arrivals, 'tenant')} arrived after a plan was made, and got shards as newcomers.")
     if len(result.windows) < _FEW_WINDOWS:
         notes.append(f"This rests on just {counted(len(result.windows), 'window')}; a shorter --window gives more.")
     if result.unused_periods:

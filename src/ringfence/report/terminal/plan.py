@@ -12,7 +12,7 @@ from ringfence.model.errors import counted
 from ringfence.model.links import Links
 from ringfence.model.results import Plan, Result, is_rough
 from ringfence.report.figures import about, accuracy, percent, times
-from ringfence.report.rivals import gain_of, remarks_on, rivals_in
+from ringfence.report.rivals import gain_of, headline_of, on_assumed_risks, remarks_on, rivals_in
 from ringfence.report.terminal.layout import line, rest, table, together
 from ringfence.report.terms import terms_of
 from ringfence.report.words import drift_remarks, hints_for, outage_rule, some_of, verdict, what_moves_bought, worst_off
@@ -22,9 +22,8 @@ if TYPE_CHECKING:
     from ringfence.analysis.compare.drift import Drift
     from ringfence.analysis.history.forecast import Forecast
 
-# A plan that fits on a screen is shown whole.
 _WHOLE_PLAN_ROWS = 24
-_WORST_ROWS = 8
+_WORST_ROWS = 6
 _LEAST_VISIBLE_LOAD = 0.005  # Loads are shown to two decimals.
 
 
@@ -33,10 +32,15 @@ def plan_sections(
 ) -> list[RenderableType | None]:
     notes = None if forecast is None else together(line("Forecast", "bold"), *map(line, forecast.notes))
     if is_rough(result.evaluation):
-        return [_headline(replace(result, lower_bound=None, optimal=False)), notes, _footer(result)]
+        return [
+            _headline(replace(result, lower_bound=None, optimal=False)),
+            _assumption(result),
+            notes,
+            _footer(result),
+        ]
     return [
         _headline(result),
-        _comparison(result, comparison) if comparison else None,
+        _comparison(result, comparison) if comparison else _assumption(result),
         drift_section(result, comparison.drift) if comparison else None,
         notes,
         _access_points(result),
@@ -74,19 +78,27 @@ def _headline(result: Result) -> RenderableType:
     return together(table([""] * 3, rows, "lrl", first_row_style="bold"), *(line(note) for note in notes if note))
 
 
+def _assumption(result: Result) -> RenderableType | None:
+    sentence = on_assumed_risks(result, None)
+    return line(sentence) if sentence else None
+
+
 def _comparison(result: Result, comparison: "Comparison") -> RenderableType:
     own = result.evaluation
     rivals = rivals_in(comparison)
     rows = [["this plan", percent(own.blocking), percent(own.collateral), "", f"{own.max_load:.2f}"]]
-    for name, each in rivals:
-        is_exact = each.exact and each.name != "shuffle"  # Shuffle's figures are means of random draws.
+    for rival in rivals:
+        name, each = rival
+        is_exact = each.exact and not rival.is_drawn
         figures = [about(each.blocking, is_exact), about(each.collateral, is_exact, own.collateral)]
         rows.append([name, *figures, times(each.collateral, own.collateral), f"{each.max_load:.2f}"])
+    against_today = "" if comparison.today is None else f"{gain_of(result, rivals[0])}."
     return together(
-        line(f"{gain_of(result, rivals[0])}.", "bold"),
+        line(f"{headline_of(result, comparison)}.", "bold"),
+        *map(line, filter(None, [against_today, on_assumed_risks(result, comparison)])),
         table(["Compared with", "blocked", "collateral", "ratio", "top load"], rows, "lrrrr"),
-        *map(line, remarks_on(result, rivals)),
-        line(worst_off(result, comparison.uniform or comparison.baselines[0], result.network.access_points.names)),
+        *map(line, remarks_on(result, comparison)),
+        line(worst_off(result, comparison.rivals.uniform.figures, result.network.access_points.names)),
     )
 
 
@@ -121,11 +133,11 @@ def _footer(result: Result) -> RenderableType:
     extremes = f"{loads.min():.2f} on {names[loads.argmin()]} to {loads.max():.2f} on {names[loads.argmax()]}"
     spread = extremes if np.ptp(loads) >= _LEAST_VISIBLE_LOAD else f"{loads.max():.2f} on each"
     kind = "Load" if result.network.history is None else "Peak load"
-    span = f"{sizes.min()} to " if sizes.min() < sizes.max() else ""
+    from_least = f"{sizes.min()} to " if sizes.min() < sizes.max() else ""
     moves = "" if result.moves is None else f"; {counted(result.moves, 'move')} from the previous plan"
     sentences = [
         f"{kind} on {terms.targets(len(names))} (1 is a fair share): {spread}{f'; {idle:,} idle' if idle else ''}.",
-        f"Shards have {span}{terms.targets(sizes.max())}: {counted(sizes.sum(), 'link')} in all{moves}.",
+        f"Shards have {from_least}{terms.targets(sizes.max())}: {counted(sizes.sum(), 'link')} in all{moves}.",
         "" if previous is None else _came_and_went(result, previous),
         what_moves_bought(result),
         *hints_for(result),

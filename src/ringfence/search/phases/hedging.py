@@ -9,7 +9,24 @@ from dataclasses import replace
 import numpy as np
 
 from ringfence.model.arrays import Floats
+from ringfence.model.assumed_risks import EXPONENTS
+from ringfence.model.checks.other_risks import at_exponent, depends_on_the_exponent, with_risks
 from ringfence.model.network import Network
+from ringfence.model.settings.search import SearchSettings
+
+
+def objective_for(network: Network, settings: SearchSettings) -> Network:
+    """The figures that a search lowers the collateral on."""
+    is_open = network.assumed_risks is not None and network.assumed_risks.is_open
+    if is_open and settings.algorithm == "auto" and depends_on_the_exponent(network):
+        network = _over_the_exponents(network)
+    return hedged(network, settings.hedge or 0.0)
+
+
+def _over_the_exponents(network: Network) -> Network:
+    """A plan for the mean of their risks serves them all on average."""
+    risks = [at_exponent(network, exponent).access_points.compromise for exponent in EXPONENTS]
+    return with_risks(network, np.mean(risks, axis=0))
 
 
 def hedged(network: Network, hedge: float) -> Network:

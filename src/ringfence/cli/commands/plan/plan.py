@@ -23,7 +23,6 @@ _LASTING_INPUTS = (  # Those that a user who replans most likely means to keep.
     *("shard_size", "max_load", "spread_zones", "pin", "forbid", "max_overlap", "max_collateral", "pool", "max_users"),
     *("zone_failure", "history", "quorum", "tolerate", "tolerate_zones"),
 )
-_LITTLE_GAIN = 0.05  # Of the collateral.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,15 +115,12 @@ def _deliver(result: "Result", inputs: Inputs, output: str | None, as_json: bool
 
 
 def _warn_of_little_gain(result: "Result") -> None:
-    first = result.first_collateral
-    evaluation = result.evaluation
-    if not first or result.optimal or result.moves is not None or result.origin.interrupted:
-        return
-    least = (result.lower_bound or 0) - evaluation.unavoidable
-    if evaluation.collateral > (1 - _LITTLE_GAIN) * first > least:
+    from ringfence.model.results import little_gain_of
+
+    if (gain := little_gain_of(result)) is not None:
         say(
-            f"Warning: The search gained only {1 - evaluation.collateral / first:.1%} on the plan that it began with, "
-            "which was drawn at random. The constraints may leave little choice, or the search may need longer."
+            f"Warning: The search gained only {gain:.1%} on the plan that it began with, which was drawn at random. "
+            "The constraints may leave little choice, or the search may need longer."
         )
 
 

@@ -85,7 +85,7 @@ def _read_model(points: _Points, planning: PlanningOptions, reading: "Reading") 
     without_zones = replace(planning.assumptions, zone_failure=None, outage_rule=OutageRule())
     network = read_inputs(points.access_points, 1, points.history, without_zones, reading).network
     like = None if points.like is None else read_targets(points.like, reading)
-    return model_to_sweep(network.access_points, like, network.history, planning.assumptions)
+    return model_to_sweep(network, like, planning.assumptions)
 
 
 def _grid(points: _Points, model: "Network") -> "Grid":
