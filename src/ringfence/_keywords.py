@@ -31,6 +31,7 @@ def read_network(
     *,
     compromise: float | None = None,
     risk_exponent: float | None = None,
+    utilization: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,
     tolerate: int | None = None,
@@ -44,6 +45,7 @@ def read_network(
     ``compromise`` is used wherever that column or one of its cells is missing. With ``risk_exponent``, it is the mean
     of those risks, which grow as traffic to that power. ``columns`` has your title for any of
     ours, as in ``{"traffic": "qps"}``, and ``levels`` the number for a word, as in ``{"low": 0.001}``.
+    With ``utilization``, the fleet is that full, and the traffic that its targets turn away counts as lost.
     """
     assumptions = picked(Assumptions, locals())
     with reading_with(picked(Hints, locals())) as reading:
@@ -57,6 +59,7 @@ def forecast(
     *,
     compromise: float | None = None,
     risk_exponent: float | None = None,
+    utilization: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,
     tolerate: int | None = None,
@@ -91,7 +94,7 @@ def plan(
     hedge: float | None = None,
     progress: Progress | None = None,
 ) -> Result:
-    """Find the assignment that blocks the least traffic.
+    """Find the assignment that loses the least traffic: its collateral, and its overload if targets can fill.
 
     Give ``time_limit`` in seconds, or ``iterations`` for a result that depends only on ``seed``; with neither,
     the time suits the size. With ``hedge``, it searches as if each risk and traffic were that part of the way to the
@@ -113,6 +116,7 @@ def backtest(
     access_points: AccessPoints | FilePath | Frame | None = None,
     compromise: float | None = None,
     risk_exponent: float | None = None,
+    utilization: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,
     tolerate: int | None = None,
@@ -153,12 +157,14 @@ def sweep(
     shard_sizes: Iterable[int] = (),
     *,
     goal: float | None = None,
+    goal_loss: float | None = None,
     like: Targets | None = None,
     history: History | None = None,
     constraints: Constraints | None = None,
     max_load: float | None = None,
     allow_unassigned: bool = False,
     spread_zones: bool = False,
+    utilization: float | None = None,
     zone_failure: float = 0.0,
     quorum: int = 1,
     tolerate: int | None = None,
@@ -180,7 +186,8 @@ def sweep(
 ) -> Sweep:
     """Plan at every setting, each on one core with its own ``time_limit`` or ``iterations``.
 
-    With a ``goal`` for blocking, it also tries numbers in between, to find the fewest that meet it. With a
+    With a ``goal`` for blocking, or a ``goal_loss`` for collateral plus overload, it also tries numbers in between,
+    to find the fewest that meet it. ``utilization`` is that of the first number of ``targets``. With a
     ``history``, ``max_load`` holds in each of its periods. The targets are all alike, or else copies of ``like``.
     ``max_load``, ``allow_unassigned`` and ``spread_zones``, where given, replace those of ``constraints``.
     """
@@ -188,4 +195,6 @@ def sweep(
     constraints = replace(checked_constraints(constraints), **given_in(picked(Constraints, locals())))
     pattern = None if like is None else require_type("`like`", like, Targets)
     model = model_to_sweep(Network(access_points, 1, history=history), pattern, picked(Assumptions, locals()))
-    return run_sweep(model, Grid(targets, shard_sizes, goal), constraints, search, Batch(scheduler, progress))
+    return run_sweep(
+        model, Grid(targets, shard_sizes, goal, goal_loss), constraints, search, Batch(scheduler, progress)
+    )

@@ -14,7 +14,8 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.columns import values_of
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError, counted, listed
-from ringfence.model.network import Network, Targets, network_of
+from ringfence.model.network import Network, Targets, as_full_as, network_of
+from ringfence.model.results import loss_of
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.planner import find_plan
@@ -25,7 +26,10 @@ _MOST_POINTS = 10_000
 
 @dataclass(frozen=True)
 class Point:
-    """The best plan found at one setting. A ``shard_size`` of None lets the search choose."""
+    """The best plan found at one setting. A ``shard_size`` of None lets the search choose.
+
+    ``overload`` and ``utilization`` are None where targets never fill.
+    """
 
     targets: int
     shard_size: int | None
@@ -35,6 +39,8 @@ class Point:
     exact: bool
     max_load: float
     unassigned: int
+    overload: float | None = None
+    utilization: float | None = None
 
 
 @dataclass(frozen=True)
@@ -46,21 +52,32 @@ class Skipped:
 
 @dataclass(frozen=True)
 class Sweep:
-    """``fewest`` is the point with the fewest targets that meets the ``goal``, if any does."""
+    """``fewest`` is the point with the fewest targets that meets the ``goal`` and the ``goal_loss``, if any does."""
 
     points: tuple[Point, ...]
     skipped: tuple[Skipped, ...]
     unavoidable: float
     goal: float | None
     fewest: Point | None
+    goal_loss: float | None = None
 
 
 class Grid(NamedTuple):
-    """Where to plan. With a ``goal``, also between the ``counts``, to find the fewest targets that meet it."""
+    """Where to plan. With a goal, also between the ``counts``, to find the fewest targets that meet it.
+
+    ``goal`` is for blocking, and ``goal_loss`` for collateral plus overload.
+    """
 
     counts: Iterable[int]
     shard_sizes: Iterable[int] = ()
     goal: float | None = None
+    goal_loss: float | None = None
+
+    def is_met_by(self, point: Point) -> bool:
+        """False if there is no goal."""
+        goals = ((point.blocking, self.goal), (loss_of(point), self.goal_loss))
+        met = [figure <= goal for figure, goal in goals if goal is not None]
+        return bool(met) and all(met)
 
 
 def model_to_sweep(tenants: Network, like: Targets | None, assumptions: Assumptions) -> Network:
@@ -74,9 +91,12 @@ def model_to_sweep(tenants: Network, like: Targets | None, assumptions: Assumpti
 
 
 def run_sweep(model: Network, grid: Grid, constraints: Constraints, search: SearchSettings, batch: Batch) -> Sweep:
-    counts = checked_counts(grid.counts)
+    as_listed = list(grid.counts)
+    counts = checked_counts(as_listed)
     variants = _at_each_size(constraints, grid.shard_sizes)
-    _check_sweep(model, counts, variants, grid.goal)
+    _check_sweep(model, counts, variants, grid)
+    first_point = replace(model, targets=_copies_of(model.targets, as_listed[0]))
+    model = replace(model, unit_capacity=as_full_as(model, first_point).unit_capacity)
     work = partial(_plan_at, model, replace(search, threads=search.threads or 1))
     results: list[Point | Skipped] = []
     with executor_for(batch.scheduler) as executor:
@@ -85,13 +105,14 @@ def run_sweep(model: Network, grid: Grid, constraints: Constraints, search: Sear
             for _, result in executor.run(work, list(product(counts, variants))):
                 results.append(result)
                 batch.report(len(results) / total)
-            counts = _counts_to_try_next(results, grid.goal)
+            counts = _counts_to_try_next(results, grid)
 
     results.sort(key=lambda each: (each.targets, each.shard_size or 0))
     points = tuple(each for each in results if isinstance(each, Point))
     skipped = tuple(each for each in results if isinstance(each, Skipped))
     rows = model.access_points
-    return Sweep(points, skipped, math.fsum(rows.share * rows.unavoidable), grid.goal, _fewest(results, grid.goal))
+    unavoidable = math.fsum(rows.share * rows.unavoidable)
+    return Sweep(points, skipped, unavoidable, grid.goal, _fewest(results, grid), grid.goal_loss)
 
 
 def checked_counts(counts: Iterable[int]) -> list[int]:
@@ -106,11 +127,12 @@ def _at_each_size(constraints: Constraints, shard_sizes: Iterable[int]) -> list[
     return [replace(constraints, shard_size=size) for size in sizes] or [constraints]
 
 
-def _check_sweep(model: Network, counts: list[int], variants: list[Constraints], goal: float | None) -> None:
+def _check_sweep(model: Network, counts: list[int], variants: list[Constraints], grid: Grid) -> None:
     if not 0 < len(counts) * len(variants) <= _MOST_POINTS:
         raise InputError(f"A sweep takes from 1 to {_MOST_POINTS:,} settings, not {len(counts) * len(variants):,}.")
-    if goal is not None:
-        require_probability("`goal`", goal)
+    for option, goal in (("`goal`", grid.goal), ("`goal_loss`", grid.goal_loss)):
+        if goal is not None:
+            require_probability(option, goal)
     constraints = variants[0]
     if constraints.spread_zones:
         _require_zones("`spread_zones`", model.targets)
@@ -124,14 +146,14 @@ def _require_zones(option: str, pattern: Targets) -> None:
         raise InputError(f"{option} needs zones: give `like` a table of targets with a zone column.")
 
 
-def _fewest(results: list[Point | Skipped], goal: float | None) -> Point | None:
-    meeting = [each for each in results if isinstance(each, Point) and goal is not None and each.blocking <= goal]
-    return min(meeting, key=lambda point: (point.targets, point.blocking, point.shard_size or 0), default=None)
+def _fewest(results: list[Point | Skipped], grid: Grid) -> Point | None:
+    meeting = [each for each in results if isinstance(each, Point) and grid.is_met_by(each)]
+    return min(meeting, key=lambda point: (point.targets, loss_of(point), point.shard_size or 0), default=None)
 
 
-def _counts_to_try_next(results: list[Point | Skipped], goal: float | None) -> list[int]:
+def _counts_to_try_next(results: list[Point | Skipped], grid: Grid) -> list[int]:
     """Halfway between the fewest targets that met the goal and the most that were too few."""
-    enough = best.targets if (best := _fewest(results, goal)) else 0
+    enough = best.targets if (best := _fewest(results, grid)) else 0
     too_few = max((each.targets for each in results if each.targets < enough), default=0)
     return [(too_few + enough) // 2] if enough - too_few > 1 else []
 
@@ -188,4 +210,6 @@ def _plan_at(model: Network, search: SearchSettings, point: tuple[int, Constrain
         exact=result.evaluation.exact,
         max_load=result.evaluation.max_load,
         unassigned=len(result.assignment.unassigned),
+        overload=result.evaluation.overload,
+        utilization=network.utilization,
     )

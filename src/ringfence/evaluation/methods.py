@@ -37,6 +37,7 @@ def evaluate(
 
     A plan may stand for both arguments. ``auto`` is exact and the fastest. ``truncated`` takes an ``order``, and
     ``monte-carlo`` a number of ``samples``; either can instead run to an absolute ``error`` in blocking.
+    Where targets can fill, the overload is found too, in the same way whatever the method.
     """
     settings = picked(MethodSettings, locals())
     if isinstance(network, Plan):
@@ -48,10 +49,13 @@ def evaluate(
 
 
 def evaluate_by(settings: MethodSettings, network: Network, links: Links) -> Evaluation:
+    from ringfence.evaluation.overload.figure import with_overload
+
     check_method(settings)
     method = METHODS[settings.method]
     require_support(f"`method='{settings.method}'`", method.supports, model_features(network), "`method='auto'`")
-    return method.run(network, Assignment.of(network, links), settings)
+    assignment = Assignment.of(network, links)
+    return with_overload(method.run(network, assignment, settings), network, assignment)
 
 
 def check_method(settings: MethodSettings) -> None:

@@ -35,6 +35,13 @@ def require_positive(option: str, value: object) -> float:
     return number
 
 
+def require_utilization(option: str, value: object) -> float:
+    number = _as_float(value)
+    if not 0 < number <= 1:
+        raise InputError(f"{option} must be above 0 and at most 1, such as 0.6 for 60%, not {described(value)}.")
+    return number
+
+
 def require_not_negative(option: str, value: object) -> float:
     number = _as_float(value)
     if not 0 <= number < math.inf:

@@ -1,7 +1,7 @@
 """The inputs of the model, held column by column so that a million rows stay cheap."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Annotated
 
@@ -13,8 +13,10 @@ from ringfence.model.arguments import (
     MAX_TARGETS,
     described,
     require_count,
+    require_positive,
     require_probability,
     require_type,
+    require_utilization,
 )
 from ringfence.model.arrays import Floats, Indices, Ints, ReadOnlyArrays, frozen, shares_of
 from ringfence.model.assumed_risks import AssumedRisks
@@ -188,6 +190,9 @@ class Network(ReadOnlyArrays):
     targets down in more than ``tolerate_zones`` zones. Its own columns override the first two.
 
     ``read_network`` and ``forecast`` note in ``assumed_risks`` which risks they assumed, and how.
+
+    A target turns away any traffic above its capacity times ``unit_capacity``. Without that, targets never fill.
+    Giving ``utilization`` sets it anew, so that the fleet is that full in its busiest period.
     """
 
     access_points: AccessPoints
@@ -198,6 +203,7 @@ class Network(ReadOnlyArrays):
     tolerate: int | None = None
     tolerate_zones: int | None = None
     assumed_risks: AssumedRisks | None = None
+    unit_capacity: float | None = None
 
     def __init__(
         self,
@@ -210,6 +216,8 @@ class Network(ReadOnlyArrays):
         tolerate: int | None = None,
         tolerate_zones: int | None = None,
         assumed_risks: AssumedRisks | None = None,
+        unit_capacity: float | None = None,
+        utilization: float | None = None,
     ) -> None:
         if not isinstance(targets, Targets | int | np.integer):
             raise InputError(f"`targets` must be a Targets or a count, not {described(targets)}.")
@@ -223,6 +231,9 @@ class Network(ReadOnlyArrays):
             tolerate_zones=_tolerance("`tolerate_zones`", tolerate_zones),
             assumed_risks=assumed_risks and require_type("`assumed_risks`", assumed_risks, AssumedRisks),
         )
+        if utilization is not None:
+            unit_capacity = _busiest_per_unit(self) / require_utilization("`utilization`", utilization)
+        vars(self).update(unit_capacity=None if unit_capacity is None else _checked_unit(unit_capacity))
         if self.zone_failure > 0 and not self.targets.zones:
             raise InputError("`zone_failure` needs zones: give `targets` a table with a zone column.")
         if self.tolerate_zones is not None:
@@ -239,6 +250,44 @@ class Network(ReadOnlyArrays):
         traffic /= traffic.max()  # First, so that the sum cannot overflow.
         traffic /= traffic.sum(axis=0).max()
         return frozen(traffic)
+
+    @cached_property
+    def utilization(self) -> float | None:
+        """The busiest period's traffic over the fleet's capacity. None if targets never fill."""
+        if self.unit_capacity is None:
+            return None
+        return float(f"{_busiest_per_unit(self) / self.unit_capacity:.15g}")  # So that 0.6 comes back as 0.6.
+
+
+def traffic_by_period(network: Network) -> Floats:
+    """``period_traffic``, where a network without a history has one period."""
+    return network.access_points.share[:, None] if network.history is None else network.period_traffic
+
+
+def as_full_as(original: Network, changed: Network) -> Network:
+    """``changed``, which was made from the ``original``, with capacities that give it the same utilization."""
+    return changed if original.utilization is None else at_utilization(changed, original.utilization)
+
+
+def at_utilization(network: Network, utilization: float) -> Network:
+    """It may be above 1, as it is once traffic has outgrown a fleet."""
+    return replace(network, unit_capacity=_busiest_per_unit(network) / utilization)
+
+
+def _busiest_per_unit(network: Network) -> float:
+    """The busiest period's traffic for each unit of capacity. It is found from shares, since sums may overflow."""
+    history = network.history
+    rows = network.access_points
+    most_traffic = (rows.traffic if history is None else rows_for(history, history.traffic, rows.names)).max()
+    targets = network.targets
+    in_shares = float(targets.share.max()) / float(traffic_by_period(network).max())
+    return float(most_traffic) / float(targets.capacity.max()) * in_shares
+
+
+def _checked_unit(unit_capacity: float) -> float:
+    if unit_capacity in (0, np.inf):
+        raise InputError("Traffic and capacity are too far apart in size to be compared; give one in another unit.")
+    return require_positive("`unit_capacity`", unit_capacity)
 
 
 def quorums_of(network: Network) -> Ints:
@@ -283,7 +332,15 @@ def network_of(
 ) -> Network:
     zone_failure = assumptions.zone_failure or 0.0
     rule = given_in(assumptions.outage_rule)
-    return Network(rows, targets, zone_failure, history=history, assumed_risks=assumed_risks, **rule)
+    return Network(
+        rows,
+        targets,
+        zone_failure,
+        history=history,
+        assumed_risks=assumed_risks,
+        utilization=assumptions.utilization,
+        **rule,
+    )
 
 
 def _tolerance(option: str, value: object) -> int | None:

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from numbers import Integral, Real
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -30,6 +30,9 @@ class Evaluation(ReadOnlyArrays):
 
     The ``access_point_*`` arrays hold the same for a request at each access point, in the table's order.
     ``interval`` surrounds ``blocking``. Where the result is not ``exact``, ``note`` says what it rests on.
+
+    Where targets can fill, ``overload`` is the share that live ones turn away. It is not part of ``blocking``, and is
+    exact if both ends of ``overload_interval`` are the same.
     """
 
     blocking: float
@@ -42,6 +45,8 @@ class Evaluation(ReadOnlyArrays):
     note: str = ""
     order: int | None = None
     samples: int | None = None
+    overload: float | None = None
+    overload_interval: tuple[float, float] | None = None
     access_point_blocking: Floats = field(repr=False)
     access_point_collateral: Floats = field(repr=False)
     loads: Floats = field(repr=False)
@@ -80,6 +85,19 @@ class Evaluation(ReadOnlyArrays):
             access_point_collateral=frozen(rows.healthy * cut_off),
             loads=assignment.loads,
         )
+
+
+class HasLosses(Protocol):
+    @property
+    def collateral(self) -> float: ...
+
+    @property
+    def overload(self) -> float | None: ...
+
+
+def loss_of(figures: HasLosses) -> float:
+    """All that healthy access points lose. Plans are ranked by this."""
+    return figures.collateral + (figures.overload or 0.0)
 
 
 def is_rough(evaluation: Evaluation) -> bool:
@@ -156,7 +174,7 @@ class Result(Plan):
     """A plan and its evaluation.
 
     ``first_collateral`` is that of the plan that the search began with: when replanning, the one with the fewest moves.
-    It is None if that plan broke the constraints, or ``hedge`` was given.
+    It includes any overload. It is None if that plan broke the constraints, or ``hedge`` was given.
     """
 
     evaluation: Evaluation = field(kw_only=True)
@@ -175,7 +193,7 @@ class Result(Plan):
 
 
 def little_gain_of(result: Result) -> float | None:
-    """The part of its first plan's collateral that a fresh search saved, if that is so little as to be suspect.
+    """The part of its first plan's loss that a fresh search saved, if that is so little as to be suspect.
 
     Any gain is, from a search that had too few steps to visit each row.
     """
@@ -184,9 +202,9 @@ def little_gain_of(result: Result) -> float | None:
     if not first or result.optimal or result.moves is not None or result.origin.interrupted:
         return None
     least = (result.lower_bound or 0) - evaluation.unavoidable
-    is_little = evaluation.collateral > (1 - _LITTLE_GAIN) * first > least
+    is_little = loss_of(evaluation) > (1 - _LITTLE_GAIN) * first > least
     is_starved = float(result.origin.settings.get("iterations", math.inf)) < len(result.assignment)
-    return max(1 - evaluation.collateral / first, 0.0) if is_little or is_starved else None
+    return max(1 - loss_of(evaluation) / first, 0.0) if is_little or is_starved else None
 
 
 class Interrupted(KeyboardInterrupt):

@@ -1,6 +1,6 @@
 """What ``--json`` prints. Scripts rely on these keys: add to them, but never rename or drop one."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ringfence.analysis.explain.overview import Explanation
     from ringfence.analysis.history.forecast import Forecast
     from ringfence.analysis.incident.rescue import Rescue
+    from ringfence.analysis.scenarios.survivors import Strain
     from ringfence.analysis.scenarios.what_if import Scenario
     from ringfence.evidence.estimate import Estimate
 
@@ -27,13 +28,15 @@ JsonObject = dict[str, Any]
 
 def totals_json(evaluation: Evaluation) -> JsonObject:
     keys = ("blocking", "unavoidable", "collateral", "exact", "interval", "method", "note", "max_load")
-    return {key: value for key in (*keys, "order", "samples") if (value := getattr(evaluation, key)) is not None}
+    optional = ("order", "samples", "overload", "overload_interval")
+    return {key: value for key in (*keys, *optional) if (value := getattr(evaluation, key)) is not None}
 
 
 def evaluation_json(result: Result) -> JsonObject:
     evaluation = result.evaluation
     network = result.network
     return totals_json(evaluation) | {
+        **({} if network.utilization is None else {"utilization": network.utilization}),
         "worst_collateral": float(np.fmax.reduce(evaluation.access_point_collateral)),
         "unassigned": result.assignment.unassigned,
         "loads": dict(zip(network.targets.names, evaluation.loads.tolist(), strict=True)),
@@ -121,6 +124,7 @@ def scenario_json(scenario: "Scenario") -> JsonObject:
         | {"before": totals_json(scenario.before)}
         | {"compromised": scenario.compromised, "blocked": scenario.blocked, "cut_off": scenario.cut_off}
         | {"surviving_loads": scenario.surviving_loads}
+        | _strain_json(scenario.strain)
         | ({} if scenario.proven is None else {"proven": scenario.proven})
         | {
             "access_points": _by_name(
@@ -134,7 +138,12 @@ def scenario_json(scenario: "Scenario") -> JsonObject:
 
 def rescue_json(rescue: "Rescue") -> JsonObject:
     keys = ("rescued", "withheld", "still_cut_off", "suspects", "gave_way", "assumption")
-    return plan_json(rescue.plan) | {key: getattr(rescue, key) for key in keys} | {"surviving_loads": rescue.loads}
+    loads = {"surviving_loads": rescue.loads} | _strain_json(rescue.strain)
+    return plan_json(rescue.plan) | {key: getattr(rescue, key) for key in keys} | loads
+
+
+def _strain_json(strain: Mapping[str, "Strain"]) -> JsonObject:
+    return {"strain": {name: asdict(each) for name, each in strain.items()}} if strain else {}
 
 
 def estimate_json(estimate: "Estimate") -> JsonObject:

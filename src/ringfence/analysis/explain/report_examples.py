@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.scenarios.what_if import certainly_cut_off, with_compromised
+from ringfence.analysis.scenarios.what_if import with_compromised
 from ringfence.analysis.scenarios.worst_case import worst_compromises
+from ringfence.evaluation.certainties import certainly_cut_off
 from ringfence.evaluation.survey import Survey, survey
 from ringfence.model.arrays import Ints
 from ringfence.model.results import Plan

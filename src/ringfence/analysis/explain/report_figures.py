@@ -11,7 +11,7 @@ from ringfence.analysis.explain.overview import Explanation, explain
 from ringfence.analysis.explain.report_examples import Attack, Neighbours, neighbours_of_the_busiest, worst_pair
 from ringfence.analysis.narration import timed
 from ringfence.analysis.scenarios.distribution import blocked_shares
-from ringfence.analysis.scenarios.what_if import Certainties, certainties_of
+from ringfence.evaluation.certainties import Certainties, certainties_of
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.constraints import Constraints

@@ -10,7 +10,7 @@ from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assumed_risks import EXPONENTS, USUAL_EXPONENT, risks_by_traffic, risks_in_proportion
 from ringfence.model.checks.other_risks import with_risks
 from ringfence.model.history import History, rows_for
-from ringfence.model.network import Network
+from ringfence.model.network import Network, as_full_as
 
 FACTORS = (0.1, 1.0, 10.0)
 """How far off a guess at the mean risk may well be."""
@@ -36,7 +36,7 @@ def truths_for(history: History, exponent: float | None, has_guesses: bool) -> l
 def as_it_came(expected: Network, future: History) -> Network:
     traffic = rows_for(future, future.traffic, expected.access_points.names)
     rows = replace(expected.access_points, traffic=(traffic / traffic.max()).sum(axis=1))
-    return replace(expected, access_points=rows, history=future, assumed_risks=None)
+    return as_full_as(expected, replace(expected, access_points=rows, history=future, assumed_risks=None))
 
 
 def under(truth: Truth, real: Network, is_guessed: Flags, total_risk: float) -> Network:

@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from ringfence.analysis.incident.exact_weights import exact_weights, steps_for
 from ringfence.analysis.incident.sampled_weights import sampled_weights
 from ringfence.analysis.incident.story import likeliest_story
 from ringfence.analysis.narration import timed
-from ringfence.analysis.scenarios.survivors import surviving_loads
+from ringfence.analysis.scenarios.survivors import Strain, strain_on, surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.model.arguments import require_count, require_type
 from ringfence.model.arrays import Flags, Floats, first_true
@@ -46,7 +46,7 @@ class Diagnosis:
     Unless ``exact``, they were sampled, with a standard ``error`` of about that much. If the model cannot explain
     what is down, they rest on the ``assumption``, and ``unexplained`` has the targets that it has no cause for.
     ``near_misses`` are for when the model has to blame targets' own failures: suspects under that same assumption.
-    ``loads`` are those of the live targets.
+    ``loads`` are those of the live targets. If they can fill, ``strain`` has how full they are.
     """
 
     down: tuple[str, ...]
@@ -61,6 +61,7 @@ class Diagnosis:
     near_misses: dict[str, float]
     cut_off: tuple[str, ...]
     loads: dict[str, float]
+    strain: dict[str, Strain] = field(default_factory=dict)
 
 
 class Blame(NamedTuple):
@@ -120,6 +121,7 @@ def diagnose(
         near_misses=_ranked(rows.names, near_misses, _WORTH_NAMING),
         cut_off=named(rows.names, cut_off_by(plan.network, plan.assignment, seen.is_down)),
         loads=surviving_loads(plan.network, plan.assignment, seen.is_down),
+        strain=strain_on(plan.network, plan.assignment, seen.is_down, seen.is_compromised),
     )
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.scenarios.survivors import serving_links
 from ringfence.evaluation.cut_off import rule_of
+from ringfence.evaluation.overload.room import serving_links
 from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment, period_loads
 from ringfence.model.columns import UNSET

@@ -3,17 +3,17 @@
 import logging
 import time
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ringfence.analysis.incident.diagnosis import Observation, blame_for, observation_of
 from ringfence.analysis.incident.placement import Placement
 from ringfence.analysis.narration import timed
-from ringfence.analysis.scenarios.survivors import surviving_loads
+from ringfence.analysis.scenarios.survivors import Strain, strain_on, surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
-from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.guarantees import over_its_cap
+from ringfence.evaluation.overload.figure import evaluate_in_full
 from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.checker import broken_constraints
@@ -33,7 +33,7 @@ class Rescue:
 
     ``withheld`` got none, being compromised or nearly certain to be. ``still_cut_off`` could get none, or lay beyond
     ``max_moves``. ``suspects`` has the chance of each in those three. ``gave_way`` says how each constraint that had
-    to is broken, and ``loads`` are those of the live targets.
+    to is broken, and ``loads`` are those of the live targets. If they can fill, ``strain`` has how full they are.
     """
 
     plan: Result
@@ -44,6 +44,7 @@ class Rescue:
     gave_way: dict[str, str]
     assumption: str
     loads: dict[str, float]
+    strain: dict[str, Strain] = field(default_factory=dict)
 
 
 def rescue(
@@ -69,7 +70,7 @@ def rescue(
     with timed(_log, "Placing the new links"):
         new = _rescued_links(plan, seen, was_cut_off & ~is_withheld, blame.of_row, constraints.max_moves)
     with timed(_log, "Evaluating the new plan"):
-        evaluation = evaluate_exactly(network, new)
+        evaluation = evaluate_in_full(network, new)
     settings = {**plan.origin.settings, "seed": seed}
     origin = Origin(algorithm="rescue", settings=settings, seconds=time.monotonic() - started)
     result = Result(network, new, constraints, origin, evaluation=evaluation)
@@ -84,6 +85,7 @@ def rescue(
         gave_way=_gave_way(plan, result),
         assumption=blame.assumption,
         loads=surviving_loads(network, new, seen.is_down),
+        strain=strain_on(network, new, seen.is_down, seen.is_compromised),
     )
 
 

@@ -3,22 +3,21 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from ringfence.analysis.narration import log_accuracy, timed
-from ringfence.analysis.scenarios.survivors import surviving_loads
+from ringfence.analysis.scenarios.survivors import Strain, strain_on, surviving_loads
 from ringfence.analysis.scenarios.worst_case import worst_compromises
-from ringfence.evaluation.cut_off import cut_off_by
-from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.certainties import certainly_cut_off
+from ringfence.evaluation.overload.figure import evaluate_in_full
 from ringfence.model.arguments import require_count, require_positive
 from ringfence.model.arrays import Flags, first_true
 from ringfence.model.assignment import Assignment
 from ringfence.model.columns import values_of
 from ringfence.model.errors import InputError, quoted
 from ringfence.model.names import chosen, named
-from ringfence.model.network import AccessPoints, Network
+from ringfence.model.network import AccessPoints, Network, as_full_as
 from ringfence.model.results import Evaluation, Plan
 
 _log = logging.getLogger(__name__)
@@ -30,7 +29,7 @@ class Scenario:
 
     ``after`` is for ``network``, which lacks removed access points. With ``worst``, ``compromised`` includes the
     attacker's choice, and ``proven`` says whether no choice is worse. ``surviving_loads`` are those of the targets that
-    are not down for certain, with the others' traffic on them.
+    are not down for certain, with the others' traffic on them. If they can fill, ``strain`` has how full they are.
     """
 
     before: Evaluation
@@ -41,30 +40,7 @@ class Scenario:
     cut_off: tuple[str, ...]
     proven: bool | None = None
     surviving_loads: dict[str, float] = field(default_factory=dict)
-
-
-class Certainties(NamedTuple):
-    """What holds for sure in a network, whatever its assignment. The report's page works from these too."""
-
-    has_fallen: Flags
-    is_lost: Flags
-    takes_shard: Flags
-    is_down: Flags
-
-
-def certainties_of(network: Network) -> Certainties:
-    rows = network.access_points
-    targets = network.targets
-    has_fallen = (rows.compromise == 1) | (rows.group_compromise == 1)
-    is_down = (targets.failure == 1) | ((network.zone_failure == 1) & (targets.zone_index >= 0))
-    return Certainties(has_fallen, has_fallen | (rows.dos == 1), rows.exposure == 1, is_down)
-
-
-def certainly_cut_off(network: Network, assignment: Assignment) -> tuple[Flags, Flags, Flags]:
-    """The rows that are lost, those cut off, and the targets down. By logic, since a sum may only round to 1."""
-    has_fallen, is_lost, takes_shard, is_down = certainties_of(network)
-    is_down[assignment.members[(has_fallen & takes_shard)[assignment.owners]]] = True
-    return is_lost, cut_off_by(network, assignment, is_down), is_down
+    strain: dict[str, Strain] = field(default_factory=dict)
 
 
 def what_if(
@@ -97,8 +73,8 @@ def what_if(
     network = with_compromised(network, is_forced)
 
     with timed(_log, "Evaluating the plan before and after"):
-        before = evaluate_exactly(plan.network, plan.assignment)
-        after = evaluate_exactly(network, assignment)
+        before = evaluate_in_full(plan.network, plan.assignment)
+        after = evaluate_in_full(network, assignment)
     log_accuracy(_log, "the scenario", after)
     is_lost, is_cut_off, is_down = certainly_cut_off(network, assignment)
     names = network.access_points.names
@@ -111,6 +87,7 @@ def what_if(
         cut_off=named(names, is_cut_off & ~is_lost),
         proven=proven,
         surviving_loads=surviving_loads(network, assignment, is_down),
+        strain=strain_on(network, assignment, is_down, is_lost),
     )
 
 
@@ -157,7 +134,7 @@ def without(network: Network, assignment: Assignment, is_removed: Flags) -> tupl
     kept = np.flatnonzero(~is_removed).tolist()
     columns = values_of(rows)
     smaller = AccessPoints(**{name: [column[row] for row in kept] for name, column in columns.items()})
-    network = replace(network, access_points=smaller)
+    network = as_full_as(network, replace(network, access_points=smaller))
     stays = ~is_removed[assignment.owners]
     new_row = np.cumsum(~is_removed) - 1
     return network, Assignment(network, new_row[assignment.owners[stays]], assignment.members[stays])

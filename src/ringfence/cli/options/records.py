@@ -10,7 +10,7 @@ from typer import Option
 
 from ringfence.cli.console import flag_of
 from ringfence.cli.verbosity import Verbose, logged
-from ringfence.model.settings.fields import PROBABILITY, Flag, flag_in, parse_probability
+from ringfence.model.settings.fields import PROBABILITY, SHARE, Flag, flag_in, parse_probability
 
 _Record = TypeVar("_Record")
 _Typed = Mapping[str, Any]
@@ -47,7 +47,7 @@ def option_for(name: str, flag: Flag) -> Any:
         *(flag.names or [flag_of(name)]),
         metavar=flag.metavar or None,
         help=flag.help,
-        parser=parse_probability if flag.metavar == PROBABILITY else None,
+        parser=parse_probability if flag.metavar in (PROBABILITY, SHARE) else None,
         rich_help_panel=flag.section,
     )
 

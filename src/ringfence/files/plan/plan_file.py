@@ -33,6 +33,7 @@ _log = logging.getLogger(__name__)
 
 FORMAT = "ringfence-plan"
 
+_LATER_SETTINGS = OUTAGE_RULES | {"unit_capacity"}  # Those of a network that the first version lacks.
 _Rows = TypeVar("_Rows", AccessPoints, Targets)
 
 
@@ -49,7 +50,7 @@ def write_plan(plan: Plan, path: FilePath) -> None:
         "lower_bound": plan.lower_bound,
         "optimal": plan.optimal,
         "zone_failure": plan.network.zone_failure,
-        **_fields_of(plan.network, [name for name in shape if name in OUTAGE_RULES]),
+        **_fields_of(plan.network, [name for name in shape if name in _LATER_SETTINGS]),
         "constraints": _fields_of(plan.constraints, shape["constraints"]),
         "targets": _columns_of(plan.network.targets, shape["targets"]),
         "access_points": _columns_of(plan.network.access_points, shape["access_points"]),
@@ -151,7 +152,7 @@ def _plan_of(document: dict[str, Any]) -> Plan:
         document["zone_failure"],
         history=History(**document["history"]) if document.get("history") else None,
         assumed_risks=assumed_risks,
-        **{name: document[name] for name in OUTAGE_RULES if name in document},
+        **{name: document[name] for name in _LATER_SETTINGS if name in document},
     )
     return Plan(
         network,

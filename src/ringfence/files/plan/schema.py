@@ -36,9 +36,11 @@ _FIELD_SHAPES: dict[object, object] = {
 }
 
 
-FORMAT_VERSION = 3
-_ADDED_IN_VERSION = {"history": 2} | dict.fromkeys(
-    [*OUTAGE_RULES, "pool", "max_users", "max_overlap", "max_collateral", "max_moves_each"], 3
+FORMAT_VERSION = 4
+_ADDED_IN_VERSION = (
+    {"history": 2}
+    | dict.fromkeys([*OUTAGE_RULES, "pool", "max_users", "max_overlap", "max_collateral", "max_moves_each"], 3)
+    | dict.fromkeys(["utilization", "unit_capacity"], 4)
 )
 """Keys, columns and constraints that older versions lack. There, the constructors give them their defaults."""
 
@@ -69,6 +71,7 @@ def _newest_shape() -> dict[str, Any]:
         "quorum": int,
         "tolerate": int | None,
         "tolerate_zones": int | None,
+        "unit_capacity": Number | None,
         "constraints": _record_shape(Constraints),
         "targets": _table_shape(Targets),
         "access_points": _table_shape(AccessPoints),

@@ -23,11 +23,12 @@ EXTENDED_MODEL = PAPERS_MODEL | OUTAGES | {"exposure", "group_compromise"}
 OUTAGE_RULES = frozenset({"quorum", "tolerate", "tolerate_zones"})
 WHOLE_MODEL = EXTENDED_MODEL | OUTAGE_RULES
 LIMITING_INPUTS = frozenset(
-    {"min_targets", "max_targets", "capacity", "history", "pool", "max_users", "max_collateral"}
+    {"min_targets", "max_targets", "capacity", "history", "pool", "max_users", "max_collateral", "utilization"}
 )
-"""These say which plans are allowed, and have no part in what a given plan blocks."""
+"""These say which plans are allowed or better, and have no part in what a given plan blocks."""
 
 _NOTES = frozenset({"assumed_risks"})  # These say where figures came from, and ask nothing of an engine.
+_KNOWN_AS = {"unit_capacity": "utilization"}  # The option that sets the field.
 
 _known: WeakKeyDictionary[Network, Features] = WeakKeyDictionary()  # Every evaluation asks.
 
@@ -40,7 +41,7 @@ def inputs_of(network: Network, constraints: Constraints) -> Features:
 def features_of(network: Network, constraints: Constraints) -> Features:
     """Those that a search must honour."""
     used = inputs_of(network, constraints)
-    return used if "max_load" in used else used - {"history"}  # It bears on nothing but the load.
+    return used if "max_load" in used else used - {"history"}  # Only that limit asks more of a search for it.
 
 
 def model_features(network: Network) -> Features:
@@ -51,7 +52,9 @@ def model_features(network: Network) -> Features:
 def _network_features(network: Network) -> Features:
     if network not in _known:
         settings = (each for each in fields(network) if each.default is not MISSING and each.name not in _NOTES)
-        given = {each.name for each in settings if getattr(network, each.name) != each.default}
+        given = {
+            _KNOWN_AS.get(each.name, each.name) for each in settings if getattr(network, each.name) != each.default
+        }
         _known[network] = columns_in_use(network.access_points) | columns_in_use(network.targets) | given
     return _known[network]
 

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from ringfence.model.arguments import require_not_negative, require_probability
-from ringfence.model.settings.fields import PROBABILITY, Flag, check_fields, setting
+from ringfence.model.arguments import require_not_negative, require_probability, require_utilization
+from ringfence.model.settings.fields import PROBABILITY, SHARE, Flag, check_fields, setting
 from ringfence.model.settings.outage_rule import OutageRule
 
 
@@ -23,6 +23,14 @@ class Assumptions:
             "Take those risks to grow as traffic to the power E; 0 is equal risks. [default: 0.5 with a history, or "
             "fitted to its incidents; otherwise 0]",
             check=require_not_negative,
+        )
+    )
+    utilization: float | None = setting(
+        Flag(
+            SHARE,
+            "How full the fleet is in its busiest period, such as 60%. Traffic that full targets turn away then "
+            "counts as lost. [default: targets never fill]",
+            check=require_utilization,
         )
     )
     zone_failure: float | None = setting(

@@ -15,7 +15,8 @@ _Record = TypeVar("_Record", bound="DataclassInstance")
 SWITCH = ""
 """The metavar of a flag that takes no value."""
 PROBABILITY = "P"
-"""The metavar of a flag that takes 0.05 or 5%."""
+SHARE = "U"
+"""The metavars of flags that take 0.05 or 5%."""
 
 
 class Section(StrEnum):

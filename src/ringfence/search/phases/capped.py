@@ -25,7 +25,7 @@ def anneal_under_caps(lead: Lead, incumbent: Incumbent, purse: Purse) -> None:
     request = incumbent.request
     found = lead.annealed(purse.take(_TO_SEARCH if request.network is request.given else _TO_SEARCH_IF_HEDGED))
     true_risks = replace(request.given.access_points, traffic=request.network.access_points.traffic)
-    network = replace(request.given, access_points=true_risks)
+    network = replace(request.network, access_points=true_risks)
     scale = lead.problem.rules.cap_scale
     for share in _TO_MEND:
         if incumbent.offer(found, lead.result_name) or purse.left.is_over():

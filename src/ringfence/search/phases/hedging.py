@@ -11,7 +11,7 @@ import numpy as np
 from ringfence.model.arrays import Floats
 from ringfence.model.assumed_risks import EXPONENTS
 from ringfence.model.checks.other_risks import at_exponent, depends_on_the_exponent, with_risks
-from ringfence.model.network import Network
+from ringfence.model.network import Network, as_full_as
 from ringfence.model.settings.search import SearchSettings
 
 
@@ -42,7 +42,7 @@ def hedged(network: Network, hedge: float) -> Network:
         traffic=_pulled(rows.share, hedge),
         group_compromise=by_group[rows.group_index],
     )
-    return replace(network, access_points=pulled)
+    return as_full_as(network, replace(network, access_points=pulled))
 
 
 def _pulled(values: Floats, hedge: float) -> Floats:

@@ -74,14 +74,17 @@ def _read(files: _Files, model: ModelOptions) -> tuple["Plan", "Forecast | None"
 
 def _from_plan_file(path: str, files: _Files, model: ModelOptions) -> "Plan":
     from ringfence.files.plan.plan_file import read_plan
+    from ringfence.model.network import at_utilization
 
     plan = read_plan(path)
     reason = "to a plan file, which holds its own inputs"
     refuse_given(reason, targets=files.targets, links=files.links, history=files.history)
-    refuse_others(model.assumptions, ["outage_rule"], reason)
+    refuse_others(model.assumptions, ["outage_rule", "utilization"], reason)
     refuse_others(model.hints, [], reason)
     if rule := given_in(model.assumptions.outage_rule):  # What was proven under one rule does not hold under another.
-        return replace(plan, network=replace(plan.network, **rule), lower_bound=None, optimal=False)
+        plan = replace(plan, network=replace(plan.network, **rule), lower_bound=None, optimal=False)
+    if (utilization := model.assumptions.utilization) is not None:
+        plan = replace(plan, network=at_utilization(plan.network, utilization), optimal=False)
     return plan
 
 

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 _LASTING_INPUTS = (  # Those that a user who replans most likely means to keep.
     *("shard_size", "max_load", "spread_zones", "pin", "forbid", "max_overlap", "max_collateral", "pool", "max_users"),
-    *("zone_failure", "history", "quorum", "tolerate", "tolerate_zones"),
+    *("zone_failure", "history", "utilization", "quorum", "tolerate", "tolerate_zones"),
 )
 
 
@@ -43,7 +43,7 @@ class _Problem(NamedTuple):
 
 
 def plan(files: _Files, planning: PlanningOptions, as_json: options.AsJson = False) -> None:
-    """Find the assignment that blocks the least traffic."""
+    """Find the assignment that loses the least traffic."""
     problem = _read_problem(files, planning)
     reading = time.monotonic() - problem.started
 

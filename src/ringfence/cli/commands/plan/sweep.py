@@ -34,6 +34,14 @@ class _Points:
         float | None,
         Option(metavar="P", parser=parse_probability, help="Find the fewest targets that block at most this."),
     ] = None
+    goal_loss: Annotated[
+        float | None,
+        Option(
+            metavar="P",
+            parser=parse_probability,
+            help="Find the fewest targets with which collateral plus overload is at most this.",
+        ),
+    ] = None
     history: options.HistoryFile = None
 
 
@@ -94,7 +102,8 @@ def _grid(points: _Points, model: "Network") -> "Grid":
     is_just_the_table = points.like is not None and not points.targets
     counts = [len(model.targets)] if is_just_the_table else _counts("--targets", points.targets)
     sizes = [] if points.shard_size is None else _counts("--shard-size", points.shard_size)
-    return Grid(checked_counts(counts), sizes, points.goal)
+    checked_counts(counts)
+    return Grid(counts, sizes, points.goal, points.goal_loss)
 
 
 def _read_constraints(planning: PlanningOptions, model: "Network", grid: "Grid", reading: "Reading") -> Constraints:

@@ -1,0 +1,1 @@
+"""The traffic that live targets turn away because they are full."""
