@@ -16,7 +16,7 @@ from ringfence.model.network import Network
 
 SUPPORTS = WHOLE_MODEL
 
-_CERTAIN_RATE = 40.0  # exp(-40) is below the smallest step of a uniform draw.
+CERTAIN_RATE = 40.0  # exp(-40) is below the smallest step of a uniform draw.
 
 
 class Ruler(NamedTuple):
@@ -69,7 +69,7 @@ def events_of(network: Network, assignment: Assignment) -> Events:
     for label in (rows.group_index, np.arange(len(targets)), targets.zone_index):
         sizes.append(np.bincount(label[label >= 0]))
         affected.append(np.argsort(label, kind="stable")[(label < 0).sum() :].astype(np.int32))
-    rates = ruler_of(np.minimum(rate_of(hazard_chances(network)), _CERTAIN_RATE))
+    rates = ruler_of(np.minimum(rate_of(hazard_chances(network)), CERTAIN_RATE))
     return Events(
         rates,
         offsets_of(np.concatenate(sizes)),

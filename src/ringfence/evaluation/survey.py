@@ -7,6 +7,7 @@ import numpy as np
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.hazards import hazards_of
+from ringfence.evaluation.overload.figure import FAIR_EFFORT, overload_of
 from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cut_off_cohorts
 from ringfence.evaluation.wide.strict_rules import units_of
 from ringfence.model.arrays import Ints
@@ -33,6 +34,7 @@ class Survey(NamedTuple):
     max_load: float
     worst_collateral: float
     exact: bool
+    overload: float | None = None
 
     @classmethod
     def of(cls, whole: Evaluation) -> Self:
@@ -40,7 +42,16 @@ class Survey(NamedTuple):
         return cls(whole.blocking, whole.collateral, whole.max_load, worst, whole.exact)
 
 
-def survey(network: Network, assignment: Assignment) -> Survey:
+def survey(network: Network, assignment: Assignment, effort: float = FAIR_EFFORT) -> Survey:
+    """The ``effort`` is for the overload."""
+    blocked = _survey_of_blocking(network, assignment)
+    if network.utilization is None:
+        return blocked
+    overload, (low, high) = overload_of(network, assignment, None, effort)
+    return blocked._replace(overload=overload, exact=blocked.exact and low == high)
+
+
+def _survey_of_blocking(network: Network, assignment: Assignment) -> Survey:
     """Only a fleet of over ``MOST_EXACT_ROWS`` is sampled."""
     rows = network.access_points
     if (

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.guarantees import parts_of_caps
+from ringfence.evaluation.overload.figure import FAIR_EFFORT, evaluate_in_full
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.checker import count_moves, link_violations
-from ringfence.model.results import Evaluation
+from ringfence.model.results import Evaluation, loss_of
 from ringfence.search.proof.lower_bound import collateral_bound
 from ringfence.search.request import Request
 
@@ -65,23 +66,26 @@ class Incumbent:
                 self.nearest_miss = miss
             _log.debug("Checked %s: it breaks a constraint.", source)
             return None
-        evaluation = evaluate_exactly(request.network, assignment, request.budget.threads)
-        _log.debug("Checked %s: collateral %.3g.", source, evaluation.collateral)
-        cost = evaluation.collateral
+        evaluation = self.evaluated(assignment)
+        cost = loss_of(evaluation)
+        _log.debug("Checked %s: loss %.3g.", source, cost)
         if self.worth_of_a_move:
             cost *= 1 + self.worth_of_a_move * count_moves(request.given, as_given, request.constraints.previous or {})
         if self.best is None or cost < self.best.cost * (1 - _TIE):
             self.best = Candidate(assignment, evaluation, cost)
             self.best_source = source
-            self.is_proven |= evaluation.exact and evaluation.collateral == 0
+            self.is_proven |= evaluation.exact and evaluation.collateral == 0 == max(
+                evaluation.overload_interval or [0]
+            )
         return evaluation
 
-    def collateral_of(self, assignment: Assignment, source: str) -> float:
-        """Offer it, and give its collateral whether or not it is allowed."""
-        evaluation = self.offer(assignment, source)
-        return (
-            evaluation or evaluate_exactly(self.request.network, assignment, self.request.budget.threads)
-        ).collateral
+    def evaluated(self, assignment: Assignment) -> Evaluation:
+        """Well enough to rank it."""
+        return evaluate_in_full(self.request.network, assignment, self.request.budget.threads, FAIR_EFFORT)
+
+    def loss_of(self, assignment: Assignment, source: str) -> float:
+        """Offer it, and give its loss whether or not it is allowed."""
+        return loss_of(self.offer(assignment, source) or self.evaluated(assignment))
 
     def as_given(self) -> "Incumbent":
         """With the figures of the network as it was given. What was proven of a hedged one does not hold there."""
@@ -92,7 +96,7 @@ class Incumbent:
         unhedged.offer(Assignment.of(request.given, self.best.assignment))
         unhedged.raise_bound()
         if self.first is not None and not request.settings.hedge:  # A hedge gives up some collateral on purpose.
-            unhedged.first_collateral = evaluate_exactly(request.given, self.first, request.budget.threads).collateral
+            unhedged.first_collateral = loss_of(unhedged.evaluated(Assignment.of(request.given, self.first)))
         return unhedged
 
     def raise_bound(self) -> None:

@@ -50,7 +50,7 @@ def other_leads(first: Lead, incumbent: Incumbent, budget: Budget) -> list[Lead]
 
 
 def _offered(name: str, problem: Problem, start: Assignment, incumbent: Incumbent) -> Lead:
-    return Lead(name, problem, start, incumbent.collateral_of(start, name))
+    return Lead(name, problem, start, incumbent.loss_of(start, name))
 
 
 def _group_leads(first: Lead, incumbent: Incumbent, budget: Budget) -> list[Lead]:

@@ -6,6 +6,7 @@ from dataclasses import asdict, replace
 from functools import cache
 
 from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.overload.figure import with_overload
 from ringfence.model.checks.features import features_of
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, counted
@@ -127,11 +128,12 @@ def _origin(settings: SearchSettings, seconds: float, is_interrupted: bool) -> O
 def _result_of(request: Request, incumbent: Incumbent, origin: Origin) -> Result | None:
     if incumbent.best is None:
         return None
-    evaluation = incumbent.best.evaluation
+    assignment, roughly, _ = incumbent.best
+    evaluation = with_overload(roughly, request.given, assignment, request.budget.threads)
     bound = min(evaluation.unavoidable + incumbent.collateral_bound, evaluation.blocking)
     return Result(
         request.given,
-        incumbent.best.assignment,
+        assignment,
         request.constraints,
         origin,
         evaluation.blocking if incumbent.is_proven else bound,

@@ -4,6 +4,7 @@ import logging
 from dataclasses import replace
 
 from ringfence.model.assignment import Assignment
+from ringfence.model.results import loss_of
 from ringfence.search.annealing.engine import Problem
 from ringfence.search.budget import Budget, Purse
 from ringfence.search.constraints.moves import NO_LIMIT
@@ -116,7 +117,7 @@ def _after_trials(leads: list[Lead], incumbent: Incumbent, budget: Budget) -> li
         sharers = len(leads) if budget.iterations else len(leads) - done
         began = budget.clock()
         found = lead.annealed(budget.part(1 / sharers))
-        collateral = incumbent.collateral_of(found, lead.result_name)
+        collateral = incumbent.loss_of(found, lead.result_name)
         _log.info("A trial from %s reached collateral %.3g in %.2f s.", lead.name, collateral, budget.clock() - began)
         tried.append(lead._replace(start=found, collateral=collateral))
     return sorted(tried, key=lambda lead: lead.collateral)
@@ -126,8 +127,8 @@ def _after_a_gamble(overloaded: Lead, safe: Lead, incumbent: Incumbent, purse: P
     """The ``overloaded`` lead if a longer search clears it and leaves it ahead, or else the ``safe`` one."""
     found = overloaded.annealed(purse.take(_TO_GAMBLE))
     evaluation = incumbent.offer(found, overloaded.result_name)
-    if evaluation and evaluation.collateral < safe.collateral:
-        return overloaded._replace(start=found, collateral=evaluation.collateral)
+    if evaluation and loss_of(evaluation) < safe.collateral:
+        return overloaded._replace(start=found, collateral=loss_of(evaluation))
     return safe
 
 

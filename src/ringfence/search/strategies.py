@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.checker import count_moves
 from ringfence.model.checks.overlaps import overlapping_pair
 from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import Network
+from ringfence.model.results import loss_of
 from ringfence.search.annealing.many.growing_shards import core_size
 from ringfence.search.budget import Budget
 from ringfence.search.constraints import users
@@ -112,7 +112,7 @@ def _prove_at_length(
 
 
 def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, Budget]:
-    """A plan to start from, its collateral, and the budget less the time to evaluate a result."""
+    """A plan to start from, its loss, and the budget less the time to evaluate a result."""
     network = request.network
     budget = request.budget
     began = budget.clock()
@@ -121,15 +121,15 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
     evaluation = incumbent.offer(start, "the first plan")
     if evaluation:
         incumbent.first = start
-        incumbent.first_collateral = evaluation.collateral
-    evaluation = evaluation or evaluate_exactly(network, start, budget.threads)
+        incumbent.first_collateral = loss_of(evaluation)
+    evaluation = evaluation or incumbent.evaluated(start)
     evaluated = budget.clock()
     _log.info("The first plan has collateral %.3g, and took %.2f s.", evaluation.collateral, evaluated - began)
     reserve = _seconds_to_reserve(request, start, evaluated - built)
     size = request.rules.sizes.least.max()
     if size * len(start) <= len(network.targets):
         incumbent.offer(baselines.partition(network, size), "private targets for all")
-    return start, evaluation.collateral, replace(budget, deadline=budget.deadline - reserve)
+    return start, loss_of(evaluation), replace(budget, deadline=budget.deadline - reserve)
 
 
 def _seconds_to_reserve(request: Request, start: Assignment, seconds_for_start: float) -> float:

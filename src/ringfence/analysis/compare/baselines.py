@@ -10,6 +10,7 @@ import numpy as np
 
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
+from ringfence.evaluation.overload.figure import FAIR_EFFORT
 from ringfence.evaluation.survey import MOST_EXACT_ROWS, Survey, survey
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Ints
@@ -40,6 +41,7 @@ class Baseline:
     """``name`` is the ``algorithm`` that makes it. For shuffle, the figures are means over ``draws``.
 
     ``worst_collateral`` is the highest at any one access point. ``note`` says which limits the draws keep to.
+    ``overload`` is None where targets never fill.
     """
 
     name: str
@@ -50,6 +52,7 @@ class Baseline:
     draws: int = 1
     worst_collateral: float = math.nan
     note: str = ""
+    overload: float | None = None
 
 
 def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
@@ -65,8 +68,8 @@ def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]
     network = plan.network
     cells = baselines.partition(network, baselines.cell_size(network, plan.constraints))
     found = [
-        replace(mean_of("shuffle", [survey(network, draw) for draw in shuffles]), note=_on_limits(plan, shuffles)),
-        mean_of("partition", [survey(network, cells)]),
+        replace(scored("shuffle", shuffles, network), note=_on_limits(plan, shuffles)),
+        scored("partition", [cells], network),
     ]
     _log.info("Shuffle's figures are means of %s.", counted(len(shuffles), "random draw"))
     if not found[0].exact:
@@ -139,7 +142,13 @@ class Draws:
         return [first, *map(drawn, range(1, draws))]
 
 
+def scored(name: str, draws: Sequence[Assignment], truth: Network, effort: float = FAIR_EFFORT) -> Baseline:
+    """The draws share the ``effort``."""
+    return mean_of(name, [survey(truth, Assignment.of(truth, each), effort / len(draws)) for each in draws])
+
+
 def mean_of(name: str, results: Sequence[Survey]) -> Baseline:
+    overloads = [result.overload for result in results if result.overload is not None]
     return Baseline(
         name,
         blocking=fmean(result.blocking for result in results),
@@ -148,13 +157,15 @@ def mean_of(name: str, results: Sequence[Survey]) -> Baseline:
         exact=all(result.exact for result in results),
         draws=len(results),
         worst_collateral=fmean(result.worst_collateral for result in results),
+        overload=fmean(overloads) if overloads else None,
     )
 
 
 def _mesh(network: Network) -> Survey | None:
     rows = network.access_points
     targets = network.targets
-    if (rows.exposure == 1).all() and rule_of(network).is_plain and len(pools_of(network).names) == 1:
+    is_all_or_nothing = (rows.exposure == 1).all() and rule_of(network).is_plain and network.utilization is None
+    if is_all_or_nothing and len(pools_of(network).names) == 1:
         # Any compromise takes every target, so they act as one, which fails when they all do.
         lost = np.ones(len(targets.zones) + 1)
         np.multiply.at(lost, targets.zone_index, targets.failure)
@@ -165,4 +176,4 @@ def _mesh(network: Network) -> Survey | None:
     if len(rows) * len(targets) > _LARGEST_MESH:
         return None
     mesh = baselines.mesh(network)
-    return Survey.of(evaluate_exactly(network, mesh)) if steps_to_evaluate(network, mesh) < _STEPS else None
+    return survey(network, mesh) if steps_to_evaluate(network, mesh) < _STEPS else None

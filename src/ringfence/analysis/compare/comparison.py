@@ -6,17 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.compare.baselines import Baseline, compare_with, constraints_like, mean_of, shuffles_like
+from ringfence.analysis.compare.baselines import Baseline, compare_with, constraints_like, scored, shuffles_like
 from ringfence.analysis.compare.drift import Drift, drift_beside
 from ringfence.analysis.compare.rivals import Rivals, best_rivals
 from ringfence.analysis.narration import timed
+from ringfence.evaluation.overload.lone_events import Surge, highest_surge
 from ringfence.evaluation.survey import survey
 from ringfence.model.assignment import Assignment
 from ringfence.model.assumed_risks import EXPONENTS
 from ringfence.model.checks.other_risks import at_exponent, depends_on_the_exponent
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
-from ringfence.model.results import Result
+from ringfence.model.results import Result, loss_of
 
 _log = logging.getLogger(__name__)
 
@@ -25,7 +26,8 @@ class Comparison(NamedTuple):
     """``baselines`` begin with shuffle at the plan's own sizes. ``today`` is the assignment that the plan replaces.
 
     A plan ``has_uniform_sizes`` if they are the uniform rival's. Where risks are assumed, ``by_exponent`` has the
-    plan's and the strongest rival's collateral under each exponent.
+    plan's and the strongest rival's loss under each exponent. Where targets never fill,
+    ``surge`` is how high one access point's incident takes the load.
     """
 
     rivals: Rivals
@@ -34,6 +36,7 @@ class Comparison(NamedTuple):
     drift: Drift
     today: Baseline | None
     by_exponent: dict[float, tuple[float, float]]
+    surge: Surge | None
 
 
 def comparison_of(result: Result, seed: int) -> Comparison:
@@ -46,17 +49,17 @@ def comparison_of(result: Result, seed: int) -> Comparison:
         )
         today = _today(result)
     by_exponent = {
-        exponent: (survey(truth, result.assignment).collateral, theirs.strongest.figures.collateral)
+        exponent: (loss_of(survey(truth, result.assignment)), loss_of(theirs.strongest.figures))
         for (exponent, truth), theirs in zip(others.items(), other_rivals, strict=True)
     }
     if by_exponent:
-        as_assumed = result.evaluation.collateral, rivals.strongest.figures.collateral
+        as_assumed = loss_of(result.evaluation), loss_of(rivals.strongest.figures)
         by_exponent = {exponent: by_exponent.get(exponent, as_assumed) for exponent in EXPONENTS}
     with timed(_log, "Estimating the drift"):
-        drift = drift_beside(result, result.evaluation.collateral, shuffles, seed)
-    return Comparison(
-        rivals, np.array_equal(rivals.uniform.sizes, result.assignment.sizes), baselines, drift, today, by_exponent
-    )
+        drift = drift_beside(result, result.evaluation, shuffles, seed)
+    has_uniform_sizes = np.array_equal(rivals.uniform.sizes, result.assignment.sizes)
+    surge = highest_surge(result.network, result.assignment) if result.network.utilization is None else None
+    return Comparison(rivals, has_uniform_sizes, baselines, drift, today, by_exponent, surge)
 
 
 def _at_other_exponents(network: Network) -> dict[float, Network]:
@@ -87,4 +90,4 @@ def _today(result: Result) -> Baseline | None:
     note = (
         "In today's assignment, access points with no target left are given this plan's." if is_borrowed.any() else ""
     )
-    return replace(mean_of("today", [survey(network, links)]), note=note)
+    return replace(scored("today", [links], network), note=note)

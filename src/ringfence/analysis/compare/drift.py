@@ -6,14 +6,14 @@ from statistics import fmean
 
 import numpy as np
 
-from ringfence.analysis.compare.baselines import shuffles_like
-from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.analysis.compare.baselines import scored, shuffles_like
+from ringfence.evaluation.overload.figure import FAIR_EFFORT, evaluate_in_full
 from ringfence.evaluation.survey import survey
 from ringfence.model.arguments import require_count
 from ringfence.model.arrays import Floats
 from ringfence.model.assignment import Assignment, period_loads
 from ringfence.model.network import Network
-from ringfence.model.results import Plan
+from ringfence.model.results import Evaluation, Plan, loss_of
 from ringfence.search.phases.hedging import hedged
 from ringfence.search.phases.touch_up import touched_up
 
@@ -36,6 +36,7 @@ class Drift:
 
     If hedging would do clearly better, ``hedge`` is the value to give. ``hedged_collateral`` is then what a short
     search with it reached, after the same drift; None if the fleet is too large to try.
+    Where targets can fill, that includes the overload.
     """
 
     collateral: float
@@ -44,29 +45,36 @@ class Drift:
     shuffle_max_load: float
     hedge: float | None = None
     hedged_collateral: float | None = None
+    overload: float | None = None
+    shuffle_overload: float | None = None
 
 
 def drift(plan: Plan, *, seed: int = 0) -> Drift:
     """An estimate. A plan that has a history was made for a forecast, so only its load can drift further."""
     require_count("`seed`", seed)
-    promised = evaluate_exactly(plan.network, plan.assignment).collateral
+    promised = evaluate_in_full(plan.network, plan.assignment, effort=FAIR_EFFORT)
     return drift_beside(plan, promised, shuffles_like(plan, seed), seed)
 
 
-def drift_beside(plan: Plan, promised: float, shuffles: list[Assignment], seed: int) -> Drift:
-    """For those who have the plan's collateral and the draws of shuffle already."""
+def drift_beside(plan: Plan, evaluation: Evaluation, shuffles: list[Assignment], seed: int) -> Drift:
+    """For those who have the plan's evaluation and the draws of shuffle already."""
     # Collateral is linear in each figure, so the scatter around these means cancels. Load is a maximum, and does not.
     expected = plan.network if plan.network.history else hedged(plan.network, USUAL_HEDGE)
     shuffles = shuffles[:_MOST_SHUFFLES]
     max_load, shuffle_max_load = _mean_top_loads(plan, expected, shuffles, seed)
+    own = evaluation if expected is plan.network else survey(expected, plan.assignment)
+    theirs = scored("shuffle", shuffles, expected)
+    promised = loss_of(evaluation)
     found = Drift(
-        collateral=promised if expected is plan.network else survey(expected, plan.assignment).collateral,
-        shuffle_collateral=fmean(survey(expected, each).collateral for each in shuffles),
+        collateral=own.collateral,
+        shuffle_collateral=theirs.collateral,
+        overload=own.overload,
+        shuffle_overload=theirs.overload,
         max_load=max_load,
         shuffle_max_load=shuffle_max_load,
     )
     # No plan does better on the drifted figures than the best does on those given, so a small rise leaves no room.
-    if found.collateral * _CLEARLY_LESS <= promised or plan.origin.settings.get("hedge") == USUAL_HEDGE:
+    if loss_of(found) * _CLEARLY_LESS <= promised or plan.origin.settings.get("hedge") == USUAL_HEDGE:
         return found
     return _with_advice(found, plan, expected, promised, seed)
 
@@ -94,10 +102,10 @@ def _scattered(network: Network, random: np.random.Generator) -> Floats:
 
 def _with_advice(found: Drift, plan: Plan, expected: Network, promised: float, seed: int) -> Drift:
     _log.info("Drift clearly raises the collateral, so checking whether a hedged plan would do better.")
-    better = touched_up(plan, expected, found.collateral, seed)
+    better = touched_up(plan, expected, loss_of(found), seed)
     if better is None:
         is_hedged = bool(plan.origin.settings.get("hedge"))
-        return replace(found, hedge=USUAL_HEDGE) if found.collateral > _FRAGILE * promised and not is_hedged else found
-    if better < _CLEARLY_LESS * found.collateral:
+        return replace(found, hedge=USUAL_HEDGE) if loss_of(found) > _FRAGILE * promised and not is_hedged else found
+    if better < _CLEARLY_LESS * loss_of(found):
         return replace(found, hedge=USUAL_HEDGE, hedged_collateral=better)
     return found

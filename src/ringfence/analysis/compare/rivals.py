@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.analysis.compare.baselines import MOST_DRAWS, Baseline, Draws, mean_of
-from ringfence.evaluation.survey import MOST_EXACT_ROWS, survey
+from ringfence.analysis.compare.baselines import MOST_DRAWS, Baseline, Draws, scored
+from ringfence.evaluation.survey import MOST_EXACT_ROWS
 from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arrays import Ints
-from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network, quorums_of
+from ringfence.model.results import loss_of
 from ringfence.search.starts.first_plan import Pick
 from ringfence.search.starts.sized_shuffle import size_rules
 
@@ -20,10 +20,11 @@ _log = logging.getLogger(__name__)
 
 _DRAWS_TO_CHOOSE = 3  # Enough to find the few that may be best.
 _STEPS_TO_CHOOSE = 3e7  # For each of a dozen or more candidates.
+_EFFORT_TO_CHOOSE = 0.02  # For each one's overload, which is then as sure as so few draws allow.
 _FINALISTS = 3
 _WITHIN_REACH = 1.5  # Of the best so far. With one very busy tenant, a few draws can be this far off.
 _DRAWS_FOR_OTHER_TRUTHS = 10  # Their gains are only a guide.
-_SIZES_PAST_THE_BEST = 2  # Shuffle's collateral falls and then rises with the size, give or take the noise.
+_SIZES_PAST_THE_BEST = 2  # Shuffle's loss falls and then rises with the size, give or take the noise.
 
 
 class Shuffle(NamedTuple):
@@ -43,7 +44,7 @@ class Rivals(NamedTuple):
 
     @property
     def strongest(self) -> Shuffle:
-        return min(self, key=lambda rival: rival.figures.collateral)
+        return min(self, key=lambda rival: loss_of(rival.figures))
 
 
 class _Candidate(NamedTuple):
@@ -80,7 +81,7 @@ def _uniform_candidates(
     candidates: list[_Candidate] = []
     for size in range(least, most + 1):
         candidates.append(tried("shuffle", np.full(len(network.access_points), size)))
-        by_truth = np.array([[trial.collateral for trial in each.trials] for each in candidates])
+        by_truth = np.array([[loss_of(trial) for trial in each.trials] for each in candidates])
         if len(candidates) - 1 - by_truth.argmin(axis=0).max() >= _SIZES_PAST_THE_BEST:
             break
     return candidates
@@ -105,24 +106,21 @@ class _Contest:
         key = name, sizes.tobytes()
         if key not in self._candidates:
             drawn = self._draws.of(sizes, _PICKS[name], _DRAWS_TO_CHOOSE, _STEPS_TO_CHOOSE)
-            self._candidates[key] = _Candidate(name, sizes, [_scored(name, drawn, truth) for truth in self._truths])
+            trials = [scored(name, drawn, truth, _EFFORT_TO_CHOOSE) for truth in self._truths]
+            self._candidates[key] = _Candidate(name, sizes, trials)
         return self._candidates[key]
 
     def best(self, candidates: list[_Candidate], truth: int) -> Shuffle:
         distinct = {id(each): each for each in candidates}.values()
-        ranked = sorted(distinct, key=lambda each: each.trials[truth].collateral)
-        reach = _WITHIN_REACH * ranked[0].trials[truth].collateral
-        finalists = [each for each in ranked[:_FINALISTS] if each.trials[truth].collateral <= reach]
-        return min((self._in_full(each, truth) for each in finalists), key=lambda rival: rival.figures.collateral)
+        ranked = sorted(distinct, key=lambda each: loss_of(each.trials[truth]))
+        reach = _WITHIN_REACH * loss_of(ranked[0].trials[truth])
+        finalists = [each for each in ranked[:_FINALISTS] if loss_of(each.trials[truth]) <= reach]
+        return min((self._in_full(each, truth) for each in finalists), key=lambda rival: loss_of(rival.figures))
 
     def _in_full(self, candidate: _Candidate, truth: int) -> Shuffle:
         name, sizes, trials = candidate
         figures = trials[truth]
         if figures.draws == _DRAWS_TO_CHOOSE:  # With fewer, there is no time for more.
             most = MOST_DRAWS if truth == 0 else _DRAWS_FOR_OTHER_TRUTHS
-            figures = _scored(name, self._draws.of(sizes, _PICKS[name], most), self._truths[truth])
+            figures = scored(name, self._draws.of(sizes, _PICKS[name], most), self._truths[truth])
         return Shuffle(figures, sizes)
-
-
-def _scored(name: str, drawn: list[Assignment], truth: Network) -> Baseline:
-    return mean_of(name, [survey(truth, Assignment.of(truth, each)) for each in drawn])

@@ -2,15 +2,16 @@
 
 import math
 from dataclasses import dataclass, replace
-from statistics import fmean
 
 import numpy as np
 
-from ringfence.analysis.compare.baselines import shuffles_like
-from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.analysis.compare.baselines import Baseline, mean_of, scored, shuffles_like
+from ringfence.evaluation.overload.figure import FAIR_EFFORT
+from ringfence.evaluation.survey import survey
 from ringfence.model.arguments import require_count
+from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
-from ringfence.model.results import Plan
+from ringfence.model.results import Plan, loss_of
 
 _FACTORS = (2, 10)
 _LEAST_SAVING = 0.01  # Less is within the noise of the draws.
@@ -20,8 +21,8 @@ _LEAST_SAVING = 0.01  # Less is within the noise of the draws.
 class Robustness:
     """Mean collateral when each risk is off by about ``factor``; 1 is the risks as given.
 
-    ``surviving`` is the part of shuffle's collateral that the plan saves, over that part at factor 1. It is None
-    if the plan saves nothing to begin with.
+    ``surviving`` is the part of shuffle's collateral and overload that the plan saves, over that part at factor 1.
+    It is None if the plan saves nothing to begin with.
     """
 
     factor: int
@@ -29,6 +30,8 @@ class Robustness:
     shuffle_collateral: float
     surviving: float | None
     draws: int
+    overload: float | None = None
+    shuffle_overload: float | None = None
 
 
 def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
@@ -40,22 +43,30 @@ def robustness(plan: Plan, *, seed: int = 0) -> tuple[Robustness, ...]:
     require_count("`seed`", seed)
     shuffles = shuffles_like(plan, seed)
     random = np.random.default_rng(seed)
-    own = evaluate_exactly(plan.network, plan.assignment).collateral
-    theirs = fmean(evaluate_exactly(plan.network, each).collateral for each in shuffles)
-    at_first = _saving(own, theirs)
-    draws = len(shuffles)
-    has_saving = at_first > _LEAST_SAVING
-    found = [Robustness(1, own, theirs, 1.0 if has_saving else None, draws)]
+    given = [plan.network] * len(shuffles)
+    found = [_beside(1, scored("plan", [plan.assignment], plan.network), _mean_on(given, shuffles))]
     for factor in _FACTORS:
-        networks = [_misjudged(plan.network, factor, random) for _ in range(draws)]
-        own = fmean(evaluate_exactly(each, plan.assignment).collateral for each in networks)
-        other = fmean(evaluate_exactly(*pair).collateral for pair in zip(networks, shuffles, strict=True))
-        found.append(Robustness(factor, own, other, _saving(own, other) / at_first if has_saving else None, draws))
-    return tuple(found)
+        networks = [_misjudged(plan.network, factor, random) for _ in shuffles]
+        own = _mean_on(networks, [plan.assignment] * len(networks))
+        found.append(_beside(factor, own, _mean_on(networks, shuffles)))
+    at_first = _saving(found[0])
+    return tuple(
+        replace(each, surviving=_saving(each) / at_first) if at_first > _LEAST_SAVING else each for each in found
+    )
 
 
-def _saving(own: float, theirs: float) -> float:
-    return 1 - own / theirs if theirs else 0.0
+def _mean_on(networks: list[Network], assignments: list[Assignment]) -> Baseline:
+    pairs = zip(networks, assignments, strict=True)
+    return mean_of("", [survey(network, links, FAIR_EFFORT / len(networks)) for network, links in pairs])
+
+
+def _beside(factor: int, own: Baseline, theirs: Baseline) -> Robustness:
+    return Robustness(factor, own.collateral, theirs.collateral, None, theirs.draws, own.overload, theirs.overload)
+
+
+def _saving(found: Robustness) -> float:
+    theirs = found.shuffle_collateral + (found.shuffle_overload or 0.0)
+    return 1 - loss_of(found) / theirs if theirs else 0.0
 
 
 def _misjudged(network: Network, factor: float, random: np.random.Generator) -> Network:

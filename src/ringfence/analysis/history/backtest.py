@@ -37,7 +37,7 @@ class GainIf:
 
 @dataclass(frozen=True)
 class Backtest:
-    """``gain`` is shuffle's collateral over the plans', summed over the windows; None if the plans have none.
+    """``gain`` is shuffle's collateral and overload over the plans', summed over the windows; None if they have none.
 
     ``sized_gain`` is the same for sized shuffle. Where no incident was seen, windows are scored as if risk grew as
     traffic to the power ``risk_exponent``.

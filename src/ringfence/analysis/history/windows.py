@@ -15,7 +15,7 @@ from ringfence.analysis.history.forecast import (
 )
 from ringfence.analysis.history.overruns import Overrun, overrun_in
 from ringfence.analysis.history.truths import Truth, as_it_came, under
-from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.evaluation.overload.figure import FAIR_EFFORT, FULL_EFFORT, evaluate_in_full
 from ringfence.files.tables.network import Roster
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
@@ -23,7 +23,7 @@ from ringfence.model.errors import InfeasibleError
 from ringfence.model.history import History, rows_for
 from ringfence.model.links import Links
 from ringfence.model.network import Network, Targets
-from ringfence.model.results import Result, little_gain_of
+from ringfence.model.results import Result, little_gain_of, loss_of
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.algorithms import SHUFFLES
@@ -39,7 +39,7 @@ class Window:
 
     The other figures are from the scored periods. ``arrivals`` were first seen there, and placed as newcomers.
     ``shuffle_sizes`` and ``sized_sizes`` are the rivals' smallest and largest shards. ``little_gain`` is what the
-    search saved on its first plan, if that is suspect.
+    search saved on its first plan, if that is suspect. The overloads are None where targets never fill.
     """
 
     planned_on: tuple[str, str]
@@ -59,6 +59,10 @@ class Window:
     sized_sizes: tuple[int, int] = (0, 0)
     little_gain: float | None = None
     overrun: Overrun | None = None
+    overload: float | None = None
+    promised_overload: float | None = None
+    shuffle_overload: float | None = None
+    sized_overload: float | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +95,16 @@ class Losses(NamedTuple):
     own: float
     uniform: float
     sized: float
+
+
+def losses_in(window: Window) -> Losses:
+    """Collateral plus overload."""
+    uniform = window.shuffle_collateral + (window.shuffle_overload or 0.0)
+    return Losses(loss_of(window), uniform, window.sized_collateral + (window.sized_overload or 0.0))
+
+
+def promised_loss_in(window: Window) -> float:
+    return window.promised + (window.promised_overload or 0.0)
 
 
 class Outcome(NamedTuple):
@@ -148,7 +162,10 @@ def _with_arrivals(promised: Result, trial: Trial, setup: Setup) -> Result:
 
 def _scored(promised: Result, in_force: Result, trial: Trial, setup: Setup) -> Outcome:
     truths = _true_networks(promised, in_force, trial, setup)
-    figures = [evaluate_exactly(truth, Assignment.of(truth, in_force.assignment)) for truth in truths]
+    figures = [
+        evaluate_in_full(truth, Assignment.of(truth, in_force.assignment), effort=FAIR_EFFORT if index else FULL_EFFORT)
+        for index, truth in enumerate(truths)
+    ]
     rivals = best_rivals(in_force.network, _rivals_rules(in_force, setup), truths, setup.search.seed)
     uniform, sized = rivals[0]
     max_load = setup.constraints.max_load
@@ -170,9 +187,13 @@ def _scored(promised: Result, in_force: Result, trial: Trial, setup: Setup) -> O
         sized_sizes=sized.extremes,
         little_gain=little_gain_of(promised),
         overrun=overrun_in(trial.future, trial.past, in_force.network, in_force.assignment, max_load or math.inf),
+        overload=figures[0].overload,
+        promised_overload=promised.evaluation.overload,
+        shuffle_overload=uniform.figures.overload,
+        sized_overload=sized.figures.overload,
     )
     losses = (
-        Losses(own.collateral, theirs.uniform.figures.collateral, theirs.sized.figures.collateral)
+        Losses(loss_of(own), loss_of(theirs.uniform.figures), loss_of(theirs.sized.figures))
         for own, theirs in zip(figures, rivals, strict=True)
     )
     return Outcome(window, in_force.assignment.to_dict(), tuple(losses))

@@ -12,11 +12,13 @@ from ringfence.model.results import Evaluation
 _log = logging.getLogger(__name__)
 
 FULL_EFFORT = 1.0
-"""For a figure that is reported. Work is in proportion to the effort."""
+"""For a plan's own figure. Work is in proportion to the effort."""
+FAIR_EFFORT = 0.1
+"""For a figure to compare it with, which is then good to about 5 %."""
 
 _PRECISION = 0.015  # At full effort: half of the interval, over the mean.
-_STEPS = 3e8  # About half a second.
-_STEPS_PER_LINK = 2e4  # A sample costs more in a larger fleet.
+_STEPS_PER_LINK = 6e4  # A sample costs more in a larger fleet.
+_STEPS = (5e8, 3e10)  # The fewest and the most. A billion take about a second on one core.
 
 
 def evaluate_in_full(
@@ -41,7 +43,7 @@ def overload_of(
     """With its interval."""
     from ringfence.evaluation.overload.enumerated import enumerated_overload, steps_to_enumerate
 
-    steps = most_steps_for(network, assignment, effort)
+    steps = effort * min(max(_STEPS_PER_LINK * len(assignment.members), _STEPS[0]), _STEPS[1])
     if steps_to_enumerate(network) <= steps:
         exact = enumerated_overload(network, assignment)
         return exact, (exact, exact)
@@ -51,7 +53,3 @@ def overload_of(
     found = sampled_overload(network, assignment, _PRECISION / math.sqrt(effort), steps, threads)
     _log.debug("Sampling puts the overload between %.3g and %.3g.", *found.interval)
     return found
-
-
-def most_steps_for(network: Network, assignment: Assignment, effort: float) -> float:
-    return 0.0 if network.utilization is None else effort * (_STEPS + _STEPS_PER_LINK * len(assignment.members))

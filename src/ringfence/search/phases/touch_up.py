@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 
-from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.evaluation.guarantees import violations
+from ringfence.evaluation.survey import survey
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import features_of
 from ringfence.model.constraints import limits_change
 from ringfence.model.network import Network
-from ringfence.model.results import Plan
+from ringfence.model.results import Plan, loss_of
 from ringfence.search.annealing.engine import Problem
 from ringfence.search.annealing.rounds import anneal
 from ringfence.search.budget import Budget
@@ -36,4 +36,4 @@ def touched_up(plan: Plan, objective: Network, collateral: float, seed: int) -> 
     found = Assignment.of(
         network, anneal(problem, plan.assignment, collateral, Budget(iterations=steps, seed=seed), is_gentle=True)
     )
-    return collateral if violations(network, found, constraints) else evaluate_exactly(objective, found).collateral
+    return collateral if violations(network, found, constraints) else loss_of(survey(objective, found))
