@@ -4,9 +4,11 @@ import logging
 from dataclasses import replace
 
 from ringfence.model.assignment import Assignment
+from ringfence.model.constraints import Constraints
 from ringfence.model.results import loss_of
 from ringfence.search.annealing.engine import Problem
 from ringfence.search.budget import Budget, Purse
+from ringfence.search.constraints import load
 from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.pools import width_by_row
 from ringfence.search.constraints.rules import has_room_for
@@ -14,6 +16,7 @@ from ringfence.search.incumbent import Incumbent
 from ringfence.search.leads import Lead, other_leads
 from ringfence.search.phases.capped import anneal_under_caps
 from ringfence.search.phases.headroom import is_headroom_futile, with_headroom
+from ringfence.search.phases.packing import needs_packing
 from ringfence.search.phases.repair import can_repair, repaired
 from ringfence.search.request import Request
 from ringfence.search.starts import baselines
@@ -24,6 +27,7 @@ _log = logging.getLogger(__name__)
 # Parts of the budget that is left.
 _TO_MEET_THE_LIMIT = 0.1
 _TO_REPAIR = 0.5
+_TO_EVEN_THE_LOAD = 0.1
 _FOR_TRIALS = 0.3
 _TO_GAMBLE = 0.5
 _TO_MEND = 0.6  # When replanning, a few good moves are likelier to be worth it than a fresh start.
@@ -44,6 +48,8 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
     if incumbent.best is None and can_repair(request.network, request.features):
         lead = _meeting_the_limit(lead, incumbent, purse)
     is_replanning = request.rules.moves.counted.any()
+    if "utilization" in request.features and not is_replanning:
+        lead = _evenly_loaded(lead, incumbent, purse)
     if is_replanning:
         _offer_a_mended_plan(lead, incumbent, purse)
     else:
@@ -80,6 +86,20 @@ def _leaving_headroom(lead: Lead, purse: Purse) -> Lead:
     if not _fits(roomy):
         roomy = roomy._replace(start=roomy.annealed(purse.take(_TO_MEET_THE_LIMIT)))
     return roomy if _fits(roomy) else lead
+
+
+def _evenly_loaded(lead: Lead, incumbent: Incumbent, purse: Purse) -> Lead:
+    """A search on collateral alone is many times faster. Under a limit on load, it gives a good plan to go on from."""
+    problem = lead.problem
+    most = min(problem.rules.load.most, load.load_to_aim_for(problem.network))
+    rules = problem.rules._replace(load=load.rule_of(incumbent.request.given, Constraints(max_load=most)))
+    features = problem.features - {"utilization"} | {"max_load"} | ({"history"} if problem.network.history else set())
+    start = lead.start if needs_packing(rules) else balanced_plan(problem.network, rules, purse.left.seed)
+    plain = lead._replace(problem=replace(problem, rules=rules, features=features), start=start)
+    found = plain.annealed(purse.take(_TO_EVEN_THE_LOAD))
+    name = "a plan with an even load"
+    even = Lead(name, problem, found, incumbent.loss_of(found, name))
+    return even if _fits(even) or not _fits(lead) else lead
 
 
 def _meeting_the_limit(lead: Lead, incumbent: Incumbent, purse: Purse) -> Lead:

@@ -10,6 +10,7 @@ from ringfence.model.checks.features import require_support
 from ringfence.search.annealing import tuning
 from ringfence.search.annealing.engine import Engine, Problem
 from ringfence.search.annealing.few_targets import FewTargets
+from ringfence.search.annealing.full.full_targets import FullTargets
 from ringfence.search.annealing.huge import huge_fleets
 from ringfence.search.annealing.huge.huge_fleets import HugeFleets
 from ringfence.search.annealing.many.many_targets import ManyTargets
@@ -28,8 +29,10 @@ class Programme(NamedTuple):
 
 
 def programme_for(problem: Problem, start: Assignment, collateral: float, budget: Budget) -> Programme:
-    require_support("The search", ManyTargets.SUPPORTS, problem.features)
+    require_support("The search", FullTargets.SUPPORTS, problem.features)
     rows = len(start)
+    if "utilization" in problem.features:
+        return Programme([(FullTargets, tuning.FILLING)], _steps_in(budget, tuning.SECONDS_TO_PRICE_OVERLOAD) / rows)
     width = len(problem.network.targets)
     has_few_targets = width <= tuning.FEW_TARGETS and problem.features <= FewTargets.SUPPORTS
     if has_few_targets and collateral > tuning.RESOLVED_COLLATERAL:

@@ -77,7 +77,7 @@ def _count_runs(
     turns = max(1, int(min(full_runs, schedule.most_runs) // at_once))
     if engine.SHARES_THREADS:
         return turns, 1
-    if budget.iterations is not None and engine is ManyTargets and rows >= tuning.HANDFUL:
+    if budget.iterations is not None and issubclass(engine, ManyTargets) and rows >= tuning.HANDFUL:
         # Runs share the steps, so more are shorter.
         return turns, int(np.clip(schedule.share * steps_per_row // tuning.STEPS_FOR_A_RUN, 1, at_once))
     return turns, at_once

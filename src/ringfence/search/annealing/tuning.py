@@ -28,6 +28,7 @@ CONFINED = 0.75  # Of the targets that groups would reach by chance.
 SECONDS_PER_STEP = 2e-6
 SECONDS_PER_SUBSET = 6e-9
 SECONDS_PER_NEIGHBOUR = 3e-8
+SECONDS_TO_PRICE_OVERLOAD = 3e-5
 
 # How the budget is cut up, by the steps that it buys for each row.
 STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is better spent on more runs.
@@ -71,6 +72,9 @@ POLISH_HEAT_GROWTH = 2 / 3  # More steps can rebuild more, so the best heat rise
 
 # Estimated steps alone. Among so many rows, chance does the work of heat.
 ESTIMATED_RUN = Round(share=1, hot=0.05, cold=0.001, slack=0.05)
+
+# On collateral plus overload. The scenarios' own noise does the work of heat at the end.
+FILLING = Round(share=1, hot=0.03, cold=0.001)
 
 # Mending a finished plan for slightly different figures, in a few steps for each row.
 TOUCH_UP = Round(share=1, hot=0.05, cold=0.005, slack=0.03)

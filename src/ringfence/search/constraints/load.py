@@ -19,6 +19,8 @@ STEADY_FEATURES = frozenset({"max_load", "capacity"})
 FEATURES = STEADY_FEATURES | {"history"}
 
 _TINY = 1e-200  # Stands in for no traffic, so that nothing divides by zero.
+_OF_SPARE_CAPACITY = 0.25  # In real histories, the best plain limit was about 1.25 at half of the capacity.
+_LEAST_LEEWAY = 0.05  # A fleet with no capacity to spare still cannot be loaded quite evenly.
 _FIRST_SLOPE = 0.002  # Without a slope at the limit itself, the last sliver of overload would cost nothing.
 
 # How the weights of the penalty change in one stage of cooling. They rise much faster than they fall, because
@@ -86,6 +88,13 @@ def rule_of(network: Network, constraints: Constraints) -> LoadLimit:
     no_periods = frozen(np.zeros((len(share), 0)))
     limit = LoadLimit(share, share, np.zeros(len(share), np.int64), no_periods, 1 / network.targets.share, most)
     return limit if network.history is None or most == np.inf else with_periods(limit, network.period_traffic)
+
+
+def load_to_aim_for(network: Network) -> float:
+    """Where targets can fill, a limit that keeps most spare capacity for incidents. It only guides a search."""
+    if network.utilization is None:
+        return np.inf
+    return 1 + max(_OF_SPARE_CAPACITY * (1 / network.utilization - 1), _LEAST_LEEWAY)
 
 
 def with_periods(limit: LoadLimit, by_period: Floats) -> LoadLimit:

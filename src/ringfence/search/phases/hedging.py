@@ -1,7 +1,7 @@
 """Planning for figures that will change.
 
 Blocking is linear in the traffic shares and in each risk. So if they are uncertain, its mean is its value at their
-means, and a search needs nothing but better figures.
+means, and a search needs nothing but better figures. Overload is not linear, and needs their spread as well.
 """
 
 from dataclasses import replace
@@ -13,13 +13,16 @@ from ringfence.model.assumed_risks import EXPONENTS
 from ringfence.model.checks.other_risks import at_exponent, depends_on_the_exponent, with_risks
 from ringfence.model.network import Network, as_full_as
 from ringfence.model.settings.search import SearchSettings
+from ringfence.search.phases.likely_periods import with_likely_periods
 
 
 def objective_for(network: Network, settings: SearchSettings) -> Network:
-    """The figures that a search lowers the collateral on."""
+    """The figures that a search lowers the loss on."""
     is_open = network.assumed_risks is not None and network.assumed_risks.is_open
     if is_open and settings.algorithm == "auto" and depends_on_the_exponent(network):
         network = _over_the_exponents(network)
+    if network.utilization is not None and settings.algorithm in ("auto", "optimal"):
+        network = with_likely_periods(network, settings.seed)
     return hedged(network, settings.hedge or 0.0)
 
 

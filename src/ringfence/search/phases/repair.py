@@ -21,7 +21,7 @@ from ringfence.search.constraints.rules import SHARD_FEATURES, Rules
 
 _log = logging.getLogger(__name__)
 
-SUPPORTS = WHOLE_MODEL | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES | users.FEATURES
+SUPPORTS = WHOLE_MODEL | SHARD_FEATURES | load.STEADY_FEATURES | moves.FEATURES | users.FEATURES | {"utilization"}
 
 _MOST_CHOICES = 10_000  # Access points times targets. Beyond this, links are small enough for annealing to pack.
 _LONGEST = 10.0  # Seconds. The solver does not hear Ctrl-C.

@@ -19,6 +19,7 @@ _TABLE_ENTRIES = 1 << 22  # For all rows' down tables together: 32 MB.
 _SMALLEST_CORE = 4
 _USUAL_CORE = 8
 LARGEST_CORE = 10
+_CORE_IF_TARGETS_FILL = 6  # Many shards are then wider, but for the load's sake.
 _UNRELIABLE = 0.02  # Where targets fail this often, each further one still helps much.
 _EXTRA_IF_UNRELIABLE = 2
 _LOAD_SLACK = 4  # A busy row has room to spread until it takes up a quarter of each target.
@@ -31,7 +32,8 @@ def core_size(network: Network, rules: Rules) -> int:
     if network.targets.failure.mean() > _UNRELIABLE:
         wanted = max(affordable - _EXTRA_IF_UNRELIABLE, min(affordable, _USUAL_CORE))
         return int(max(1, min(rules.sizes.most.max(), wanted, LARGEST_CORE + _EXTRA_IF_UNRELIABLE)))
-    needed = max(np.minimum(rules.sizes.most, _USUAL_CORE).max(), np.median(rules.sizes.least))
+    usual = _USUAL_CORE if network.utilization is None else _CORE_IF_TARGETS_FILL
+    needed = max(np.minimum(rules.sizes.most, usual).max(), np.median(rules.sizes.least))
     return int(max(1, min(needed, affordable, LARGEST_CORE)))
 
 

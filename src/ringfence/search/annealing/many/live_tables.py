@@ -23,6 +23,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
 from ringfence.search.annealing.many.growing_shards import core_size, room_for
 from ringfence.search.constraints.link_sets import Numbers
+from ringfence.search.constraints.load import load_to_aim_for
 from ringfence.search.constraints.overlap import list_by_target
 from ringfence.search.constraints.rules import Rules
 from ringfence.search.state.shards import Shards, new_shards
@@ -76,7 +77,8 @@ def new_tables(network: Network, rules: Rules, assignment: Assignment) -> LiveTa
 
     owners, hit = _links_and_outages(network, assignment)
     room = np.bincount(owners, minlength=len(fires))
-    room[: len(rows)] = room_for(rules, assignment, core if rules.load.most == np.inf else LARGEST_EXACT_SHARD)
+    for_load = rules._replace(load=rules.load._replace(most=min(rules.load.most, load_to_aim_for(network))))
+    room[: len(rows)] = room_for(for_load, assignment, core if for_load.load.most == np.inf else LARGEST_EXACT_SHARD)
     shards = new_shards(owners, hit, room)
     group_of_link, group_target = np.nonzero(in_group)
     owners = np.append(owners, len(rows) + group_of_link)

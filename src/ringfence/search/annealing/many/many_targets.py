@@ -25,6 +25,7 @@ from ringfence.search.state.shards import Shards, assignment_in, copy_of, copy_s
 _STEPS_PER_REFRESH = 32  # Often enough that rounding never builds up, at 3 % of the time.
 
 _ANY_TARGET = -1
+NO_PLACE = -1
 
 # A jump is priced only by making it, and seldom pays in a large fleet. Among few rows, single links get stuck.
 _JUMPS_PER_SWEEP = 20
@@ -40,7 +41,7 @@ _COPY = 0.35
 _SWAP_SHARDS = 0.7
 
 
-class _Draft(NamedTuple):
+class Draft(NamedTuple):
     """A change to one or two ``rows``. Row ``rows[i]`` would get ``new[i, :new_size[i]]``; ``old`` can undo that."""
 
     rows: Ints
@@ -59,9 +60,9 @@ class _Best(NamedTuple):
     is_unsaved: Flags
 
 
-class _Walk(NamedTuple):
+class Walk(NamedTuple):
     best: _Best
-    draft: _Draft
+    draft: Draft
     prices: Floats
     together: Floats
     sharers: overlap.Sharers
@@ -89,11 +90,11 @@ class ManyTargets:
         movers, new_size, old_size = np.zeros((3, 2), np.int64)
         new, old = np.zeros((2, 2, width), np.uint32)
         fewest_jumps = _FEWEST_JUMPS if rules.most_overlap == NO_LIMIT else _FEWEST_JUMPS_IF_PACKED
-        self._walk = _Walk(
+        self._walk = Walk(
             best=_Best(
                 copy_of(self._tables.shards), np.zeros(rows, np.int32), np.zeros(1, np.int64), np.zeros(rows, np.bool_)
             ),
-            draft=_Draft(movers, new, new_size, old, old_size),
+            draft=Draft(movers, new, new_size, old, old_size),
             prices=np.zeros(width + 1),
             together=np.zeros(width),
             sharers=overlap.Sharers(self._tables.listed, self._tables.degree, np.zeros(rows, np.int32)),
@@ -107,7 +108,7 @@ class ManyTargets:
     def compile(self) -> None:
         self.prepare(0)
         self.advance(0)
-        resync(self._tables, self._rules, self.ledger, self.tally)
+        self._recount()
 
     def prepare(self, count: int) -> bool:
         rows = len(self._tables.weight)
@@ -120,8 +121,11 @@ class ManyTargets:
         _advance(self._tables, self._walk, self._rules, self.ledger, self.tally, strides)
 
     def resync(self) -> None:
-        resync(self._tables, self._rules, self.ledger, self.tally)
+        self._recount()
         _save_if_best(self._tables.shards, self._walk.best, self.ledger, self.tally)
+
+    def _recount(self) -> None:
+        resync(self._tables, self._rules, self.ledger, self.tally)
 
     def current(self) -> Assignment:
         return assignment_in(self._network, self._tables.shards)
@@ -137,31 +141,36 @@ def _refresh_rows(tables: LiveTables, ledger: Ledger, tally: Tally, first: int, 
 
 
 @kernel
-def _advance(tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
-    draft = walk.draft
-    stream = walk.stream
-    lottery = walk.lottery
+def _advance(tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally, steps: int) -> None:
     for _ in range(steps):
-        tally["steps"] += 1
-        if tally["steps"] % _STEPS_PER_REFRESH == 0:
-            refresh(tables, ledger, tally, tally["steps"] // _STEPS_PER_REFRESH % len(tables.weight))
-        draft.rows[0] = lottery[below(stream, len(lottery))]
-        relieved = _ANY_TARGET
-        if ledger.loads.totals["overloaded"] and uniform(stream) < ledger.loads.totals["relief"]:
-            relieved = load.overloaded_target(rules.load, ledger.loads, below(stream, len(tables.harm)))
-            draft.rows[0] = _heavy_user(tables, rules, ledger, relieved, stream)
-        elif ledger.caps.totals["over"] and uniform(stream) < ledger.caps.totals["relief"]:
-            draft.rows[0] = caps.row_over(ledger.caps, below(stream, len(tables.weight)))
-        if uniform(stream) < walk.jump_chance:
-            draft.rows[1] = lottery[below(stream, len(lottery))]
-            movers = _draft_jump(tables.shards, draft, rules, stream)
-            expected = 0.0
-            if movers and rules.most_overlap != NO_LIMIT and _overlaps_too_much(walk, movers, rules.most_overlap):
-                continue
+        relieved = begin_step(tables, walk, rules, ledger, tally)
+        movers = 0
+        expected = 0.0
+        if uniform(walk.stream) < walk.jump_chance:
+            movers = draft_jump(tables, walk, rules)
         else:
-            movers, expected = _draft_link(tables, walk, rules, ledger, relieved, tally["temperature"])
-        if movers and _is_possible(tables, draft, movers, rules, ledger):
-            _try_draft(tables, walk, movers, expected, rules, ledger, tally)
+            place = price_a_place(tables, walk, rules, ledger, relieved)
+            if place != NO_PLACE:
+                movers, expected = draft_link(tables, walk, place, tally["temperature"])
+        if movers and is_possible(tables, walk.draft, movers, rules, ledger):
+            try_draft(tables, walk, movers, max(expected, 0.0), rules, ledger, tally)
+
+
+@inlined
+def begin_step(tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally) -> int:
+    """Choose the draft's first row. Returns the target that it is to relieve, if any."""
+    stream = walk.stream
+    tally["steps"] += 1
+    if tally["steps"] % _STEPS_PER_REFRESH == 0:
+        refresh(tables, ledger, tally, tally["steps"] // _STEPS_PER_REFRESH % len(tables.weight))
+    walk.draft.rows[0] = walk.lottery[below(stream, len(walk.lottery))]
+    relieved = _ANY_TARGET
+    if ledger.loads.totals["overloaded"] and uniform(stream) < ledger.loads.totals["relief"]:
+        relieved = load.overloaded_target(rules.load, ledger.loads, below(stream, len(tables.harm)))
+        walk.draft.rows[0] = _heavy_user(tables, rules, ledger, relieved, stream)
+    elif ledger.caps.totals["over"] and uniform(stream) < ledger.caps.totals["relief"]:
+        walk.draft.rows[0] = caps.row_over(ledger.caps, below(stream, len(tables.weight)))
+    return relieved
 
 
 @kernel
@@ -183,15 +192,11 @@ def _heavy_user(tables: LiveTables, rules: Rules, ledger: Ledger, target: int, s
 
 
 @inlined
-def _draft_link(
-    tables: LiveTables, walk: _Walk, rules: Rules, ledger: Ledger, relieved: int, temperature: float
-) -> tuple[int, float]:
-    """Draw what stands in one place of the shard, by the Boltzmann weights of the estimated prices.
+def price_a_place(tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, relieved: int) -> int:
+    """Choose a place in the row's shard, and estimate the price of each target there, and last that of none.
 
     If the row is to have a target ``relieved``, the place is that target's, or the one past the end.
-    Returns how many rows the draft changes, and what it is expected to cost.
     """
-    draft = walk.draft
     prices = walk.prices
     row = walk.draft.rows[0]
     shard = shard_of(tables.shards, row)
@@ -201,25 +206,49 @@ def _draft_link(
     for index, target in enumerate(shard):
         if target == relieved and place < len(shard):
             place = index
-    current = choice = as_int(shard[place]) if place < len(shard) else nothing
-    if places and not is_pinned(rules.fixed, row, current):
-        price_collateral(tables, row, place, prices, walk.together)
-        own_price = prices[current]
-        if rules.most_overlap != NO_LIMIT:
-            overlap.price_place(walk.sharers, rules.most_overlap, tables.shards, row, place, np.inf, prices)
-        staying, prices[nothing] = price_place(rules, ledger, row, shard, place, 0, prices[:nothing])
-        if current != nothing:
-            prices[current] = own_price + staying
-        choice = draw_by_price(prices, current, temperature * walk.heat[row], walk.stream)
+    current = as_int(shard[place]) if place < len(shard) else nothing
+    if not places or is_pinned(rules.fixed, row, current):
+        return NO_PLACE
+    price_collateral(tables, row, place, prices, walk.together)
+    own_price = prices[current]
+    if rules.most_overlap != NO_LIMIT:
+        overlap.price_place(walk.sharers, rules.most_overlap, tables.shards, row, place, np.inf, prices)
+    staying, prices[nothing] = price_place(rules, ledger, row, shard, place, 0, prices[:nothing])
+    if current != nothing:
+        prices[current] = own_price + staying
+    return place
+
+
+@inlined
+def draft_link(tables: LiveTables, walk: Walk, place: int, temperature: float) -> tuple[int, float]:
+    """Draw what stands in the place, by the Boltzmann weights of the prices.
+
+    Returns how many rows the draft changes, and what it is expected to cost.
+    """
+    draft = walk.draft
+    row = draft.rows[0]
+    shard = shard_of(tables.shards, row)
+    nothing = len(walk.prices) - 1
+    current = as_int(shard[place]) if place < len(shard) else nothing
+    choice = draw_by_price(walk.prices, current, temperature * walk.heat[row], walk.stream)
     if choice == current:
         return 0, 0.0
     draft.new_size[0] = refill(draft.new[0], copy_shard(shard, draft.new[0]), place, choice, nothing)
-    return 1, prices[choice] - prices[current]
+    return 1, walk.prices[choice] - walk.prices[current]
+
+
+@inlined
+def draft_jump(tables: LiveTables, walk: Walk, rules: Rules) -> int:
+    """Draft a change that single links reach only over a barrier, or not at all. Returns how many rows it changes."""
+    walk.draft.rows[1] = walk.lottery[below(walk.stream, len(walk.lottery))]
+    movers = _jump(tables.shards, walk.draft, rules, walk.stream)
+    if movers and rules.most_overlap != NO_LIMIT and _overlaps_too_much(walk, movers, rules.most_overlap):
+        return 0
+    return movers
 
 
 @kernel
-def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> int:
-    """Draft a change that single links reach only over a barrier, or not at all. Returns how many rows it changes."""
+def _jump(shards: Shards, draft: Draft, rules: Rules, stream: Stream) -> int:
     row = draft.rows[0]
     other = draft.rows[1]
     mine = draft.new[0]
@@ -257,7 +286,7 @@ def _draft_jump(shards: Shards, draft: _Draft, rules: Rules, stream: Stream) -> 
 
 
 @kernel
-def _overlaps_too_much(walk: _Walk, movers: int, most: int) -> bool:
+def _overlaps_too_much(walk: Walk, movers: int, most: int) -> bool:
     draft = walk.draft
     last = movers - 1
     mine = draft.new[0, : draft.new_size[0]]
@@ -272,7 +301,7 @@ def _overlaps_too_much(walk: _Walk, movers: int, most: int) -> bool:
 
 
 @inlined
-def _is_possible(tables: LiveTables, draft: _Draft, movers: int, rules: Rules, ledger: Ledger) -> bool:
+def is_possible(tables: LiveTables, draft: Draft, movers: int, rules: Rules, ledger: Ledger) -> bool:
     more_moves = 0
     for index in range(movers):
         row = draft.rows[index]
@@ -284,27 +313,28 @@ def _is_possible(tables: LiveTables, draft: _Draft, movers: int, rules: Rules, l
 
 
 @inlined
-def _try_draft(
-    tables: LiveTables, walk: _Walk, movers: int, expected: float, rules: Rules, ledger: Ledger, tally: Tally
-) -> None:
-    """Make the drafted change, and take it back if it costs too much more than was ``expected``."""
+def try_draft(
+    tables: LiveTables, walk: Walk, movers: int, allowance: float, rules: Rules, ledger: Ledger, tally: Tally
+) -> bool:
+    """Make the drafted change, and take it back if it costs too much more than the ``allowance``. True if it stays."""
     draft = walk.draft
     best = walk.best
     luck = -tally["temperature"] * walk.heat[draft.rows[0]] * math.log(1.0 - uniform(walk.stream))
-    bearable = energy_of(tally, ledger) + max(expected, 0.0) + luck
+    bearable = energy_of(tally, ledger) + allowance + luck
     for index in range(movers):
         draft.old_size[index] = copy_shard(shard_of(tables.shards, draft.rows[index]), draft.old[index])
         reshard(tables, rules, ledger, tally, draft.rows[index], draft.new[index, : draft.new_size[index]])
     if energy_of(tally, ledger) > bearable:
         for index in range(movers - 1, -1, -1):
             reshard(tables, rules, ledger, tally, draft.rows[index], draft.old[index, : draft.old_size[index]])
-        return
+        return False
     for row in draft.rows[:movers]:
         if not best.is_unsaved[row]:
             best.is_unsaved[row] = True
             best.unsaved[best.unsaved_count[0]] = row
             best.unsaved_count[0] += 1
     _save_if_best(tables.shards, best, ledger, tally)
+    return True
 
 
 @inlined
