@@ -54,6 +54,8 @@ def stack(plans: Iterable[Plan]) -> Stack:
     if len(plans) < 2:
         raise InputError("A stack takes a plan for each of two layers or more, outermost first.")
     _warn_of_shared_causes(plans)
+    if any(plan.network.utilization for plan in plans):
+        warn("A stack counts only blocked traffic. For a layer's overload under its `utilization`, evaluate its plan.")
     with timed(_log, "Evaluating the layers"):
         figures = [evaluate_exactly(plan.network, plan.assignment) for plan in plans]
     layers = []

@@ -35,6 +35,11 @@ def about(share: float, is_exact: bool, beside: float = 1.0) -> str:
     return ("" if is_exact else "~") + percent(share, beside=beside)
 
 
+def overload_cell(share: float | None, is_exact: bool, beside: float = 1.0) -> str | None:
+    """None where targets never fill, which leaves its column out."""
+    return None if share is None else about(share, is_exact, beside)
+
+
 def large(number: float, digits: int = _DIGITS) -> str:
     if number > _LARGEST:
         return "over 1,000 trillion"
@@ -77,6 +82,15 @@ def accuracy(evaluation: Evaluation) -> str:
     if evaluation.exact:
         return "exact" if evaluation.method == "exact" else f"exact, by {evaluation.method}"
     return between(*evaluation.interval)
+
+
+def has_exact_overload(evaluation: Evaluation) -> bool:
+    return len(set(evaluation.overload_interval or ())) < 2
+
+
+def overload_accuracy(evaluation: Evaluation) -> str:
+    low, high = evaluation.overload_interval or (0.0, 0.0)
+    return "exact" if has_exact_overload(evaluation) else f"sampled: {percent(low)} to {percent(high, beside=low)}"
 
 
 def rounded_down(share: float) -> float:

@@ -112,6 +112,7 @@ def _explanation_json(plan: Plan, found: "Explanation") -> JsonObject:
         "removals": [asdict(each) for each in found.removals],
         "idle": found.idle,
         "overloaded": [asdict(each) | {"loaders": dict(each.loaders)} for each in found.overloaded],
+        **({} if found.spills is None else {"spills": asdict(found.spills)}),
         "targets": _by_name(plan.network.targets.names, down=found.down, load=figures.loads),
         "access_points": dict(sorted(rows.items(), key=lambda item: -item[1].importance)),
     }

@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING
 
 from ringfence.analysis.experiment.findings import Figure, Findings
 from ringfence.analysis.history.backtest import Backtest
+from ringfence.analysis.history.windows import losses_in, promised_loss_in
 from ringfence.analysis.sweep import Point, Sweep
 from ringfence.files.disk.atomic import write_private
 from ringfence.files.disk.source import FilePath
+from ringfence.model.results import loss_of
 from ringfence.report.figures import percent
 from ringfence.report.terms import Terms
-from ringfence.report.words import backtest_verdict, printable
+from ringfence.report.words import aim_of, backtest_verdict, name_of_loss, printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,19 +45,20 @@ def write_plots(findings: Findings, folder: FilePath) -> None:
 
 
 def write_sweep_plot(sweep: Sweep, path: FilePath) -> None:
-    """Draw a PNG of collateral, or with a goal, of blocked traffic beside that goal and the answer."""
+    """Draw a PNG of collateral plus any overload, or with only a ``goal``, of blocked traffic."""
     write_private(path, sweep_picture(sweep, Terms()))
 
 
 def sweep_picture(sweep: Sweep, terms: Terms) -> bytes:
     from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
-    goal = sweep.goal
+    shows_blocking = sweep.goal is not None and sweep.goal_loss is None
+    goal = sweep.goal if shows_blocking else sweep.goal_loss
     counts = {point.targets for point in sweep.points}
     by_size = len({point.shard_size for point in sweep.points}) > 1 and (goal is None or len(counts) == 1)
 
     def place(point: Point) -> tuple[int, float]:
-        return point.shard_size or 0 if by_size else point.targets, point.collateral if goal is None else point.blocking
+        return point.shard_size or 0 if by_size else point.targets, point.blocking if shows_blocking else loss_of(point)
 
     curves = defaultdict(list)
     axes = _new_axes(width=7.5)
@@ -67,6 +70,7 @@ def sweep_picture(sweep: Sweep, terms: Terms) -> bytes:
     values = [place(point)[1] for point in sweep.points]
     if goal is not None:
         axes.axhline(goal, color="black", linewidth=1, linestyle="--", label=f"goal: {percent(goal)}")
+    if shows_blocking:
         axes.axhline(sweep.unavoidable, color="grey", linewidth=1, linestyle=":", label="unavoidable")
     if sweep.fewest is not None:
         axes.plot(*place(sweep.fewest), "o", markersize=13, fillstyle="none", color="black", label="the answer")
@@ -79,23 +83,24 @@ def sweep_picture(sweep: Sweep, terms: Terms) -> bytes:
     axes.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_xlabel("Shard size (more secure ← → more resilient)" if by_size else terms("Targets"))
-    axes.set_ylabel("Collateral" if goal is None else "Blocked traffic")
+    axes.set_ylabel("Blocked traffic" if shows_blocking else name_of_loss(sweep.points[0]).capitalize())
     axes.set_title(_sweep_title(sweep, terms, by_size), fontsize=10)
     axes.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1), fontsize=9)
     return _png(axes)
 
 
 def _sweep_title(sweep: Sweep, terms: Terms, by_size: bool) -> str:
-    if sweep.goal is None:
-        return terms("Collateral of the best plan found, by " + ("shard size" if by_size else "number of targets"))
+    if not (aim := aim_of(sweep)):
+        loss = name_of_loss(sweep.points[0]).capitalize()
+        return terms(f"{loss} of the best plan found, by {'shard size' if by_size else 'number of targets'}")
     if sweep.fewest is None:
-        return f"No setting that was tried blocks at most {percent(sweep.goal)}"
+        return f"No setting was found to {aim}"
     size = f", in shards of {sweep.fewest.shard_size}" if sweep.fewest.shard_size else ""
-    return f"To block at most {percent(sweep.goal)}: {terms.targets(sweep.fewest.targets)}{size}"
+    return f"To {aim}: {terms.targets(sweep.fewest.targets)}{size}"
 
 
 def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
-    """Draw each window's collateral and peak load as a PNG: promised, realised, and the two rivals'."""
+    """Draw each window's loss and peak load as a PNG: promised, realised, and the two rivals'."""
     from matplotlib.figure import Figure as Canvas
     from matplotlib.ticker import FuncFormatter
 
@@ -103,10 +108,10 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
     canvas = Canvas(figsize=(8, 5.6), dpi=100, layout="constrained")
     collateral, load = canvas.subplots(2, sharex=True)
     bars = [
-        ("Promised", _PROMISED_COLOUR, [(each.promised, each.promised_peak_load) for each in windows]),
-        ("Realised", _REALISED_COLOUR, [(each.collateral, each.peak_load) for each in windows]),
-        ("Shuffle sharding", _SHUFFLE_COLOUR, [(each.shuffle_collateral, each.shuffle_peak_load) for each in windows]),
-        ("Sized shuffle", _SIZED_COLOUR, [(each.sized_collateral, each.sized_peak_load) for each in windows]),
+        ("Promised", _PROMISED_COLOUR, [(promised_loss_in(each), each.promised_peak_load) for each in windows]),
+        ("Realised", _REALISED_COLOUR, [(loss_of(each), each.peak_load) for each in windows]),
+        ("Shuffle sharding", _SHUFFLE_COLOUR, [(losses_in(each).uniform, each.shuffle_peak_load) for each in windows]),
+        ("Sized shuffle", _SIZED_COLOUR, [(losses_in(each).sized, each.sized_peak_load) for each in windows]),
     ]
     for place, (label, colour, figures) in enumerate(bars):
         for axes, heights in zip((collateral, load), zip(*figures, strict=True), strict=True):
@@ -119,7 +124,7 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
             )
             axes.spines[["top", "right"]].set_visible(False)
     collateral.yaxis.set_major_formatter(FuncFormatter(lambda share, _: percent(share)))
-    collateral.set(ylabel="Collateral")
+    collateral.set(ylabel=name_of_loss(windows[0]).capitalize())
     collateral.legend(frameon=False, ncols=len(bars), loc="lower center", bbox_to_anchor=(0.5, 1), fontsize=9)
     load.set(
         ylabel="Peak load (1 is a fair share)",

@@ -5,10 +5,10 @@ from typing import NamedTuple
 from ringfence.analysis.compare.baselines import Baseline
 from ringfence.analysis.compare.comparison import Comparison
 from ringfence.model.checks.other_risks import assumed_rows
-from ringfence.model.results import Result
+from ringfence.model.results import Result, loss_of
 from ringfence.report.figures import factor, gain, span
 from ringfence.report.terms import terms_of
-from ringfence.report.words import BASELINE_NAMES, either, how_risks_grow
+from ringfence.report.words import BASELINE_NAMES, either, how_risks_grow, name_of_loss
 from ringfence.search.algorithms import SHUFFLES
 
 _ALIKE = 1.1  # Random draws differ by about this much.
@@ -36,7 +36,7 @@ def rivals_in(comparison: Comparison) -> list[Rival]:
 
 def strongest_in(comparison: Comparison) -> Rival:
     """Of the two kinds of shuffle sharding that an operator could have without a plan."""
-    return min(_shuffles_in(comparison), key=lambda rival: rival.figures.collateral)
+    return min(_shuffles_in(comparison), key=lambda rival: loss_of(rival.figures))
 
 
 def _shuffles_in(comparison: Comparison) -> list[Rival]:
@@ -53,8 +53,8 @@ def headline_of(result: Result, comparison: Comparison) -> str:
 
 
 def gain_of(result: Result, rival: Rival) -> str:
-    own = result.evaluation.collateral
-    theirs = rival.figures.collateral
+    own = loss_of(result.evaluation)
+    theirs = loss_of(rival.figures)
     name = BASELINE_NAMES.get(rival.figures.name, rival.name)
     if max(own, theirs) <= _ALIKE * min(own, theirs):
         how = "about as much traffic as"
@@ -67,9 +67,11 @@ def gain_of(result: Result, rival: Rival) -> str:
 
 def remarks_on(result: Result, comparison: Comparison) -> list[str]:
     rivals = rivals_in(comparison)
-    better = [each.name for each in rivals if each.figures.collateral < _CLEARLY_LESS * result.evaluation.collateral]
+    own = result.evaluation
+    better = [each.name for each in rivals if loss_of(each.figures) < _CLEARLY_LESS * loss_of(own)]
     remarks = [
-        f"This plan has more collateral than {name}, which may break the plan's constraints." for name in better[:1]
+        f"This plan has more {name_of_loss(own)} than {name}, which may break the plan's constraints."
+        for name in better[:1]
     ]
     noted = (comparison.today, comparison.baselines[0])
     return remarks + [terms_of(result)(each.note) for each in noted if each is not None and each.note]

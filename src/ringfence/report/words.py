@@ -7,7 +7,7 @@ from ringfence.model.arguments import MAX_TARGETS
 from ringfence.model.checks.features import inputs_of
 from ringfence.model.errors import counted
 from ringfence.model.network import Network, quorums_of, tolerances_of
-from ringfence.model.results import Plan, Result
+from ringfence.model.results import HasLosses, Plan, Result, loss_of
 from ringfence.report.figures import factor, percent, rounded_down
 from ringfence.report.terms import terms_of
 
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ringfence.analysis.compare.baselines import Baseline
     from ringfence.analysis.compare.drift import Drift
     from ringfence.analysis.history.backtest import Backtest
+    from ringfence.analysis.sweep import Sweep
 
 BASELINE_NAMES = {
     "shuffle": "shuffle sharding",
@@ -42,9 +43,12 @@ def verdict(result: Result) -> str:
     if result.optimal:
         return "Proven optimal: under these constraints, no plan can do better."
     figures = result.evaluation
-    if result.lower_bound is None or not figures.collateral:
+    if result.lower_bound is None or not loss_of(figures):
         return ""
     least = min(result.lower_bound * (1 - _BOUND_ROUNDING) - figures.unavoidable, figures.collateral)
+    if figures.overload is not None:
+        bound = f", which is at least {percent(rounded_down(least))}" if least > 0 else ""
+        return f"A plan that loses less may exist. The lower bound covers only collateral{bound}."
     if least < max(_TELLING_BOUND * figures.collateral, 1e-300):
         return "A plan with less collateral may exist. The lower bound is too low to tell how much less."
     return (
@@ -60,9 +64,10 @@ def hints_for(result: Result) -> list[str]:
     links = result.assignment
     used = inputs_of(result.network, result.constraints)
     hints = []
-    if (links.loads == 0).mean() >= _MOSTLY_IDLE and "max_load" not in used:
+    is_load_free = not used & {"max_load", "utilization"}
+    if (links.loads == 0).mean() >= _MOSTLY_IDLE and is_load_free:
         hints.append("Most targets are idle, since nothing limits the load on the others. Try --max-load 1.25.")
-    elif (top := result.evaluation.max_load) >= _OVERLOADED and "max_load" not in used:
+    elif (top := result.evaluation.max_load) >= _OVERLOADED and is_load_free:
         hints.append(f"The busiest target carries {top:.1f} times its fair share. To limit that, set --max-load.")
     if (links.sizes == 1).any() and result.constraints.shard_size is None and not used & _FAILURES:
         hints.append(
@@ -107,29 +112,38 @@ def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
     return f"{sentence} To protect every one, set --max-collateral." if is_sacrificed and not is_capped else sentence
 
 
+def name_of_loss(figures: HasLosses) -> str:
+    return "collateral" if figures.overload is None else "collateral plus overload"
+
+
+def shuffle_loss_after(drift: "Drift") -> float:
+    return drift.shuffle_collateral + (drift.shuffle_overload or 0.0)
+
+
 def what_moves_bought(result: Result) -> str:
     before = result.first_collateral
-    after = result.evaluation.collateral
+    after = loss_of(result.evaluation)
+    loss = name_of_loss(result.evaluation)
     if result.moves is None or not before:
         return ""
     if after >= before:
-        return "Only the moves that the constraints require were made. No other move saved enough collateral."
+        return f"Only the moves that the constraints require were made. No other move saved enough {loss}."
     saved = percent(1 - after / before, 2)
-    return f"With only the required moves, collateral would be {percent(before)}. The other moves save {saved} of that."
+    return f"With only the required moves, {loss} would be {percent(before)}. The other moves save {saved} of that."
 
 
 def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
     if plan.network.history is not None:
         return ["This plan was made for a forecast, so only its load is expected to change further."]
     remarks = []
-    if drift.collateral > drift.shuffle_collateral and plan.origin.algorithm not in ("given", *BASELINE_NAMES):
+    if loss_of(drift) > shuffle_loss_after(drift) and plan.origin.algorithm not in ("given", *BASELINE_NAMES):
         remarks.append("After such change, this plan is worse than shuffle sharding.")
     if drift.hedge is not None:
         option = f"To trust today's figures less, plan with --hedge {drift.hedge:g} or from a --history."
         if drift.hedged_collateral is None:
             remarks.append(f"This plan relies on its figures staying as they are. {option}")
         else:
-            trial = f"In a short trial, such a plan's collateral was {percent(drift.hedged_collateral)}."
+            trial = f"In a short trial, such a plan's {name_of_loss(drift)} was {percent(drift.hedged_collateral)}."
             remarks.append(f"{option} {trial}")
     return remarks
 
@@ -142,10 +156,18 @@ def either(choices: Sequence[str]) -> str:
     return f"{', '.join(choices[:-1])} or {choices[-1]}"
 
 
+def aim_of(sweep: "Sweep") -> str:
+    aims = [] if sweep.goal is None else [f"block at most {percent(sweep.goal)}"]
+    if sweep.goal_loss is not None:
+        aims.append(f"lose at most {percent(sweep.goal_loss)} as {name_of_loss(sweep.points[0])}")
+    return " and ".join(aims)
+
+
 def backtest_verdict(backtest: "Backtest") -> str:
     unseen = "On periods that they had not seen, the plans"
+    loss = name_of_loss(backtest.windows[0])
     if backtest.gain is None:
-        return f"{unseen} had no collateral at all."
+        return f"{unseen} had no {loss} at all."
     gain = backtest.gain
     rival = BASELINE_NAMES["shuffle"]
     if backtest.sized_gain is not None and backtest.sized_gain < gain:
@@ -153,7 +175,7 @@ def backtest_verdict(backtest: "Backtest") -> str:
         rival = BASELINE_NAMES["sized-shuffle"]
     if gain < 1:
         return f"{unseen} did worse than {rival}. Do not deploy them."
-    found = f"{unseen} had {factor(gain)} times less collateral than {rival}, the strongest rival."
+    found = f"{unseen} had {factor(gain)} times less {loss} than {rival}, the strongest rival."
     return f"{found} That gain is small, and may not be worth deploying." if gain < _WORTHWHILE_GAIN else found
 
 

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ringfence.analysis.explain.spills import Spills, spills_of
 from ringfence.analysis.narration import log_accuracy, timed
 from ringfence.analysis.scenarios.what_if import without
 from ringfence.evaluation.exact import evaluate_exactly, steps_to_evaluate
 from ringfence.evaluation.hazards import down_chances, hazards_of
+from ringfence.evaluation.overload.figure import evaluate_in_full
 from ringfence.evaluation.slopes.sensitivity import Sensitivity
 from ringfence.model.arrays import Floats, ReadOnlyArrays, frozen
 from ringfence.model.assignment import link_loads
@@ -51,7 +53,8 @@ class Explanation(ReadOnlyArrays):
     ``importance`` is ∂blocking/∂compromise, and ``hardening`` the blocking saved by taking that risk to zero.
     ``harm`` is the part of ``hardening`` that is saved at other access points. ``down`` is each target's chance
     of being down. ``groups`` has the blocking saved by ending a group's risk, for the few with most at stake.
-    A target is overloaded above ``load_limit``: the plan's own, or 1.25.
+    A target is overloaded above ``load_limit``: the plan's own, or 1.25. Where targets can fill, ``spills`` says
+    which events make them turn traffic away. The other figures are about blocking alone.
     """
 
     evaluation: Evaluation
@@ -65,6 +68,7 @@ class Explanation(ReadOnlyArrays):
     idle: tuple[str, ...]
     load_limit: float
     overloaded: tuple[Overload, ...]
+    spills: Spills | None = None
 
 
 def explain(plan: Plan) -> Explanation:
@@ -72,7 +76,7 @@ def explain(plan: Plan) -> Explanation:
     network = plan.network
     assignment = plan.assignment
     with timed(_log, "Evaluating the plan"):
-        evaluation = evaluate_exactly(network, assignment)
+        evaluation = evaluate_in_full(network, assignment)
     log_accuracy(_log, "the plan", evaluation)
     with timed(_log, "Ranking the access points"):
         sensitivity = Sensitivity(network, assignment)
@@ -98,6 +102,7 @@ def explain(plan: Plan) -> Explanation:
         idle=tuple(network.targets.names[target] for target in np.flatnonzero(users == 0)),
         load_limit=limit,
         overloaded=_overloaded(plan, limit),
+        spills=spills_of(plan),
     )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream, new_stream
 from ringfence.evaluation.overload.lanes import LANES, Fleet, Lanes, fleet_of, new_lanes, settle, steps_per_lane, strike
-from ringfence.evaluation.overload.room import sent_over
+from ringfence.evaluation.overload.room import sent_over, shed_of
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -26,6 +26,7 @@ class Scan(NamedTuple):
     events: Ints
     shed: Floats
     fullest: Floats
+    shed_if_calm: float
     is_whole: bool
 
 
@@ -47,13 +48,15 @@ def scan(network: Network, assignment: Assignment, importance: Floats, steps: fl
     fleet = fleet._replace(events=fleet.events._replace(exposure=np.ceil(fleet.events.exposure)))
     promise = importance * (_LEAST_PROMISE + _heaviest_links_hit(fleet, assignment)[: len(importance)])
     all_events = np.argsort(-promise, kind="stable")[: np.count_nonzero(promise)]
-    all_periods = np.argsort(-(sent_over(network, assignment) / fleet.room).max(axis=1), kind="stable")
+    calm = sent_over(network, assignment)
+    all_periods = np.argsort(-(calm / fleet.room).max(axis=1), kind="stable")
     states = max(int(steps / steps_per_lane(assignment, len(fleet.room))), LANES)
     periods = all_periods[: max(states // max(len(all_events), 1), _FEWEST_PERIODS)]
     events = all_events[: states // len(periods)]
     shed, fullest = np.zeros((2, len(events)))
     _try_each(fleet, new_lanes(fleet), events, periods, shed, fullest, new_stream(0))
-    return Scan(events, shed, fullest, len(events) == len(all_events) and len(periods) == len(all_periods))
+    is_whole = len(events) == len(all_events) and len(periods) == len(all_periods)
+    return Scan(events, shed, fullest, float(shed_of(calm[periods], fleet.room).sum()), is_whole)
 
 
 def _heaviest_links_hit(fleet: Fleet, assignment: Assignment) -> Floats:

@@ -33,6 +33,20 @@ function outcomeOf(chosen) {
   return { chosen, down, blocked: new Set(blocked), cutOff: new Set(blocked.filter((row) => !isLost(row))) };
 }
 
+// Each live target's load over its capacity, the fullest first, and the share of the traffic that they shed.
+function strainOf({ down, blocked }) {
+  const { room, traffic } = fleet.capacity;
+  const sent = room.map(() => 0);
+  for (const row of allRows.filter((row) => !blocked.has(row))) {
+    const live = shardOf(row).filter((target) => !down[target]);
+    for (const target of live) sent[target] += traffic[row] / live.length;
+  }
+  const fullness = sent.map((amount, target) => amount / room[target]);
+  const fullest = [...room.keys()].filter((target) => !down[target]).sort((a, b) => fullness[b] - fullness[a]);
+  const over = fullest.filter((target) => fullness[target] > 1 + 1e-12);
+  return { fullest, fullness, shed: over.reduce((sum, target) => sum + sent[target] - room[target], 0) };
+}
+
 // Dividing by the total makes everyone add up to exactly 1.
 function trafficOf(rows) {
   const total = (some) => some.reduce((sum, row) => sum + fleet.figures.share[row], 0);

@@ -8,7 +8,9 @@ import numpy as np
 
 from ringfence.analysis.explain.report_figures import ReportFigures
 from ringfence.evaluation.cut_off import tolerated_losses
+from ringfence.evaluation.overload.room import room_of
 from ringfence.model.arrays import Indices
+from ringfence.model.network import Network, traffic_by_period
 from ringfence.report.terms import terms_of
 from ringfence.report.words import printable
 
@@ -60,9 +62,19 @@ def payload(figures: ReportFigures, names: list[str], target_names: list[str]) -
             "toleratedZones": result.network.tolerate_zones,
             "zoneOf": result.network.targets.zone_index.tolist(),
             "figures": {key: values.tolist() for key, values in columns.items()},
+            "capacity": _capacity(result.network),
             **{key: values.astype(int).tolist() for key, values in flags.items()},
         }
     )
+
+
+def _capacity(network: Network) -> dict[str, object] | None:
+    """The page has room for one period of a history, its busiest."""
+    if network.utilization is None:
+        return None
+    traffic = traffic_by_period(network)
+    busiest = traffic[:, traffic.sum(axis=0).argmax()]
+    return {"room": room_of(network).tolist(), "traffic": busiest.tolist(), "isPeak": traffic.shape[1] > 1}
 
 
 def _shortened(text: str, longest: int, row: int) -> str:

@@ -7,8 +7,10 @@ from importlib.resources import files
 from ringfence.analysis.explain.report_figures import ReportFigures
 from ringfence.model.checks.features import OUTAGE_RULES, model_features
 from ringfence.model.errors import counted
+from ringfence.model.results import loss_of
 from ringfence.report import figures as numbers
 from ringfence.report import rivals, words
+from ringfence.report.overload import on_capacity
 from ringfence.report.page import charts
 from ringfence.report.page.payload import labels, payload
 from ringfence.report.terms import terms_of
@@ -27,7 +29,7 @@ def render(figures: ReportFigures) -> str:
     environment = Environment(
         loader=FunctionLoader(_source), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
-    environment.filters.update(percent=numbers.percent, counted=counted, thousands="{:,}".format)
+    environment.filters.update(percent=numbers.percent, loss=loss_of, counted=counted, thousands="{:,}".format)
     network = figures.result.network
     names = labels(network.access_points.names, _BYTES_FOR_ACCESS_POINT_NAMES)
     target_names = labels(network.targets.names, _BYTES_FOR_TARGET_NAMES)
@@ -47,6 +49,8 @@ def render(figures: ReportFigures) -> str:
         "form-action 'none'",
         has_outage_rule=bool(model_features(network) & OUTAGE_RULES),
         words=words,
+        loss_of=loss_of,
+        capacity=on_capacity(figures.result, figures.comparison.surge),
         numbers=numbers,
         gain_of=rivals.gain_of,
         headline=rivals.headline_of(figures.result, figures.comparison),

@@ -28,6 +28,7 @@ function describe() {
   );
   byId("chosen").replaceChildren(...someNames(fleet.names, [...chosen], LISTED_NAMES));
   byId("cut-off").replaceChildren(...someNames(fleet.names, [...cutOff], LISTED_NAMES));
+  if (fleet.capacity) describeStrain();
   const caveats = [];
   if ([...chosen].some((row) => !fleet.takesShard[row])) {
     caveats.push(`An exposure below 1 may spare its ${fleet.terms.target}s, so they are not counted as down.`);
@@ -36,6 +37,17 @@ function describe() {
     caveats.push(`This includes ${counted(fromTheStart.blocked.size, fleet.terms.row)} blocked whatever you select.`);
   }
   byId("caveat").textContent = caveats.join(" ");
+}
+
+function describeStrain() {
+  const { fullest, fullness, shed } = strainOf(outcome);
+  const labels = fleet.targets.map((name, target) => `${name} ${Math.round(100 * fullness[target])}%`);
+  byId("strain").hidden = false;
+  byId("strain").replaceChildren(
+    element("b", "", `${percent(shed)} is shed${fleet.capacity.isPeak ? " in the busiest period" : ""}.`),
+    " Load against capacity: ",
+    ...someNames(labels, fullest, LISTED_NAMES),
+  );
 }
 
 function update() {

@@ -7,12 +7,13 @@ from rich.console import RenderableType
 
 from ringfence.analysis.history.backtest import Backtest, GainIf
 from ringfence.analysis.history.overruns import Overrun
-from ringfence.analysis.history.windows import Window
+from ringfence.analysis.history.windows import Window, losses_in, promised_loss_in
 from ringfence.model.errors import counted
+from ringfence.model.results import loss_of
 from ringfence.report.figures import about, gain, percent, span, times
 from ringfence.report.terminal.layout import line, table, together
 from ringfence.report.terms import Terms
-from ringfence.report.words import backtest_verdict, how_risks_grow, some_of
+from ringfence.report.words import backtest_verdict, how_risks_grow, name_of_loss, some_of
 
 _BROKEN_PROMISE = 1.5
 _FEW_WINDOWS = 3
@@ -23,7 +24,7 @@ def backtest_sections(result: Backtest, max_load: float | None, terms: Terms) ->
     findings = [*_on_the_gain(result), *_on_the_load(result.windows, max_load)]
     return [
         together(line(backtest_verdict(result), "bold"), *(line(terms(each)) for each in findings)),
-        _collateral(result.windows),
+        _losses(result.windows),
         _if_exponent(result),
         _if_compromise(result),
         _loads(result.windows),
@@ -38,7 +39,8 @@ def _span(periods: tuple[str, str]) -> str:
 
 
 def _strongest(window: Window) -> float:
-    return min(window.shuffle_collateral, window.sized_collateral)
+    _, uniform, sized = losses_in(window)
+    return min(uniform, sized)
 
 
 def _on_the_gain(result: Backtest) -> list[str]:
@@ -46,22 +48,23 @@ def _on_the_gain(result: Backtest) -> list[str]:
     findings = [
         f"The gain is {gain(result.gain)} over shuffle sharding, and {gain(result.sized_gain)} over sized shuffle."
     ]
-    gains = [_strongest(each) / each.collateral for each in windows if each.collateral]
+    gains = [_strongest(each) / loss_of(each) for each in windows if loss_of(each)]
     if len(gains) > 1:
         findings.append(
             f"From window to window, it went from {gain(min(gains))} to {gain(max(gains))} over the stronger one."
         )
-    if lost := sum(each.collateral > _strongest(each) for each in windows):
+    if lost := sum(loss_of(each) > _strongest(each) for each in windows):
         findings.append(f"A shuffle did better in {lost} of {counted(len(windows), 'window')}.")
     if idle := [each.little_gain for each in windows if each.little_gain is not None]:
         findings.append(
             f"In {len(idle)} of {counted(len(windows), 'window')}, the search gained at most {max(idle):.1%} on the "
             "random plan that it began with. The constraints may leave little choice, or the search may need longer."
         )
-    promised = fmean(each.promised for each in windows)
-    realised = fmean(each.collateral for each in windows)
+    promised = fmean(map(promised_loss_in, windows))
+    realised = fmean(map(loss_of, windows))
+    loss = name_of_loss(windows[0])
     findings.append(
-        f"On average, the plans promised a collateral of {percent(promised)}, and realised {percent(realised)}."
+        f"On average, the plans promised a {loss} of {percent(promised)}, and realised {percent(realised)}."
     )
     if realised > _BROKEN_PROMISE * promised:
         findings.append("Expect a plan for this fleet to do clearly worse than its summary says.")
@@ -72,7 +75,7 @@ def _on_the_load(windows: Sequence[Window], max_load: float | None) -> list[str]
     peak = max(each.peak_load for each in windows)
     theirs = max(each.shuffle_peak_load for each in windows)
     findings = [f"The peak load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding."]
-    if max_load is None and peak > theirs:
+    if max_load is None and windows[0].overload is None and peak > theirs:
         findings.append("Give --max-load to keep that down.")
     if passed := sum(each.overrun is not None for each in windows):
         findings.append(
@@ -82,19 +85,20 @@ def _on_the_load(windows: Sequence[Window], max_load: float | None) -> list[str]
     return findings
 
 
-def _collateral(windows: Sequence[Window]) -> RenderableType | None:
-    rows = [
-        [
-            _span(each.scored_on),
-            percent(each.promised),
-            about(each.collateral, each.exact),
-            f"{percent(each.shuffle_collateral, beside=each.collateral)} ({span(*each.shuffle_sizes)})",
-            f"{percent(each.sized_collateral, beside=each.collateral)} ({span(*each.sized_sizes)})",
-            times(_strongest(each), each.collateral),
+def _losses(windows: Sequence[Window]) -> RenderableType | None:
+    def cells(window: Window) -> list[str]:
+        own, uniform, sized = losses_in(window)
+        return [
+            _span(window.scored_on),
+            percent(promised_loss_in(window)),
+            about(own, window.exact),
+            f"{percent(uniform, beside=own)} ({span(*window.shuffle_sizes)})",
+            f"{percent(sized, beside=own)} ({span(*window.sized_sizes)})",
+            times(_strongest(window), own),
         ]
-        for each in windows
-    ]
-    return table(["Collateral in", "promised", "realised", "shuffle (size)", "sized (sizes)", "gain"], rows, "lrrrrr")
+
+    titles = [f"{name_of_loss(windows[0]).capitalize()} in", "promised", "realised", "shuffle (size)", "sized (sizes)"]
+    return table([*titles, "gain"], list(map(cells, windows)), "lrrrrr")
 
 
 def _gains_if(title: str, gains: Sequence[GainIf]) -> RenderableType | None:

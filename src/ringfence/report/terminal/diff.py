@@ -6,18 +6,27 @@ from rich.text import Text
 from ringfence.analysis.compare.changes import Diff
 from ringfence.model.errors import counted
 from ringfence.model.network import Network
-from ringfence.report.figures import accuracy, percent
-from ringfence.report.terminal.layout import line, table, together
+from ringfence.report.figures import accuracy, has_exact_overload, overload_cell, percent
+from ringfence.report.terminal.layout import line, table, table_of, together
 from ringfence.report.terms import Terms
 from ringfence.report.words import outage_rule, printable
 
 
 def diff_sections(diff: Diff, old: Network, new: Network, terms: Terms) -> list[RenderableType | None]:
     states = {"before": diff.before, "during (all added, none removed)": diff.during, "after": diff.after}
+    can_fill = any(state.overload is not None for state in states.values())
     rows = [
-        (name, percent(state.blocking), percent(state.collateral), accuracy(state)) for name, state in states.items()
+        {
+            "": name,
+            "blocked": percent(state.blocking),
+            "collateral": percent(state.collateral),
+            " ": accuracy(state),
+            "overload": overload_cell(state.overload, has_exact_overload(state))
+            or ("not counted" if can_fill else None),
+        }
+        for name, state in states.items()
     ]
-    figures: RenderableType | None = table(["", "blocked", "collateral", ""], rows, "lrrl")
+    figures: RenderableType | None = table_of(rows, "lrrlr")
     if (before := outage_rule(old)) != (after := outage_rule(new)):
         figures = together(
             figures, line(terms(f"The outage rule changes too. Before: {before} During and after: {after}"))

@@ -13,7 +13,8 @@ from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD
 from ringfence.model.arrays import Floats
 from ringfence.model.network import quorums_of
 from ringfence.model.results import Plan
-from ringfence.report.figures import accuracy, percent
+from ringfence.report.figures import accuracy, overload_accuracy, percent
+from ringfence.report.overload import how_full
 from ringfence.report.terminal.layout import first_rows, line, rest, table, together
 from ringfence.report.terminal.plan import drift_section
 from ringfence.report.terms import terms_of
@@ -34,13 +35,37 @@ def overview_sections(plan: Plan, found: Explanation, drift: Drift) -> list[Rend
     groups = [[name, percent(saved)] for name, saved in found.groups.items()]
     return [
         line(f"Blocked traffic {blocked}, of which collateral {percent(figures.collateral)}", "bold"),
+        _spills(plan, found),
         _what_to_harden(plan, found),
         table(["Groups most worth breaking up", "traffic saved"], groups, "lr"),
         _what_to_remove(found),
         _most_often_down(plan, found),
-        _strain(plan, found),
+        None if found.spills else _strain(plan, found),
         drift_section(plan, drift),
     ]
+
+
+def _spills(plan: Plan, found: Explanation, about: str | None = None) -> RenderableType | None:
+    """All of the worst, or those that are ``about`` one name."""
+    if found.spills is None:
+        return None
+    terms = terms_of(plan)
+    figures = found.evaluation
+    worst = [each for each in found.spills.worst if about in (None, each.name, *each.overloaded)]
+    cells = [
+        [EVENTS[each.kind].format(each.name), percent(each.chance), percent(each.shed), how_full(each.overloaded)]
+        for each in worst
+    ]
+    listed = table(["Events that cause most overload", "chance", "shed", terms("targets over capacity")], cells, "lrrl")
+    if about is not None:
+        return listed
+    calm = f"Over capacity with no incident: {how_full(found.spills.calm)}."
+    return together(
+        line(f"Overload {percent(figures.overload or 0)} ({overload_accuracy(figures)})", "bold"),
+        line(calm) if found.spills.calm else None,
+        listed or line(terms("No single event that was tried makes targets turn more away.")),
+        None if found.spills.complete else line("The fleet is large, so only some events and periods were tried."),
+    )
 
 
 def _what_to_harden(plan: Plan, found: Explanation) -> RenderableType:
@@ -123,7 +148,7 @@ def close_up_sections(
         sections += _access_point(plan, found, name, shard)
     if target is not None:
         sections += _target(plan, found, name, target)
-    return sections
+    return [*sections, _spills(plan, found, name)]
 
 
 def _access_point(plan: Plan, found: Explanation, name: str, detail: ShardDetail) -> list[RenderableType | None]:

@@ -17,6 +17,7 @@ from ringfence.report.words import EVENTS, some_of
 if TYPE_CHECKING:
     from ringfence.analysis.incident.diagnosis import Diagnosis
     from ringfence.analysis.incident.rescue import Rescue
+    from ringfence.analysis.scenarios.survivors import Strain
 
 # So that it all fits on a screen.
 _MOST_SUSPECTS = 8
@@ -53,7 +54,7 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
         first_rows(["Other explanations", "chance"], others, "lr", _MOST_OTHERS),
         _suspects(plan, found, "Suspects if part of a shard survived", found.near_misses),
         line(names_with_traffic(plan.network.access_points, "Cut off", found.cut_off)),
-        loads_section(plan, found.loads),
+        loads_section(plan, found.loads, found.strain),
     ]
 
 
@@ -76,7 +77,7 @@ def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
     terms = terms_of(old)
     if not found.suspects:
         nothing = line(terms("No access point is cut off, so there is nothing to rescue."), "bold")
-        return [nothing, loads_section(old, found.loads)]
+        return [nothing, loads_section(old, found.loads, found.strain)]
     rows = old.network.access_points
     moves = counted(found.plan.moves or 0, "new link")
     order = sorted(found.rescued, key=lambda name: (-found.suspects[name], -rows.share[rows.position[name]]))
@@ -98,7 +99,7 @@ def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
             line(names_with_traffic(rows, "Still cut off", found.still_cut_off)) if found.still_cut_off else None,
             line(terms(advice)) if has_doubt else None,
         ),
-        loads_section(old, found.loads),
+        loads_section(old, found.loads, found.strain),
     ]
 
 
@@ -120,7 +121,7 @@ def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> 
     return f"{title} ({len(names):,}, with {percent(share)} of the traffic): {some_of(names, _MOST_NAMES)}"
 
 
-def loads_section(plan: Plan, loads: Mapping[str, float]) -> RenderableType:
+def loads_section(plan: Plan, loads: Mapping[str, float], strain: Mapping[str, "Strain"]) -> RenderableType:
     if not loads:
         return line(terms_of(plan)("No target is left."))
     usual = plan.assignment.loads
@@ -128,9 +129,25 @@ def loads_section(plan: Plan, loads: Mapping[str, float]) -> RenderableType:
     cells = [[name, f"{load:.2f}", f"{usual[position[name]]:.2f}"] for name, load in loads.items()]
     limit = plan.constraints.max_load
     over = 0 if limit is None else sum(round(load, 2) > limit for load in loads.values())
+    titles = [terms_of(plan)("Busiest live targets"), "load (1 is a fair share)", "usually"]
     return together(
-        first_rows(
-            [terms_of(plan)("Busiest live targets"), "load (1 is a fair share)", "usually"], cells, "lrr", _MOST_LOADS
-        ),
+        _against_capacity(plan, strain) if strain else first_rows(titles, cells, "lrr", _MOST_LOADS),
         line(f"Over the plan's load limit of {limit:g}: {terms_of(plan).targets(over)}.") if over else None,
+    )
+
+
+def _against_capacity(plan: Plan, strain: Mapping[str, "Strain"]) -> RenderableType:
+    terms = terms_of(plan)
+    usual = plan.assignment.loads * (plan.network.utilization or 1.0)
+    position = plan.network.targets.position
+    cells = [
+        [name, f"{each.utilization:.0%}", f"{usual[position[name]]:.0%}", percent(each.shed)]
+        for name, each in strain.items()
+    ]
+    sheds = [each.shed for each in strain.values() if each.shed]
+    total = f"Over capacity: {terms.targets(len(sheds))}, shedding {percent(sum(sheds))} of all traffic."
+    titles = [terms("Fullest live targets"), "peak load, of capacity", "usually", "sheds, of all traffic"]
+    return together(
+        first_rows(titles, cells, "lrrr", _MOST_LOADS),
+        line(total if sheds else terms("Every live target is within its capacity.")),
     )

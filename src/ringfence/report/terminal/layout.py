@@ -1,7 +1,7 @@
 """Lines and tables. Every cell goes through here, so that users' text is never read as markup."""
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from rich.console import Console, Group, RenderableType
 from rich.table import Column, Table
@@ -30,6 +30,12 @@ def table(
     for index, row in enumerate(rows):
         result.add_row(*map(line, row), style="" if index else first_row_style)
     return result
+
+
+def table_of(rows: Sequence[Mapping[str, str | None]], align: str) -> Table | None:
+    """Each row has its cells by title. A column whose first cell is None is left out."""
+    kept = {title: side for (title, cell), side in zip(rows[0].items(), align, strict=True) if cell is not None}
+    return table(list(kept), [[row[title] or "" for title in kept] for row in rows], "".join(kept.values()))
 
 
 def first_rows(titles: Sequence[str], rows: Sequence[Sequence[str]], align: str, most: int) -> Group | None:

@@ -10,12 +10,30 @@ from ringfence.model.checks.features import OUTAGE_RULES, model_features
 from ringfence.model.checks.turnover import turnover
 from ringfence.model.errors import counted
 from ringfence.model.links import Links
-from ringfence.model.results import Plan, Result, is_rough
-from ringfence.report.figures import about, accuracy, percent, times
+from ringfence.model.results import Plan, Result, is_rough, loss_of
+from ringfence.report.figures import (
+    about,
+    accuracy,
+    has_exact_overload,
+    overload_accuracy,
+    overload_cell,
+    percent,
+    times,
+)
+from ringfence.report.overload import on_capacity
 from ringfence.report.rivals import gain_of, headline_of, on_assumed_risks, remarks_on, rivals_in
-from ringfence.report.terminal.layout import line, rest, table, together
+from ringfence.report.terminal.layout import line, rest, table, table_of, together
 from ringfence.report.terms import terms_of
-from ringfence.report.words import drift_remarks, hints_for, outage_rule, some_of, verdict, what_moves_bought, worst_off
+from ringfence.report.words import (
+    drift_remarks,
+    hints_for,
+    outage_rule,
+    shuffle_loss_after,
+    some_of,
+    verdict,
+    what_moves_bought,
+    worst_off,
+)
 
 if TYPE_CHECKING:
     from ringfence.analysis.compare.comparison import Comparison
@@ -39,7 +57,7 @@ def plan_sections(
             _footer(result),
         ]
     return [
-        _headline(result),
+        _headline(result, comparison),
         _comparison(result, comparison) if comparison else _assumption(result),
         drift_section(result, comparison.drift) if comparison else None,
         notes,
@@ -51,21 +69,25 @@ def plan_sections(
 def drift_section(plan: Plan, drift: "Drift") -> RenderableType:
     sizes = plan.assignment.sizes
     shuffle = "shuffle sharding" + (" at this plan's sizes" if sizes.min() < sizes.max() else "")
-    ratio = times(drift.shuffle_collateral, drift.collateral)
+
+    def row(name: str, collateral: float, overload: float | None, ratio: str, load: float) -> dict[str, str | None]:
+        return {
+            "Estimate for when risks and traffic have changed": name,
+            "collateral": about(collateral, False, drift.collateral),
+            "overload": overload_cell(overload, False),
+            "ratio": ratio,
+            "top load": f"{load:.2f}",
+        }
+
+    ratio = times(shuffle_loss_after(drift), loss_of(drift))
     rows = [
-        ["this plan", f"~{percent(drift.collateral)}", "", f"{drift.max_load:.2f}"],
-        [
-            shuffle,
-            f"~{percent(drift.shuffle_collateral, beside=drift.collateral)}",
-            ratio,
-            f"{drift.shuffle_max_load:.2f}",
-        ],
+        row("this plan", drift.collateral, drift.overload, "", drift.max_load),
+        row(shuffle, drift.shuffle_collateral, drift.shuffle_overload, ratio, drift.shuffle_max_load),
     ]
-    titles = ["Estimate for when risks and traffic have changed", "collateral", "ratio", "top load"]
-    return together(table(titles, rows, "lrrr"), *map(line, drift_remarks(plan, drift)))
+    return together(table_of(rows, "lrrrr"), *map(line, drift_remarks(plan, drift)))
 
 
-def _headline(result: Result) -> RenderableType:
+def _headline(result: Result, comparison: "Comparison | None" = None) -> RenderableType:
     evaluation = result.evaluation
     terms = terms_of(result)
     rows = [
@@ -73,8 +95,17 @@ def _headline(result: Result) -> RenderableType:
         ("  unavoidable", percent(evaluation.unavoidable), terms("at access points that are compromised or under DoS")),
         ("  collateral", percent(evaluation.collateral), terms("at healthy access points whose targets are down")),
     ]
+    if evaluation.overload is not None:
+        rows.append(
+            (
+                "Overload",
+                percent(evaluation.overload),
+                terms(f"turned away by full targets; {overload_accuracy(evaluation)}"),
+            )
+        )
     rule = terms(outage_rule(result.network)) if model_features(result.network) & OUTAGE_RULES else ""
-    notes = [rule, terms(f"{evaluation.note}.") if evaluation.note else "", verdict(result)]
+    capacity = on_capacity(result, comparison.surge if comparison else None)
+    notes = [rule, terms(f"{evaluation.note}.") if evaluation.note else "", verdict(result), capacity]
     return together(table([""] * 3, rows, "lrl", first_row_style="bold"), *(line(note) for note in notes if note))
 
 
@@ -86,17 +117,28 @@ def _assumption(result: Result) -> RenderableType | None:
 def _comparison(result: Result, comparison: "Comparison") -> RenderableType:
     own = result.evaluation
     rivals = rivals_in(comparison)
-    rows = [["this plan", percent(own.blocking), percent(own.collateral), "", f"{own.max_load:.2f}"]]
+    rows = [
+        {
+            "Compared with": "this plan",
+            "blocked": percent(own.blocking),
+            "collateral": percent(own.collateral),
+            "overload": overload_cell(own.overload, has_exact_overload(own)),
+            "ratio": "",
+            "top load": f"{own.max_load:.2f}",
+        }
+    ]
     for rival in rivals:
         name, each = rival
         is_exact = each.exact and not rival.is_drawn
         figures = [about(each.blocking, is_exact), about(each.collateral, is_exact, own.collateral)]
-        rows.append([name, *figures, times(each.collateral, own.collateral), f"{each.max_load:.2f}"])
+        ratio = times(loss_of(each), loss_of(own))
+        cells = [name, *figures, overload_cell(each.overload, is_exact), ratio, f"{each.max_load:.2f}"]
+        rows.append(dict(zip(rows[0], cells, strict=True)))
     against_today = "" if comparison.today is None else f"{gain_of(result, rivals[0])}."
     return together(
         line(f"{headline_of(result, comparison)}.", "bold"),
         *map(line, filter(None, [against_today, on_assumed_risks(result, comparison)])),
-        table(["Compared with", "blocked", "collateral", "ratio", "top load"], rows, "lrrrr"),
+        table_of(rows, "lrrrrr"),
         *map(line, remarks_on(result, comparison)),
         line(worst_off(result, comparison.rivals.uniform.figures, result.network.access_points.names)),
     )

@@ -6,9 +6,9 @@ from rich.console import RenderableType
 from ringfence.analysis.scenarios.what_if import Scenario
 from ringfence.model.names import chosen
 from ringfence.model.results import Plan
-from ringfence.report.figures import accuracy, percent
+from ringfence.report.figures import accuracy, has_exact_overload, overload_cell, percent
 from ringfence.report.terminal.incident import loads_section, names_with_traffic
-from ringfence.report.terminal.layout import line, rest, table, together
+from ringfence.report.terminal.layout import line, rest, table, table_of, together
 
 _MOST_HIT = 5  # So that it all fits on a screen; the JSON has everyone.
 _LEAST_RISE = 1e-15  # Less is rounding.
@@ -17,19 +17,26 @@ _LEAST_RISE = 1e-15  # Less is rounding.
 def what_if_sections(plan: Plan, scenario: Scenario) -> list[RenderableType | None]:
     rows = scenario.network.access_points
     totals = [
-        [name, percent(state.blocking), percent(state.unavoidable), percent(state.collateral), accuracy(state)]
+        {
+            "": name,
+            "blocked": percent(state.blocking),
+            "unavoidable": percent(state.unavoidable),
+            "collateral": percent(state.collateral),
+            " ": accuracy(state),
+            "overload": overload_cell(state.overload, has_exact_overload(state)),
+        }
         for name, state in (("before", scenario.before), ("after", scenario.after))
     ]
     has_lost_targets = len(scenario.surviving_loads) < len(plan.network.targets)
     return [
-        table(["", "blocked", "unavoidable", "collateral", ""], totals, "lrrrl"),
+        table_of(totals, "lrrrlr"),
         together(
             line(names_with_traffic(rows, "Compromised", scenario.compromised)) if scenario.compromised else None,
             _proof(scenario),
             line(names_with_traffic(rows, "Cut off for certain", scenario.cut_off)),
         ),
         _hit_hardest(plan, scenario),
-        loads_section(plan, scenario.surviving_loads) if has_lost_targets else None,
+        loads_section(plan, scenario.surviving_loads, scenario.strain) if has_lost_targets or scenario.strain else None,
     ]
 
 

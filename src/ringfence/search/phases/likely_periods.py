@@ -15,7 +15,8 @@ from ringfence.model.network import Network, as_full_as
 _CELLS = 2e6  # Rows times periods.
 _PERIODS = (500, 8000)  # The fewest, unless the history has fewer, and the most.
 _BORROWED = 0.5  # Of the tenants in one period.
-_SPREAD = 0.2  # Of the logarithm of all traffic, since a whole window surprises more than half of one.
+_LEAST_BORROWED = 0.0
+_SPREAD = 0.1  # Of the logarithm of all traffic, since a whole window surprises more than half of one.
 _RANK_SPREAD = 0.4  # Of the logarithm of a lender's rank by size.
 _MOST_SCALE = 1.5  # A small lender's burst would not have been as many times larger for a larger tenant.
 
