@@ -38,7 +38,13 @@ def reload(format, process):
 
 
 @pytest.mark.parametrize(
-    ("format", "options"), [*((each, {}) for each in servers.PROXIES), ("envoy", {"health_path": "/up"})], ids=str
+    ("format", "options"),
+    [
+        *((each, {}) for each in servers.PROXIES),
+        ("envoy", {"health_path": "/up"}),
+        ("envoy", {"balance": "least-requests"}),
+    ],
+    ids=str,
 )
 def test_the_examples_include_the_fragments_with_tls_and_logging(format, options, rig):
     shards = {name: [f"t{index % 3}"] for index, name in enumerate(ODD_TENANTS)}

@@ -87,20 +87,23 @@ def grpc_target(rig, name):
     rig.stack.callback(server.stop, 0)
 
 
-@pytest.mark.parametrize("format", servers.PROXIES)
-@pytest.mark.parametrize("name", ["", "acme"], ids=["router", "edge"])
-def test_grpc_streams_stay_in_the_shard_and_pass_a_dead_target(format, name, rig):
+@pytest.mark.parametrize(
+    ("format", "name", "options"),
+    [*(each for each in SET_UPS if not each[2]), ("envoy", "", {"balance": "least-requests"})],
+    ids=str,
+)
+def test_grpc_streams_stay_in_the_shard_and_pass_a_dead_target(format, name, options, rig):
     plan = rig.plan({"acme": ["t1", "t2", "t3"], "other": ["t4"]}, start=False)
     for target in ("t1", "t3", "t4"):
         grpc_target(rig, target)
-    port = rig.proxy(plan, format, name, protocol="grpc")
+    port = rig.proxy(plan, format, name, protocol="grpc", **options)
     with grpc.insecure_channel(f"127.0.0.1:{port}", [("grpc.enable_http_proxy", 0)]) as channel:
 
         def call(tenant):
             replies = channel.stream_stream("/test/Echo")(iter([b"a", b"b"]), 20, [("x-scope-orgid", tenant)])
             return b"".join(replies)
 
-        assert {call("acme") for _ in range(12)} == {b"t1at1b", b"t3at3b"}
+        assert {call("acme") for _ in range(30)} == {b"t1at1b", b"t3at3b"}
         if not name:
             assert call("other") == b"t4at4b"
             with pytest.raises(grpc.RpcError):

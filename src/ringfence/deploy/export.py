@@ -48,6 +48,7 @@ def export(
     max_per_tenant: int | None = None,
     also: Plan | None = None,
     ttl: int | None = None,
+    balance: str | None = None,
 ) -> Export:
     """Write a plan's configuration into ``folder``, and remove what an earlier export in this format left."""
     options = picked(Options, locals())

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ringfence.deploy import dns, thanos
 from ringfence.deploy.firewalls import rules as firewalls
 from ringfence.deploy.firewalls.allow_lists import AllowList, allow_lists_of
-from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_TTL, Options, connection_limits
+from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_TTL, LEAST_REQUESTS, Options, connection_limits
 from ringfence.deploy.proxies import envoy, haproxy, nginx
 from ringfence.deploy.proxies.layouts import edges_of, router_of
 from ringfence.deploy.proxies.nginx.in_turn import MOST_TRIES
@@ -21,9 +21,10 @@ Texts = dict[str, Parts]
 """The files of each access point or target. Those for all are under ``""``."""
 
 _PROXY_OPTIONS = (
-    *("layout", "listen", "header", "protocol", "fragment", "default"),
+    *("layout", "listen", "header", "protocol", "fragment", "default", "balance"),
     *("health_path", "resolver", "timeout", "max_connections", "max_per_tenant"),
 )
+_COUNTS_APART = "which cannot choose a target by the requests of all its tenants together"
 
 
 def _no_notes(_plan: Plan, _options: Options) -> list[str]:
@@ -49,7 +50,29 @@ def _proxies(edge: Callable[[Edge], Parts], router: Callable[[Router], Parts], p
     return {name: edge(proxy) for name, proxy in edges_of(plan, options).items()}
 
 
+def _refuse_least_requests(options: Options, where: str, remedy: str) -> None:
+    if options.balance == LEAST_REQUESTS:
+        raise InputError(f"`balance='{LEAST_REQUESTS}'` does not apply to {where}. Leave it out, or use {remedy}.")
+
+
+def _haproxy(plan: Plan, options: Options) -> Texts:
+    _refuse_least_requests(options, f"`format='haproxy'`, {_COUNTS_APART}", "an envoy router")
+    return _proxies(haproxy.edge, haproxy.router, plan, options)
+
+
+def _envoy(plan: Plan, options: Options) -> Texts:
+    if options.protocol == "tcp":
+        reason = "where a dead target looks idle and Envoy would try it again and again"
+        _refuse_least_requests(options, f"`protocol='tcp'`, {reason}", "http or grpc")
+    if options.layout == "edge":
+        _refuse_least_requests(
+            options, "`layout='edge'`, where a proxy sees only its own requests", "`layout='router'`"
+        )
+    return _proxies(envoy.edge, envoy.router, plan, options)
+
+
 def _nginx(plan: Plan, options: Options) -> Texts:
+    _refuse_least_requests(options, f"`format='nginx'`, {_COUNTS_APART}", "an envoy router")
     if options.health_path is not None:
         raise InputError(
             "`health_path` does not apply to `format='nginx'`, whose free edition has no active health checks. "
@@ -75,6 +98,13 @@ def _limits_note(options: Options) -> str:
     if options.fragment:
         return note
     return f"{note} The router takes {limits.in_all:,} connections in all (`max_connections`)."
+
+
+def _envoy_notes(plan: Plan, options: Options) -> list[str]:
+    notes = _proxy_notes(plan, options)
+    if options.balance == LEAST_REQUESTS:
+        notes.append("A target that answers at once with errors looks idle, so it draws more than its even share.")
+    return notes
 
 
 def _nginx_notes(plan: Plan, options: Options) -> list[str]:
@@ -136,9 +166,9 @@ def _links(plan: Plan, _options: Options) -> Texts:
 
 
 FORMATS = {
-    "haproxy": Format(_PROXY_OPTIONS, partial(_proxies, haproxy.edge, haproxy.router), _proxy_notes),
+    "haproxy": Format(_PROXY_OPTIONS, _haproxy, _proxy_notes),
     "nginx": Format(_PROXY_OPTIONS, _nginx, _nginx_notes),
-    "envoy": Format(_PROXY_OPTIONS, partial(_proxies, envoy.edge, envoy.router), _proxy_notes),
+    "envoy": Format(_PROXY_OPTIONS, _envoy, _envoy_notes),
     "nftables": Format(("also",), _nftables),
     "network-policy": Format(("also", "open_other_ports"), _network_policies, _closed_ports_notes),
     "thanos": Format(("default",), _hashrings, _thanos_notes, "hashrings", marks.in_hidden_file),

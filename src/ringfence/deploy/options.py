@@ -19,7 +19,9 @@ DEFAULT_TIMEOUT = 60  # nginx's own default.
 DEFAULT_CONNECTIONS = 8000  # Each takes two file descriptors, and a limit of 20,000 on those is common.
 TENANTS_TO_FILL_A_PROXY = 5  # So that a few busy tenants still leave room for the rest.
 DEFAULT_TTL = 60  # A link that is removed lives on for this long.
+LEAST_REQUESTS = "least-requests"
 
+_BALANCES = ("round-robin", LEAST_REQUESTS)
 _LAYOUTS = ("edge", "router")
 _PROTOCOLS = ("http", "grpc", "tcp")
 _SPECIAL_HEADERS = ("connection", "content-length", "transfer-encoding", "cookie", "upgrade", "te")
@@ -78,6 +80,13 @@ class Options:
     default: str | None = setting(Flag("NAME", "Tenants that the plan lacks use tenant NAME's shard."))
     health_path: str | None = setting(
         Flag("PATH", "Stop using a target that does not answer this with 2xx or 3xx.", check=_require_path)
+    )
+    balance: str | None = setting(
+        Flag(
+            "round-robin|least-requests",
+            "Split a shard's requests evenly, or have an Envoy router favour idle targets. [default: round-robin]",
+            check=partial(_require_choice, _BALANCES),
+        )
     )
     resolver: str | None = setting(Flag("IP[:PORT]", "The name server for the targets' names."))
     timeout: int | None = setting(

@@ -3,7 +3,14 @@
 import logging
 import zlib
 
-from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_LISTEN, DEFAULT_TIMEOUT, Options, connection_limits
+from ringfence.deploy.options import (
+    DEFAULT_HEADER,
+    DEFAULT_LISTEN,
+    DEFAULT_TIMEOUT,
+    LEAST_REQUESTS,
+    Options,
+    connection_limits,
+)
 from ringfence.deploy.proxies.proxy import Edge, Key, Router, Server, Settings, Shard, Tenant, has_names
 from ringfence.deploy.text import addresses
 from ringfence.deploy.text.names import label, require_host_names
@@ -42,7 +49,8 @@ def router_of(plan: Plan, options: Options) -> Router:
         Tenant(name if key is Key.HEADER else name.lower(), label(name), shard) for name, shard in shards.items()
     ]
     strangers = None if options.default is None else tenants[default_row(plan, options.default)].shard
-    router = Router(_settings(options), key, header, tenants, strangers, connection_limits(options).per_tenant)
+    per_tenant = connection_limits(options).per_tenant
+    router = Router(_settings(options), key, header, tenants, strangers, per_tenant, options.balance == LEAST_REQUESTS)
     _log.info(
         "One router for %s tells %s apart by %s. Any other %s.",
         options.protocol,

@@ -69,6 +69,7 @@ class Router(NamedTuple):
     tenants: list[Tenant]
     strangers: Shard | None
     max_per_tenant: int
+    by_least_requests: bool
 
     def strangers_as_tenant(self) -> Tenant:
         return Tenant("", STRANGERS, self.strangers or ())

@@ -2,7 +2,8 @@
 
 A cluster has its own limits, but also its own lookups and health checks. A tenant needs the first to itself, and must
 share the others. So where there are names or checks, all targets are in one *shared* cluster, with a subset for each
-tenant, and a tenant's own cluster leads there through a listener inside Envoy.
+tenant, and a tenant's own cluster leads there through a listener inside Envoy. Balancing by least requests needs that
+cluster too, since each cluster counts only its own requests.
 """
 
 from collections import defaultdict
@@ -26,6 +27,8 @@ SHARED = "ringfence"
 
 _NO_LIMIT = 1_000_000_000  # Envoy's defaults are 1,024 requests, and 3 retries at once.
 _NEVER_PANIC: Section = {}  # A threshold of 0 %, so that traffic never goes to targets known to be down.
+# The less busy of two random picks. A full scan would choose a dead target, which looks idle, for every retry too.
+_LEAST_REQUESTS = {"lb_policy": "LEAST_REQUEST", "least_request_lb_config": {"choice_count": 2}}
 _BRIEF_EJECTION = {  # Only a failure to connect or to answer at all ejects a target, and only for that tenant.
     "split_external_local_origin_errors": True,
     "consecutive_local_origin_failure": 3,
@@ -40,7 +43,8 @@ _BRIEF_EJECTION = {  # Only a failure to connect or to answer at all ejects a ta
 
 def is_shared(proxy: Router) -> bool:
     settings = proxy.settings
-    return settings.protocol == "tcp" or settings.health_path is not None or has_names(proxy.servers())
+    shares_checks_or_lookups = settings.health_path is not None or has_names(proxy.servers())
+    return settings.protocol == "tcp" or shares_checks_or_lookups or proxy.by_least_requests
 
 
 def name_of(tenant: Tenant) -> str:
@@ -52,6 +56,8 @@ def for_router(proxy: Router) -> list[Section]:
     if not is_shared(proxy):
         return [_straight_to_targets(proxy, tenant) for tenant in tenants]
     shared = _shared(proxy.settings, tenants)
+    if proxy.by_least_requests:
+        shared |= _LEAST_REQUESTS
     if proxy.settings.protocol == "tcp":
         return [shared]
     return [shared, *(_to_the_inner_listener(proxy, tenant) for tenant in tenants)]
