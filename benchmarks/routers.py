@@ -1,10 +1,6 @@
 """Exporting a router for 10,000 tenants, and the memory that each proxy takes to run it."""
 
-import os
-import shutil
 import socket
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -13,15 +9,11 @@ from tempfile import TemporaryDirectory
 
 import ringfence
 from benchmarks.instances import Instance, fleet
+from benchmarks.live import PROXY_ARGUMENTS, free_port, proxy_program, running_proxy
 from benchmarks.measure import Row, command
 
 TENANTS, TARGETS, SHARD_SIZE = 10_000, 100, 3
 _SETTLING_SECONDS = 3
-_ARGUMENTS = {
-    "haproxy": lambda path: ["-db", "-f", path],
-    "nginx": lambda path: ["-c", path, "-g", f"pid {path}.pid; daemon off; master_process off;"],
-    "envoy": lambda path: ["--disable-hot-restart", "--concurrency", "2", "-c", path],
-}
 
 
 def routers(_instances: list[Instance]) -> Iterator[Row]:
@@ -41,8 +33,8 @@ def routers(_instances: list[Instance]) -> Iterator[Row]:
             ("thanos",),
             ("dns",),
         ]:
-            port, output = _free_port(), Path(folder, format)
-            router = ["--layout", "router", "--listen", f"127.0.0.1:{port}"] if format in _ARGUMENTS else []
+            port, output = free_port(), Path(folder, format)
+            router = ["--layout", "router", "--listen", f"127.0.0.1:{port}"] if format in PROXY_ARGUMENTS else []
             run = command("export", plan_file, "--format", format, *router, *options, "-o", output, "--json")
             yield {
                 "format": " ".join([format, *options]),
@@ -53,28 +45,10 @@ def routers(_instances: list[Instance]) -> Iterator[Row]:
             }
 
 
-def _free_port() -> int:
-    with socket.create_server(("127.0.0.1", 0)) as server:
-        return int(server.getsockname()[1])
-
-
 def _peak_megabytes(format: str, path: Path, port: int) -> str:
-    program = shutil.which(format, path=os.pathsep.join([str(Path(sys.executable).parent), os.defpath, "/usr/sbin"]))
-    if program is None:
+    if proxy_program(format) is None:
         return "not installed"
-    with subprocess.Popen([program, *_ARGUMENTS[format](path)], stderr=subprocess.DEVNULL) as process:
-        try:
-            while not _is_listening(port):
-                if process.poll() is not None:
-                    raise RuntimeError(f"{format} did not start")
-                time.sleep(0.1)
-            time.sleep(_SETTLING_SECONDS)
-            status = Path(f"/proc/{process.pid}/status").read_text()
-            return f"{int(status.partition('VmHWM:')[2].split()[0]) / 1000:.0f}"
-        finally:
-            process.kill()
-
-
-def _is_listening(port: int) -> bool:
-    with socket.socket() as probe:
-        return probe.connect_ex(("127.0.0.1", port)) == 0
+    with running_proxy(format, path, port) as process:
+        time.sleep(_SETTLING_SECONDS)
+        status = Path(f"/proc/{process.pid}/status").read_text()
+        return f"{int(status.partition('VmHWM:')[2].split()[0]) / 1000:.0f}"
