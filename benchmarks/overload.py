@@ -20,7 +20,7 @@ from benchmarks.measure import Row
 TENANTS = 60
 RATE = 400  # Requests a second from all tenants. One core can send, route and answer these with time to spare.
 SETTLING_SECONDS = 5  # For health checks to notice, and for queues to fill.
-MEASURED_SECONDS = 20  # Some 8,000 requests, so that chance moves a loss of 5 % by about a twentieth.
+MEASURED_SECONDS = 20  # Thousands of requests, so that chance moves a loss by far less than its size.
 CULPRIT = "tenant-0"
 PIECES = 20  # A tenant that is cut into this many seldom has two requests at once.
 
@@ -57,18 +57,18 @@ _FULL_SCAN = (
 )
 _BALANCERS = [
     _HAPROXY,
-    Router("haproxy, `leastconn` †", "haproxy", _CHECKED, ("balance roundrobin", "balance leastconn")),
+    Router("haproxy, `leastconn` ‡", "haproxy", _CHECKED, ("balance roundrobin", "balance leastconn")),
     _NGINX,
-    Router("nginx, `least_conn` †", "nginx", {}, ("keepalive 32;", "least_conn; keepalive 32;")),
+    Router("nginx, `least_conn` ‡", "nginx", {}, ("keepalive 32;", "least_conn; keepalive 32;")),
     _ENVOY,
     Router(
-        "envoy, least requests in a cluster for each tenant †",
+        "envoy, least requests in a cluster for each tenant ‡",
         "envoy",
         {},
         (_EACH_CLUSTER, f'"lb_policy": "LEAST_REQUEST", {_EACH_CLUSTER}'),
     ),
     Router("envoy `--balance least-requests`", "envoy", _LEAST),
-    Router("the same with `FULL_SCAN` †", "envoy", _LEAST, _FULL_SCAN),
+    Router("the same with `FULL_SCAN` ‡", "envoy", _LEAST, _FULL_SCAN),
 ]
 _FLEETS = [Fleet(8, 2, 0.8), Fleet(12, 3, 0.8), Fleet(12, 4, 0.7)]
 _BALANCED_FLEET = Fleet(12, 3, 0.7)  # Its survivors could just carry all the traffic, so balancing has work to do.
