@@ -11,7 +11,7 @@ from ringfence.analysis.explain.overview import explain
 from ringfence.analysis.scenarios.distribution import blocked_shares
 from ringfence.evaluation.methods import METHODS, evaluate
 from ringfence.model.constraints import Constraints
-from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Network, Targets, at_utilization
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.planner import find_plan
 from ringfence.threads import core_count
@@ -34,6 +34,7 @@ def _fleet(rows: int, width: int) -> Network:
 
 def _many_targets() -> None:
     find_plan(_fleet(40, 20), Constraints(shard_size=2), SearchSettings(iterations=10))
+    explain(find_plan(at_utilization(_fleet(40, 20), 0.7), Constraints(), SearchSettings(iterations=10)))
 
 
 def _evaluations() -> None:

@@ -1,7 +1,8 @@
 """Periods like a history's own, as they may come next. Overload comes from peaks, and the next ones will be new.
 
-How far tenants surprise is learnt from the history itself. In a made-up period, some tenants send what they once did.
-Each of the others sends what some tenant did in the history's second half, who was of its size in the first.
+How far tenants surprise is learnt from the history itself. A steady tenant sends what it once did. One that is often
+idle has shown less of what it can send, so as often it borrows a period: from a tenant that was of its size in the
+history's first half, and out of the second half.
 """
 
 from dataclasses import replace
@@ -14,9 +15,9 @@ from ringfence.model.network import Network, as_full_as
 
 _CELLS = 2e6  # Rows times periods.
 _PERIODS = (500, 8000)  # The fewest, unless the history has fewer, and the most.
-_BORROWED = 0.5  # Of the tenants in one period.
-_LEAST_BORROWED = 0.0
-_SPREAD = 0.1  # Of the logarithm of all traffic, since a whole window surprises more than half of one.
+# These were tuned on five public histories, by the loss in the window after the one that was planned on.
+_AS_THE_PEAK = 0.6  # Periods above this quantile are taken at full utilization: any of them may be the next peak.
+_SPREAD = 0.07  # Of the logarithm of every figure, so that no plan fits the past's exact peaks.
 _RANK_SPREAD = 0.4  # Of the logarithm of a lender's rank by size.
 _MOST_SCALE = 1.5  # A small lender's burst would not have been as many times larger for a larger tenant.
 
@@ -30,12 +31,12 @@ def with_likely_periods(network: Network, seed: int) -> Network:
     count = int(np.clip(_CELLS / rows, min(_PERIODS[0], periods), _PERIODS[1]))
     traffic = past[:, np.resize(random.permutation(periods), count)]
     if past[:, periods // 2 :].any() and past[:, : periods // 2].any():
-        borrowers, columns = np.nonzero(
-            random.random(traffic.shape) < np.where(past.any(axis=1), _BORROWED, 1)[:, None]
-        )
+        idle = (past == 0).mean(axis=1)
+        borrowers, columns = np.nonzero(random.random(traffic.shape) < idle[:, None])
         traffic[borrowers, columns] = _borrowed(past, borrowers, random)
-    traffic *= random.lognormal(-(_SPREAD**2) / 2, _SPREAD, traffic.shape)
-    traffic /= np.maximum(traffic.sum(axis=0), 1)  # The utilization is that of the busiest period, whichever it is.
+    traffic *= random.lognormal(0, _SPREAD, traffic.shape)
+    totals = traffic.sum(axis=0)
+    traffic /= np.maximum(totals, np.quantile(totals[totals > 0], _AS_THE_PEAK))
     history = History(network.access_points.names, range(count), traffic)
     return as_full_as(network, replace(network, history=history))
 

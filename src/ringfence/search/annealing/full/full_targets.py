@@ -18,9 +18,7 @@ from ringfence.search.annealing.many.many_targets import NO_PLACE, ManyTargets, 
 from ringfence.search.constraints.rules import Ledger, Rules
 from ringfence.search.state.shards import shard_of
 
-_BOLDEST = (
-    30.0  # Prices say little of a row as a culprit, so drafts are drawn at up to this many times the temperature.
-)
+_BOLDEST = 30.0  # Times the temperature, at most, for drawing a draft: prices say little of a row as a culprit.
 _HOPELESS = 8  # Temperatures. A draft that is expected to cost more is not tried.
 _MOST_PRICED = 32  # Targets, on average, for one place.
 _GROWTH = 4.0  # A culprit's harm grows at most as about this power of its shard's size.
@@ -31,7 +29,6 @@ class _Overload(NamedTuple):
     scenarios: Scenarios
     changes: Changes
     culprits: Culprits
-    boldest: float
 
 
 class FullTargets(ManyTargets):
@@ -45,7 +42,7 @@ class FullTargets(ManyTargets):
         self._random = np.random.default_rng(stream[0] + 1)
         scenarios, self._estimate = drawer.draw()
         culprits = new_culprits(drawer.traffic, width, drawer.count)
-        self._overload = _Overload(scenarios, new_changes(width, drawer.count), culprits, _BOLDEST)
+        self._overload = _Overload(scenarios, new_changes(width, drawer.count), culprits)
 
     def advance(self, strides: int) -> None:
         _advance(self._tables, self._walk, self._overload, self._rules, self.ledger, self.tally, strides)
@@ -100,7 +97,7 @@ def _draft_link(
     for_a_link = _GROWTH * uniform(walk.stream) * overload.culprits.last_price[row] / max(len(shard), 1)
     prices[width] -= for_a_link
     movers, expected = many_targets.draft_link(
-        tables, walk, place, temperature * overload.boldest ** uniform(walk.stream)
+        tables, walk, place, temperature * _BOLDEST ** uniform(walk.stream)
     )
     return movers, expected - for_a_link * (walk.draft.new_size[0] - len(shard))
 
