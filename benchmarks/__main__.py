@@ -5,6 +5,7 @@ from pathlib import Path
 
 from benchmarks import (
     evidence,
+    filling,
     gains,
     guarantees,
     history,
@@ -33,6 +34,9 @@ SUITES = {
     "unseen": history.kth,
     "gains": gains.gains,
     "priors": gains.priors,
+    "filling-gains": filling.gains,
+    "filling-speed": filling.speed,
+    "filling-coverage": filling.coverage,
     "drift": history.drift,
     "large-history": history.large,
     "heuristics": paper.heuristics,

@@ -15,6 +15,7 @@ from ringfence.evaluation.guarantees import violations
 from ringfence.model.assignment import Assignment
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import Constraints
+from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
 
 DATA = Path(__file__).parent / "data"
@@ -36,8 +37,29 @@ def reference_network(case):
         column("targets", "name", None),
         failure=column("targets", "failure", 0),
         zone=column("targets", "zone", ""),
+        capacity=column("targets", "capacity", 1),
     )
-    return Network(access_points, targets, case.get("zone_failure", 0), tolerate_zones=case.get("tolerate_zones"))
+    return Network(
+        access_points,
+        targets,
+        case.get("zone_failure", 0),
+        tolerate_zones=case.get("tolerate_zones"),
+        history=history_of(list(case["history"]), list(case["history"].values())) if "history" in case else None,
+        utilization=case.get("utilization"),
+    )
+
+
+def history_of(names, traffic):
+    return History(names, range(len(traffic[0])), traffic)
+
+
+def filling(seed, network, utilization, periods=0):
+    """With unequal capacities, and perhaps a history."""
+    random = np.random.default_rng([seed, 3])
+    rows = network.access_points
+    history = history_of(rows.names, rows.traffic[:, None] * random.random((len(rows), periods))) if periods else None
+    targets = replace(network.targets, capacity=random.integers(2, 5, len(network.targets)))
+    return replace(network, targets=targets, history=history, utilization=utilization)
 
 
 def own_or(value, usual):

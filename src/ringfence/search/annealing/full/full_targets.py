@@ -96,9 +96,7 @@ def _draft_link(
     price_place(overload.changes, overload.scenarios, tables, row, place, prices)
     for_a_link = _GROWTH * uniform(walk.stream) * overload.culprits.last_price[row] / max(len(shard), 1)
     prices[width] -= for_a_link
-    movers, expected = many_targets.draft_link(
-        tables, walk, place, temperature * _BOLDEST ** uniform(walk.stream)
-    )
+    movers, expected = many_targets.draft_link(tables, walk, place, temperature * _BOLDEST ** uniform(walk.stream))
     return movers, expected - for_a_link * (walk.draft.new_size[0] - len(shard))
 
 
