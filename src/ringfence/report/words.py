@@ -133,6 +133,8 @@ def what_moves_bought(result: Result) -> str:
 
 
 def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
+    if drift.overload is not None:
+        return ["Overload comes from peaks, and the next ones will be new. backtest measures it on unseen periods."]
     if plan.network.history is not None:
         return ["This plan was made for a forecast, so only its load is expected to change further."]
     remarks = []
@@ -143,7 +145,7 @@ def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
         if drift.hedged_collateral is None:
             remarks.append(f"This plan relies on its figures staying as they are. {option}")
         else:
-            trial = f"In a short trial, such a plan's {name_of_loss(drift)} was {percent(drift.hedged_collateral)}."
+            trial = f"In a short trial, such a plan's collateral was {percent(drift.hedged_collateral)}."
             remarks.append(f"{option} {trial}")
     return remarks
 

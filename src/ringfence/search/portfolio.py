@@ -1,6 +1,7 @@
 """The default search. Annealing keeps to the kind of plan that it starts from, so each promising kind gets a trial."""
 
 import logging
+import math
 from dataclasses import replace
 
 from ringfence.model.assignment import Assignment
@@ -11,7 +12,7 @@ from ringfence.search.budget import Budget, Purse
 from ringfence.search.constraints import load
 from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.pools import width_by_row
-from ringfence.search.constraints.rules import has_room_for
+from ringfence.search.constraints.rules import has_room_for, with_least_sizes
 from ringfence.search.incumbent import Incumbent
 from ringfence.search.leads import Lead, other_leads
 from ringfence.search.phases.capped import anneal_under_caps
@@ -47,11 +48,10 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
         lead = _leaving_headroom(lead, purse)
     if incumbent.best is None and can_repair(request.network, request.features):
         lead = _meeting_the_limit(lead, incumbent, purse)
-    is_replanning = request.rules.moves.counted.any()
-    if "utilization" in request.features and not is_replanning:
-        lead = _evenly_loaded(lead, incumbent, purse)
-    if is_replanning:
+    if request.rules.moves.counted.any():
         _offer_a_mended_plan(lead, incumbent, purse)
+    elif "utilization" in request.features:
+        lead = _evenly_loaded(lead, incumbent, purse)
     else:
         lead = _most_promising(lead, incumbent, purse)
     if not incumbent.is_proven:
@@ -95,11 +95,14 @@ def _evenly_loaded(lead: Lead, incumbent: Incumbent, purse: Purse) -> Lead:
     rules = problem.rules._replace(load=load.rule_of(incumbent.request.given, Constraints(max_load=most)))
     features = problem.features - {"utilization"} | {"max_load"} | ({"history"} if problem.network.history else set())
     start = lead.start if needs_packing(rules) else balanced_plan(problem.network, rules, purse.left.seed)
-    plain = lead._replace(problem=replace(problem, rules=rules, features=features), start=start)
-    found = plain.annealed(purse.take(_TO_EVEN_THE_LOAD))
-    name = "a plan with an even load"
-    even = Lead(name, problem, found, incumbent.loss_of(found, name))
-    return even if _fits(even) or not _fits(lead) else lead
+    plain = Lead("a plan with an even load", replace(problem, rules=rules, features=features), start, lead.collateral)
+    leads = [plain, *other_leads(plain, incumbent, purse.left)]
+    ranked = _after_trials(leads, incumbent, purse.take(_TO_EVEN_THE_LOAD * math.sqrt(len(leads))))
+    in_full = [
+        each._replace(problem=replace(problem, rules=with_least_sizes(problem.rules, each.problem.rules.sizes.least)))
+        for each in ranked
+    ]
+    return next(filter(_fits, [*in_full, lead]), in_full[0])
 
 
 def _meeting_the_limit(lead: Lead, incumbent: Incumbent, purse: Purse) -> Lead:

@@ -29,6 +29,7 @@ from ringfence.search.starts.first_plan import balanced_plan
 _log = logging.getLogger(__name__)
 
 PROOF_TIME_LIMIT = 60.0
+_LONGER_FOR_OVERLOAD = 3  # Its steps are 15 times slower, but gain little after this.
 _CHEAP_PROOF_BITS = 64  # Of access points times targets. Up to here a proof takes seconds at most.
 _BITS_PER_GROUP = 4
 _QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan to prune by.
@@ -41,8 +42,9 @@ _TO_PACK = 0.95  # Of what is left. Nothing else matters until the shards fit.
 
 
 def default_time_limit(network: Network) -> float:
-    """From 0.3 s at 10 × 3, through 3 s at 100 × 10, to a minute."""
-    return round(min(max(0.03 * (len(network.access_points) * len(network.targets)) ** (2 / 3), 0.3), 60), 1)
+    """From 0.3 s at 10 × 3, through 3 s at 100 × 10, to a minute. It is longer where targets can fill."""
+    seconds = max(0.03 * (len(network.access_points) * len(network.targets)) ** (2 / 3), 0.3)
+    return round(min(seconds if network.utilization is None else _LONGER_FOR_OVERLOAD * seconds + 1, 60), 1)
 
 
 def _first_plan(request: Request) -> Assignment:

@@ -18,6 +18,8 @@ _SECONDS_PER_HISTORY_VALUE = 4e-7  # To deliver. A history is far slower to read
 _JSON_PER_READING = 1.3
 _SUMMARY_PER_READING = 3.0
 _FILE_PER_READING = 0.6
+_SECONDS_TO_SAMPLE = 0.5  # The plan's own overload.
+_SECONDS_TO_SAMPLE_RIVALS = 1.7
 _SECONDS_TO_COMPARE = 0.4  # For a hedged trial and draws of shuffle.
 _ROWS_PER_FURTHER_SECOND = 50_000  # There is only one further second, since a larger fleet is sampled.
 
@@ -61,6 +63,8 @@ def _left_of(limit: float, overhead: float) -> float:
 
 def _seconds_for(errands: Errands, network: Network) -> float:
     seconds = _START_AND_EXIT_SECONDS + errands.spent
+    if network.utilization is not None:
+        seconds += _SECONDS_TO_SAMPLE + _SECONDS_TO_SAMPLE_RIVALS * errands.is_summarised
     if network.history is not None:
         return seconds + _SECONDS_PER_HISTORY_VALUE * network.history.traffic.size
     if errands.is_saved:

@@ -2,6 +2,7 @@
 
 import logging
 from dataclasses import dataclass, replace
+from itertools import cycle
 from statistics import fmean
 
 import numpy as np
@@ -15,6 +16,7 @@ from ringfence.model.assignment import Assignment, period_loads
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation, Plan, loss_of
 from ringfence.search.phases.hedging import hedged
+from ringfence.search.phases.likely_periods import with_periods
 from ringfence.search.phases.touch_up import touched_up
 
 _log = logging.getLogger(__name__)
@@ -36,7 +38,6 @@ class Drift:
 
     If hedging would do clearly better, ``hedge`` is the value to give. ``hedged_collateral`` is then what a short
     search with it reached, after the same drift; None if the fleet is too large to try.
-    Where targets can fill, that includes the overload.
     """
 
     collateral: float
@@ -50,7 +51,7 @@ class Drift:
 
 
 def drift(plan: Plan, *, seed: int = 0) -> Drift:
-    """An estimate. A plan that has a history was made for a forecast, so only its load can drift further."""
+    """An estimate. A plan that has a history was made for a forecast, so only its load and overload can drift."""
     require_count("`seed`", seed)
     promised = evaluate_in_full(plan.network, plan.assignment, effort=FAIR_EFFORT)
     return drift_beside(plan, promised, shuffles_like(plan, seed), seed)
@@ -61,7 +62,11 @@ def drift_beside(plan: Plan, evaluation: Evaluation, shuffles: list[Assignment],
     # Collateral is linear in each figure, so the scatter around these means cancels. Load is a maximum, and does not.
     expected = plan.network if plan.network.history else hedged(plan.network, USUAL_HEDGE)
     shuffles = shuffles[:_MOST_SHUFFLES]
-    max_load, shuffle_max_load = _mean_top_loads(plan, expected, shuffles, seed)
+    draws = _draws_of_traffic(plan, expected, seed)
+    can_fill = expected.utilization is not None
+    if can_fill:  # Overload is not linear either.
+        expected = with_periods(expected, np.hstack(draws))
+    max_load, shuffle_max_load = _mean_top_loads(plan, shuffles, draws)
     own = evaluation if expected is plan.network else survey(expected, plan.assignment)
     theirs = scored("shuffle", shuffles, expected)
     promised = loss_of(evaluation)
@@ -74,22 +79,21 @@ def drift_beside(plan: Plan, evaluation: Evaluation, shuffles: list[Assignment],
         shuffle_max_load=shuffle_max_load,
     )
     # No plan does better on the drifted figures than the best does on those given, so a small rise leaves no room.
-    if loss_of(found) * _CLEARLY_LESS <= promised or plan.origin.settings.get("hedge") == USUAL_HEDGE:
+    if can_fill or loss_of(found) * _CLEARLY_LESS <= promised or plan.origin.settings.get("hedge") == USUAL_HEDGE:
         return found
     return _with_advice(found, plan, expected, promised, seed)
 
 
-def _mean_top_loads(plan: Plan, expected: Network, shuffles: list[Assignment], seed: int) -> tuple[float, float]:
-    """The plan's and shuffle's, under the same random traffic."""
+def _draws_of_traffic(plan: Plan, expected: Network, seed: int) -> list[Floats]:
     random = np.random.default_rng(seed)
     terms = len(plan.assignment.members) * max(plan.network.period_traffic.shape[1], 1)
-    own_loads = []
-    shuffle_loads = []
-    for draw in range(int(np.clip(_LOAD_TERMS / max(terms, 1), 1, _MOST_LOAD_DRAWS))):
-        traffic = _scattered(expected, random)
-        own_loads.append(period_loads(plan.assignment, traffic).max())
-        shuffle_loads.append(period_loads(shuffles[draw % len(shuffles)], traffic).max())
-    return fmean(own_loads), fmean(shuffle_loads)
+    return [_scattered(expected, random) for _ in range(int(np.clip(_LOAD_TERMS / max(terms, 1), 1, _MOST_LOAD_DRAWS)))]
+
+
+def _mean_top_loads(plan: Plan, shuffles: list[Assignment], draws: list[Floats]) -> tuple[float, float]:
+    """The plan's and shuffle's, under the same random traffic."""
+    own = fmean(period_loads(plan.assignment, traffic).max() for traffic in draws)
+    return own, fmean(period_loads(shuffle, traffic).max() for shuffle, traffic in zip(cycle(shuffles), draws))
 
 
 def _scattered(network: Network, random: np.random.Generator) -> Floats:

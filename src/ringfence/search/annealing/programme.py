@@ -32,7 +32,9 @@ def programme_for(problem: Problem, start: Assignment, collateral: float, budget
     require_support("The search", FullTargets.SUPPORTS, problem.features)
     rows = len(start)
     if "utilization" in problem.features:
-        return Programme([(FullTargets, tuning.FILLING)], _steps_in(budget, tuning.SECONDS_TO_PRICE_OVERLOAD) / rows)
+        steps_per_row = _steps_in(budget, tuning.SECONDS_TO_PRICE_OVERLOAD) / rows
+        has_many = rows < tuning.HANDFUL or steps_per_row > tuning.STEPS_FOR_MANY_RUNS
+        return Programme(_many_runs(FullTargets, rows) if has_many else [(FullTargets, tuning.FILLING)], steps_per_row)
     width = len(problem.network.targets)
     has_few_targets = width <= tuning.FEW_TARGETS and problem.features <= FewTargets.SUPPORTS
     if has_few_targets and collateral > tuning.RESOLVED_COLLATERAL:

@@ -37,7 +37,12 @@ def with_likely_periods(network: Network, seed: int) -> Network:
     traffic *= random.lognormal(0, _SPREAD, traffic.shape)
     totals = traffic.sum(axis=0)
     traffic /= np.maximum(totals, np.quantile(totals[totals > 0], _AS_THE_PEAK))
-    history = History(network.access_points.names, range(count), traffic)
+    return with_periods(network, traffic)
+
+
+def with_periods(network: Network, traffic: Floats) -> Network:
+    """``traffic`` is by row and period. The fleet is as full in the busiest of these as it was before."""
+    history = History(network.access_points.names, range(traffic.shape[1]), traffic)
     return as_full_as(network, replace(network, history=history))
 
 
