@@ -21,6 +21,7 @@ VERSION_2 = DATA / "plan-version-2.json"
 JSON_COMMANDS = {
     "plan": "plan sites.csv --targets 3 --from plan.json --iterations 100",
     "plan --history": "plan --history periods.csv --targets 2 --compromise 0.1 --iterations 100",
+    "plan --utilization": "plan sites.csv --targets 2 --utilization 0.8 --algorithm mesh",
     "backtest": "backtest periods.csv --targets 1 --window 1 --compromise 0.1 --iterations 100",
     "evaluate": "evaluate plan.json",
     "explain": "explain plan.json",
@@ -117,6 +118,13 @@ def test_a_version_3_plan_opens_whole(run):
     ringfence.write_plan(ringfence.read_plan(kept), "again.json")
     assert json.loads(Path("again.json").read_text()) == json.loads(kept.read_text())
     assert run("evaluate", kept, "--json").json["access_points"]["a"]["collateral"] == pytest.approx(0.9 * 0.2)
+
+
+def test_a_version_4_plan_opens_whole(run):
+    kept = DATA / "plan-version-4.json"
+    ringfence.write_plan(ringfence.read_plan(kept), "again.json")
+    assert json.loads(Path("again.json").read_text()) == json.loads(kept.read_text())
+    assert run("evaluate", kept, "--json").json["overload"] == pytest.approx(0.1 * 3 / 12)
 
 
 if __name__ == "__main__":

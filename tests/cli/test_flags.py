@@ -19,6 +19,7 @@ FLAGS = {
 }
 # These are named only when a caller passes a value of the wrong type, which the command line never does.
 LIBRARY_ONLY = {
+    "unit_capacity",
     "network",
     "access_points",
     "names",

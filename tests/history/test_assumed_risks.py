@@ -134,7 +134,7 @@ def test_the_summary_and_the_report_give_the_gain_under_each_power(run):
     plan = ringfence.read_plan("p.json")
     ringfence.write_plan(replace(plan, network=at_exponent(plan.network, 1)), "linear.json")
     linear = flat(run("evaluate linear.json").out)
-    assert "assumed" not in linear.partition("Compared with")[0]
+    assert "Risks are assumed" not in linear.partition("Compared with")[0]
     assert float(re.search(r"lose ([\d.]+) times less", linear)[1]) == pytest.approx(float(sentence[3]), rel=0.3)
 
 

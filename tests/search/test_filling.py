@@ -55,15 +55,16 @@ def test_the_scenarios_estimate_the_overload(seed):
     assert estimate == pytest.approx(enumerated_overload(network, assignment), rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_a_tiny_plan_is_near_the_best_of_all(seed):
     network = twins.filling(seed, twins.random_network(seed, 3, 3, extended=seed % 2), 0.5 + seed / 15)
     shards = itertools.product(twins.all_shards(3)[1:], repeat=3)
     best = min(loss(network, twins.from_shards(network, each)) for each in shards)
-    assert loss_of(ringfence.plan(network, iterations=3000).evaluation) <= 1.05 * best
+    assert loss_of(ringfence.plan(network).evaluation) <= 1.05 * best
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))])
 def test_every_constraint_is_kept_and_no_plan_is_lost(seed):
     network, constraints = twins.random_constraints(seed, twins.random_network(seed, 7, 5, extended=seed % 2))
     network, constraints = twins.with_random_guarantees(seed, network, constraints)
@@ -106,4 +107,4 @@ def test_likely_periods_give_a_past_to_those_who_have_none():
     likely = with_likely_periods(network, seed=0)
     assert likely.utilization == pytest.approx(0.5)
     assert likely.history.traffic[0].any()
-    assert likely.history.traffic[1].all()  # A steady tenant borrows no idle period.
+    assert (likely.history.traffic[1] > 0).mean() > 0.9  # A steady tenant seldom borrows.

@@ -49,7 +49,9 @@ def _shuffles_in(comparison: Comparison) -> list[Rival]:
 
 
 def headline_of(result: Result, comparison: Comparison) -> str:
-    return f"{gain_of(result, strongest_in(comparison))}, the strongest rival"
+    headline = f"{gain_of(result, strongest_in(comparison))}, the strongest rival"
+    is_on_known_peaks = result.network.history is not None and result.network.utilization is not None
+    return f"{headline}, if past peaks recur" if is_on_known_peaks else headline
 
 
 def gain_of(result: Result, rival: Rival) -> str:

@@ -41,7 +41,7 @@ if TYPE_CHECKING:
     from ringfence.analysis.history.forecast import Forecast
 
 _WHOLE_PLAN_ROWS = 24
-_WORST_ROWS = 6
+_WORST_ROWS = 5
 _LEAST_VISIBLE_LOAD = 0.005  # Loads are shown to two decimals.
 
 
