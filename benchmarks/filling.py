@@ -123,7 +123,7 @@ def coverage(_: list[Instance]) -> Iterator[Row]:
             sizes = ringfence.Constraints(shard_size=int(random.integers(2, 5)))
             shards = ringfence.plan(network, sizes, algorithm="shuffle", seed=seed).assignment
             exact = enumerated_overload(network, shards)
-            mean, (low, high) = sampled_overload(network, shards, precision=0.015, most_steps=5e8, threads=None)
+            mean, (low, high) = sampled_overload(network, shards, precision=0.0195, most_steps=5e8, threads=None)
             held += low <= exact <= high
             margins.append((high - mean) / mean if mean else 0.0)
         yield {"typical risk": f"{risk:g}", "held": f"{held} of 200", "median margin": f"{np.median(margins):.1%}"}

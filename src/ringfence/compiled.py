@@ -1,15 +1,18 @@
 """Compiling kernels with Numba."""
 
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache, partial
 from types import FunctionType
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+
+_seconds_for_python = 3.0  # About what the exact evaluation takes to compile.
 
 as_int = cast(Callable[[Any], int], np.int64)
 """``int`` for kernels, where the built-in keeps a narrow type and so has every callee compiled twice."""
@@ -30,11 +33,8 @@ def inlined(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, **choices: bool) -> _Function:
-    """The code that unpacks Python's arguments takes longer to compile than most kernels do.
-
-    So other kernels call a form that lacks it, and a call from Python goes to a twin, its ``entry``.
-    """
-    from ringfence.kernel_cache import fingerprint
+    """Other kernels call a form that is only a part of theirs. A call from Python goes to a twin, its ``entry``."""
+    from ringfence.kernel_cache import cache_for, fingerprint
 
     _watch_the_compiler()
     function.__qualname__ += "_" + fingerprint(function.__module__)
@@ -43,6 +43,9 @@ def _compiled(function: _Function, **choices: bool) -> _Function:
     compiled = _dispatcher(function, no_cpython_wrapper=True, **choices)
     if compiled is not function:  # It is, if compiling is turned off.
         compiled.entry = _dispatcher(twin)
+        compiled.entry.compile = partial(_compile_in_turn, compiled.entry)
+        with suppress(RuntimeError):  # No folder can hold a cache.
+            compiled.entry._cache = cache_for(twin)
         compiled.__class__ = _kernel_class()
     return cast(_Function, compiled)
 
@@ -50,21 +53,78 @@ def _compiled(function: _Function, **choices: bool) -> _Function:
 def _dispatcher(function: Callable[..., Any], **choices: bool) -> Any:
     import numba
 
-    from ringfence.kernel_cache import cache_for
+    from ringfence.kernel_parts import PartsCompiler
 
     options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True} | choices
-    compiled = numba.njit(**options)(function)
-    if hasattr(compiled, "_cache"):
-        with suppress(RuntimeError):  # No folder can hold a cache.
-            compiled._cache = cache_for(function)
-    return compiled
+    return numba.njit(pipeline_class=PartsCompiler, **options)(function)
+
+
+def _compile_in_turn(entry: Any, signature: object) -> object:
+    """If another process is compiling this kernel, wait for it, and then find it in the cache."""
+    from numba.core.compiler_lock import global_compiler_lock
+
+    from ringfence.kernel_cache import turn_at
+
+    global _compiling
+    with global_compiler_lock, ExitStack() as held:
+        try:
+            _compiling = _Compiling(_compiling.seconds, entry, time.monotonic())
+            held.enter_context(turn_at(entry))
+        finally:
+            _compiling = _Compiling(seconds_compiling())
+        return type(entry).compile(entry, signature)
+
+
+class _Mode(threading.local):
+    is_in_python = False
+
+
+_mode = _Mode()
 
 
 @cache
 def _kernel_class() -> type:
     from numba.core.registry import CPUDispatcher
 
-    return type("Kernel", (CPUDispatcher,), {"__call__": lambda kernel, *arguments: kernel.entry(*arguments)})
+    def call(kernel: Any, *arguments: object) -> object:
+        return (kernel.py_func if _mode.is_in_python else kernel.entry)(*arguments)
+
+    return type("Kernel", (CPUDispatcher,), {"__call__": call})
+
+
+def is_compiled(kernel: Any) -> bool:
+    """In this process, or in the cache."""
+    from ringfence.kernel_cache import is_kept
+
+    return not hasattr(kernel, "entry") or bool(kernel.entry.overloads) or is_kept(kernel)
+
+
+def is_sooner_in_python(kernel: Callable[..., Any], seconds: float) -> bool:
+    """Whether a job that takes so long as plain Python is over before its kernel would be compiled.
+
+    All such jobs of a process count together.
+    """
+    global _seconds_for_python
+    if seconds > _seconds_for_python or is_compiled(kernel):
+        return False
+    _seconds_for_python -= seconds
+    return True
+
+
+def forgo_python() -> None:
+    """For a process that has too many jobs ahead."""
+    global _seconds_for_python
+    _seconds_for_python = 0.0
+
+
+@contextmanager
+def in_python(is_wanted: bool = True) -> Iterator[None]:
+    """Run this thread's kernels as plain Python. They must give the same results, to the last bit."""
+    try:
+        _mode.is_in_python = is_wanted
+        yield
+    finally:
+        _mode.is_in_python = False
 
 
 def view(function: _Function) -> _Function:

@@ -5,10 +5,9 @@ or another process spoil a save.
 """
 
 import hashlib
-import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from types import ModuleType
@@ -50,31 +49,36 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
     _impl_class = _Results
 
     def save_overload(self, signature: object, compiled: object) -> None:
-        with suppress(OSError), _locked(self.cache_path):
+        with suppress(OSError):
             super().save_overload(signature, compiled)
 
 
 @contextmanager
-def _locked(folder: str) -> Iterator[None]:
-    """Two processes that save different forms of one kernel could give them the same file."""
-    if sys.platform == "win32":
-        yield
-        return
-    import fcntl
+def turn_at(entry: Any) -> Iterator[None]:
+    """One process at a time. Two would do the work twice, and could give different forms of a kernel the same file."""
+    with ExitStack() as held:
+        if sys.platform != "win32" and (index := _index_of(entry)):
+            import fcntl
 
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        with suppress(OSError):  # Not every file system has locks.
-            fcntl.flock(handle, fcntl.LOCK_EX)
+            with suppress(OSError):  # The folder may be read-only, and not every file system has locks.
+                fcntl.flock(held.enter_context(index.with_suffix(".lock").open("ab")), fcntl.LOCK_EX)
         yield
-    finally:
-        os.close(handle)
+
+
+def _index_of(entry: Any) -> Path | None:
+    return Path(entry._cache._cache_file._index_path) if isinstance(entry._cache, _Cache) else None
 
 
 def folder_of(kernel: Any) -> Path | None:
     """The folder that holds the caches of this kernel and its like, if there is one."""
-    path = kernel.stats.cache_path
+    path = kernel.entry.stats.cache_path
     return None if path is None else Path(path).parents[1 if Path(path).name == "__pycache__" else 0]
+
+
+def is_kept(kernel: Any) -> bool:
+    """Whether a compiled form of it is in the cache."""
+    index = _index_of(kernel.entry)
+    return index is not None and index.exists()
 
 
 def cache_for(function: Callable[..., Any]) -> Any:

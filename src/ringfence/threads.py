@@ -4,11 +4,13 @@
 holds no lock, and touches only a ``SimpleQueue``.
 """
 
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import cache
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Generic, TypeVar
 
@@ -20,9 +22,31 @@ CACHE_LINE = 128
 
 
 def core_count() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Those that this process may run on, and no more than a container's CPU quota pays for."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, math.ceil(min(cores, cpu_quota(Path("/")))))
+
+
+@cache
+def cpu_quota(root: Path) -> float:
+    """In cores: the lowest of this process's control group and those above it. Infinite if there is none."""
+    quotas = [math.inf]
+    for line in _text_of(root / "proc/self/cgroup").splitlines():
+        _, controllers, group = line.split(":", 2)
+        for each in (Path(group.lstrip("/")), *Path(group.lstrip("/")).parents):
+            folder = root / "sys/fs/cgroup" / controllers / each
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]  # Version 1, or 2.
+            match " ".join(_text_of(folder / name) for name in files).split():
+                case [quota, period] if quota.isdigit():
+                    quotas.append(int(quota) / int(period))
+    return min(quotas)
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_text(errors="replace")
+    except OSError:
+        return ""
 
 
 class Workers(Generic[_Task, _Outcome]):

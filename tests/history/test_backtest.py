@@ -19,7 +19,7 @@ QUICKLY = {"compromise": 0.005, "iterations": 3000}
 def plans(monkeypatch):
     """Every plan that a backtest makes, in order."""
     made = []
-    monkeypatch.setattr(windows, "find_plan", lambda *parts: made.append(find_plan(*parts)) or made[-1])
+    monkeypatch.setattr(windows, "find_plan", lambda *parts, **how: made.append(find_plan(*parts, **how)) or made[-1])
     return made
 
 

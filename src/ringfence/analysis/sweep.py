@@ -19,7 +19,6 @@ from ringfence.model.results import loss_of
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.planner import find_plan
-from ringfence.search.time_limits import as_one_of_many
 
 _MOST_POINTS = 10_000
 
@@ -198,7 +197,7 @@ def _plan_at(model: Network, search: SearchSettings, point: tuple[int, Constrain
     count, constraints = point
     network = replace(model, targets=_copies_of(model.targets, count))
     try:
-        result = find_plan(network, _applying_to(network.targets, constraints), as_one_of_many(network, search))
+        result = find_plan(network, _applying_to(network.targets, constraints), search, is_one_of_many=True)
     except InfeasibleError as error:
         return Skipped(count, constraints.shard_size, str(error))
     return Point(

@@ -1,19 +1,36 @@
 """Compiling every kernel ahead of its use, by running small jobs that reach them all."""
 
 import multiprocessing
-from collections.abc import Callable
+import sys
+from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from functools import cache
+from subprocess import DEVNULL, Popen
 
 import numpy as np
 
 from ringfence.analysis.explain.overview import explain
 from ringfence.analysis.scenarios.distribution import blocked_shares
+from ringfence.compiled import on_compile
+from ringfence.evaluation.chance import new_stream, uniform
 from ringfence.evaluation.methods import METHODS, evaluate
+from ringfence.evaluation.overload.lone_events import highest_surge
+from ringfence.kernel_cache import folder_of
+from ringfence.model.checks.features import features_of
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import AccessPoints, Network, Targets, at_utilization
 from ringfence.model.settings.search import SearchSettings
+from ringfence.search.annealing.engine import Engine, Problem
+from ringfence.search.annealing.few_targets import FewTargets
+from ringfence.search.annealing.full.full_targets import FullTargets
+from ringfence.search.annealing.huge.huge_fleets import HugeFleets
+from ringfence.search.annealing.many.many_targets import ManyTargets
+from ringfence.search.annealing.programme import usual_engine
+from ringfence.search.constraints.rules import rules_of
 from ringfence.search.planner import find_plan
+from ringfence.search.starts.baselines import partition
 from ringfence.threads import core_count
 
 
@@ -27,14 +44,51 @@ def compile_all(progress: Callable[[float], None]) -> None:
             progress(done / len(_JOBS))
 
 
+@contextmanager
+def helping_to_compile(network: Network, constraints: Constraints, settings: SearchSettings) -> Iterator[None]:
+    """If this process has to compile, a second one begins on what a plan needs last."""
+    engine = usual_engine(len(network.targets), features_of(network, constraints))
+
+    with ExitStack() as stack:
+
+        @cache
+        def start() -> None:
+            if settings.algorithm == "auto" and (settings.threads or core_count()) > 1 and folder_of(uniform):
+                with suppress(OSError):
+                    command = [sys.executable, "-P", "-m", __name__, engine.NAME]
+                    helper = stack.enter_context(Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))
+                    stack.callback(helper.kill)
+
+        with on_compile(start):
+            yield
+
+
 def _fleet(rows: int, width: int) -> Network:
     risks = np.linspace(0.1, 1, rows) / rows
     return Network(AccessPoints([f"a{row}" for row in range(rows)], risks), Targets(width))
 
 
+def _compile_engine(engine: type[Engine], constraints: Constraints) -> None:
+    network = at_utilization(_fleet(8, 4), 0.7)
+    problem = Problem(network, rules_of(network, constraints), features_of(network, constraints))
+    engine(problem, partition(network, 2), new_stream(0)).compile()
+
+
+def _help(name: str) -> None:
+    _compile_engine(next(each for each in (FewTargets, ManyTargets, FullTargets) if name == each.NAME), Constraints())
+    network = _fleet(8, 4)
+    highest_surge(network, partition(network, 2))
+
+
 def _many_targets() -> None:
-    find_plan(_fleet(40, 20), Constraints(shard_size=2), SearchSettings(iterations=10))
-    explain(find_plan(at_utilization(_fleet(40, 20), 0.7), Constraints(), SearchSettings(iterations=10)))
+    """These have most of their parts in common."""
+    _compile_engine(ManyTargets, Constraints())
+    _compile_engine(FullTargets, Constraints())
+
+
+def _overload() -> None:
+    network = at_utilization(_fleet(40, 20), 0.7)
+    explain(find_plan(network, Constraints(shard_size=2), SearchSettings(algorithm="shuffle")))
 
 
 def _evaluations() -> None:
@@ -52,7 +106,8 @@ def _evaluations() -> None:
 def _strict_rules_and_packing() -> None:
     network = replace(_fleet(100, 120), tolerate=2)  # Large enough to need sampling.
     explain(find_plan(network, Constraints(shard_size=18, max_overlap=14), SearchSettings(algorithm="shuffle")))
-    find_plan(_fleet(20, 12), Constraints(shard_size=3, max_overlap=1), SearchSettings(iterations=1000))
+    network = replace(_fleet(8, 4), targets=Targets(4, max_users=4))
+    find_plan(network, Constraints(shard_size=2), SearchSettings(algorithm="shuffle"))
 
 
 def _few_targets_and_proofs() -> None:
@@ -61,7 +116,7 @@ def _few_targets_and_proofs() -> None:
 
 
 def _huge_fleets() -> None:
-    find_plan(_fleet(2000, 20), Constraints(shard_size=4, max_collateral=0.5), SearchSettings(iterations=10))
+    _compile_engine(HugeFleets, Constraints(max_collateral=0.5))
 
 
 def _the_papers_algorithms() -> None:
@@ -73,8 +128,12 @@ def _the_papers_algorithms() -> None:
 _JOBS = (
     _many_targets,
     _evaluations,
+    _huge_fleets,
     _strict_rules_and_packing,
     _few_targets_and_proofs,
-    _huge_fleets,
+    _overload,
     _the_papers_algorithms,
 )
+
+if __name__ == "__main__":
+    _help(sys.argv[1])

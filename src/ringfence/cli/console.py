@@ -61,7 +61,7 @@ def print_json(document: Mapping[str, object]) -> None:
 def announcing_compilation() -> Iterator[None]:
     from ringfence.compiled import on_compile
 
-    with on_compile(cache(lambda: say("Compiling, first run only (up to two minutes)..."))):
+    with on_compile(cache(lambda: say("Compiling, first run only (up to a minute)..."))):
         yield
 
 

@@ -1,12 +1,14 @@
 """The engine behind every reported figure."""
 
 import logging
+from functools import partial
 
 import numpy as np
 
+from ringfence.compiled import in_python, is_sooner_in_python
 from ringfence.evaluation.hazards import Hazards, hazards_of
 from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD, Cohorts, Workspace, cohorts_of, cut_off_cohorts
-from ringfence.evaluation.tables.pair_index import cut_off_by_pairs, pair_index
+from ringfence.evaluation.tables.pair_index import cut_off_by_pairs, pair_index, suits_an_index
 from ringfence.evaluation.wide.strict_rules import Census, Units, bound_cohorts, units_of
 from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
@@ -20,8 +22,10 @@ _log = logging.getLogger(__name__)
 SUPPORTS = WHOLE_MODEL
 
 _STEPS_FOR_LARGE_SHARDS = 2e8  # About what their bounds and sampling allow themselves.
-_STEPS_WORTH_AN_INDEX = 3e7  # Below this, loading its kernels takes longer than the scan.
+_STEPS_WORTH_AN_INDEX = 1.5e6  # Below this, the scan is quick even as plain Python.
 _SECONDS_PER_STEP = 2e-9
+_PYTHON_SECONDS_PER_STEP = 1e-6
+_PYTHON_SECONDS_IF_INDEXED = 2.5e-7  # The index saves most steps.
 _STEPS_PER_TASK = 3e6  # About 10 ms: short enough for Ctrl-C, long enough to hide the call.
 
 
@@ -65,15 +69,16 @@ def _fill_by_tables(
     hazards: Hazards, cohorts: Cohorts, is_chosen: Flags, steps: Floats, cut_off: Floats, threads: int | None
 ) -> None:
     workspace = per_thread(lambda: Workspace.fitting(hazards, np.diff(cohorts.starts).max()))
-    index = pair_index(hazards) if steps[is_chosen].sum() > _STEPS_WORTH_AN_INDEX else None
-
-    def run(chosen: Ints) -> None:
-        if index is None:
-            cut_off_cohorts(hazards, cohorts, chosen, workspace(), cut_off)
-        else:
-            cut_off_by_pairs(hazards, cohorts, chosen, workspace(), cut_off, index)
-
-    on_threads(run, batches(np.flatnonzero(is_chosen), steps[is_chosen]), threads)
+    all_steps = steps[is_chosen].sum()
+    is_indexed = all_steps > _STEPS_WORTH_AN_INDEX and suits_an_index(hazards)
+    seconds_in_python = all_steps * (_PYTHON_SECONDS_IF_INDEXED if is_indexed else _PYTHON_SECONDS_PER_STEP)
+    is_in_python = is_sooner_in_python(cut_off_by_pairs if is_indexed else cut_off_cohorts, seconds_in_python)
+    tasks = batches(np.flatnonzero(is_chosen), steps[is_chosen])
+    with in_python(is_in_python):
+        run = partial(cut_off_by_pairs, pair_index(hazards)) if is_indexed else cut_off_cohorts
+        on_threads(
+            lambda chosen: run(hazards, cohorts, chosen, workspace(), cut_off), tasks, 1 if is_in_python else threads
+        )
 
 
 def _bounds_by_counting(

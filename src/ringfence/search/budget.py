@@ -10,6 +10,7 @@ from dataclasses import dataclass, field, replace
 from ringfence.compiled import seconds_compiling
 
 SECONDS_PER_ITERATION = 5e-6
+RUNS_BY_ITERATIONS = 4  # At once, if there are steps enough. Fixed, so that the plan does not depend on the machine.
 
 Progress = Callable[[float, float], None]
 """Called a few times a second with the share of the budget that is used, and the lowest collateral so far."""
@@ -24,6 +25,9 @@ class Clock:
     def __call__(self) -> float:
         return time.monotonic() - seconds_compiling() - self._started
 
+    def spend(self, seconds: float) -> None:
+        """Time passes by itself."""
+
     @contextmanager
     def stopped(self) -> Iterator[None]:
         before = self()
@@ -33,17 +37,40 @@ class Clock:
             self._started += self() - before
 
 
+class WorkClock(Clock):
+    """Moves only as work is done, by the seconds that this takes on the benchmark machine when it is quiet."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._spent = 0.0
+
+    def __call__(self) -> float:
+        return self._spent
+
+    def spend(self, seconds: float) -> None:
+        self._spent += seconds
+
+
 @dataclass(frozen=True)
 class Budget:
-    """Search until ``clock`` reads ``deadline``, or for a number of ``iterations``. Ctrl-C sets ``stop``."""
+    """Search until ``clock`` reads ``deadline``, or for a number of ``iterations``. Ctrl-C sets ``stop``.
+
+    The search is laid out for ``runs_at_once``, however many ``threads`` then run it. The ``stopwatch`` is for the log.
+    """
 
     deadline: float = math.inf
     iterations: int | None = None
     seed: int = 0
     threads: int = 1
+    runs_at_once: int = RUNS_BY_ITERATIONS
     progress: Progress = lambda _share, _collateral: None
     clock: Clock = field(default_factory=Clock)
+    stopwatch: Clock = field(default_factory=Clock)
     stop: threading.Event = field(default_factory=threading.Event)
+
+    @property
+    def is_by_work(self) -> bool:
+        return isinstance(self.clock, WorkClock)
 
     def seconds_left(self) -> float:
         return self.deadline - self.clock()

@@ -16,6 +16,7 @@ from ringfence.search.request import Request
 _log = logging.getLogger(__name__)
 
 _TIE = 1e-12
+_SHARE_FOR_THE_BOUND = 0.1  # Of the time. The plan matters more than the proof of how good it is.
 
 
 class Candidate(NamedTuple):
@@ -102,9 +103,11 @@ class Incumbent:
     def raise_bound(self) -> None:
         request = self.request
         if request.network is request.given:
-            began = request.budget.clock()
-            bound = collateral_bound(request.network, request.rules, request.bound_seconds)
-            _log.info("The lower bound on collateral is %.3g, and took %.2f s.", bound, request.budget.clock() - began)
+            began = request.budget.stopwatch()
+            bound = collateral_bound(request.network, request.rules, _SHARE_FOR_THE_BOUND * request.seconds)
+            _log.info(
+                "The lower bound on collateral is %.3g, and took %.2f s.", bound, request.budget.stopwatch() - began
+            )
             self.collateral_bound = max(self.collateral_bound, bound)
 
     def _miss_of(self, assignment: Assignment) -> Miss | None:

@@ -5,7 +5,7 @@ import math
 from dataclasses import asdict, replace
 from functools import cache
 
-from ringfence.evaluation.exact import evaluate_exactly
+from ringfence.compiled import forgo_python
 from ringfence.evaluation.overload.figure import with_overload
 from ringfence.model.checks.features import features_of
 from ringfence.model.constraints import Constraints
@@ -22,10 +22,8 @@ from ringfence.search.paper import algorithms as paper
 from ringfence.search.phases.hedging import objective_for
 from ringfence.search.request import Request
 from ringfence.search.starts import baselines
-from ringfence.search.time_limits import Errands, seconds_to_search, usual_time_limit
-from ringfence.threads import core_count
+from ringfence.search.time_limits import Errands, budget_for, usual_work
 
-_SHARE_FOR_THE_BOUND = 0.1  # Of the time. The plan matters more than the proof of how good it is.
 _MOST_FOR_START_UP = 0.25  # Of the time. Numba's start-up is paid once in a process, and must not use up a short limit.
 
 _log = logging.getLogger(__name__)
@@ -37,16 +35,18 @@ def find_plan(
     settings: SearchSettings,
     progress: Progress | None = None,
     errands: Errands | None = None,
+    *,
+    is_one_of_many: bool = False,
 ) -> Result:
     """With ``errands``, the time limit is for the whole command."""
     algorithm = algorithm_for(settings)
     if algorithm.is_papers:
         constraints = paper.in_papers_space(settings.algorithm, network, constraints)
         settings = paper.with_defaults(settings)
-    seconds = seconds_to_search(network, settings, errands)
-    budget = _budget_of(settings, seconds, progress)
-    started = budget.clock()
-    request = _request(network, constraints, replace(settings, time_limit=seconds), budget)
+    budget = budget_for(network, settings, errands, is_one_of_many)
+    budget = _after_start_up(replace(budget, progress=progress or budget.progress))
+    started = budget.stopwatch()
+    request = _request(network, constraints, settings, budget)
     _log_request(request)
 
     incumbent = Incumbent(request)
@@ -58,8 +58,7 @@ def find_plan(
         budget.stop.set()
 
     as_given = incumbent.as_given()
-    as_asked = replace(settings, time_limit=settings.time_limit or seconds)
-    result = _result_of(request, as_given, _origin(as_asked, budget.clock() - started, budget.stop.is_set()))
+    result = _result_of(request, as_given, _origin(settings, budget.stopwatch() - started, budget.stop.is_set()))
     if budget.stop.is_set():
         raise Interrupted(result)
     if result is None:
@@ -68,25 +67,25 @@ def find_plan(
     return result
 
 
-def _budget_of(settings: SearchSettings, seconds: float | None, progress: Progress | None) -> Budget:
-    budget = Budget(seconds or math.inf, settings.iterations, settings.seed, settings.threads or core_count())
+def _after_start_up(budget: Budget) -> Budget:
     _load_kernels()
     excused = max(0.0, budget.clock() - _MOST_FOR_START_UP * budget.deadline)
-    return replace(budget, deadline=budget.deadline + excused, progress=progress or budget.progress)
+    return replace(budget, deadline=budget.deadline + excused)
 
 
 @cache
 def _load_kernels() -> None:
+    forgo_python()
     network = Network(AccessPoints(["only"], 0.5), Targets(1))
     rules = checked_rules(network, Constraints())
-    evaluate_exactly(network, baselines.shuffle(network, rules, rules.sizes.least, 0).assignment)
+    baselines.shuffle(network, rules, rules.sizes.least, 0)
 
 
 def _request(network: Network, asked: Constraints, settings: SearchSettings, budget: Budget) -> Request:
     constraints = algorithm_for(settings).keeps(asked)
-    seconds = settings.time_limit or max(
-        (settings.iterations or 0) * SECONDS_PER_ITERATION, usual_time_limit(network, settings)
-    )
+    seconds = budget.seconds_left()
+    if seconds == math.inf:
+        seconds = max((settings.iterations or 0) * SECONDS_PER_ITERATION, usual_work(network, settings))
     return Request(
         network=objective_for(network, settings),
         given=network,
@@ -96,7 +95,7 @@ def _request(network: Network, asked: Constraints, settings: SearchSettings, bud
         rules=checked_rules(network, constraints),
         budget=budget,
         settings=settings,
-        bound_seconds=_SHARE_FOR_THE_BOUND * seconds,
+        seconds=seconds,
     )
 
 
@@ -105,8 +104,8 @@ def _log_request(request: Request) -> None:
     limit = "no limit"
     if settings.iterations is not None:
         limit = counted(settings.iterations, "step")
-    elif settings.time_limit is not None:
-        limit = f"{settings.time_limit:.2f} s"
+    elif request.budget.deadline < math.inf:
+        limit = f"{request.seconds:.2f} s{' of work' if request.budget.is_by_work else ''}"
     _log.info(
         "Planning %s on %s by %s, with %s and %s.",
         counted(len(request.given.access_points), "access point"),

@@ -138,10 +138,12 @@ def _after_trials(leads: list[Lead], incumbent: Incumbent, budget: Budget) -> li
     for done, lead in enumerate(leads):
         # Time that has been spent is gone from a budget, but iterations are not.
         sharers = len(leads) if budget.iterations else len(leads) - done
-        began = budget.clock()
+        began = budget.stopwatch()
         found = lead.annealed(budget.part(1 / sharers))
         collateral = incumbent.loss_of(found, lead.result_name)
-        _log.info("A trial from %s reached collateral %.3g in %.2f s.", lead.name, collateral, budget.clock() - began)
+        _log.info(
+            "A trial from %s reached collateral %.3g in %.2f s.", lead.name, collateral, budget.stopwatch() - began
+        )
         tried.append(lead._replace(start=found, collateral=collateral))
     return sorted(tried, key=lambda lead: lead.collateral)
 

@@ -15,6 +15,7 @@ class Request:
     """A search lowers the collateral of ``network``, which may be hedged. The constraints are on ``given``.
 
     They are those that were ``asked`` for, less any to which the algorithm gives a meaning of its own.
+    ``seconds`` is about how long the whole budget lasts.
     """
 
     network: Network
@@ -25,4 +26,4 @@ class Request:
     rules: Rules
     budget: Budget
     settings: SearchSettings
-    bound_seconds: float
+    seconds: float

@@ -28,20 +28,21 @@ from ringfence.search.starts.first_plan import balanced_plan
 
 _log = logging.getLogger(__name__)
 
-PROOF_TIME_LIMIT = 60.0
+PROOF_SECONDS = 60.0
 _LONGER_FOR_OVERLOAD = 3  # Its steps are 15 times slower, but gain little after this.
 _CHEAP_PROOF_BITS = 64  # Of access points times targets. Up to here a proof takes seconds at most.
 _BITS_PER_GROUP = 4
 _QUICK_PROOF_SECONDS = 1  # A proof that takes longer is faster with a good plan to prune by.
 _EVALUATION_MARGIN = 1.2  # One timing is noisy.
 _MOST_RESERVED = 0.3  # Of the time, for evaluating shards that may grow and may well not.
+_LEAST_TO_SEARCH = 0.25  # Of the time, however long it took to get ready.
 _ROUNDING = 1e-11
 _TO_PACK_AT_FIRST = 0.1  # Of the budget. It is little, since a proof may still come cheap if packing fails.
 _QUICK_PACKING_SECONDS = 0.3  # The most that this first try takes, however long the budget.
 _TO_PACK = 0.95  # Of what is left. Nothing else matters until the shards fit.
 
 
-def default_time_limit(network: Network) -> float:
+def usual_seconds(network: Network) -> float:
     """From 0.3 s at 10 × 3, through 3 s at 100 × 10, to a minute. It is longer where targets can fill."""
     seconds = max(0.03 * (len(network.access_points) * len(network.targets)) ** (2 / 3), 0.3)
     return round(min(seconds if network.utilization is None else _LONGER_FOR_OVERLOAD * seconds + 1, 60), 1)
@@ -109,7 +110,7 @@ def _prove_at_length(
     _prove(request, incumbent, prover, budget.part(0.5, most_seconds=_QUICK_PROOF_SECONDS))
     if not incumbent.is_proven:
         incumbent.raise_bound()
-        _anneal(request, incumbent, start, collateral, budget.part(0.5, default_time_limit(request.network)))
+        _anneal(request, incumbent, start, collateral, budget.part(0.5, usual_seconds(request.network)))
         _prove(request, incumbent, prover, budget)
 
 
@@ -117,7 +118,7 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
     """A plan to start from, its loss, and the budget less the time to evaluate a result."""
     network = request.network
     budget = request.budget
-    began = budget.clock()
+    began = budget.stopwatch()
     start = _first_plan(request)
     built = budget.clock()
     evaluation = incumbent.offer(start, "the first plan")
@@ -125,9 +126,8 @@ def _begin(request: Request, incumbent: Incumbent) -> tuple[Assignment, float, B
         incumbent.first = start
         incumbent.first_collateral = loss_of(evaluation)
     evaluation = evaluation or incumbent.evaluated(start)
-    evaluated = budget.clock()
-    _log.info("The first plan has collateral %.3g, and took %.2f s.", evaluation.collateral, evaluated - began)
-    reserve = _seconds_to_reserve(request, start, evaluated - built)
+    reserve = _seconds_to_reserve(request, start, budget.clock() - built)
+    _log.info("The first plan has collateral %.3g, and took %.2f s.", evaluation.collateral, budget.stopwatch() - began)
     size = request.rules.sizes.least.max()
     if size * len(start) <= len(network.targets):
         incumbent.offer(baselines.partition(network, size), "private targets for all")
@@ -149,10 +149,8 @@ def _anneal(request: Request, incumbent: Incumbent, start: Assignment, collatera
     if needs_packing(request.rules) and not _is_packed(request, start):
         start = incumbent.best.assignment if incumbent.best else _packed_at_length(request, start, budget)
         incumbent.offer(start, "the packed plan")
-    if budget.seconds_left() > 0:
-        improve(request, incumbent, start, collateral, budget)
-    else:
-        warn("The time limit left no time to search; give a longer one for a better plan.")
+    least = budget.clock() + _LEAST_TO_SEARCH * request.seconds
+    improve(request, incumbent, start, collateral, replace(budget, deadline=max(budget.deadline, least)))
 
 
 def _is_packed(request: Request, assignment: Assignment) -> bool:
@@ -176,7 +174,7 @@ def _new_prover(request: Request) -> Prover:
 def _prove(request: Request, incumbent: Incumbent, prover: Prover, budget: Budget) -> None:
     prover.ceiling = incumbent.best.evaluation.collateral if incumbent.best else math.inf
     least = prover.ceiling
-    began = budget.clock()
+    began = budget.stopwatch()
     try:
         prover.run(budget)
     finally:  # Ctrl-C keeps what it has found, too.
@@ -184,7 +182,7 @@ def _prove(request: Request, incumbent: Incumbent, prover: Prover, budget: Budge
             least = min(least, evaluation.collateral)
         incumbent.collateral_bound = max(incumbent.collateral_bound, prover.bound)
     outcome = "finished" if prover.is_done else "stopped unfinished"
-    _log.info("Branch and bound %s after %.2f s.", outcome, budget.clock() - began)
+    _log.info("Branch and bound %s after %.2f s.", outcome, budget.stopwatch() - began)
     if not prover.is_done:
         return
     if incumbent.best is None:

@@ -1,15 +1,19 @@
 """How long a search gets: by default, and where its limit is for a whole command."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 from ringfence.model.network import Network
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.algorithms import SEARCHES
-from ringfence.search.strategies import PROOF_TIME_LIMIT, default_time_limit
+from ringfence.search.budget import Budget, WorkClock
+from ringfence.search.strategies import PROOF_SECONDS, usual_seconds
+from ringfence.threads import core_count
 
-_LONGEST_IN_A_BATCH = 10.0  # Seconds for each of many plans, unless the caller says otherwise.
-_LONGEST_WITH_HISTORY = 55.0  # By default, so that a command that has a large history to read ends within a minute.
+_RUNS_BY_WORK = 2  # At once. Fixed, so that the plan does not depend on the machine.
+_LONGEST_IN_A_BATCH = 10.0  # Seconds of work for each of many plans.
+_LONGEST_WITH_HISTORY = 45.0  # So that a command that has a large history to read ends within a minute.
 _LEAST_SEARCH_SHARE = 0.5  # However slow the other steps, the search is not starved.
 
 # Measured on the benchmark machine.
@@ -33,32 +37,25 @@ class Errands(NamedTuple):
     is_saved: bool
 
 
-def usual_time_limit(network: Network, settings: SearchSettings) -> float:
-    return PROOF_TIME_LIMIT if settings.algorithm == "optimal" else default_time_limit(network)
+def usual_work(network: Network, settings: SearchSettings) -> float:
+    """In seconds on the benchmark machine."""
+    if settings.algorithm == "optimal":
+        return PROOF_SECONDS
+    return min(usual_seconds(network), _LONGEST_WITH_HISTORY if network.history else math.inf)
 
 
-def as_one_of_many(network: Network, settings: SearchSettings) -> SearchSettings:
-    """With a shorter default time."""
+def budget_for(network: Network, settings: SearchSettings, errands: Errands | None, is_one_of_many: bool) -> Budget:
+    """One of many plans gets less work by default, laid out for one thread."""
+    budget = Budget(iterations=settings.iterations, seed=settings.seed, threads=settings.threads or core_count())
+    if (limit := settings.time_limit) is not None:
+        overhead = 0.0 if errands is None else _seconds_for(errands, network)
+        return replace(budget, deadline=max(limit - overhead, _LEAST_SEARCH_SHARE * limit), runs_at_once=budget.threads)
     if settings.has_budget or settings.algorithm not in SEARCHES:
-        return settings
-    return replace(settings, time_limit=min(default_time_limit(network), _LONGEST_IN_A_BATCH))
-
-
-def seconds_to_search(network: Network, settings: SearchSettings, errands: Errands | None) -> float | None:
-    """None if there is no limit on time."""
-    overhead = 0.0 if errands is None else _seconds_for(errands, network)
-    if settings.time_limit is not None:
-        return _left_of(settings.time_limit, overhead)
-    if settings.has_budget or settings.algorithm not in SEARCHES:
-        return None
-    usual = usual_time_limit(network, settings)
-    if errands and network.history and settings.algorithm == "auto" and usual + overhead > _LONGEST_WITH_HISTORY:
-        return _left_of(_LONGEST_WITH_HISTORY, overhead)
-    return usual
-
-
-def _left_of(limit: float, overhead: float) -> float:
-    return max(limit - overhead, _LEAST_SEARCH_SHARE * limit)
+        return budget
+    work = usual_work(network, settings)
+    if is_one_of_many:
+        return replace(budget, clock=WorkClock(), deadline=min(work, _LONGEST_IN_A_BATCH), runs_at_once=1)
+    return replace(budget, clock=WorkClock(), deadline=work, runs_at_once=_RUNS_BY_WORK)
 
 
 def _seconds_for(errands: Errands, network: Network) -> float:

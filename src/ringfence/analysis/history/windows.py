@@ -28,7 +28,6 @@ from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.algorithms import SHUFFLES
 from ringfence.search.planner import find_plan
-from ringfence.search.time_limits import as_one_of_many
 
 _STEPS_TO_PLACE_ARRIVALS = 100  # For each row. Only the arrivals can move, and they settle quickly.
 
@@ -136,7 +135,7 @@ def _plan_on(past: History, setup: Setup) -> Result:
     """This is given nothing from the window that it will be scored on, not even who is active there."""
     roster = setup.roster or roster_of(_active_in(past))
     network = forecast_for(roster, past, setup.targets, setup.assumptions).network
-    return find_plan(network, _applying_to(network, setup.constraints), as_one_of_many(network, setup.search))
+    return find_plan(network, _applying_to(network, setup.constraints), setup.search, is_one_of_many=True)
 
 
 def _with_arrivals(promised: Result, trial: Trial, setup: Setup) -> Result:

@@ -16,9 +16,9 @@ FULL_EFFORT = 1.0
 FAIR_EFFORT = 0.1
 """For a figure to compare it with, which is then good to about 5 %."""
 
-_PRECISION = 0.015  # At full effort: half of the interval, over the mean.
+_PRECISION = 0.0195  # At full effort: half of the interval, over the mean.
 _STEPS_PER_LINK = 6e4  # A sample costs more in a larger fleet.
-_STEPS = (5e8, 3e10)  # The fewest and the most. A billion take about a second on one core.
+_STEPS = (5e8, 2.2e10)  # The fewest and the most. A billion take about a second on one core.
 
 
 def evaluate_in_full(

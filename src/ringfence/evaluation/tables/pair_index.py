@@ -29,15 +29,24 @@ class PairIndex(NamedTuple):
     total_rate: Floats
 
 
-def pair_index(hazards: Hazards) -> PairIndex | None:
-    """None where it would not pay, or where some hazard may spare its targets."""
+def suits_an_index(hazards: Hazards) -> bool:
+    """Not where it would not pay, or where some hazard may spare its targets."""
     degree = np.diff(hazards.starts)
-    width = len(hazards.starts) - 1
+    links = len(hazards.listed)
+    pairs = _pairs_in(np.bincount(hazards.listed))
+    is_sparse = 0 < pairs <= _MOST_PAIRS_PER_LINK * links and 8 * pairs < len(degree) * links
+    return bool(is_sparse and degree.mean() >= _SHORTEST_LIST and not (hazards.rates < 0).any())
+
+
+def _pairs_in(sizes: Ints) -> int:
+    return int((sizes * (sizes - 1) // 2).sum())
+
+
+def pair_index(hazards: Hazards) -> PairIndex:
+    degree = np.diff(hazards.starts)
+    width = len(degree)
     sizes = np.bincount(hazards.listed, minlength=len(hazards.probability))
-    pairs = int((sizes * (sizes - 1) // 2).sum())
-    is_sparse = 0 < pairs <= _MOST_PAIRS_PER_LINK * len(hazards.listed) and 8 * pairs < width * len(hazards.listed)
-    if not is_sparse or degree.mean() < _SHORTEST_LIST or (hazards.rates < 0).any():
-        return None
+    pairs = _pairs_in(sizes)
     by_hazard = np.sort(hazards.listed * np.int64(width) + np.repeat(np.arange(width), degree)) % width
     totals = np.array(
         [hazards.rates[start:stop].sum() for start, stop in zip(hazards.starts, hazards.starts[1:], strict=False)]
@@ -75,7 +84,7 @@ def _fill_index(index: PairIndex, starts: Ints, targets: Ints) -> None:
 
 @kernel
 def cut_off_by_pairs(
-    hazards: Hazards, cohorts: Cohorts, chosen: Ints, work: Workspace, cut_off: Floats, index: PairIndex
+    index: PairIndex, hazards: Hazards, cohorts: Cohorts, chosen: Ints, work: Workspace, cut_off: Floats
 ) -> None:
     for cohort in chosen:
         members = cohorts.members[cohorts.starts[cohort] : cohorts.starts[cohort + 1]]

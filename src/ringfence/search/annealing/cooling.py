@@ -14,7 +14,7 @@ _INSTANT = 1e-6  # Seconds. A clock may not tick at all during a short call.
 
 
 class Run:
-    """Cools an engine for ``steps``, or else until the clock reads ``deadline``."""
+    """Cools an engine for ``steps``, or else until the clock reads ``deadline``. It may count the engine's work."""
 
     def __init__(
         self, engine: Engine, penalties: Penalties, schedule: Round, budget: Budget, steps: int | None, deadline: float
@@ -23,6 +23,7 @@ class Run:
         self.progress = 0.0
         self._schedule = schedule
         self._budget = budget
+        self._clock: Callable[[], float] = (lambda: engine.tally["work"]) if budget.is_by_work else budget.clock
         self._steps = steps
         self._deadline = deadline
         self._rows = penalties.rows
@@ -38,15 +39,15 @@ class Run:
         budget = self._budget
         self.engine.resync()
         self._slice = 1
-        started = budget.clock()
+        started = self._clock()
         last = 0.0
         while self.progress < 1 and not budget.stop.is_set():
-            before = budget.clock()
+            before = self._clock()
             self._retune(min(tuning.STAGES * (self.progress - last), tuning.MOST_STAGES_AT_ONCE))
             self.engine.resync()
             last = self.progress
             if self._steps is None:
-                self._advance_by_time(started, overhead=budget.clock() - before)
+                self._advance_by_time(started, overhead=self._clock() - before)
             else:
                 self._advance_by_steps(self._steps)
         self.engine.resync()
@@ -71,7 +72,7 @@ class Run:
         self.progress = (stage + 1) / stages
 
     def _advance_by_time(self, started: float, overhead: float) -> None:
-        clock = self._budget.clock
+        clock = self._clock
         duration = max(self._deadline - overhead - started, _INSTANT)
         stage = max(duration / tuning.STAGES, min(tuning.WORK_PER_RECOUNT * overhead, duration / tuning.FEWEST_STAGES))
         until = min(clock() + stage, started + duration)
@@ -83,14 +84,16 @@ class Run:
         self, work: Callable[[int], bool | None], count: int, seconds: float = tuning.SLICE_SECONDS
     ) -> bool | None:
         """Do ``count`` of ``work``, and size the next slice to take about ``seconds``."""
-        before = self._budget.clock()
+        before = self._clock()
         outcome = work(count)
-        fitting = int(count * seconds / max(self._budget.clock() - before, _INSTANT))
+        self.engine.tally["work"] += tuning.SECONDS_PER_CALL
+        fitting = int(count * seconds / max(self._clock() - before, _INSTANT))
         self._slice = max(1, min(tuning.SLICE_GROWTH * self._slice, fitting))
         return outcome
 
     def _retune(self, stages: float) -> None:
         tally = self.engine.tally
+        tally["work"] += tuning.SECONDS_PER_RETUNE
         hot = self._schedule.hot
         cold = self._schedule.cold
         if self._penalties.is_nearly_met():

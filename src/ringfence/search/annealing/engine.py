@@ -24,12 +24,14 @@ from ringfence.search.constraints.rules import (
 )
 
 Tally = Any
-"""One record of ``_TALLY``. Kernels write to its fields in place."""
+"""One record of ``_TALLY``. Kernels write to its fields in place. ``work`` is in seconds on the benchmark machine."""
 
 _TALLY = np.dtype(
     [
         ("collateral", np.float64),
         ("steps", np.int64),
+        ("work", np.float64),
+        ("w", np.float64, 15),
         ("best_collateral", np.float64),
         ("best_cost", np.float64),
         ("best_breach", np.float64),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ringfence.model.arrays import sorted_distinct
 from ringfence.model.assignment import Assignment
-from ringfence.model.checks.features import require_support
+from ringfence.model.checks.features import Features, require_support
 from ringfence.search.annealing import tuning
 from ringfence.search.annealing.engine import Engine, Problem
 from ringfence.search.annealing.few_targets import FewTargets
@@ -36,8 +36,7 @@ def programme_for(problem: Problem, start: Assignment, collateral: float, budget
         has_many = rows < tuning.HANDFUL or steps_per_row > tuning.STEPS_FOR_MANY_RUNS
         return Programme(_many_runs(FullTargets, rows) if has_many else [(FullTargets, tuning.FILLING)], steps_per_row)
     width = len(problem.network.targets)
-    has_few_targets = width <= tuning.FEW_TARGETS and problem.features <= FewTargets.SUPPORTS
-    if has_few_targets and collateral > tuning.RESOLVED_COLLATERAL:
+    if usual_engine(width, problem.features) is FewTargets and collateral > tuning.RESOLVED_COLLATERAL:
         return Programme(_many_runs(FewTargets, rows), _steps_in(budget, tuning.SECONDS_PER_SUBSET * 2**width) / rows)
 
     links = max(len(start.members), 1)
@@ -52,6 +51,13 @@ def programme_for(problem: Problem, start: Assignment, collateral: float, budget
     return Programme(rounds, steps_per_row)
 
 
+def usual_engine(width: int, features: Features) -> type[Engine]:
+    """The one that a search ends on, as far as can be told before it begins."""
+    if "utilization" in features:
+        return FullTargets
+    return FewTargets if width <= tuning.FEW_TARGETS and features <= FewTargets.SUPPORTS else ManyTargets
+
+
 def made_gentle(programme: Programme, problem: Problem) -> Programme:
     """One cool round, on the engine that would have run last."""
     engine, _ = programme.rounds[-1]
@@ -60,7 +66,8 @@ def made_gentle(programme: Programme, problem: Problem) -> Programme:
 
 
 def _steps_in(budget: Budget, extra_seconds_each: float) -> float:
-    return budget.iterations or budget.seconds_left() * budget.threads / (tuning.SECONDS_PER_STEP + extra_seconds_each)
+    seconds = budget.seconds_left() * budget.runs_at_once
+    return budget.iterations or seconds / (tuning.SECONDS_PER_STEP + extra_seconds_each)
 
 
 def _can_estimate(problem: Problem, start: Assignment) -> bool:
@@ -73,7 +80,7 @@ def _estimated_rounds(problem: Problem, steps_per_row: float) -> Rounds:
     total_risk = problem.network.access_points.compromise.sum()
     fewest_to_polish = float(np.clip(tuning.STEPS_TO_POLISH_PER_RISK * total_risk, *tuning.STEPS_TO_POLISH))
     has_time_to_polish = steps_per_row > fewest_to_polish
-    if "max_collateral" in problem.features:  # Only exact steps can make sure of every row.
+    if problem.features & {"max_collateral", "max_users"}:  # Only exact steps can make sure of every row and target.
         to_estimate = min(fewest_to_polish, steps_per_row * tuning.ESTIMATE_UNDER_CAPS)
         estimate, (engine, polish) = _estimate_then_polish(steps_per_row, to_estimate)
         return [estimate, (engine, polish if has_time_to_polish else polish._replace(slack=NO_SLACK))]

@@ -50,6 +50,7 @@ def anneal(
     programme = programme_for(problem, start, collateral, budget)
     if is_gentle:
         programme = made_gentle(programme, problem)
+    watched_from = budget.stopwatch()
     began = budget.clock()
     seconds = budget.seconds_left()
     used = 0.0
@@ -57,14 +58,17 @@ def anneal(
     for number, (engine, schedule) in enumerate(programme.rounds):
         turns, at_once = _count_runs(engine, schedule, programme.steps_per_row, len(start), budget)
         ends = [began + seconds * (used + schedule.share * (turn + 1) / turns) for turn in range(turns)]
+        if budget.is_by_work:  # Each run has a clock of its own.
+            ends = [seconds * schedule.share / turns] * turns
         wave = _Wave(engine, schedule, number, np.repeat(ends, at_once).tolist(), used)
         found = _Runs(problem, wave, found, budget).results()
-        _log_round(wave, found[0], budget.clock() - began)
+        budget.clock.spend(seconds * schedule.share)
+        _log_round(wave, found[0], budget.stopwatch() - watched_from)
         used += schedule.share
         if budget.stop.is_set():
             break
     engines = " and then ".join(dict.fromkeys(engine.NAME for engine, _ in programme.rounds))
-    _log.info("Annealing took %.2f s, on the engine for %s.", budget.clock() - began, engines)
+    _log.info("Annealing took %.2f s, on the engine for %s.", budget.stopwatch() - watched_from, engines)
     return found[0].assignment
 
 
@@ -72,13 +76,13 @@ def _count_runs(
     engine: type[Engine], schedule: Round, steps_per_row: float, rows: int, budget: Budget
 ) -> tuple[int, int]:
     """How many turns a round has, and how many runs go at once in each."""
-    at_once = budget.threads if budget.iterations is None else tuning.RUNS_BY_ITERATIONS
+    at_once = budget.runs_at_once
     full_runs = schedule.share * steps_per_row / tuning.STEPS_FOR_A_RUN
     turns = max(1, int(min(full_runs, schedule.most_runs) // at_once))
     if engine.SHARES_THREADS:
         return turns, 1
-    if budget.iterations is not None and issubclass(engine, ManyTargets) and rows >= tuning.HANDFUL:
-        # Runs share the steps, so more are shorter.
+    if (budget.iterations or budget.is_by_work) and issubclass(engine, ManyTargets) and rows >= tuning.HANDFUL:
+        # While runs are short, the best of several is no better than one.
         return turns, int(np.clip(schedule.share * steps_per_row // tuning.STEPS_FOR_A_RUN, 1, at_once))
     return turns, at_once
 
@@ -144,6 +148,9 @@ class _Runs:
         self._begun[index] = run
         if not run.cool():
             return None
+        if schedule.is_a_draft and not budget.stop.is_set():
+            collateral = engine.tally["collateral"]
+            return _Found(math.inf, collateral, collateral, engine.current(), penalties.caps.learnt)
         breach, cost, collateral = (engine.tally[each] for each in ("best_breach", "best_cost", "best_collateral"))
         return _Found(breach, cost, collateral, engine.best(), penalties.caps.learnt)
 

@@ -19,6 +19,9 @@ STEPS_UNTIL_STUCK = 30  # For each row. A run that has not met the constraints b
 SLICE_SECONDS = 0.02  # Kernels cannot be interrupted, so this is how long Ctrl-C waits.
 SLICE_GROWTH = 4  # A slice is sized by timing the last, which is too noisy to trust further.
 
+SECONDS_PER_CALL = 4e-5  # Of a kernel, from Python.
+SECONDS_PER_RETUNE = 1.5e-4
+
 # The choice of engine.
 FEW_TARGETS = 12  # An accepted move costs 2 to the power of this.
 RESOLVED_COLLATERAL = 1e-9  # Subset sums cancel to about 1e-15, which hides the differences below this.
@@ -35,7 +38,6 @@ STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is be
 STEPS_FOR_MANY_RUNS = 10 * STEPS_FOR_A_RUN
 STEPS_TO_POLISH = (2, 20)  # With fewer, exact steps gain less than the estimated ones that the time would buy.
 STEPS_TO_POLISH_PER_RISK = 2  # Between those two. With little risk in all, pairs describe the outages only roughly.
-RUNS_BY_ITERATIONS = 4  # At once, if there are steps enough. Fixed, so that the plan does not depend on the machine.
 HANDFUL = 30  # Among fewer rows, one shard's change can multiply the collateral, so barriers are far higher.
 
 
@@ -43,7 +45,7 @@ class Round(NamedTuple):
     """A ``share`` of the budget, for up to ``most_runs`` runs (or one for each thread) from ``hot`` to ``cold``.
 
     Temperatures are in units of the mean collateral per access point. A run tolerates an overload of ``slack``
-    at its start.
+    at its start. A round that ``is_a_draft`` hands on its last plan, even if that still breaks a limit.
     """
 
     share: float
@@ -51,6 +53,7 @@ class Round(NamedTuple):
     cold: float
     slack: float = 0.1
     most_runs: int = 1
+    is_a_draft: bool = False
 
 
 # Many short runs find different structures; ever fewer, cooler ones then refine the best.
@@ -64,7 +67,7 @@ SKETCH = Round(share=0.05, hot=0.3, cold=0.01)
 LONG_RUN = Round(share=0.95, hot=0.5, cold=0.005)
 
 # Estimated steps find the structure, and exact ones, too cool to melt it, mend what the estimate leaves out.
-ESTIMATE = Round(share=0.12, hot=0.3, cold=0.01, slack=0.05)
+ESTIMATE = Round(share=0.12, hot=0.3, cold=0.01, slack=0.05, is_a_draft=True)
 POLISH = Round(share=0.88, hot=0.03, cold=0.002, slack=0.03)  # As hot as suits STEPS_FOR_A_RUN.
 MOST_FOR_THE_ESTIMATE = 0.88  # Of the budget. A polish with less time than is left would change nothing.
 ESTIMATE_UNDER_CAPS = 0.5  # At most. The polish then has rows to bring under their caps, one by one.

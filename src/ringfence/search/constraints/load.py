@@ -282,6 +282,13 @@ def level_with(limit: LoadLimit, loads: Loads, row: int, target: int, part: floa
 
 
 @inlined
+def price_of(limit: LoadLimit, loads: Loads, row: int, target: int, part: float) -> float:
+    """What that adds to the penalty."""
+    after = penalty_of(level_with(limit, loads, row, target, part), limit.most)
+    return float(loads.weight[target] * (after - penalty_of(loads.level[target], limit.most)))
+
+
+@inlined
 def price_place(
     limit: LoadLimit, loads: Loads, row: int, shard: Numbers, place: int, first: int, prices: Floats
 ) -> tuple[float, float]:
@@ -297,8 +304,7 @@ def price_place(
     empty = 1 / max(kept, 1)
     if limit.by_period.shape[1]:
         for index in range(len(prices)):
-            after = level_with(limit, loads, row, first + index, filled)
-            prices[index] += weight[index] * (penalty_of(after, most) - penalty_of(level[index], most))
+            prices[index] += price_of(limit, loads, row, first + index, filled)
     else:  # The same, in a form that vectorises.
         traffic = filled * limit.traffic[row]
         scale = limit.per_traffic[first:]

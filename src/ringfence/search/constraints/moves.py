@@ -128,7 +128,7 @@ def price_place(
         return 0.0, True
     previous = links_of(budget.previous, row)
     is_a_move_already = place < len(shard) and not contains(previous, as_int(shard[place]))
-    price = moves["price"] if is_a_move_already or can_afford(budget, moves, 1) else np.inf
+    price = moves["price"] if can_afford(budget, moves, 1 - is_a_move_already) else np.inf
     staying = float(price) if is_a_move_already else 0.0
     may_empty = True
     if budget.each != NO_LIMIT:

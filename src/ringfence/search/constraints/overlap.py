@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.compiled import inlined, kernel, view
+from ringfence.compiled import as_int, inlined, kernel, view
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of
 from ringfence.model.constraints import Constraints
 from ringfence.search.constraints.link_sets import Numbers, contains
@@ -12,17 +12,19 @@ from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.state.shards import Shards, shard_of
 
 FEATURES = frozenset({"max_overlap"})
+NO_ROW = -1
 
 
 class Sharers(NamedTuple):
     """The rows on target ``t`` are ``listed[t, :degree[t]]``; numbers beyond the last row are skipped.
 
-    ``shared`` has an entry for each row, and is zero between uses.
+    ``shared`` has an entry for each row, and is zero between uses. ``only`` is scratch for one row.
     """
 
     listed: Numbers
     degree: Indices
     shared: Indices
+    only: Ints
 
 
 def rule_of(constraints: Constraints) -> int:
@@ -40,7 +42,7 @@ def list_by_target(owners: Ints, targets: Ints, width: int, most_owners: int) ->
 
 
 def new_sharers(owners: Ints, targets: Ints, width: int, rows: int) -> Sharers:
-    return Sharers(*list_by_target(owners, targets, width, rows), np.zeros(rows, np.int32))
+    return Sharers(*list_by_target(owners, targets, width, rows), np.zeros(rows, np.int32), np.zeros(1, np.int64))
 
 
 @view
@@ -80,18 +82,27 @@ def count_shared(sharers: Sharers, shard: Numbers, skipped_place: int) -> None:
 
 
 @kernel
-def clashes(sharers: Sharers, most: int, shard: Numbers, row: int, also_ignored: int) -> bool:
-    """Whether ``shard`` shares more than ``most`` targets with that of any row but these two."""
+def clashing_row(sharers: Sharers, most: int, shard: Numbers, ignored: Ints) -> int:
+    """A row, but for the ``ignored``, that shares more than ``most`` targets with ``shard``; or ``NO_ROW``."""
+    found = NO_ROW
     if len(shard) <= most:
-        return False
+        return found
     count_shared(sharers, shard, -1)
-    sharers.shared[row] = sharers.shared[also_ignored] = highest = 0
+    for row in ignored:
+        sharers.shared[row] = 0
     for target in shard:
         for other in rows_on(sharers, target):
             if other < len(sharers.shared):
-                highest = max(highest, sharers.shared[other])
+                found = as_int(other) if sharers.shared[other] > most else found
                 sharers.shared[other] = 0
-    return highest > most
+    return found
+
+
+@inlined
+def clashes(sharers: Sharers, most: int, shard: Numbers, row: int) -> bool:
+    """Whether ``shard`` shares more than ``most`` targets with that of any other row."""
+    sharers.only[0] = row
+    return clashing_row(sharers, most, shard, sharers.only) != NO_ROW
 
 
 @kernel

@@ -115,3 +115,12 @@ def price_place(users: Users, shard: Numbers, place: int, first: int, prices: Fl
     for index in range(len(prices)):
         prices[index] += users.weight[first + index] * max(1 - users.room[first + index], 0)
     return float(users.weight[shard[place]] * max(-users.room[shard[place]], 0)) if place < len(shard) else 0.0
+
+
+@inlined
+def overfull_target(users: Users, start: int) -> int:
+    """The first from ``start`` on, going round. There must be one."""
+    target = start
+    while users.room[target] >= 0:
+        target = target + 1 if target + 1 < len(users.room) else 0
+    return target

@@ -11,7 +11,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import spelt
 from ringfence.model.errors import InfeasibleError
 from ringfence.model.network import collateral_caps
-from ringfence.search.budget import Budget
+from ringfence.search.budget import Budget, WorkClock
 from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.rules import Rules
 from ringfence.search.feasibility.load_proofs import rounded_up
@@ -92,7 +92,7 @@ def proven_remedy(request: Request, incumbent: Incumbent) -> str:
 
 
 def _short_budget(request: Request) -> Budget:
-    return replace(request.budget, deadline=request.budget.clock() + _REMEDY_SECONDS, iterations=None)
+    return replace(request.budget, clock=WorkClock(), deadline=_REMEDY_SECONDS, iterations=None)
 
 
 def _any_plan(request: Request, rules: Rules, budget: Budget) -> Assignment | None:

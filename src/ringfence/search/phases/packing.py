@@ -35,6 +35,8 @@ _STEPS_TO_PLACE = 3000  # For one row. The last free shards of a tight packing t
 _MOST_FAILURES = 30  # After so many rows that found no shard, the rest are not tried for long.
 _STEPS_ONCE_FULL = 30  # For each of those.
 _TERMS_PER_SLICE = 5_000_000  # About 20 ms, which is how long Ctrl-C waits.
+_SECONDS_PER_STEP = 2e-7
+_SECONDS_PER_TERM = 2e-9
 _STEPS_PER_ITERATION = 5  # A step here is that much quicker than one of annealing.
 
 
@@ -83,11 +85,11 @@ def placed_in_turn(network: Network, rules: Rules, start: Assignment, stream: St
 
 def packed(network: Network, rules: Rules, start: Assignment, budget: Budget) -> Packed:
     """The same, and then any row may move, until all fit or the budget is spent."""
-    began = budget.clock()
+    began = budget.stopwatch()
     packer = _Packer(network, rules, start, new_stream(budget.seed, len(start.members)))
     packer.mend(budget)
     result = packer.result()
-    _log.info("Packing fitted %d of %d shards in %.2f s.", result.fitting, len(start), budget.clock() - began)
+    _log.info("Packing fitted %d of %d shards in %.2f s.", result.fitting, len(start), budget.stopwatch() - began)
     return result
 
 
@@ -109,7 +111,9 @@ class _Packer:
             np.zeros(width + 1),
             stream,
         )
-        self._slice = 1 + int(_TERMS_PER_SLICE / (width + len(members) ** 2 / rows / width))
+        terms = width + len(members) ** 2 / rows / width
+        self._slice = 1 + int(_TERMS_PER_SLICE / terms)
+        self._seconds_per_step = _SECONDS_PER_STEP + terms * _SECONDS_PER_TERM
         self._ledger = ledger = new_ledger(self._rules)
         ledger.users.weight[:] = 1.0
         ledger.moves["price"] = _PRICE_OF_A_MOVE
@@ -122,6 +126,7 @@ class _Packer:
         while self._state.suspect_count[0] and steps > 0 and not budget.is_over():
             _mend(self._state, self._rules, self._ledger, int(min(self._slice, steps)))
             steps -= self._slice
+            budget.clock.spend(self._slice * self._seconds_per_step)
 
     def result(self) -> Packed:
         """Rows that are still in trouble are left without targets if they may be."""
@@ -190,7 +195,7 @@ def _is_in_trouble(state: _State, rules: Rules, ledger: Ledger, row: int) -> boo
     for target in shard:
         if len(ledger.users.room) and ledger.users.room[target] < 0:
             return True
-    return overlap.clashes(state.sharers, rules.most_overlap, shard, row, row)
+    return overlap.clashes(state.sharers, rules.most_overlap, shard, row)
 
 
 @kernel

@@ -14,7 +14,7 @@ from ringfence.model.arrays import Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import WHOLE_MODEL, Features
 from ringfence.model.network import Network
-from ringfence.search.budget import Budget
+from ringfence.search.budget import SECONDS_PER_ITERATION, Budget
 from ringfence.search.constraints import load, moves, users
 from ringfence.search.constraints.link_sets import as_matrix
 from ringfence.search.constraints.rules import SHARD_FEATURES, Rules
@@ -41,7 +41,7 @@ def repaired(network: Network, rules: Rules, near: Assignment, budget: Budget) -
     """An assignment with the shard sizes of ``near`` that meets the constraints, if one is found in time."""
     from scipy.optimize import Bounds, LinearConstraint, milp
 
-    began = budget.clock()
+    began = budget.stopwatch()
     width = len(network.targets)
     is_move = (rules.moves.counted[:, None] & (as_matrix(rules.moves.previous, width) == 0)).ravel().astype(float)
     limits = _on_shards(rules, near.sizes, width) + _limits(rules, near.sizes, width, is_move)
@@ -54,7 +54,7 @@ def repaired(network: Network, rules: Rules, near: Assignment, budget: Budget) -
             is_move, integrality=1, bounds=Bounds(pinned, 1 - forbidden), constraints=constraints, options=options
         )
     outcome = "no plan" if found.x is None else "a plan"
-    _log.info("Repair by integer programming found %s in %.2f s.", outcome, budget.clock() - began)
+    _log.info("Repair by integer programming found %s in %.2f s.", outcome, budget.stopwatch() - began)
     return None if found.x is None else Assignment(network, *np.nonzero(found.x.reshape(len(near), width) > 0.5))
 
 
@@ -94,6 +94,7 @@ def _limits(rules: Rules, sizes: Ints, width: int, is_move: Floats) -> list[_Con
 
 def _solver_options(budget: Budget) -> dict[str, float]:
     options = {"presolve": False, "mip_rel_gap": math.inf}  # The first plan that fits will do.
-    if budget.iterations is None:
+    if budget.iterations is None and not budget.is_by_work:
         return options | {"time_limit": min(max(budget.seconds_left(), 0.0), _LONGEST)}
-    return options | {"node_limit": min(1 + budget.iterations // _ITERATIONS_PER_NODE, _MOST_NODES)}
+    iterations = budget.iterations or min(max(budget.seconds_left(), 0.0), _LONGEST) / SECONDS_PER_ITERATION
+    return options | {"node_limit": min(1 + int(iterations) // _ITERATIONS_PER_NODE, _MOST_NODES)}

@@ -14,7 +14,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import OUTAGE_RULES, WHOLE_MODEL, Features, spelt
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.network import AccessPoints, Network, Targets
-from ringfence.search.budget import Budget
+from ringfence.search.budget import SECONDS_PER_ITERATION, Budget
 from ringfence.search.constraints import caps, load, moves, overlap, users
 from ringfence.search.constraints.rules import SHARD_FEATURES, Rules, allowed_shards, rules_of, target_traits
 from ringfence.search.proof import rule_terms
@@ -117,6 +117,7 @@ class Prover:
             self._depth = explore(self._problem, self._tree, self._first, self._worlds, self._depth, False, stride)
             if self._depth >= self._first:
                 nodes -= stride
+                budget.clock.spend(stride * terms / _TERMS_PER_ITERATION * SECONDS_PER_ITERATION)
                 budget.progress((budget.clock() - began) / seconds, self.ceiling)
             elif self._first == 0 or self._tree.best[0] == math.inf:
                 self.is_done = True

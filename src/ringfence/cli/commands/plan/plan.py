@@ -47,6 +47,7 @@ def plan(files: _Files, planning: PlanningOptions, as_json: options.AsJson = Fal
     problem = _read_problem(files, planning)
     reading = time.monotonic() - problem.started
 
+    from ringfence.analysis.warm_up import helping_to_compile
     from ringfence.model.results import Interrupted
     from ringfence.report.terms import with_terms
     from ringfence.search.planner import find_plan
@@ -57,7 +58,7 @@ def plan(files: _Files, planning: PlanningOptions, as_json: options.AsJson = Fal
 
     spent = time.monotonic() - problem.started
     errands = Errands(spent, reading, is_summarised=not as_json, is_saved=files.output is not None)
-    with announcing_compilation():
+    with announcing_compilation(), helping_to_compile(problem.inputs.network, problem.constraints, planning.search):
         try:
             with progress_bar("Searching") as progress:
                 result = find_plan(problem.inputs.network, problem.constraints, planning.search, progress, errands)

@@ -12,9 +12,18 @@ from ringfence.search.annealing.engine import Problem, Tally
 from ringfence.search.annealing.full.culprit_prices import Culprits, follow, new_culprits, price_fall
 from ringfence.search.annealing.full.scenarios import Drawer, Scenarios
 from ringfence.search.annealing.full.user_prices import Changes, keep, new_changes, price_draft, price_place
-from ringfence.search.annealing.many import many_targets
+from ringfence.search.annealing.many.chains import draft_chain
+from ringfence.search.annealing.many.jumps import draft_jump
 from ringfence.search.annealing.many.live_tables import LiveTables
-from ringfence.search.annealing.many.many_targets import NO_PLACE, ManyTargets, Walk
+from ringfence.search.annealing.many.live_updates import neighbours_on
+from ringfence.search.annealing.many.many_targets import ManyTargets
+from ringfence.search.annealing.many.single_links import NO_PLACE, add_penalties, draft_link, price_a_place, target_in
+from ringfence.search.annealing.many.walk import (
+    Walk,
+    begin_step,
+    is_possible,
+    try_draft,
+)
 from ringfence.search.constraints.rules import Ledger, Rules
 from ringfence.search.state.shards import shard_of
 
@@ -62,22 +71,32 @@ def _advance(
     tables: LiveTables, walk: Walk, overload: _Overload, rules: Rules, ledger: Ledger, tally: Tally, steps: int
 ) -> None:
     for _ in range(steps):
-        relieved = many_targets.begin_step(tables, walk, rules, ledger, tally)
+        relieved = begin_step(tables, walk, rules, ledger, tally)
         movers = 0
         expected = -np.inf  # Of the collateral and the penalties. A jump's is not known.
+        row = walk.draft.rows[0]
         if uniform(walk.stream) < walk.jump_chance:
-            movers = many_targets.draft_jump(tables, walk, rules)
+            movers = draft_jump(tables, walk, rules)
+        elif walk.chain_chance and uniform(walk.stream) < walk.chain_chance:
+            movers, expected = draft_chain(tables, walk, rules, ledger, tally, relieved)
         else:
-            place = many_targets.price_a_place(tables, walk, rules, ledger, relieved)
+            place = price_a_place(tables, walk, rules, tally, row, relieved)
             if place != NO_PLACE:
+                add_penalties(tables, walk, rules, ledger, row, place, np.inf)
                 movers, expected = _draft_link(tables, walk, overload, place, tally["temperature"])
-        if not (movers and many_targets.is_possible(tables, walk.draft, movers, rules, ledger)):
+                tally["w"][11] += len(overload.scenarios.weight) * (
+                    min(len(tables.harm), _MOST_PRICED) + 3 * tables.shards.sizes[row]
+                )
+        if not (movers and is_possible(tables, walk.draft, movers, rules, ledger)):
             continue
+        tally["w"][12] += movers * neighbours_on(tables, shard_of(tables.shards, row)) * tables.shards.sizes[row]
+        tally["w"][13] += movers * tables.shards.sizes[row] * len(overload.scenarios.weight)
+        tally["w"][14] += movers * tables.shards.sizes[row]
         as_culprits = _price_as_culprits(tables, walk, overload, movers)
         if expected + as_culprits > _HOPELESS * tally["temperature"] * walk.heat[walk.draft.rows[0]]:
             continue
         rise = as_culprits + price_draft(overload.changes, overload.scenarios, tables, walk.draft, movers)
-        if many_targets.try_draft(tables, walk, movers, -rise, rules, ledger, tally):
+        if try_draft(tables, walk, movers, -rise, rules, ledger, tally):
             keep(overload.changes, overload.scenarios)
 
 
@@ -96,8 +115,9 @@ def _draft_link(
     price_place(overload.changes, overload.scenarios, tables, row, place, prices)
     for_a_link = _GROWTH * uniform(walk.stream) * overload.culprits.last_price[row] / max(len(shard), 1)
     prices[width] -= for_a_link
-    movers, expected = many_targets.draft_link(tables, walk, place, temperature * _BOLDEST ** uniform(walk.stream))
-    return movers, expected - for_a_link * (walk.draft.new_size[0] - len(shard))
+    current = target_in(tables, row, place)
+    choice = draft_link(tables, walk, 0, place, temperature * _BOLDEST ** uniform(walk.stream))
+    return int(choice != current), prices[choice] - prices[current] - for_a_link * (walk.draft.new_size[0] - len(shard))
 
 
 @inlined

@@ -18,7 +18,7 @@ from ringfence.search.annealing.full.scenarios import (
     needed_by,
 )
 from ringfence.search.annealing.many.live_tables import LiveTables
-from ringfence.search.annealing.many.many_targets import Draft
+from ringfence.search.annealing.many.walk import Draft
 from ringfence.search.constraints.link_sets import Numbers
 from ringfence.search.state.shards import shard_of
 

@@ -153,7 +153,7 @@ def _may_take(lanes: Lanes, most_overlap: int, visit: _Visit, target: int) -> bo
         return True
     size = refill(lanes.draft, copy_shard(visit.shard, lanes.draft), visit.place, target, _NOTHING)
     fits = overlap.has_room(lanes.sharers, target, 1)
-    return fits and not overlap.clashes(lanes.sharers, most_overlap, lanes.draft[:size], visit.row, visit.row)
+    return fits and not overlap.clashes(lanes.sharers, most_overlap, lanes.draft[:size], visit.row)
 
 
 @inlined

@@ -13,7 +13,7 @@ from ringfence.search.constraints.link_sets import Numbers, contains
 from ringfence.search.constraints.rules import Ledger, Rules, clear, count_shard
 from ringfence.search.state.shards import shard_of
 
-_HEADROOM = 4  # One move lists at most two rows and their two groups on a target.
+_HEADROOM = 10  # One move lists at most five rows and their groups on a target.
 
 
 @kernel
@@ -35,7 +35,24 @@ def refresh(tables: LiveTables, ledger: Ledger, tally: Tally, row: int) -> None:
     """Recompute one table, which sheds the rounding error of its updates."""
     _count_loss(tables, ledger.caps, tally, row, -1.0)
     fill_table(tables, row)
+    _note_fill(tables, tally, row)
     _count_loss(tables, ledger.caps, tally, row, 1.0)
+
+
+@inlined
+def _note_fill(tables: LiveTables, tally: Tally, row: int) -> None:
+    core = core_of(tables, row)
+    n = neighbours_on(tables, core)
+    tally["w"][0] += n
+    tally["w"][1 if tables.exposure[row] < 1 else 9] += min(n, 1 << len(core)) << len(core)
+
+
+@inlined
+def neighbours_on(tables: LiveTables, shard: Numbers) -> int:
+    count = 0
+    for target in shard:
+        count += tables.degree[target]
+    return count
 
 
 @inlined
@@ -66,6 +83,9 @@ def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row:
         tables.shards.targets[tables.shards.starts[row] + place] = target
         marked[target] = 0
     fill_table(tables, row)
+    _note_fill(tables, tally, row)
+    tally["w"][8] += len(new) * rules.load.by_period.shape[1]
+    tally["w"][7] += 1
     _count_loss(tables, ledger.caps, tally, row, 1.0)
     count_shard(rules, ledger, row, shard_of(tables.shards, row), 1.0)
 
@@ -111,9 +131,11 @@ def _change_hazard(
         for place, other in enumerate(core):
             harm[other] -= weight * harm_of_losing(down, whole, 1 << place)
         if pattern & ~bit and exposure < 1.0:
+            tally["w"][2] += whole * 1.5 ** bit_count(pattern & ~bit)
             _change_partial(down, whole, as_int(bit), pattern & ~bit, fires, exposure, adding, tables.spare)
         else:
             _change_whole(down, whole & ~bit, as_int(bit), as_int(pattern), factor)
+        tally["w"][3] += whole
         after = cut_off_chance(down, whole)
         change += tables.traffic[victim] * (after - before)
         if len(caps.scale):
