@@ -71,7 +71,9 @@ def _fleet(rows: int, width: int) -> Network:
 def _compile_engine(engine: type[Engine], constraints: Constraints) -> None:
     network = at_utilization(_fleet(8, 4), 0.7)
     problem = Problem(network, rules_of(network, constraints), features_of(network, constraints))
-    engine(problem, partition(network, 2), new_stream(0)).compile()
+    walk = engine(problem, partition(network, 2), new_stream(0))
+    walk.advance(0)  # The largest kernel first: the process that is being helped begins with the others.
+    walk.compile()
 
 
 def _help(name: str) -> None:

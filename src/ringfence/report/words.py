@@ -7,13 +7,14 @@ from ringfence.model.arguments import MAX_TARGETS
 from ringfence.model.checks.features import inputs_of
 from ringfence.model.errors import counted
 from ringfence.model.network import Network, quorums_of, tolerances_of
-from ringfence.model.results import HasLosses, Plan, Result, loss_of
+from ringfence.model.results import HasLosses, Plan, Result, little_gain_of, loss_of
 from ringfence.report.figures import factor, percent, rounded_down
 from ringfence.report.terms import terms_of
 
 if TYPE_CHECKING:
     from ringfence.analysis.compare.baselines import Baseline
     from ringfence.analysis.compare.drift import Drift
+    from ringfence.analysis.compare.rivals import Shuffle
     from ringfence.analysis.history.backtest import Backtest
     from ringfence.analysis.sweep import Sweep
 
@@ -31,6 +32,8 @@ EVENTS = {
 }
 _WORTHWHILE_GAIN = 1.5  # Shards that merely avoid overlaps gain about this much, with no data at all.
 _CLEARLY_WORSE = 1.2  # The worst of a random draw varies by about this much.
+_CLEARLY_BEHIND = 1.02  # The mean of the random draws is about this sure.
+_IGNORED_BY_SHUFFLES = ("max_load", "max_collateral", "max_moves", "max_moves_each", "grow_only")
 _TELLING_BOUND = 0.1  # Of the collateral. A bound below this leaves nearly any answer open.
 _BOUND_ROUNDING = 1e-14  # Of the blocking, from which the unavoidable part is taken to get the bound on collateral.
 _MOSTLY_IDLE = 0.5
@@ -75,6 +78,33 @@ def hints_for(result: Result) -> list[str]:
             "give the table of targets a failure column, or set --shard-size."
         )
     return [terms_of(result)(hint) for hint in hints]
+
+
+def doubt_about(result: Result, rival: "Shuffle | None") -> str:
+    """Why the result of a search may not be worth deploying, and the remedy."""
+    settings = result.origin.settings
+    loss = loss_of(result.evaluation)
+    budget = next((f"--{name.replace('_', '-')}" for name in ("time_limit", "iterations") if name in settings), None)
+    longer = f"Raise {budget}, or leave it out" if budget else "Try a long --time-limit"
+    was_searched = result.origin.algorithm in ("auto", "optimal")
+    if was_searched and rival and loss > _CLEARLY_BEHIND * (theirs := loss_of(rival.figures)) > 0:
+        limits = [
+            f"--{name.replace('_', '-')}"
+            for name in _IGNORED_BY_SHUFFLES
+            if name in inputs_of(result.network, result.constraints)
+        ]
+        remedies = [] if result.optimal else [longer]
+        if limits:
+            remedies.append(f"Shuffle sharding does not keep to {either(limits)}, so relaxing that may help")
+        advice = "".join(f" {each}." for each in remedies)
+        name = name_of_loss(result.evaluation)
+        return f"This plan has {loss / theirs:.3g} times the {name} of shuffle sharding.{advice}"
+    if (gain := little_gain_of(result)) is not None:
+        return (
+            f"The search gained only {gain:.1%} on the plan that it began with, which was drawn at random. "
+            f"{longer}. If that does not help, the constraints leave little choice."
+        )
+    return ""
 
 
 def outage_rule(network: Network) -> str:
@@ -128,8 +158,12 @@ def what_moves_bought(result: Result) -> str:
         return ""
     if after >= before:
         return f"Only the moves that the constraints require were made. No other move saved enough {loss}."
-    saved = percent(1 - after / before, 2)
-    return f"With only the required moves, {loss} would be {percent(before)}. The other moves save {saved} of that."
+    if not result.moves:
+        return ""
+    return (
+        f"With only the required moves, and any new links drawn at random, {loss} would be {percent(before)}. "
+        f"This plan saves {percent(1 - after / before, 2)} of that."
+    )
 
 
 def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:

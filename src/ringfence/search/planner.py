@@ -9,7 +9,7 @@ from ringfence.compiled import forgo_python
 from ringfence.evaluation.overload.figure import with_overload
 from ringfence.model.checks.features import features_of
 from ringfence.model.constraints import Constraints
-from ringfence.model.errors import InfeasibleError, counted
+from ringfence.model.errors import InfeasibleError, counted, warn
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Interrupted, Origin, Result
 from ringfence.model.settings.search import SearchSettings
@@ -54,6 +54,11 @@ def find_plan(
         if settings.algorithm not in SEARCHES:  # Those need no bound if they find a proof.
             incumbent.raise_bound()
         algorithm.run(request, incumbent)
+        if incumbent.best is None and _may_be_misled(request) and not budget.stop.is_set():
+            incumbent = Incumbent(_as_given(request, budget_for(network, settings, errands, is_one_of_many)))
+            algorithm.run(incumbent.request, incumbent)
+            if incumbent.best and settings.hedge:
+                warn("No hedged plan was found that meets the constraints, so this one is not hedged.")
     except KeyboardInterrupt:
         budget.stop.set()
 
@@ -65,6 +70,19 @@ def find_plan(
         raise InfeasibleError(why_none(request, incumbent, settings.algorithm), proven=False)
     _log.info("The plan took %.2f s, and its collateral is %.6g.", result.origin.seconds, result.evaluation.collateral)
     return result
+
+
+def _may_be_misled(request: Request) -> bool:
+    """Whether a search on other figures than the given ones may have missed a plan for that reason."""
+    is_hedged = request.network is not request.given and request.settings.algorithm in SEARCHES
+    return is_hedged and (bool(request.settings.hedge) or "max_collateral" in request.features)
+
+
+def _as_given(request: Request, fresh: Budget) -> Request:
+    """For a second search. A plan that comes late is better than none."""
+    old = request.budget
+    budget = replace(fresh, stop=old.stop, progress=old.progress, stopwatch=old.stopwatch)
+    return replace(request, network=request.given, budget=budget)
 
 
 def _after_start_up(budget: Budget) -> Budget:

@@ -145,6 +145,8 @@ def _after_trials(leads: list[Lead], incumbent: Incumbent, budget: Budget) -> li
             "A trial from %s reached collateral %.3g in %.2f s.", lead.name, collateral, budget.stopwatch() - began
         )
         tried.append(lead._replace(start=found, collateral=collateral))
+        if incumbent.is_proven:
+            break
     return sorted(tried, key=lambda lead: lead.collateral)
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ringfence.evaluation.guarantees import violations
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.checker import count_moves
 from ringfence.model.checks.overlaps import overlapping_pair
@@ -15,7 +16,6 @@ from ringfence.model.results import loss_of
 from ringfence.search.annealing.many.growing_shards import core_size
 from ringfence.search.budget import Budget
 from ringfence.search.constraints import users
-from ringfence.search.constraints.load import is_met
 from ringfence.search.constraints.moves import NO_LIMIT, worth_of_a_move
 from ringfence.search.feasibility.remedies import packing_failure, proven_remedy, require_caps_above_the_bound
 from ringfence.search.incumbent import Incumbent
@@ -55,7 +55,10 @@ def _first_plan(request: Request) -> Assignment:
     previous = request.constraints.previous
     start = balanced_plan(network, rules, request.budget.seed)
     if rules.moves.most != NO_LIMIT and (needed := count_moves(network, start, previous or {})) > rules.moves.most:
-        remedy = f"to {needed}." if is_met(rules.load, start) else f"to at least {needed}; `max_load` may take more."
+        is_enough = not violations(
+            request.given, Assignment.of(request.given, start), replace(request.constraints, max_moves=None)
+        )
+        remedy = f"to {needed}." if is_enough else f"to at least {needed}; the other limits may take more."
         raise InfeasibleError(
             f"mending the shards that have lost targets, or now break a constraint, takes {counted(needed, 'move')}. "
             f"Raise `max_moves` from {rules.moves.most:,} {remedy}"
@@ -66,9 +69,10 @@ def _first_plan(request: Request) -> Assignment:
 
 
 def _obstacle(request: Request) -> str | None:
-    if request.network is not request.given and "max_collateral" in request.features:
+    reason = obstacle(request.network, request.features)
+    if not reason and request.network is not request.given and "max_collateral" in request.features:
         return "Branch and bound cannot honour `max_collateral` with `hedge`"
-    return obstacle(request.network, request.features)
+    return reason
 
 
 def search(request: Request, incumbent: Incumbent) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ringfence.analysis.compare.baselines import Baseline, compare_with, constraints_like, scored, shuffles_like
 from ringfence.analysis.compare.drift import Drift, drift_beside
-from ringfence.analysis.compare.rivals import Rivals, best_rivals
+from ringfence.analysis.compare.rivals import Rivals, Shuffle, best_rivals
 from ringfence.analysis.narration import timed
 from ringfence.evaluation.overload.lone_events import Surge, highest_surge
 from ringfence.evaluation.survey import survey
@@ -18,8 +18,12 @@ from ringfence.model.checks.other_risks import at_exponent, depends_on_the_expon
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.model.results import Result, loss_of
+from ringfence.search.algorithms import SEARCHES
 
 _log = logging.getLogger(__name__)
+
+_FAR_AHEAD = 2.5  # Of the random plan that a search began with. Sized shuffle is seldom so far ahead of that.
+_QUICK_TO_COMPARE = 2000  # Access points.
 
 
 class Comparison(NamedTuple):
@@ -60,6 +64,21 @@ def comparison_of(result: Result, seed: int) -> Comparison:
     has_uniform_sizes = np.array_equal(rivals.uniform.sizes, result.assignment.sizes)
     surge = highest_surge(result.network, result.assignment) if result.network.utilization is None else None
     return Comparison(rivals, has_uniform_sizes, baselines, drift, today, by_exponent, surge)
+
+
+def rival_if_in_doubt(result: Result, seed: int) -> Shuffle | None:
+    """The strongest, for a plan that gets no summary. It is not sought where the search is plainly far ahead."""
+    if result.origin.algorithm not in SEARCHES or result.optimal or result.origin.interrupted:
+        return None
+    first = result.first_collateral
+    is_far_ahead = (
+        len(result.assignment) > _QUICK_TO_COMPARE if first is None else first > _FAR_AHEAD * loss_of(result.evaluation)
+    )
+    return (
+        None
+        if is_far_ahead
+        else best_rivals(result.network, _rivals_rules(result), [result.network], seed)[0].strongest
+    )
 
 
 def _at_other_exponents(network: Network) -> dict[float, Network]:

@@ -130,8 +130,9 @@ def _removals(plan: Plan, evaluation: Evaluation, harm_if_compromised: Floats) -
 
     # A member also takes out of its group's reach the targets that no other member is sure to hit. Only evaluation
     # shows what that saves.
+    timeless = replace(plan.network, history=None, unit_capacity=None)  # The others may have no traffic in it.
     for row in _worth_evaluating(plan, rows.group_compromise * _reach_of_its_own(plan) * harm):
-        smaller = without(plan.network, plan.assignment, np.arange(len(rows)) == row)
+        smaller = without(timeless, plan.assignment, np.arange(len(rows)) == row)
         gain[row] = before(row) - evaluate_exactly(*smaller).blocking
     best = [row for row in np.argsort(-gain, kind="stable")[:_MOST_REMOVALS].tolist() if gain[row] > 0]
     return tuple(Removal(rows.names[row], before(row), max(before(row) - float(gain[row]), 0.0)) for row in best)

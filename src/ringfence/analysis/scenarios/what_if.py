@@ -17,7 +17,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.columns import values_of
 from ringfence.model.errors import InputError, quoted
 from ringfence.model.names import chosen, named
-from ringfence.model.network import AccessPoints, Network, as_full_as
+from ringfence.model.network import AccessPoints, Network, as_full_as, traffic_by_period
 from ringfence.model.results import Evaluation, Plan
 
 _log = logging.getLogger(__name__)
@@ -60,7 +60,7 @@ def what_if(
     network = _scaled(plan.network, scale_risk)
     is_forced = chosen("access point", compromised, network.access_points.position)
     is_removed = chosen("access point", remove, network.access_points.position)
-    _require_removable(network.access_points, is_removed, is_forced)
+    _require_removable(network, is_removed, is_forced)
     network = _with_down(network, down, zones_down)
     network, assignment = without(network, plan.assignment, is_removed)
     is_forced = is_forced[~is_removed]
@@ -91,10 +91,11 @@ def what_if(
     )
 
 
-def _require_removable(rows: AccessPoints, is_removed: Flags, is_forced: Flags) -> None:
+def _require_removable(network: Network, is_removed: Flags, is_forced: Flags) -> None:
+    rows = network.access_points
     if (row := first_true(is_forced & is_removed)) is not None:
         raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and removed; choose one.")
-    if not rows.traffic[~is_removed].any():
+    if not (rows.traffic[~is_removed].any() and traffic_by_period(network)[~is_removed].any()):
         raise InputError("`remove` leaves no access point with traffic; keep at least one.")
 
 

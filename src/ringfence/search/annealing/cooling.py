@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from ringfence.search.annealing import tuning
+from ringfence.search.annealing import tuning, work
 from ringfence.search.annealing.engine import Engine
 from ringfence.search.annealing.tuning import Round
 from ringfence.search.budget import Budget
@@ -32,8 +32,8 @@ class Run:
         self._lowest = math.inf
         self._retuned_at = 0
 
-    def cool(self) -> bool:
-        """Run to the end or until stopped. False means that the engine was never ready, and has no result."""
+    def cool(self, is_done: Callable[[], bool]) -> bool:
+        """Run to the end, until stopped, or until it ``is_done``. False means that the engine was never ready."""
         if not self._prepare():
             return False
         budget = self._budget
@@ -41,7 +41,7 @@ class Run:
         self._slice = 1
         started = self._clock()
         last = 0.0
-        while self.progress < 1 and not budget.stop.is_set():
+        while self.progress < 1 and not budget.stop.is_set() and not is_done():
             before = self._clock()
             self._retune(min(tuning.STAGES * (self.progress - last), tuning.MOST_STAGES_AT_ONCE))
             self.engine.resync()
@@ -81,19 +81,18 @@ class Run:
         self.progress = min((clock() - started) / duration, 1.0)
 
     def _timed(
-        self, work: Callable[[int], bool | None], count: int, seconds: float = tuning.SLICE_SECONDS
+        self, task: Callable[[int], bool | None], count: int, seconds: float = tuning.SLICE_SECONDS
     ) -> bool | None:
-        """Do ``count`` of ``work``, and size the next slice to take about ``seconds``."""
+        """Do ``count`` of the ``task``, and size the next slice to take about ``seconds``."""
         before = self._clock()
-        outcome = work(count)
-        self.engine.tally["work"] += tuning.SECONDS_PER_CALL
+        outcome = task(count)
         fitting = int(count * seconds / max(self._clock() - before, _INSTANT))
         self._slice = max(1, min(tuning.SLICE_GROWTH * self._slice, fitting))
         return outcome
 
     def _retune(self, stages: float) -> None:
         tally = self.engine.tally
-        tally["work"] += tuning.SECONDS_PER_RETUNE
+        tally["work"] += work.PER_RETUNE
         hot = self._schedule.hot
         cold = self._schedule.cold
         if self._penalties.is_nearly_met():

@@ -31,7 +31,6 @@ _TALLY = np.dtype(
         ("collateral", np.float64),
         ("steps", np.int64),
         ("work", np.float64),
-        ("w", np.float64, 15),
         ("best_collateral", np.float64),
         ("best_cost", np.float64),
         ("best_breach", np.float64),

@@ -11,6 +11,7 @@ from ringfence.evaluation.hazards import HIGHEST_RISK
 from ringfence.model.arrays import Floats, Indices, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import Features
+from ringfence.search.annealing import work
 from ringfence.search.annealing.engine import Problem, Tally, is_new_best, new_tally
 from ringfence.search.constraints import load, moves
 from ringfence.search.constraints.link_sets import Numbers
@@ -98,9 +99,13 @@ class FewTargets:
 
     def advance(self, strides: int) -> None:
         _advance(self._state, self._sums, self._rules, self.ledger, self.tally, strides)
+        per_entry = work.FEW_PER_ENTRY if self._rules.load.most == np.inf else work.FEW_PER_ENTRY_IF_LIMITED
+        self.tally["work"] += work.FEW_PER_CALL + strides * (work.FEW_PER_STEP + per_entry * len(self._state.size))
 
     def resync(self) -> None:
         _resync(self._state, self._sums, self._rules, self.ledger, self.tally)
+        entries = len(self._state.size) + len(self._state.shards)
+        self.tally["work"] += work.FEW_PER_CALL + work.FEW_PER_ENTRY_TO_RECOUNT * entries
 
     def current(self) -> Assignment:
         return assignment_of(self._network, self._state.shards)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.evaluation.chance import new_stream
+from ringfence.evaluation.exact import evaluate_exactly
 from ringfence.model.arrays import Floats
 from ringfence.model.assignment import Assignment
 from ringfence.search.annealing import tuning
@@ -20,6 +21,9 @@ from ringfence.search.constraints.rules import Penalties
 from ringfence.threads import Workers
 
 _log = logging.getLogger(__name__)
+
+_PERFECT = -math.inf  # The cost of a plan that has been shown to lose nothing.
+_ROUNDING = 1e-11  # Of the total risk. A running figure below this may really be zero.
 
 
 class _Wave(NamedTuple):
@@ -65,7 +69,7 @@ def anneal(
         budget.clock.spend(seconds * schedule.share)
         _log_round(wave, found[0], budget.stopwatch() - watched_from)
         used += schedule.share
-        if budget.stop.is_set():
+        if budget.stop.is_set() or found[0].cost == _PERFECT:
             break
     engines = " and then ".join(dict.fromkeys(engine.NAME for engine, _ in programme.rounds))
     _log.info("Annealing took %.2f s, on the engine for %s.", budget.stopwatch() - watched_from, engines)
@@ -109,6 +113,10 @@ class _Runs:
         self._parents = parents
         self._budget = budget
         self._begun = dict[int, Run]()
+        self._perfect = [
+            self._count
+        ]  # The runs that found a perfect plan. The first of them makes later ones needless.
+        self._suspected = dict[int, float]()
 
     def results(self) -> list[_Found]:
         """Run them all. Returns what they found, best first."""
@@ -139,20 +147,37 @@ class _Runs:
     def _run(self, index: int, first: Engine) -> _Found | None:
         budget = self._budget
         schedule = self._wave.schedule
-        if budget.is_over():
+        if budget.is_over() or index > min(self._perfect):
             return None
         engine = self._new_engine(index) if index else first
-        penalties = Penalties(self._problem.rules, engine.ledger, schedule.slack, self._parent_of(index).cap_weights)
+        learnt = self._parent_of(index).cap_weights
+        penalties = Penalties(self._problem.rules, engine.ledger, schedule.slack, learnt, schedule.is_a_draft)
         steps = None if budget.iterations is None else math.ceil(budget.iterations * schedule.share / self._count)
         run = Run(engine, penalties, schedule, budget, steps, self._wave.deadlines[index])
         self._begun[index] = run
-        if not run.cool():
+        if not run.cool(lambda: index > min(self._perfect) or self._is_perfect(index, engine)):
             return None
+        if index in self._perfect:
+            return _Found(0.0, _PERFECT, 0.0, engine.best())
         if schedule.is_a_draft and not budget.stop.is_set():
             collateral = engine.tally["collateral"]
             return _Found(math.inf, collateral, collateral, engine.current(), penalties.caps.learnt)
         breach, cost, collateral = (engine.tally[each] for each in ("best_breach", "best_cost", "best_collateral"))
         return _Found(breach, cost, collateral, engine.best(), penalties.caps.learnt)
+
+    def _is_perfect(self, index: int, engine: Engine) -> bool:
+        """Each time that the best plan's running figure has halved, and may be zero, it is evaluated."""
+        network = self._problem.network
+        collateral = max(engine.tally["best_collateral"], 0.0)
+        if index not in self._suspected:
+            self._suspected[index] = _ROUNDING * network.access_points.compromise.sum()
+        if engine.tally["best_breach"] or collateral >= self._suspected[index] or network.utilization is not None:
+            return False
+        self._suspected[index] = collateral / 2
+        evaluation = evaluate_exactly(network, engine.best(), 1)
+        if evaluation.exact and evaluation.collateral == 0:
+            self._perfect.append(index)
+        return index in self._perfect
 
     def _report(self) -> None:
         runs = list(self._begun.values())

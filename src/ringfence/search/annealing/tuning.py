@@ -19,9 +19,6 @@ STEPS_UNTIL_STUCK = 30  # For each row. A run that has not met the constraints b
 SLICE_SECONDS = 0.02  # Kernels cannot be interrupted, so this is how long Ctrl-C waits.
 SLICE_GROWTH = 4  # A slice is sized by timing the last, which is too noisy to trust further.
 
-SECONDS_PER_CALL = 4e-5  # Of a kernel, from Python.
-SECONDS_PER_RETUNE = 1.5e-4
-
 # The choice of engine.
 FEW_TARGETS = 12  # An accepted move costs 2 to the power of this.
 RESOLVED_COLLATERAL = 1e-9  # Subset sums cancel to about 1e-15, which hides the differences below this.

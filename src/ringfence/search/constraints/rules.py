@@ -108,14 +108,16 @@ def join(rules: Rules, ledger: Ledger, by_lane: Ledger) -> None:
 class Penalties:
     """Keeps the prices in a ledger at the level that its assignment calls for, over one run of annealing."""
 
-    def __init__(self, rules: Rules, ledger: Ledger, slack: float, learnt: Floats | None) -> None:
+    def __init__(
+        self, rules: Rules, ledger: Ledger, slack: float, learnt: Floats | None, is_a_draft: bool = False
+    ) -> None:
         self._rules = rules
         self._ledger = ledger
         self._slack = slack
         self.rows = len(rules.sizes.least)
         self._load = load.LoadWeights(rules.load, slack)
         self._moves = moves.MovePrice(rules.moves)
-        self._users = users.UserWeights(rules.most_users, self.rows)
+        self._users = users.UserWeights(rules.most_users, self.rows, is_a_draft)
         self.caps = caps.CapWeights(rules.cap_scale, learnt, slack <= NO_SLACK)
         self._load_was_met = False
 
@@ -135,7 +137,7 @@ class Penalties:
         """
         self._load.retune(self._ledger.loads, collateral, progress, stages, is_stuck)
         self._moves.retune(self._ledger.moves, collateral, progress, stages)
-        self._users.retune(self._ledger.users, collateral, progress, stages)
+        self._users.retune(self._ledger.users, collateral, self._ledger.loads.totals["penalty"], progress, stages)
         self.caps.retune(self._ledger.caps, collateral, progress, stages, sweeps)
 
 

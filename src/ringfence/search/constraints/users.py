@@ -17,6 +17,8 @@ FEATURES = frozenset({"max_users"})
 # Weights are in units of a row's mean collateral, and change by these factors in one stage of cooling.
 _FIRST_WEIGHT = 0.02
 _LEAST_WEIGHT = 1e-4
+_HARD_WEIGHT = 100.0
+_HARD_FROM = 0.7  # Progress.
 _MOST_WEIGHT = 1e30
 _RISE = 1.25
 _FALL = 1 / 1.1
@@ -73,18 +75,24 @@ def join(users: Users, by_lane: Users) -> None:
 
 
 class UserWeights:
-    def __init__(self, most: Ints, rows: int) -> None:
+    """A soft limit lets the structure form. Unless the run ``is_a_draft``, it then hardens."""
+
+    def __init__(self, most: Ints, rows: int, is_a_draft: bool) -> None:
+        self._is_a_draft = is_a_draft
         self._weight = np.full(len(most), _FIRST_WEIGHT)
         self._rows = rows
 
-    def retune(self, users: Users, collateral: float, progress: float, stages: float) -> None:
+    def retune(self, users: Users, collateral: float, load_penalty: float, progress: float, stages: float) -> None:
         is_over = users.room < 0
         if progress < _SETTLING:
             factor = np.where(is_over, _RISE, _FALL)
         else:
             factor = np.where(is_over, _SETTLING_RISE * _RISE, _RISE if is_over.any() else 1.0)
         self._weight = (self._weight * factor**stages).clip(_LEAST_WEIGHT, _MOST_WEIGHT)
-        users.weight[:] = self._weight * collateral / self._rows
+        unit = collateral / self._rows
+        hard = 0.0 if self._is_a_draft else _HARD_WEIGHT * unit + load_penalty
+        softness = max(1 - progress / _HARD_FROM, 0.0)
+        users.weight[:] = np.maximum(self._weight * unit, hard * (_FIRST_WEIGHT / _HARD_WEIGHT) ** softness)
 
 
 @inlined

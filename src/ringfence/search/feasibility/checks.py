@@ -99,9 +99,9 @@ def _why_no_shard(network: Network, rules: Rules, constraints: Constraints, row:
     if size is None or size < quorums_of(network)[row]:
         advice = f"No size would do. It takes at least {needed}."
     elif size < least:
-        advice = f"It takes at least {needed}; or lower its size to {size}."
+        advice = f"It takes at least {needed}; or lower its size to at most {size}."
     else:
-        advice = f"It takes at least {needed}; or set its max_targets to {size}."
+        advice = f"It takes at least {needed}; or set its max_targets to at least {size}."
     others = int((allowed_sizes(rules, rules.sizes.least) == IMPOSSIBLE).sum()) - 1
     return f"{cause}. {advice}" + (f" No shard suits {counted(others, 'other access point')} either." if others else "")
 

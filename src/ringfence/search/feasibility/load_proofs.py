@@ -8,7 +8,7 @@ import numpy as np
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.errors import InfeasibleError, counted, listed, quoted
-from ringfence.model.network import Network
+from ringfence.model.network import Network, fair_shares
 from ringfence.model.pools import pool_named, pools_of
 from ringfence.search.constraints.fixed_links import kept_by
 from ringfence.search.constraints.link_sets import as_assignment
@@ -101,7 +101,7 @@ def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _L
     per_link = traffic / rules.sizes.least
     usable = (per_link.sum() - np.bincount(forbidden.members, per_link[forbidden.owners], len(network.targets))).clip(0)
     order = np.argsort(usable * rules.load.per_traffic, kind="stable")
-    other_capacity = np.cumsum(network.targets.share[order][::-1])[::-1]
+    other_capacity = np.cumsum(fair_shares(network)[order][::-1])[::-1]
     loads = (traffic.sum() - np.append(0, np.cumsum(usable[order])[:-1])) / other_capacity
     names = [network.targets.names[target] for target in order[: loads.argmax()]]
     return _LoadProof(
@@ -110,7 +110,7 @@ def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _L
 
 
 def _busy_pool(network: Network, rules: Rules, traffic: Floats, pool: int, name: str) -> _LoadProof:
-    load = traffic[rules.pools.of_row == pool].sum() / network.targets.share[rules.pools.of_target == pool].sum()
+    load = traffic[rules.pools.of_row == pool].sum() / fair_shares(network)[rules.pools.of_target == pool].sum()
     return _LoadProof(load, f"the targets of {pool_named(name)} carry too much", "add capacity to that pool")
 
 
@@ -118,7 +118,7 @@ def _busiest_zone(network: Network, rules: Rules, traffic: Floats, pool: int) ->
     """An even spread sends each zone a certain part of every shard's traffic, whatever its capacity."""
     targets = np.flatnonzero(rules.pools.of_target == pool)
     zone_of = rules.zones.of_target[targets]
-    capacity = np.bincount(zone_of, network.targets.share[targets])
+    capacity = np.bincount(zone_of, fair_shares(network)[targets])
     zones = len(capacity)
     # The smallest part comes with the size just short of the next multiple of the number of zones.
     size: Ints = np.maximum(np.minimum(rules.sizes.most, (rules.sizes.least // zones + 1) * zones - 1), 1)

@@ -15,6 +15,7 @@ from ringfence.cli.statuses import INTERRUPTED
 from ringfence.model.constraints import Constraints
 
 if TYPE_CHECKING:
+    from ringfence.analysis.compare.comparison import Comparison
     from ringfence.model.network import Network
     from ringfence.model.results import Plan, Result
     from ringfence.report.terms import Terms
@@ -104,28 +105,23 @@ def _dropped_flags(old: "Plan", network: "Network", constraints: Constraints) ->
 
 
 def _deliver(result: "Result", inputs: Inputs, output: str | None, as_json: bool, seed: int) -> None:
+    from ringfence.analysis.compare.comparison import comparison_of, rival_if_in_doubt
+    from ringfence.report.words import doubt_about
+
     try:
         if output is not None:
             save_plan(result, output)
     finally:  # A long search is not thrown away because the disk is full.
-        _show(result, inputs, as_json, seed)
+        comparison = None if as_json or result.origin.interrupted else comparison_of(result, seed)
+        _show(result, comparison, inputs, as_json)
     if not as_json:
         say("Add -o plan.json to keep this plan." if output is None else f"Wrote {output}.")
-    _warn_of_little_gain(result)
+    if doubt := doubt_about(result, comparison.rivals.strongest if comparison else rival_if_in_doubt(result, seed)):
+        say(f"Warning: {doubt}")
     warn_of_unassigned(result)
 
 
-def _warn_of_little_gain(result: "Result") -> None:
-    from ringfence.model.results import little_gain_of
-
-    if (gain := little_gain_of(result)) is not None:
-        say(
-            f"Warning: The search gained only {gain:.1%} on the plan that it began with, which was drawn at random. "
-            "The constraints may leave little choice, or the search may need longer."
-        )
-
-
-def _show(result: "Result", inputs: Inputs, as_json: bool, seed: int) -> None:
+def _show(result: "Result", comparison: "Comparison | None", inputs: Inputs, as_json: bool) -> None:
     if as_json:
         from ringfence.files.disk.source import collector_paused
         from ringfence.report.json_output import forecast_json, plan_json
@@ -133,8 +129,7 @@ def _show(result: "Result", inputs: Inputs, as_json: bool, seed: int) -> None:
         with collector_paused():
             print_json(plan_json(result) | forecast_json(inputs.forecast))
     else:
-        from ringfence.analysis.compare.comparison import comparison_of
         from ringfence.report.terminal.layout import show
         from ringfence.report.terminal.plan import plan_sections
 
-        show(plan_sections(result, None if result.origin.interrupted else comparison_of(result, seed), inputs.forecast))
+        show(plan_sections(result, comparison, inputs.forecast))

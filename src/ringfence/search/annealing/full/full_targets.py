@@ -8,6 +8,7 @@ from ringfence.compiled import inlined, kernel
 from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import Features
+from ringfence.search.annealing import work
 from ringfence.search.annealing.engine import Problem, Tally
 from ringfence.search.annealing.full.culprit_prices import Culprits, follow, new_culprits, price_fall
 from ringfence.search.annealing.full.scenarios import Drawer, Scenarios
@@ -55,6 +56,7 @@ class FullTargets(ManyTargets):
 
     def advance(self, strides: int) -> None:
         _advance(self._tables, self._walk, self._overload, self._rules, self.ledger, self.tally, strides)
+        self.tally["work"] += work.PER_CALL
 
     def _recount(self) -> None:
         super()._recount()
@@ -63,6 +65,7 @@ class FullTargets(ManyTargets):
         self._overload = self._overload._replace(scenarios=scenarios)
         self._estimate = _SMOOTHING * self._estimate + (1 - _SMOOTHING) * estimate
         self.tally["collateral"] += self._estimate
+        self.tally["work"] += self._drawer.work()
         self.tally["best_cost"] = np.inf  # An earlier best may only have suited its own scenarios.
 
 
@@ -75,24 +78,19 @@ def _advance(
         movers = 0
         expected = -np.inf  # Of the collateral and the penalties. A jump's is not known.
         row = walk.draft.rows[0]
+        may_push = walk.chain_chance > 0 and uniform(walk.stream) < walk.chain_chance
         if uniform(walk.stream) < walk.jump_chance:
             movers = draft_jump(tables, walk, rules)
-        elif walk.chain_chance and uniform(walk.stream) < walk.chain_chance:
-            movers, expected = draft_chain(tables, walk, rules, ledger, tally, relieved)
+        elif may_push:
+            movers, expected = draft_chain(tables, walk, rules, ledger, tally, relieved, may_push)
         else:
             place = price_a_place(tables, walk, rules, tally, row, relieved)
             if place != NO_PLACE:
                 add_penalties(tables, walk, rules, ledger, row, place, np.inf)
-                movers, expected = _draft_link(tables, walk, overload, place, tally["temperature"])
-                tally["w"][11] += len(overload.scenarios.weight) * (
-                    min(len(tables.harm), _MOST_PRICED) + 3 * tables.shards.sizes[row]
-                )
+                movers, expected = _draft_link(tables, walk, overload, place, tally)
         if not (movers and is_possible(tables, walk.draft, movers, rules, ledger)):
             continue
-        tally["w"][12] += movers * neighbours_on(tables, shard_of(tables.shards, row)) * tables.shards.sizes[row]
-        tally["w"][13] += movers * tables.shards.sizes[row] * len(overload.scenarios.weight)
-        tally["w"][14] += movers * tables.shards.sizes[row]
-        as_culprits = _price_as_culprits(tables, walk, overload, movers)
+        as_culprits = _price_as_culprits(tables, walk, overload, movers, tally)
         if expected + as_culprits > _HOPELESS * tally["temperature"] * walk.heat[walk.draft.rows[0]]:
             continue
         rise = as_culprits + price_draft(overload.changes, overload.scenarios, tables, walk.draft, movers)
@@ -101,9 +99,7 @@ def _advance(
 
 
 @inlined
-def _draft_link(
-    tables: LiveTables, walk: Walk, overload: _Overload, place: int, temperature: float
-) -> tuple[int, float]:
+def _draft_link(tables: LiveTables, walk: Walk, overload: _Overload, place: int, tally: Tally) -> tuple[int, float]:
     """Returns how many rows the draft changes, and what it is expected to cost but for the row's harm as a culprit."""
     row = walk.draft.rows[0]
     shard = shard_of(tables.shards, row)
@@ -113,15 +109,16 @@ def _draft_link(
         if below(walk.stream, width) >= _MOST_PRICED and (place == len(shard) or target != shard[place]):
             prices[target] = np.inf
     price_place(overload.changes, overload.scenarios, tables, row, place, prices)
+    tally["work"] += work.PER_CELL * len(overload.scenarios.weight) * (min(width, _MOST_PRICED) + 3 * len(shard))
     for_a_link = _GROWTH * uniform(walk.stream) * overload.culprits.last_price[row] / max(len(shard), 1)
     prices[width] -= for_a_link
     current = target_in(tables, row, place)
-    choice = draft_link(tables, walk, 0, place, temperature * _BOLDEST ** uniform(walk.stream))
+    choice = draft_link(tables, walk, 0, place, tally["temperature"] * _BOLDEST ** uniform(walk.stream))
     return int(choice != current), prices[choice] - prices[current] - for_a_link * (walk.draft.new_size[0] - len(shard))
 
 
 @inlined
-def _price_as_culprits(tables: LiveTables, walk: Walk, overload: _Overload, movers: int) -> float:
+def _price_as_culprits(tables: LiveTables, walk: Walk, overload: _Overload, movers: int, tally: Tally) -> float:
     draft = walk.draft
     rise = 0.0
     for index, row in enumerate(draft.rows[:movers]):
@@ -130,4 +127,7 @@ def _price_as_culprits(tables: LiveTables, walk: Walk, overload: _Overload, move
             overload.culprits.last_price[row] = max(now, 0.0)
             new = draft.new[index, : draft.new_size[index]]
             rise += price_fall(overload.culprits, overload.scenarios, tables, row, new) - now
+            tally["work"] += work.PER_CULPRITS_LINK * len(new) + work.PER_CULPRITS_NEIGHBOUR * neighbours_on(
+                tables, new
+            )
     return rise

@@ -19,6 +19,7 @@ from ringfence.evaluation.overload.room import room_of
 from ringfence.model.arrays import Floats, Ints, frozen, offsets_of
 from ringfence.model.assumed_risks import risks_in_proportion
 from ringfence.model.network import Network, traffic_by_period
+from ringfence.search.annealing import work
 from ringfence.search.annealing.many.live_tables import LiveTables
 from ringfence.search.constraints.link_sets import Numbers
 from ringfence.search.state.shards import shard_of
@@ -89,6 +90,12 @@ class Drawer:
         sheds = weights * excess.clip(0).sum(axis=0)
         self._periods.learn(periods, sheds, _MEMORY)
         return self._sifted(drawn, hazards[by_hazard]), float(sheds.sum())
+
+    def work(self) -> float:
+        """Of one draw."""
+        per_link = work.PER_LINK_DRAWN + work.PER_CELL * self._drawn
+        per_target = work.PER_TARGETS_CELL_DRAWN * self._drawn
+        return float(work.PER_DRAW + per_link * self._tables.degree.sum() + per_target * len(self._room))
 
     def _numbers_of_events(self) -> tuple[Ints, Floats]:
         """With the weights that make up for their being higher than is natural."""

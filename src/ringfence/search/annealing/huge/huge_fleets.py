@@ -12,7 +12,8 @@ from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream
 from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment
-from ringfence.model.checks.features import WHOLE_MODEL, Features
+from ringfence.model.checks.features import OUTAGE_RULES, WHOLE_MODEL, Features
+from ringfence.search.annealing import work
 from ringfence.search.annealing.engine import Problem, is_new_best, new_tally
 from ringfence.search.annealing.huge import deals, pair_sums, visits
 from ringfence.search.annealing.huge.pair_sums import PairSums
@@ -92,6 +93,7 @@ class HugeFleets:
             self._sweep()
             self._recount()
             self.tally["steps"] += self.stride
+            self.tally["work"] += self._work_of_a_sweep()
 
     def resync(self) -> None:
         """Every sweep ends in a recount."""
@@ -101,6 +103,15 @@ class HugeFleets:
 
     def best(self) -> Assignment:
         return assignment_in(self._problem.network, self._best)
+
+    def _work_of_a_sweep(self) -> float:
+        sizes = self._shards.sizes
+        per_link = work.PER_LINK_SWEPT * (work.IF_STRICT if self._problem.features & OUTAGE_RULES else 1)
+        per_row = work.PER_PERIOD_SWEPT * self._problem.rules.load.by_period.shape[1]
+        is_shared = len(sizes) >= 2 * _ROWS_PER_THREAD and self._problem.rules.most_overlap == NO_LIMIT
+        return float(
+            work.PER_SWEEP + (per_link * sizes.sum() + per_row * len(sizes)) * (work.IF_SHARED if is_shared else 1)
+        )
 
     def _new_lanes(self) -> Lanes:
         prices, threats = np.zeros((2, self._deal.lanes, deals.LARGEST_BLOCK))

@@ -4,7 +4,6 @@ The shortest chain is two rows that trade targets. A chain is drafted on estimat
 """
 
 import math
-import os
 
 import numpy as np
 
@@ -33,8 +32,8 @@ from ringfence.search.constraints.rules import (
 )
 from ringfence.search.state.shards import shard_of
 
-_IF_USERS_ARE_LIMITED = 0.6  # Of the steps. At a full limit on users, no single link can move.
-_IF_LIMITED = 0.1  # Other limits leave room for most single links.
+_IF_USERS_ARE_LIMITED = 0.7  # Of the steps. At a full limit on users, no single link can move.
+_IF_LIMITED = 0.2  # Other limits leave room for most single links.
 _BLIND_TO_LOAD = 0.5  # Of the links that push in.
 _PUSHES_ON = 0.25  # Of the links that make way. The others go where there is room.
 _BOLDEST = 10.0  # Times the temperature. What a row would like best may be what no one can make way for.
@@ -44,8 +43,6 @@ _ON_TRUST = 0.03  # Of the chains that look too dear. The estimates miss what th
 
 
 def chain_chance(rules: Rules) -> float:
-    if "CH" in os.environ:
-        return float(os.environ["CH"])
     if len(rules.most_users):
         return _IF_USERS_ARE_LIMITED
     is_limited = rules.load.most < np.inf or min(rules.most_overlap, rules.moves.most) != NO_LIMIT
@@ -54,19 +51,21 @@ def chain_chance(rules: Rules) -> float:
 
 @inlined
 def draft_chain(
-    tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally, relieved: int
+    tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally, relieved: int, may_push: bool
 ) -> tuple[int, float]:
-    """Returns how many rows the draft changes, and what it is expected to cost."""
+    """Returns how many rows the draft changes, and what it is expected to cost. Unless it ``may_push``, that is one."""
     draft = walk.draft
-    bearable = luck_of(walk, tally)
+    bearable = luck_of(walk, tally) if may_push else 0.0
     penalty = penalty_of(ledger)
     collateral = 0.0
     expected = np.inf
     vacated = ANY_TARGET
     movers = 0
     while movers < MOST_MOVERS and draft.rows[movers] != overlap.NO_ROW:
-        pushes = movers == 0 or uniform(walk.stream) < _PUSHES_ON
+        pushes = may_push and (movers == 0 or uniform(walk.stream) < _PUSHES_ON)
         left, taken, rise = _draft_one(tables, walk, rules, ledger, tally, movers, relieved, pushes)
+        if not may_push:
+            return int(taken != left), 0.0 if taken == left else walk.prices[taken] - walk.prices[left]
         if taken == left:
             break
         _follow(tables, draft, rules, ledger, movers, 1.0)
@@ -114,7 +113,7 @@ def _draft_one(
     left = target_in(tables, row, place)
     for_a_clash = _CLASH * temperature * walk.heat[row] if pushes else np.inf
     add_penalties(tables, walk, rules, seen, row, place, for_a_clash)
-    if left == relieved:
+    if left == relieved and (pushes or mover > 0):
         walk.prices[left] = np.inf
     taken = draft_link(tables, walk, mover, place, temperature)
     return left, taken, collateral[taken] - collateral[left]
@@ -152,7 +151,7 @@ def _is_free_to_move(tables: LiveTables, draft: Draft, movers: int, row: int) ->
     return is_free
 
 
-@inlined
+@kernel
 def _link_to_take_back(tables: LiveTables, walk: Walk, rules: Rules, movers: int) -> tuple[int, int]:
     """A row, and a target of its that has cost a move."""
     for _ in range(_CANDIDATES):
@@ -164,7 +163,7 @@ def _link_to_take_back(tables: LiveTables, walk: Walk, rules: Rules, movers: int
     return overlap.NO_ROW, ANY_TARGET
 
 
-@inlined
+@kernel
 def _row_to_make_way(
     tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, movers: int, crowded: int, vacated: int
 ) -> int:

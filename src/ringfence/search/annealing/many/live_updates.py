@@ -6,6 +6,7 @@ from ringfence.compiled import as_int, inlined, kernel
 from ringfence.evaluation.cut_off import cut_off_chance, harm_of_losing
 from ringfence.evaluation.tables.down_table import bit_count
 from ringfence.model.arrays import Floats, Indices
+from ringfence.search.annealing import work
 from ringfence.search.annealing.engine import Tally
 from ringfence.search.annealing.many.live_tables import LiveTables, core_of, fill_table, hazards_on
 from ringfence.search.constraints.caps import Caps, note_cut_off
@@ -35,16 +36,8 @@ def refresh(tables: LiveTables, ledger: Ledger, tally: Tally, row: int) -> None:
     """Recompute one table, which sheds the rounding error of its updates."""
     _count_loss(tables, ledger.caps, tally, row, -1.0)
     fill_table(tables, row)
-    _note_fill(tables, tally, row)
+    tally["work"] += work.PER_NEIGHBOUR_UPDATED * neighbours_on(tables, core_of(tables, row))
     _count_loss(tables, ledger.caps, tally, row, 1.0)
-
-
-@inlined
-def _note_fill(tables: LiveTables, tally: Tally, row: int) -> None:
-    core = core_of(tables, row)
-    n = neighbours_on(tables, core)
-    tally["w"][0] += n
-    tally["w"][1 if tables.exposure[row] < 1 else 9] += min(n, 1 << len(core)) << len(core)
 
 
 @inlined
@@ -83,9 +76,8 @@ def reshard(tables: LiveTables, rules: Rules, ledger: Ledger, tally: Tally, row:
         tables.shards.targets[tables.shards.starts[row] + place] = target
         marked[target] = 0
     fill_table(tables, row)
-    _note_fill(tables, tally, row)
-    tally["w"][8] += len(new) * rules.load.by_period.shape[1]
-    tally["w"][7] += 1
+    tally["work"] += work.PER_NEIGHBOUR_UPDATED * neighbours_on(tables, core_of(tables, row))
+    tally["work"] += 2 * work.PER_PERIOD_COUNTED * len(new) * rules.load.by_period.shape[1]
     _count_loss(tables, ledger.caps, tally, row, 1.0)
     count_shard(rules, ledger, row, shard_of(tables.shards, row), 1.0)
 
@@ -114,6 +106,7 @@ def _change_hazard(
         _unlist(tables, hazard, target)
     factor = fires * exposure if adding else -fires * exposure / (1.0 - fires * exposure)
     change = 0.0
+    entries = 0
     for victim in hazards_on(tables, target):
         if victim >= rows or (hazard >= rows and tables.group[victim] == hazard - rows):
             continue
@@ -131,11 +124,11 @@ def _change_hazard(
         for place, other in enumerate(core):
             harm[other] -= weight * harm_of_losing(down, whole, 1 << place)
         if pattern & ~bit and exposure < 1.0:
-            tally["w"][2] += whole * 1.5 ** bit_count(pattern & ~bit)
+            tally["work"] += work.PER_PARTIAL_TERM * whole * 1.5 ** bit_count(pattern & ~bit)
             _change_partial(down, whole, as_int(bit), pattern & ~bit, fires, exposure, adding, tables.spare)
         else:
             _change_whole(down, whole & ~bit, as_int(bit), as_int(pattern), factor)
-        tally["w"][3] += whole
+        entries += whole
         after = cut_off_chance(down, whole)
         change += tables.traffic[victim] * (after - before)
         if len(caps.scale):
@@ -143,6 +136,7 @@ def _change_hazard(
         for place, other in enumerate(core):
             harm[other] += weight * harm_of_losing(down, whole, 1 << place)
     tally["collateral"] += change
+    tally["work"] += work.PER_TABLE_ENTRY * entries
     tables.pressure[target] += tables.rate[hazard] if adding else -tables.rate[hazard]
     if adding:
         tables.listed[target, tables.degree[target]] = hazard

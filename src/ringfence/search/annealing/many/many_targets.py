@@ -2,18 +2,16 @@
 
 from typing import ClassVar
 
-import numpy as np
-
-from ringfence.compiled import inlined, kernel
+from ringfence.compiled import kernel
 from ringfence.evaluation.chance import Stream, uniform
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import WHOLE_MODEL, Features
+from ringfence.search.annealing import work
 from ringfence.search.annealing.engine import Problem, Tally, new_tally
 from ringfence.search.annealing.many.chains import chain_chance, draft_chain
 from ringfence.search.annealing.many.jumps import draft_jump
 from ringfence.search.annealing.many.live_tables import LiveTables, new_tables
 from ringfence.search.annealing.many.live_updates import refresh, resync
-from ringfence.search.annealing.many.single_links import NO_PLACE, add_penalties, draft_link, price_a_place, target_in
 from ringfence.search.annealing.many.walk import (
     Walk,
     begin_step,
@@ -50,8 +48,8 @@ class ManyTargets:
 
     def compile(self) -> None:
         self.prepare(0)
-        self.advance(0)
         self._recount()
+        self.advance(0)
 
     def prepare(self, count: int) -> bool:
         rows = len(self._tables.weight)
@@ -62,6 +60,7 @@ class ManyTargets:
 
     def advance(self, strides: int) -> None:
         _advance(self._tables, self._walk, self._rules, self.ledger, self.tally, strides)
+        self.tally["work"] += work.PER_CALL
 
     def resync(self) -> None:
         self._recount()
@@ -69,6 +68,8 @@ class ManyTargets:
 
     def _recount(self) -> None:
         resync(self._tables, self._rules, self.ledger, self.tally)
+        per_link = work.PER_LINK_COUNTED + work.PER_PERIOD_COUNTED * self._rules.load.by_period.shape[1]
+        self.tally["work"] += work.PER_CALL + per_link * self._tables.degree.sum()
 
     def current(self) -> Assignment:
         return assignment_in(self._network, self._tables.shards)
@@ -90,24 +91,8 @@ def _advance(tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally
         expected = 0.0
         if uniform(walk.stream) < walk.jump_chance:
             movers = draft_jump(tables, walk, rules)
-        elif walk.chain_chance and uniform(walk.stream) < walk.chain_chance:
-            movers, expected = draft_chain(tables, walk, rules, ledger, tally, relieved)
         else:
-            movers, expected = _draft_single(tables, walk, rules, ledger, tally, relieved)
+            may_push = walk.chain_chance > 0 and uniform(walk.stream) < walk.chain_chance
+            movers, expected = draft_chain(tables, walk, rules, ledger, tally, relieved, may_push)
         if movers and is_possible(tables, walk.draft, movers, rules, ledger):
             try_draft(tables, walk, movers, max(expected, 0.0), rules, ledger, tally)
-
-
-@inlined
-def _draft_single(
-    tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally, relieved: int
-) -> tuple[int, float]:
-    """Returns how many rows the draft changes, and what it is expected to cost."""
-    row = walk.draft.rows[0]
-    place = price_a_place(tables, walk, rules, tally, row, relieved)
-    if place == NO_PLACE:
-        return 0, 0.0
-    add_penalties(tables, walk, rules, ledger, row, place, np.inf)
-    current = target_in(tables, row, place)
-    choice = draft_link(tables, walk, 0, place, tally["temperature"])
-    return int(choice != current), walk.prices[choice] - walk.prices[current]

@@ -2,6 +2,7 @@
 
 from ringfence.compiled import as_int, inlined
 from ringfence.evaluation.chance import below
+from ringfence.search.annealing import work
 from ringfence.search.annealing.engine import Tally
 from ringfence.search.annealing.many.growing_shards import draw_by_price, places_in
 from ringfence.search.annealing.many.link_prices import price_collateral
@@ -39,10 +40,8 @@ def price_a_place(tables: LiveTables, walk: Walk, rules: Rules, tally: Tally, ro
         return NO_PLACE
     price_collateral(tables, row, place, walk.prices, walk.together)
     walk.prices[-1] = 0.0
-    tally["w"][4] += neighbours_on(tables, shard) * len(shard)
-    tally["w"][5] += len(tables.harm)
-    tally["w"][10] += len(tables.harm) * (rules.load.by_period.shape[1] > 0)
-    tally["w"][6] += 1
+    tally["work"] += work.PER_NEIGHBOURS_LINK_PRICED * neighbours_on(tables, shard) * len(shard)
+    tally["work"] += work.PER_TARGET_PRICED * len(tables.harm)
     return place
 
 
