@@ -18,10 +18,10 @@ from ringfence.search.incumbent import Incumbent
 from ringfence.search.starts.cell_plans import cell_plan
 from ringfence.search.starts.first_plan import allowed_sizes, balanced_plan
 from ringfence.search.starts.group_plans import confined_plans
-from ringfence.search.starts.wide_shards import WIDEST, best_random_sizes
+from ringfence.search.starts.wide_shards import WIDEST, best_random_sizes, best_uniform_sizes
 
-_PROMISING_CELLS = 0.4  # Of a random plan's collateral. Annealing alone gets about that far.
-_MOST_ROWS_FOR_CELLS = 20_000  # Beyond this they take seconds, and are far behind.
+_PROMISING = 0.4  # Of a random plan's collateral. Annealing alone gets about that far.
+_MOST_ROWS_FOR_LEADS = 20_000  # Beyond this they take seconds, and are far behind.
 _TO_EVALUATE_WIDE = 0.1  # Of the budget that is left. A summary evaluates such shards several times more.
 _SECONDS_PER_WIDE_ITERATION = 2e-4  # Wide shards make every step slow, so a budget of steps buys much time.
 
@@ -46,7 +46,11 @@ def other_leads(first: Lead, incumbent: Incumbent, budget: Budget) -> list[Lead]
     if first.problem.rules.most_overlap != NO_LIMIT:
         return []  # They would all break that limit, and annealing cannot mend it.
     by_rule = _wide_leads if rule_of(first.problem.network).is_plain else _cell_leads
-    return _group_leads(first, incumbent, budget) + by_rule(first, incumbent, budget)
+    return (
+        _group_leads(first, incumbent, budget)
+        + _uniform_leads(first, incumbent, budget)
+        + by_rule(first, incumbent, budget)
+    )
 
 
 def _offered(name: str, problem: Problem, start: Assignment, incumbent: Incumbent) -> Lead:
@@ -62,12 +66,26 @@ def _group_leads(first: Lead, incumbent: Incumbent, budget: Budget) -> list[Lead
     ]
 
 
+def _uniform_leads(first: Lead, incumbent: Incumbent, budget: Budget) -> list[Lead]:
+    """The one size that suits random shards best. Annealing soon finds it by itself, unless it is far better."""
+    network = first.problem.network
+    rules = first.problem.rules
+    if (rules.sizes.least == rules.sizes.most).all() or not rule_of(network).is_plain:
+        return []
+    sizes = allowed_sizes(rules, best_uniform_sizes(network, rules.sizes, core_size(network, rules)))
+    if np.array_equal(sizes, first.start.sizes) or len(sizes) > _MOST_ROWS_FOR_LEADS:
+        return []
+    start = balanced_plan(network, rules, budget.seed, sizes)
+    uniform = _offered("the best uniform size", first.problem, start, incumbent)
+    return [uniform] if uniform.collateral < _PROMISING * first.collateral else []
+
+
 def _cell_leads(first: Lead, incumbent: Incumbent, budget: Budget) -> list[Lead]:
-    if len(first.start) > _MOST_ROWS_FOR_CELLS:
+    if len(first.start) > _MOST_ROWS_FOR_LEADS:
         return []
     start = cell_plan(first.problem.network, first.problem.rules, first.start.sizes, budget.seed)
     cells = _offered("a plan of cells", first.problem, start, incumbent)
-    return [cells] if cells.collateral < _PROMISING_CELLS * first.collateral else []
+    return [cells] if cells.collateral < _PROMISING * first.collateral else []
 
 
 def _wide_leads(first: Lead, incumbent: Incumbent, budget: Budget) -> list[Lead]:

@@ -13,6 +13,7 @@ from ringfence.search.annealing.few_targets import FewTargets
 from ringfence.search.annealing.full.full_targets import FullTargets
 from ringfence.search.annealing.huge import huge_fleets
 from ringfence.search.annealing.huge.huge_fleets import HugeFleets
+from ringfence.search.annealing.many.growing_shards import LARGEST_CORE
 from ringfence.search.annealing.many.many_targets import ManyTargets
 from ringfence.search.annealing.tuning import Round
 from ringfence.search.budget import Budget
@@ -41,13 +42,15 @@ def programme_for(problem: Problem, start: Assignment, collateral: float, budget
 
     links = max(len(start.members), 1)
     neighbours = links * links / rows / width
-    steps_per_row = _steps_in(budget, tuning.SECONDS_PER_NEIGHBOUR * neighbours) / rows
+    entries = 2 ** min(links / rows, LARGEST_CORE) * (tuning.IF_PARTIAL if "exposure" in problem.features else 1)
+    per_neighbour = tuning.SECONDS_PER_NEIGHBOUR + tuning.SECONDS_PER_ENTRY * entries
+    steps_per_row = _steps_in(budget, per_neighbour * neighbours) / rows
     if steps_per_row > tuning.STEPS_FOR_MANY_RUNS:
         rounds = _many_runs(ManyTargets, rows)
     elif neighbours >= tuning.CROWDED and _can_estimate(problem, start):
         rounds = _estimated_rounds(problem, steps_per_row)
     else:
-        rounds = [(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)]
+        rounds = [(ManyTargets, _as_hot_as_suits(each, steps_per_row)) for each in (tuning.SKETCH, tuning.LONG_RUN)]
     return Programme(rounds, steps_per_row)
 
 
@@ -66,8 +69,14 @@ def made_gentle(programme: Programme, problem: Problem) -> Programme:
 
 
 def _steps_in(budget: Budget, extra_seconds_each: float) -> float:
-    seconds = budget.seconds_left() * budget.runs_at_once
+    seconds = max(budget.seconds_left(), 0) * budget.runs_at_once
     return budget.iterations or seconds / (tuning.SECONDS_PER_STEP + extra_seconds_each)
+
+
+def _as_hot_as_suits(schedule: Round, steps_per_row: float) -> Round:
+    """A short run cannot rebuild what it has melted."""
+    hot = schedule.hot * min(steps_per_row / tuning.STEPS_FOR_A_RUN, 1) ** tuning.HEAT_GROWTH
+    return schedule._replace(hot=max(hot, 2 * schedule.cold))
 
 
 def _can_estimate(problem: Problem, start: Assignment) -> bool:
@@ -92,7 +101,7 @@ def _estimated_rounds(problem: Problem, steps_per_row: float) -> Rounds:
 def _estimate_then_polish(steps_per_row: float, fewest_to_polish: float) -> Rounds:
     """The estimate keeps the time that it would have had alone, and the polish gets what is left."""
     share = min(max(fewest_to_polish / steps_per_row, tuning.ESTIMATE.share), tuning.MOST_FOR_THE_ESTIMATE)
-    hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.POLISH_HEAT_GROWTH
+    hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.HEAT_GROWTH
     polish = tuning.POLISH._replace(share=1 - share, hot=max(hot, 2 * tuning.POLISH.cold))
     return [(HugeFleets, tuning.ESTIMATE._replace(share=share)), (ManyTargets, polish)]
 

@@ -28,6 +28,8 @@ CONFINED = 0.75  # Of the targets that groups would reach by chance.
 SECONDS_PER_STEP = 2e-6
 SECONDS_PER_SUBSET = 6e-9
 SECONDS_PER_NEIGHBOUR = 3e-8
+SECONDS_PER_ENTRY = 8e-11  # Of a neighbour's table.
+IF_PARTIAL = 8  # Times as long, where exposure is partial.
 SECONDS_TO_PRICE_OVERLOAD = 3e-5
 
 # How the budget is cut up, by the steps that it buys for each row.
@@ -35,6 +37,7 @@ STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is be
 STEPS_FOR_MANY_RUNS = 10 * STEPS_FOR_A_RUN
 STEPS_TO_POLISH = (2, 20)  # With fewer, exact steps gain less than the estimated ones that the time would buy.
 STEPS_TO_POLISH_PER_RISK = 2  # Between those two. With little risk in all, pairs describe the outages only roughly.
+HEAT_GROWTH = 2 / 3  # More steps can rebuild more, so the best heat rises as this power of them.
 HANDFUL = 30  # Among fewer rows, one shard's change can multiply the collateral, so barriers are far higher.
 
 
@@ -68,7 +71,6 @@ ESTIMATE = Round(share=0.12, hot=0.3, cold=0.01, slack=0.05, is_a_draft=True)
 POLISH = Round(share=0.88, hot=0.03, cold=0.002, slack=0.03)  # As hot as suits STEPS_FOR_A_RUN.
 MOST_FOR_THE_ESTIMATE = 0.88  # Of the budget. A polish with less time than is left would change nothing.
 ESTIMATE_UNDER_CAPS = 0.5  # At most. The polish then has rows to bring under their caps, one by one.
-POLISH_HEAT_GROWTH = 2 / 3  # More steps can rebuild more, so the best heat rises as this power of them.
 
 # Estimated steps alone. Among so many rows, chance does the work of heat.
 ESTIMATED_RUN = Round(share=1, hot=0.05, cold=0.001, slack=0.05)

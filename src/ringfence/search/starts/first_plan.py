@@ -7,7 +7,7 @@ import numpy as np
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.chance import Stream, below, new_stream, uniform
-from ringfence.model.arrays import Floats, Indices, Ints, frozen, offsets_of
+from ringfence.model.arrays import Flags, Floats, Indices, Ints, frozen, offsets_of
 from ringfence.model.assignment import Assignment, require_link_count
 from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.search.constraints import pools, zones
@@ -102,15 +102,17 @@ def balanced_plan(network: Network, rules: Rules, seed: int, sizes: Ints | None 
 
 
 def guided_plan(network: Network, rules: Rules, sizes: Ints, offered: list[Ints], seed: int) -> Assignment:
-    """Each row is first ``offered`` some targets, in order, as if it had them today."""
+    """Each row is first ``offered`` some targets, in order, as if it had them today. Rows with none choose last."""
     counts = np.array([len(each) for each in offered])
     preferred = LinkSet(frozen(offsets_of(counts)), np.concatenate(offered).astype(np.uint32))
     guided = rules._replace(moves=rules.moves._replace(previous=preferred))
-    return draw_shards(network, guided, sizes, new_stream(seed), Pick.ROOMY)
+    return draw_shards(network, guided, sizes, new_stream(seed), Pick.ROOMY, is_late=counts == 0)
 
 
-def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, pick: Pick) -> Assignment:
-    """Pinned and previous links, filled up at random. The busiest rows choose first."""
+def draw_shards(
+    network: Network, rules: Rules, sizes: Ints, stream: Stream, pick: Pick, is_late: Flags | bool = False
+) -> Assignment:
+    """Pinned and previous links, filled up at random. The busiest choose first, unless a row ``is_late``."""
     require_link_count(int(sizes.sum()))
     starts = offsets_of(sizes)
     width = len(network.targets)
@@ -126,8 +128,8 @@ def draw_shards(network: Network, rules: Rules, sizes: Ints, stream: Stream, pic
         noise=np.zeros(noisy_targets),
         noise_for=np.full(noisy_targets, -1),
     )
-    busiest_first = np.argsort(-rules.load.peak, kind="stable")
-    _fill_shards(rules, filling, busiest_first, starts, members)
+    order = np.argsort(is_late - rules.load.peak, kind="stable")
+    _fill_shards(rules, filling, order, starts, members)
     return Assignment(network, np.repeat(np.arange(len(sizes)), sizes), members)
 
 

@@ -15,6 +15,7 @@ from ringfence.search.constraints.rules import Rules
 from ringfence.search.starts.first_plan import allowed_sizes, guided_plan
 
 _BREADTHS = (0.5, 1.0, 2.0)  # Of a group's fair part of the targets. Above 1, groups must overlap.
+_MOST_NOISE = 10.0  # Fair shares. With no limit on load, members draw their targets at random.
 _ROOM_TO_DIFFER = 0.7  # Members that may choose their size start on this part of their group's targets.
 
 
@@ -58,10 +59,18 @@ def _footprints(network: Network, rules: Rules, counts: Ints, traffic: Floats) -
 def _confined(
     network: Network, rules: Rules, group: Ints, footprints: list[Ints], usual_sizes: Ints, seed: int
 ) -> Assignment:
-    """Each member is offered its group's targets first, in random order."""
-    random = np.random.default_rng(seed)
-    offered = [random.permutation(footprints[each]) if each >= 0 else np.empty(0, np.int64) for each in group.tolist()]
-    counts = np.array([len(each) for each in offered])
+    """Each member is offered its group's targets first, the idlest before the others."""
+    counts = np.array([*map(len, footprints), 0])[group]
     roomy = np.minimum(counts, np.maximum(np.ceil(_ROOM_TO_DIFFER * counts).astype(np.int64), 2))
     sizes = allowed_sizes(rules, np.where(counts > 0, np.minimum(usual_sizes, roomy), usual_sizes))
+    random = np.random.default_rng(seed)
+    load = np.zeros(len(network.targets))
+    noise = min(rules.load.most - 1, _MOST_NOISE)
+    offered = [np.empty(0, np.int64)] * len(group)
+    for row in np.argsort(-rules.load.peak * (counts > 0), kind="stable").tolist():
+        if counts[row] and sizes[row]:
+            footprint = footprints[group[row]]
+            offered[row] = footprint[np.argsort(load[footprint] + noise * random.random(len(footprint)))]
+            taken = offered[row][: sizes[row]]
+            load[taken] += rules.load.traffic[row] / sizes[row] * rules.load.per_traffic[taken]
     return guided_plan(network, rules, sizes, offered, seed)

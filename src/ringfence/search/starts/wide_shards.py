@@ -32,7 +32,12 @@ def best_random_sizes(network: Network, limits: Sizes, widest: int) -> Ints:
     return sizes
 
 
-def _tuned(network: Network, limits: Sizes, widest: int) -> tuple[float, Ints]:
+def best_uniform_sizes(network: Network, limits: Sizes, widest: int) -> Ints:
+    """The same for every row, where the limits allow."""
+    return _tuned(network, limits, widest, turns=0)[1]
+
+
+def _tuned(network: Network, limits: Sizes, widest: int, turns: int = _TURNS) -> tuple[float, Ints]:
     rows = network.access_points
     counts = np.arange(widest + 1)
     rate = rate_of(np.minimum(rows.compromise + rows.group_compromise, HIGHEST_RISK))
@@ -54,7 +59,7 @@ def _tuned(network: Network, limits: Sizes, widest: int) -> tuple[float, Ints]:
 
     best = min((scored(np.clip(size, least, most)) for size in counts[1:]), key=lambda found: found[0])
     sizes = best[1]
-    for turn in range(_TURNS):
+    for turn in range(turns):
         cut_off = cut_off_by_size(sizes)
         harm = (by_hazard @ cut_off - cut_off) @ np.bincount(sizes, weight, widest + 1)
         cost = np.where(is_barred, np.inf, weight[:, None] * cut_off + rate[:, None] * harm)

@@ -84,7 +84,7 @@ def _advance(
         elif may_push:
             movers, expected = draft_chain(tables, walk, rules, ledger, tally, relieved, may_push)
         else:
-            place = price_a_place(tables, walk, rules, tally, row, relieved)
+            place = price_a_place(tables, walk, rules, tally, row, relieved, may_push)
             if place != NO_PLACE:
                 add_penalties(tables, walk, rules, ledger, row, place, np.inf)
                 movers, expected = _draft_link(tables, walk, overload, place, tally)

@@ -15,7 +15,6 @@ from ringfence.search.annealing.many.live_tables import LiveTables, core_of, haz
 from ringfence.search.annealing.many.single_links import NO_PLACE, add_penalties, draft_link, price_a_place, target_in
 from ringfence.search.annealing.many.walk import (
     ANY_TARGET,
-    MOST_MOVERS,
     Draft,
     Walk,
     luck_of,
@@ -34,6 +33,7 @@ from ringfence.search.state.shards import shard_of
 
 _IF_USERS_ARE_LIMITED = 0.7  # Of the steps. At a full limit on users, no single link can move.
 _IF_LIMITED = 0.2  # Other limits leave room for most single links.
+_LONGEST = 5  # Links. A longer chain is next to never kept.
 _BLIND_TO_LOAD = 0.5  # Of the links that push in.
 _PUSHES_ON = 0.25  # Of the links that make way. The others go where there is room.
 _BOLDEST = 10.0  # Times the temperature. What a row would like best may be what no one can make way for.
@@ -61,9 +61,9 @@ def draft_chain(
     expected = np.inf
     vacated = ANY_TARGET
     movers = 0
-    while movers < MOST_MOVERS and draft.rows[movers] != overlap.NO_ROW:
+    while movers < _LONGEST and draft.rows[movers] != overlap.NO_ROW:
         pushes = may_push and (movers == 0 or uniform(walk.stream) < _PUSHES_ON)
-        left, taken, rise = _draft_one(tables, walk, rules, ledger, tally, movers, relieved, pushes)
+        left, taken, rise = _draft_one(tables, walk, rules, ledger, tally, movers, relieved, pushes, may_push)
         if not may_push:
             return int(taken != left), 0.0 if taken == left else walk.prices[taken] - walk.prices[left]
         if taken == left:
@@ -75,7 +75,7 @@ def draft_chain(
         clashing = _clashing_row(walk, rules, movers)
         is_whole = clashing == overlap.NO_ROW and can_afford(rules.moves, ledger.moves, 0)
         expected = collateral + penalty_of(ledger) - penalty if is_whole else np.inf
-        if expected <= bearable or movers == MOST_MOVERS:
+        if expected <= bearable or movers == _LONGEST:
             break
         if clashing != overlap.NO_ROW:
             relieved = taken
@@ -94,12 +94,37 @@ def draft_chain(
 
 
 @inlined
+def draft_retreat(
+    tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally, listed: int, left: int
+) -> int:
+    """Each ``listed`` row in turn gives up the target ``left``. Returns how many they are, or 0 if one cannot."""
+    movers = 0
+    while movers < listed:
+        gone, taken, _ = _draft_one(tables, walk, rules, ledger, tally, movers, left, np.bool_(False), np.bool_(True))
+        if taken == gone or gone != left:
+            break
+        _follow(tables, walk.draft, rules, ledger, movers, 1.0)
+        movers += 1
+    for mover in range(movers):
+        _follow(tables, walk.draft, rules, ledger, mover, -1.0)
+    return movers if movers == listed else 0
+
+
+@kernel
 def _draft_one(
-    tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally, mover: int, relieved: int, pushes: bool
+    tables: LiveTables,
+    walk: Walk,
+    rules: Rules,
+    ledger: Ledger,
+    tally: Tally,
+    mover: int,
+    relieved: int,
+    pushes: bool | np.bool_,
+    must_go: bool | np.bool_,
 ) -> tuple[int, int, float]:
     """The target that the mover leaves, the one that it takes, and about what that adds to the collateral."""
     row = walk.draft.rows[mover]
-    place = price_a_place(tables, walk, rules, tally, row, relieved)
+    place = price_a_place(tables, walk, rules, tally, row, relieved, must_go)
     if place == NO_PLACE:
         return ANY_TARGET, ANY_TARGET, 0.0
     collateral = walk.together
@@ -113,7 +138,7 @@ def _draft_one(
     left = target_in(tables, row, place)
     for_a_clash = _CLASH * temperature * walk.heat[row] if pushes else np.inf
     add_penalties(tables, walk, rules, seen, row, place, for_a_clash)
-    if left == relieved and (pushes or mover > 0):
+    if left == relieved and must_go:
         walk.prices[left] = np.inf
     taken = draft_link(tables, walk, mover, place, temperature)
     return left, taken, collateral[taken] - collateral[left]

@@ -14,7 +14,7 @@ from ringfence.search.constraints.link_sets import Numbers, contains
 from ringfence.search.constraints.rules import Ledger, Rules, clear, count_shard
 from ringfence.search.state.shards import shard_of
 
-_HEADROOM = 10  # One move lists at most five rows and their groups on a target.
+MOST_MOVERS = 48  # Rows that change at once. Groups with more links on a target can seldom be moved for gain.
 
 
 @kernel
@@ -49,9 +49,10 @@ def neighbours_on(tables: LiveTables, shard: Numbers) -> int:
 
 
 @inlined
-def has_room(tables: LiveTables, row: int, shard: Numbers) -> bool:
+def has_room(tables: LiveTables, row: int, shard: Numbers, movers: int) -> bool:
+    """Each of the ``movers`` may list itself and its group on a target."""
     for target in shard:
-        if tables.degree[target] + _HEADROOM > tables.listed.shape[1] and tables.listed.shape[1] < len(tables.fires):
+        if tables.degree[target] + 2 * movers > tables.listed.shape[1] and tables.listed.shape[1] < len(tables.fires):
             return False
     return bool(len(shard) <= tables.shards.starts[row + 1] - tables.shards.starts[row])
 

@@ -2,13 +2,14 @@
 
 from typing import ClassVar
 
-from ringfence.compiled import kernel
+from ringfence.compiled import inlined, kernel
 from ringfence.evaluation.chance import Stream, uniform
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.features import WHOLE_MODEL, Features
 from ringfence.search.annealing import work
 from ringfence.search.annealing.engine import Problem, Tally, new_tally
-from ringfence.search.annealing.many.chains import chain_chance, draft_chain
+from ringfence.search.annealing.many.chains import chain_chance, draft_chain, draft_retreat
+from ringfence.search.annealing.many.group_moves import LUCK_PER_MOVER, draft_shift, group_chance, list_members
 from ringfence.search.annealing.many.jumps import draft_jump
 from ringfence.search.annealing.many.live_tables import LiveTables, new_tables
 from ringfence.search.annealing.many.live_updates import refresh, resync
@@ -16,11 +17,14 @@ from ringfence.search.annealing.many.walk import (
     Walk,
     begin_step,
     is_possible,
+    luck_of,
     new_walk,
+    overlaps_too_much,
     save_if_best,
     try_draft,
 )
 from ringfence.search.constraints import caps, overlap
+from ringfence.search.constraints.moves import NO_LIMIT
 from ringfence.search.constraints.rules import (
     FEATURES,
     Ledger,
@@ -43,7 +47,7 @@ class ManyTargets:
         self.tally = new_tally()
         self.ledger = new_ledger(rules)
         self._tables = new_tables(network, rules, start)
-        self._walk = new_walk(problem, self._tables, chain_chance(rules), stream)
+        self._walk = new_walk(problem, self._tables, chain_chance(rules), group_chance(self._tables), stream)
         self._prepared = 0
 
     def compile(self) -> None:
@@ -91,8 +95,21 @@ def _advance(tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally
         expected = 0.0
         if uniform(walk.stream) < walk.jump_chance:
             movers = draft_jump(tables, walk, rules)
+        elif walk.group_chance > 0 and uniform(walk.stream) < walk.group_chance:
+            movers = _draft_group_move(tables, walk, rules, ledger, tally)
+            expected = luck_of(walk, tally) * movers * LUCK_PER_MOVER
         else:
             may_push = walk.chain_chance > 0 and uniform(walk.stream) < walk.chain_chance
             movers, expected = draft_chain(tables, walk, rules, ledger, tally, relieved, may_push)
         if movers and is_possible(tables, walk.draft, movers, rules, ledger):
             try_draft(tables, walk, movers, max(expected, 0.0), rules, ledger, tally)
+
+
+@inlined
+def _draft_group_move(tables: LiveTables, walk: Walk, rules: Rules, ledger: Ledger, tally: Tally) -> int:
+    movers, left = list_members(tables, walk.draft, walk.stream)
+    if movers and uniform(walk.stream) < 1 / 2:
+        movers = draft_shift(tables, walk.draft, movers, left, walk.stream)
+    elif movers:
+        movers = draft_retreat(tables, walk, rules, ledger, tally, movers, left)
+    return 0 if rules.most_overlap != NO_LIMIT and overlaps_too_much(walk, movers, rules.most_overlap) else movers

@@ -1,5 +1,7 @@
 """The usual move: price what could stand in one place of a shard, and draw one of those."""
 
+import numpy as np
+
 from ringfence.compiled import as_int, inlined
 from ringfence.evaluation.chance import below
 from ringfence.search.annealing import work
@@ -25,16 +27,18 @@ NO_PLACE = -1
 
 
 @inlined
-def price_a_place(tables: LiveTables, walk: Walk, rules: Rules, tally: Tally, row: int, relieved: int) -> int:
+def price_a_place(
+    tables: LiveTables, walk: Walk, rules: Rules, tally: Tally, row: int, relieved: int, must_go: bool | np.bool_
+) -> int:
     """Choose a place in the row's shard, and estimate the collateral with each target there, and last with none.
 
-    If the row is to have a target ``relieved``, the place is that target's, or the one past the end.
+    It is the place of the target to be ``relieved``, if any. Unless that ``must_go``, it may also be one past the end.
     """
     shard = shard_of(tables.shards, row)
     places = places_in(rules.sizes, tables.shards, row)
     place = below(walk.stream, places)
     for index, target in enumerate(shard):
-        if target == relieved and place < len(shard):
+        if target == relieved and (must_go or place < len(shard)):
             place = index
     if not places or is_pinned(rules.fixed, row, target_in(tables, row, place)):
         return NO_PLACE

@@ -10,7 +10,7 @@ from ringfence.evaluation.chance import Stream, below, uniform
 from ringfence.model.arrays import Flags, Floats, Indices, Ints
 from ringfence.search.annealing.engine import Problem, Tally, energy_of, is_new_best
 from ringfence.search.annealing.many.live_tables import LiveTables, hazards_on
-from ringfence.search.annealing.many.live_updates import has_room, refresh, reshard
+from ringfence.search.annealing.many.live_updates import MOST_MOVERS, has_room, refresh, reshard
 from ringfence.search.constraints import caps, load, overlap, users
 from ringfence.search.constraints.link_sets import Numbers
 from ringfence.search.constraints.moves import NO_LIMIT, can_afford, moves_of
@@ -22,7 +22,6 @@ from ringfence.search.constraints.rules import (
 )
 from ringfence.search.state.shards import Shards, copy_of, copy_shard, shard_of
 
-MOST_MOVERS = 5  # A longer chain is next to never kept.
 ANY_TARGET = -1
 
 _STEPS_PER_REFRESH = 32  # Often enough that rounding never builds up, at 3 % of the time.
@@ -66,11 +65,12 @@ class Walk(NamedTuple):
     heat: Floats
     jump_chance: float
     chain_chance: float
+    group_chance: float
     blind: Ledger
     stream: Stream
 
 
-def new_walk(problem: Problem, tables: LiveTables, chain_chance: float, stream: Stream) -> Walk:
+def new_walk(problem: Problem, tables: LiveTables, chain_chance: float, group_chance: float, stream: Stream) -> Walk:
     rows = len(tables.weight)
     width = len(tables.harm)
     movers, new_size, old_size = np.zeros((3, MOST_MOVERS), np.int64)
@@ -86,6 +86,7 @@ def new_walk(problem: Problem, tables: LiveTables, chain_chance: float, stream: 
         heat=problem.heat,
         jump_chance=min(_MOST_JUMPS, max(fewest_jumps, _JUMPS_PER_SWEEP / rows)),
         chain_chance=chain_chance,
+        group_chance=group_chance,
         blind=new_ledger(problem.rules),
         stream=stream,
     )
@@ -150,7 +151,7 @@ def is_possible(tables: LiveTables, draft: Draft, movers: int, rules: Rules, led
     for index in range(movers):
         row = draft.rows[index]
         new = draft.new[index, : draft.new_size[index]]
-        if not (is_allowed(rules, row, new, ledger.in_zone) and has_room(tables, row, new)):
+        if not (is_allowed(rules, row, new, ledger.in_zone) and has_room(tables, row, new, movers)):
             return False
         more_moves += moves_of(rules.moves, row, new) - moves_of(rules.moves, row, shard_of(tables.shards, row))
     return can_afford(rules.moves, ledger.moves, more_moves)
