@@ -1,7 +1,8 @@
 """The best assignment that has passed the checker so far, and what is known of how good it is."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from hashlib import sha256
 from typing import NamedTuple
 
 from ringfence.evaluation.exact import evaluate_exactly
@@ -57,6 +58,7 @@ class Incumbent:
     first_collateral: float | None = None
     worth_of_a_move: float = 0.0
     best_source: str = ""
+    _known: dict[bytes, Evaluation] = field(default_factory=dict)
 
     def offer(self, assignment: Assignment, source: str = "the algorithm") -> Evaluation | None:
         """Keep ``assignment`` if it is allowed and better; a tie goes to the earlier. None if not allowed."""
@@ -81,8 +83,13 @@ class Incumbent:
         return evaluation
 
     def evaluated(self, assignment: Assignment) -> Evaluation:
-        """Well enough to rank it."""
-        return evaluate_in_full(self.request.network, assignment, self.request.budget.threads, FAIR_EFFORT)
+        """Well enough to rank it. A short search often comes back with the plan that it was given."""
+        key = sha256(assignment.offsets.tobytes() + assignment.members.tobytes()).digest()
+        if key not in self._known:
+            self._known[key] = evaluate_in_full(
+                self.request.network, assignment, self.request.budget.threads, FAIR_EFFORT
+            )
+        return self._known[key]
 
     def loss_of(self, assignment: Assignment, source: str) -> float:
         """Offer it, and give its loss whether or not it is allowed."""

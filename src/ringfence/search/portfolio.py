@@ -4,10 +4,12 @@ import logging
 import math
 from dataclasses import replace
 
+from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.results import loss_of
 from ringfence.search.annealing.engine import Problem
+from ringfence.search.annealing.many.growing_shards import LARGEST_CORE
 from ringfence.search.budget import Budget, Purse
 from ringfence.search.constraints import load
 from ringfence.search.constraints.moves import NO_LIMIT
@@ -43,7 +45,7 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
     purse = Purse(budget)
     problem = Problem(request.network, request.rules, request.features, budget.threads)
     lead = Lead("the first plan", problem, start, collateral)
-    _offer_baselines(request, incumbent)
+    _offer_baselines(request, incumbent, start.sizes)
     if "history" in request.features and not is_headroom_futile(request.rules):
         lead = _leaving_headroom(lead, purse)
     if incumbent.best is None and can_repair(request.network, request.features):
@@ -58,7 +60,7 @@ def improve(request: Request, incumbent: Incumbent, start: Assignment, collatera
         _finish(lead, incumbent, purse)
 
 
-def _offer_baselines(request: Request, incumbent: Incumbent) -> None:
+def _offer_baselines(request: Request, incumbent: Incumbent, sizes: Ints) -> None:
     network = request.network
     least, most, _ = request.rules.sizes
     rows = len(network.access_points)
@@ -67,6 +69,8 @@ def _offer_baselines(request: Request, incumbent: Incumbent) -> None:
         return
     for size in range(least.max(), min(most.min(), least.max() + 1) + 1):
         incumbent.offer(baselines.partition(network, size), f"a partition into shards of {size}")
+    if least.min() > LARGEST_CORE:  # Annealing sees so little of such shards that another random draw may beat it.
+        incumbent.offer(baselines.shuffle(network, request.rules, sizes, request.budget.seed).assignment, "a shuffle")
     # A mesh has the most even load of all. With partial exposure it is slow to evaluate, and wide shards stand in.
     is_quick = (network.access_points.exposure == 1).all() or incumbent.best is None
     if (most == width_by_row(request.rules.pools)).all() and rows * width <= _LARGEST_MESH and is_quick:

@@ -76,9 +76,13 @@ class Run:
         duration = max(self._deadline - overhead - started, _INSTANT)
         stage = max(duration / tuning.STAGES, min(tuning.WORK_PER_RECOUNT * overhead, duration / tuning.FEWEST_STAGES))
         until = min(clock() + stage, started + duration)
-        while clock() < until and not self._budget.stop.is_set():
+        next_stage = self._share_of_sweeps() + 1 / tuning.STAGES
+        while clock() < until and self._share_of_sweeps() < next_stage and not self._budget.stop.is_set():
             self._timed(self.engine.advance, self._slice, min(stage / 2, tuning.SLICE_SECONDS))
-        self.progress = min((clock() - started) / duration, 1.0)
+        self.progress = min(max((clock() - started) / duration, self._share_of_sweeps()), 1.0)
+
+    def _share_of_sweeps(self) -> float:
+        return float(self.engine.tally["steps"] * self.engine.visits_per_step / self._rows / self._schedule.most_sweeps)
 
     def _timed(
         self, task: Callable[[int], bool | None], count: int, seconds: float = tuning.SLICE_SECONDS

@@ -3,6 +3,7 @@
 None of them bears on whether a result is right: every plan is checked and evaluated exactly.
 """
 
+import math
 from typing import NamedTuple
 
 # Which rows are drawn.
@@ -45,7 +46,8 @@ class Round(NamedTuple):
     """A ``share`` of the budget, for up to ``most_runs`` runs (or one for each thread) from ``hot`` to ``cold``.
 
     Temperatures are in units of the mean collateral per access point. A run tolerates an overload of ``slack``
-    at its start. A round that ``is_a_draft`` hands on its last plan, even if that still breaks a limit.
+    at its start. A round that ``is_a_draft`` hands on its last plan, even if that still breaks a limit. Unless steps are
+    counted out, a run ends early once it has visited each row ``most_sweeps`` times.
     """
 
     share: float
@@ -54,6 +56,7 @@ class Round(NamedTuple):
     slack: float = 0.1
     most_runs: int = 1
     is_a_draft: bool = False
+    most_sweeps: float = math.inf
 
 
 # Many short runs find different structures; ever fewer, cooler ones then refine the best.
@@ -72,8 +75,8 @@ POLISH = Round(share=0.88, hot=0.03, cold=0.002, slack=0.03)  # As hot as suits 
 MOST_FOR_THE_ESTIMATE = 0.88  # Of the budget. A polish with less time than is left would change nothing.
 ESTIMATE_UNDER_CAPS = 0.5  # At most. The polish then has rows to bring under their caps, one by one.
 
-# Estimated steps alone. Among so many rows, chance does the work of heat.
-ESTIMATED_RUN = Round(share=1, hot=0.05, cold=0.001, slack=0.05)
+# Estimated steps alone. Among so many rows, chance does the work of heat. More sweeps only fit the estimate's errors.
+ESTIMATED_RUN = Round(share=1, hot=0.05, cold=0.001, slack=0.05, most_sweeps=1000)
 
 # On collateral plus overload. The scenarios' own noise does the work of heat at the end.
 FILLING = Round(share=1, hot=0.03, cold=0.001)
