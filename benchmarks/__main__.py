@@ -4,6 +4,7 @@ import argparse
 from pathlib import Path
 
 from benchmarks import (
+    edges,
     evidence,
     filling,
     gains,
@@ -31,6 +32,8 @@ SUITES = {
     "overlaps": guarantees.overlaps,
     "caps": guarantees.caps,
     "relations": relations.relations,
+    "full-limits": edges.full_limits,
+    "busy-machine": edges.busy_machine,
     "unseen": history.kth,
     "gains": gains.gains,
     "priors": gains.priors,

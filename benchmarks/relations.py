@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,18 @@ from benchmarks.instances import Instance
 from benchmarks.measure import Row
 from ringfence import Constraints, Network
 
-INSTANCES, SECONDS, ALLOWED = 28, 1.5, 1.05
+INSTANCES, SEEDS, SECONDS, ALLOWED = 28, 3, 1.5, 1.05
 KINDS = ("plain", "groups", "exposure", "failures", "zones", "one very busy", "all of these")
 SIZES = (2, 3, 4, 6, 8, 12, 32, 2, 4)
 NEGLIGIBLE = 1e-15
+
+
+class Found(NamedTuple):
+    """A plan's collateral, and its interval where it is an estimate."""
+
+    mean: float
+    low: float
+    high: float
 
 
 def instance(seed: int) -> tuple[str, Network, Constraints]:
@@ -59,37 +68,43 @@ LOOSENINGS: dict[str, Callable[[Network, Constraints], tuple[Network, Constraint
 }
 
 
-def collateral(network: Network, constraints: Constraints, **options: object) -> float:
+def collateral(network: Network, constraints: Constraints, **options: object) -> Found:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", ringfence.RingfenceWarning)
-            return max(ringfence.plan(network, constraints, **options).evaluation.collateral, NEGLIGIBLE)
+            figures = ringfence.plan(network, constraints, **options).evaluation
     except ringfence.InfeasibleError:
-        return np.inf
+        return Found(np.inf, np.inf, np.inf)
+    low, high = (each - figures.unavoidable for each in figures.interval)
+    spread = (figures.collateral,) * 2 if figures.exact else (low, high)
+    return Found(*(max(each, NEGLIGIBLE) for each in (figures.collateral, *spread)))
 
 
-def ratios_of(seed: int) -> dict[str, float]:
-    """For each relation, the collateral that should be the lower over the other."""
-    _, network, constraints = instance(seed)
-    tight = collateral(network, constraints, time_limit=SECONDS)
-    looser = {
-        name: collateral(*loosen(network, constraints), time_limit=SECONDS) for name, loosen in LOOSENINGS.items()
-    }
+def pairs_of(number: int, seed: int) -> dict[str, tuple[Found, Found]]:
+    """For each relation, the collateral that should be the lower, and the other."""
+    _, network, constraints = instance(number)
+    search = {"time_limit": SECONDS, "seed": seed}
+    tight = collateral(network, constraints, **search)
+    looser = {name: collateral(*loosen(network, constraints), **search) for name, loosen in LOOSENINGS.items()}
     unlimited = Constraints(shard_size=constraints.shard_size)
-    baseline = min(collateral(network, unlimited, algorithm=name) for name in ("shuffle", "partition"))
-    return {name: value / tight for name, value in looser.items()} | {
-        "a baseline": looser["no load limit or zones"] / baseline
-    }
+    baseline = min(collateral(network, unlimited, algorithm=name, seed=seed) for name in ("shuffle", "partition"))
+    pairs = {name: (found, tight) for name, found in looser.items()}
+    return pairs | {"a baseline": (looser["no load limit or zones"], baseline)}
 
 
 def relations(_: list[Instance]) -> Iterator[Row]:
-    found = [ratios_of(seed) for seed in range(INSTANCES)]
-    for name in found[0]:
-        ratios = np.array([each[name] for each in found])
-        broken = np.flatnonzero(~(ratios <= (1 if name == "a baseline" else ALLOWED)))
+    found = {(number, seed): pairs_of(number, seed) for seed in range(SEEDS) for number in range(INSTANCES)}
+    for name in found[0, 0]:
+        allowed = 1 if name == "a baseline" else ALLOWED
+        pairs = {run: each[name] for run, each in found.items()}
+        ratios = {run: lower.mean / other.mean for run, (lower, other) in pairs.items()}
+        broken = [run for run, ratio in ratios.items() if not ratio <= allowed]
         yield {
             "against": name,
-            "kept": f"{INSTANCES - len(broken)} of {INSTANCES}",
-            "median ratio": f"{np.nanmedian(ratios):.2f}",
-            "broken by": "; ".join(f"{ratios[seed]:.2f} (seed {seed})" for seed in broken),
+            "kept": f"{len(ratios) - len(broken)} of {len(ratios)}",
+            "median ratio": f"{np.nanmedian(list(ratios.values())):.2f}",
+            "broken by": "; ".join(
+                f"{ratios[run]:.2f}{'?' * int(pairs[run][0].low <= pairs[run][1].high)} (instance {run[0]})"
+                for run in broken
+            ),
         }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 
 import ringfence
@@ -15,6 +16,7 @@ def start_up(instances: list[Instance]) -> Iterator[Row]:
     small, large = named(instances, "large-low-1", "fleet-5000")
     with TemporaryDirectory() as folder:
         plan = Path(folder, "plan.json")
+        fleets_plan = Path(folder, "fleet.json")
         yield {"command": "`--help`"} | median_command("--help").cells()
         first = command(
             "plan", small.path, "--targets", 10, "--iterations", 100, "-o", plan, NUMBA_CACHE_DIR=f"{folder}/1"
@@ -24,6 +26,11 @@ def start_up(instances: list[Instance]) -> Iterator[Row]:
             "plan", large.path, "--targets", 100, *FLEET_RULES, "--iterations", 110_000, NUMBA_CACHE_DIR=f"{folder}/2"
         )
         yield {"command": "first `plan` ever, 5,000 × 100 (compiles)"} | first.cells()
+        command("plan", large.path, "--targets", 100, *FLEET_RULES, "--iterations", 10_000, "-o", fleets_plan)
+        down = ",".join(f"t{number}" for number in range(1, 21))
+        for name, *options in [("diagnose", "--down", down), ("rescue", "--down", down), ("what-if", "--down", "t1")]:
+            first = command(name, fleets_plan, *options, NUMBA_CACHE_DIR=f"{folder}/{name}")
+            yield {"command": f"first `{name}` ever, 5,000 × 100"} | first.cells()
         yield {"command": "`compile`"} | command("compile", NUMBA_CACHE_DIR=f"{folder}/3").cells()
         command("evaluate", plan)
         yield {"command": "`evaluate`, 100 × 10"} | median_command("evaluate", plan).cells()
@@ -49,12 +56,22 @@ def whole_commands(_: list[Instance]) -> Iterator[Row]:
 
 
 def threads(_: list[Instance]) -> Iterator[Row]:
-    with TemporaryDirectory() as folder:
-        table = write_table(fleet(100_000, 500), Path(folder, "tenants.csv"))
-        for count, limit in [(1, 10), (1, 16), (2, 10)]:
-            options = ["--time-limit", limit, "--threads", count, "--json"]
-            found = command("plan", table, "--targets", 500, *FLEET_RULES, *options).json()
-            yield {"threads": str(count), "time limit": str(limit), "collateral": f"{found['collateral']:.4e}"}
+    """The same steps give the same plan on any number of threads, so their times can be compared."""
+    network = fleet(100_000, 500)
+    rules = ringfence.Constraints(shard_size=4, max_load=1.25)
+    shuffled = ringfence.plan(network, ringfence.Constraints(shard_size=4), algorithm="shuffle")
+    for steps, repeats in [(100_000, 5), (200_000, 7), (1_600_000, 1), (None, 1)]:
+        runs = [
+            [ringfence.plan(network, rules, iterations=steps, threads=each) for each in (1, 2)] for _ in range(repeats)
+        ]
+        one, two = (median(pair[index].origin.seconds for pair in runs) for index in range(2))
+        yield {
+            "steps": f"{steps:,}" if steps else "the default",
+            "shuffle's collateral is": f"{shuffled.evaluation.collateral / runs[0][0].evaluation.collateral:.2f}×",
+            "1 thread, seconds": f"{one:.2f}",
+            "2 threads": f"{two:.2f}",
+            "sooner by": f"{one / two:.2f}×",
+        }
 
 
 def analysis(instances: list[Instance]) -> Iterator[Row]:

@@ -5,6 +5,11 @@ import textwrap
 
 import pytest
 
+import ringfence
+from benchmarks import instances
+from ringfence.evaluation import exact
+from tests import twins
+
 
 def run_python(folder, code):
     environment = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
@@ -64,3 +69,36 @@ def test_the_clock_runs_on_after_a_compilation_that_began_before_it(tmp_path, ow
         print(during < 0.1, clock() - ended > 0.1)
     """
     assert run_python(tmp_path, code).stdout.split() == [str(clock_stops), "True"]
+
+
+@pytest.mark.parametrize("case", [*range(20), "indexed"])
+def test_plain_python_gives_the_compiled_figures_to_the_last_bit(monkeypatch, case):
+    if case == "indexed":
+        network = instances.fleet(2500, 60)
+        links = ringfence.plan(network, ringfence.Constraints(shard_size=4), algorithm="shuffle").assignment
+    else:
+        network = twins.random_network(case, 12, 7, extended=True)
+        network = twins.with_random_guarantees(case, network, ringfence.Constraints())[0] if case % 2 else network
+        links = twins.random_assignment(case, network, 0, 7)
+    expected = exact.evaluate_exactly(network, links)
+    monkeypatch.setattr(exact, "is_sooner_in_python", lambda *_: True)
+    for kernel in (exact.cut_off_cohorts, exact.cut_off_by_pairs):
+        monkeypatch.setattr(kernel, "entry", None)
+    assert (
+        exact.evaluate_exactly(network, links).access_point_blocking.tolist() == expected.access_point_blocking.tolist()
+    )
+
+
+@pytest.mark.slow
+def test_the_commands_for_an_incident_compile_nothing(tmp_path):
+    shuffled = ringfence.plan(instances.fleet(5000, 100), ringfence.Constraints(shard_size=4), algorithm="shuffle")
+    ringfence.write_plan(shuffled, tmp_path / "plan.json")
+    down = ",".join(shuffled.assignment["tenant-1"])
+    for command in (
+        f"diagnose plan.json --down {down}",
+        f"rescue plan.json --down {down}",
+        "what-if plan.json --compromised tenant-1",
+    ):
+        done = run_python(tmp_path, f"from ringfence import cli; raise SystemExit(cli.run({command.split()}))")
+        assert "Compiling" not in done.stderr
+    assert not list(tmp_path.glob("cache/**/*.nbi"))

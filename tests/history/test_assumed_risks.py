@@ -96,8 +96,9 @@ def test_by_default_a_plan_holds_up_over_the_range():
         return np.array([ringfence.evaluate(at_exponent(network, each), result).collateral for each in (0, 1)])
 
     hedged, for_equal, for_linear = map(collaterals, (None, 0, 1))
-    best = np.array([for_equal[0], for_linear[1]])
-    assert (hedged / best).max() < min((for_equal / best).max(), (for_linear / best).max())
+    assert hedged.max() < 0.9 * min(for_equal.max(), for_linear.max())
+    assert hedged[0] < for_linear[0]
+    assert hedged[1] < for_equal[1] / 2
 
 
 def test_risks_that_the_caller_changed_are_the_callers():

@@ -16,12 +16,16 @@ TODAY = {"a": ["x1", "gone"], "b": ["x2", "gone"], "c": ["x1", "x2"]}
         (
             1,
             Constraints(shard_size=6),
-            "'a' needs 6 targets, and can use only 4. It takes at least 2 more targets; or lower its size to 4",
+            "'a' needs 6 targets, and can use only 4. It takes at least 2 more targets; or lower its size to at most 4",
         ),
         (1, Constraints(shard_size=4, forbid={"c": ["x1"]}), "'c' needs 4 targets, and can use only 3"),
-        (1, Constraints(shard_size=1, pin={"b": ["x1", "x2"]}), "'b' has 2 targets kept by `pin`.*max_targets to 2"),
+        (
+            1,
+            Constraints(shard_size=1, pin={"b": ["x1", "x2"]}),
+            "'b' has 2 targets kept by `pin`.*max_targets to at least 2",
+        ),
         (1, Constraints(pin={"b": ["x1"]}, forbid={"b": ["x1"]}), "from 'b' to 'x1' is forbidden, but kept by `pin`"),
-        (1, Constraints(shard_size=4, spread_zones=True), "only 1 target in zone 'y'.*lower its size to 3"),
+        (1, Constraints(shard_size=4, spread_zones=True), "only 1 target in zone 'y'.*lower its size to at most 3"),
         (1, Constraints(shard_size=2, spread_zones=True, pin={"d": ["x1", "x2"]}), "'d' has 2 targets in zone 'x'"),
         (1, Constraints(max_load=0.9), "Raise it to at least 1\\."),
         (

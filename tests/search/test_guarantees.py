@@ -139,9 +139,14 @@ def test_no_row_changes_by_more_than_its_limit():
 
 
 @pytest.mark.parametrize(
-    ("rows", "users", "kept"), [(150, 16, 0.8), pytest.param(6000, 750, 1, marks=pytest.mark.slow)]
+    ("rows", "users", "steps", "kept"),
+    [
+        (150, 15, 30_000, 0.8),
+        pytest.param(6000, 680, 30_000, 1, marks=pytest.mark.slow),
+        pytest.param(6000, 654, 120_000, 1, marks=pytest.mark.slow),
+    ],
 )
-def test_everything_holds_together(rows, users, kept):
+def test_everything_holds_together(rows, users, steps, kept):
     """The larger fleet takes the engine that estimates. It is so crowded that little collateral can be saved."""
     fleet, width, own = instances.fleet(rows, 48), 48, min(rows // 10, 120)
     targets = Targets(width, zone=list("xyz") * 16, pool=["own"] * 12 + [""] * 36, max_users=users, failure=1e-3)
@@ -152,7 +157,7 @@ def test_everything_holds_together(rows, users, kept):
     constraints = replace(
         constraints, previous=old, max_moves_each=2, max_load=2.0, max_collateral=cap, max_moves=2 * rows
     )
-    new = plan(network, constraints, iterations=30_000)
+    new = plan(network, constraints, iterations=steps)
     assert violations(network, new, constraints) == [] != violations(network, old, constraints)
     assert new.evaluation.collateral < kept * old.evaluation.collateral
 
@@ -193,7 +198,16 @@ def test_the_checker_names_what_is_broken(network, links, constraints, problem):
             "pool 'EU', which has no target. The targets' pools are 'eu'",
         ),
         (changed(FOUR, targets={"pool": ["", "p", "p", "p"]}), {"shard_size": 2}, "only 1 of the common pool"),
-        (changed(FOUR, targets={"pool": ["", "p", "p", "p"]}), {"max_load": 2}, "the common pool carry too much"),
+        (
+            changed(FOUR, targets={"pool": ["", "p", "p", "p"]}),
+            {"max_load": 2},
+            "not spare carry too much.*may use 't2', ",
+        ),
+        (
+            changed(FOUR, {"pool": ["", "", "", "p"]}, {"pool": ["", "p", "p", "p"]}),
+            {"max_load": 2},
+            "the common pool carry too much",
+        ),
         (changed(FOUR, targets={"pool": ["", "p", "p", "p"]}), {"pin": {"a": ["t2"]}}, "are in different pools"),
         (FOUR, {"shard_size": 3, "max_overlap": 1}, "at most 1 shard of 3 can fit on the 4 targets, and 4 are needed"),
         (changed(FOUR, {"min_targets": [1, 1, 1, 2]}), {"max_overlap": 0}, "at most 3 of the 4 shards"),

@@ -79,7 +79,9 @@ def test_moves_that_pay_are_made_and_the_summary_says_what_they_bought(run, tmp_
     command = ["plan", table, "--targets 24 --shard-size 3 --from old.json --iterations 20000"]
     after = run(*command, "--json").json
     assert after["first_collateral"] == before["collateral"] > 3 * after["collateral"]
-    assert re.search(r"With only the required moves, collateral would be .*save \d\d%", run(*command).out)
+    assert re.search(
+        r"With only the required moves, .*collateral would be .*saves \d\d%", " ".join(run(*command).out.split())
+    )
 
 
 def test_a_proof_is_not_claimed_for_a_plan_that_was_kept_to_save_moves():
@@ -92,13 +94,13 @@ def test_a_proof_is_not_claimed_for_a_plan_that_was_kept_to_save_moves():
     assert plan(network, today, algorithm="optimal").evaluation.blocking == pytest.approx(best.evaluation.blocking)
 
 
-def test_little_gain_is_pointed_out(run, tmp_path):
+def test_a_plan_that_loses_to_shuffle_is_pointed_out_with_the_remedy(run, tmp_path):
     command = [
         "plan",
         instances.write_table(instances.fleet(200, 24), tmp_path / "tenants.csv"),
         "--targets 24 --shard-size 4 --json --iterations",
     ]
-    assert "The search gained only" in run(*command, "1").err
+    assert re.search(r"[\d.]+ times the collateral of shuffle sharding. Raise --iterations", run(*command, "1").err)
     assert run(*command, "5000").err == ""
 
 
@@ -125,7 +127,7 @@ def test_every_definite_remedy_works():
             continue
         except InfeasibleError as error:
             message, rows = str(error), network.access_points
-        if advice := re.search(r"met: '(\w+)'.*(?:max_targets|size) to (\d+)\.", message):
+        if advice := re.search(r"met: '(\w+)'.*(?:max_targets|size) to at (?:least|most) (\d+)\.", message):
             is_row = np.array(rows.names) == advice[1]
             sizes = {
                 name: np.where(is_row, int(advice[2]), getattr(rows, name)) for name in ("min_targets", "max_targets")

@@ -12,7 +12,7 @@ from ringfence.model.arguments import require_type
 from ringfence.model.arrays import Flags, Floats, Indices, Ints, ReadOnlyArrays, frozen, offsets_of, sorted_distinct
 from ringfence.model.errors import InputError, unknown_name
 from ringfence.model.links import Links, checked_links, without_plan
-from ringfence.model.network import Network, fair_shares
+from ringfence.model.network import Network
 
 MAX_LINKS = 100_000_000
 
@@ -115,7 +115,7 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
             return frozen(peaks)
         per_link = self._access_points.share[self.owners] / self.sizes[self.owners]
         carried = np.bincount(self.members, per_link, len(self._targets))
-        return frozen(carried / fair_shares(self._network))
+        return frozen(carried / self._targets.share)
 
     @cached_property
     def unassigned(self) -> tuple[str, ...]:
@@ -127,7 +127,7 @@ def period_loads(assignment: Assignment, traffic: Floats) -> Floats:
     """Each target's load in each period. ``traffic`` is by row and period, as in ``Network.period_traffic``."""
     from scipy.sparse import csc_array
 
-    capacity = fair_shares(assignment._network)
+    capacity = assignment._targets.share
     part = 1 / (assignment.sizes[assignment.owners] * capacity[assignment.members])
     loads: Floats = (
         csc_array((part, assignment.members, assignment.offsets), (len(capacity), len(assignment))) @ traffic
@@ -145,7 +145,7 @@ def link_loads(assignment: Assignment) -> Floats:
     else:
         busiest_period = period_loads(assignment, network.period_traffic).argmax(axis=1)
         traffic = network.period_traffic[owners, busiest_period[members]]
-    loads: Floats = traffic / assignment.sizes[owners] / fair_shares(network)[members]
+    loads: Floats = traffic / assignment.sizes[owners] / network.targets.share[members]
     return loads
 
 

@@ -252,24 +252,11 @@ class Network(ReadOnlyArrays):
         return frozen(traffic)
 
     @cached_property
-    def _fair_shares(self) -> Floats:
-        targets = self.targets
-        pools = set(self.access_points.pool) if any(targets.pool) else {""}
-        is_usable = (targets.max_users != 0) & np.array([pool in pools for pool in targets.pool])
-        has_spares = is_usable.any() and not is_usable.all()
-        return frozen(targets.share / targets.share[is_usable].sum()) if has_spares else targets.share
-
-    @cached_property
     def utilization(self) -> float | None:
         """The busiest period's traffic over the fleet's capacity. None if targets never fill."""
         if self.unit_capacity is None:
             return None
         return float(f"{_busiest_per_unit(self) / self.unit_capacity:.15g}")  # So that 0.6 comes back as 0.6.
-
-
-def fair_shares(network: Network) -> Floats:
-    """Each target's capacity over the fleet's. Spares, which no access point may use, are no part of the fleet's."""
-    return network._fair_shares
 
 
 def traffic_by_period(network: Network) -> Floats:
@@ -293,7 +280,7 @@ def _busiest_per_unit(network: Network) -> float:
     rows = network.access_points
     most_traffic = (rows.traffic if history is None else rows_for(history, history.traffic, rows.names)).max()
     targets = network.targets
-    in_shares = float(fair_shares(network).max()) / float(traffic_by_period(network).max())
+    in_shares = float(targets.share.max()) / float(traffic_by_period(network).max())
     return float(most_traffic) / float(targets.capacity.max()) * in_shares
 
 

@@ -19,7 +19,7 @@ from ringfence.model.checks.checker import is_evenly_spread
 from ringfence.model.checks.overlaps import overlapping_pair
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import counted
-from ringfence.model.network import Network, Targets, fair_shares
+from ringfence.model.network import Network, Targets
 from ringfence.model.pools import pools_of
 from ringfence.model.results import Plan
 from ringfence.search.starts import baselines
@@ -171,7 +171,7 @@ def _mesh(network: Network) -> Survey | None:
         np.multiply.at(lost, targets.zone_index, targets.failure)
         lost[:-1] += (1 - lost[:-1]) * network.zone_failure
         as_one = Network(rows, Targets(1, failure=lost.prod(), pool=rows.pool[0]))
-        top_load = float(1 / fair_shares(network).min() / len(targets))
+        top_load = float(1 / targets.share.min() / len(targets))
         return Survey.of(evaluate_exactly(as_one, baselines.mesh(as_one)))._replace(max_load=top_load)
     if len(rows) * len(targets) > _LARGEST_MESH:
         return None

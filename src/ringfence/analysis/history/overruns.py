@@ -8,7 +8,7 @@ from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment, period_loads
 from ringfence.model.constraints import LOAD_TOLERANCE
 from ringfence.model.history import History, rows_for
-from ringfence.model.network import Network, fair_shares
+from ringfence.model.network import Network
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ def overrun_in(future: History, past: History, expected: Network, links: Assignm
     target, period = np.unravel_index(loads.argmax(), loads.shape)
     users = links.owners[links.members == target]
     tenant = users[np.argmax((traffic[users, period] - usual[users]) / links.sizes[users])]
-    room = max_load * busiest * fair_shares(expected)
+    room = max_load * busiest * expected.targets.share
     limits = _rate_limits(traffic, usual, links, room, loads > max_load)
     cut = (traffic - limits[:, None]).clip(0).sum(axis=1)
     return Overrun(

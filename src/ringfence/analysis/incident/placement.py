@@ -11,7 +11,6 @@ from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment, period_loads
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import LOAD_TOLERANCE
-from ringfence.model.network import fair_shares
 from ringfence.model.pools import pools_of
 from ringfence.model.results import Plan
 from ringfence.search.constraints import sizes
@@ -53,7 +52,6 @@ class Placement:
         self._forbidden = Assignment.of(network, plan.constraints.forbid)
         self.shards: dict[int, list[int]] = {}
 
-        self._fair_shares = fair_shares(network)
         self._traffic = self._share[:, None] if network.history is None else network.period_traffic
         self._loads = period_loads(links, self._traffic)
         self._user_counts = np.bincount(links.members, minlength=width)
@@ -124,7 +122,7 @@ class Placement:
         share = self._share[row]
         # A suspect may kill its target, and be killed by another. Two on one target could not be told apart next.
         cost = guilt * self._at_stake + self._threat * (share + guilt)
-        cost += _CHANCE_OF_OVERLOAD * share * (self._carried + share) / self._fair_shares
+        cost += _CHANCE_OF_OVERLOAD * share * (self._carried + share) / self._targets.share
         target = int(np.where(broken == broken.min(), cost, np.inf).argmin())
         return _Option(float(broken[target]), float(cost[target]), target, lost)
 
@@ -135,7 +133,7 @@ class Placement:
         is_full = (targets.max_users != UNSET) & (self._user_counts >= targets.max_users)
         broken: Floats = _USERS * is_full.astype(np.float64)
         if constraints.max_load is not None:
-            after = (self._loads + self._traffic[row] / (len(rest) + 1) / self._fair_shares[:, None]).max(axis=1)
+            after = (self._loads + self._traffic[row] / (len(rest) + 1) / targets.share[:, None]).max(axis=1)
             # If it must be broken, then by little.
             broken += _LOAD * np.where(after > constraints.max_load * (1 + LOAD_TOLERANCE), after / after.max(), 0)
         if constraints.spread_zones:
@@ -154,7 +152,7 @@ class Placement:
         before = self._shard(row)
         after = self.shards[row] = [target for target in (*before, gained) if target not in (lost, _NO_TARGET)]
         for shard, sign in ((before, -1), (after, 1)):
-            self._loads[shard] += sign * self._traffic[row] / len(shard) / self._fair_shares[shard, None]
+            self._loads[shard] += sign * self._traffic[row] / len(shard) / self._targets.share[shard, None]
             self._user_counts[shard] += sign
         for target in before:
             self._users[target].discard(row)

@@ -8,7 +8,7 @@ import numpy as np
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.model.arrays import Flags, Floats
 from ringfence.model.assignment import Assignment, period_loads
-from ringfence.model.network import Network, fair_shares, traffic_by_period
+from ringfence.model.network import Network, traffic_by_period
 
 ROUNDING = 1e-12
 """Of a target's room. One that is exactly full may seem to be this far over."""
@@ -16,7 +16,7 @@ ROUNDING = 1e-12
 
 def room_of(network: Network) -> Floats:
     """Where targets never fill, it is each one's fair share."""
-    return fair_shares(network) / (network.utilization or 1.0)
+    return network.targets.share / (network.utilization or 1.0)
 
 
 def serving_links(
@@ -32,7 +32,7 @@ def serving_links(
 
 def sent_over(network: Network, links: Assignment) -> Floats:
     """By period and target."""
-    return np.ascontiguousarray(period_loads(links, traffic_by_period(network)).T * fair_shares(network))
+    return np.ascontiguousarray(period_loads(links, traffic_by_period(network)).T * network.targets.share)
 
 
 def shed_of(sent: Floats, room: Floats) -> Floats:

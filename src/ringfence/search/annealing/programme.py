@@ -50,7 +50,7 @@ def programme_for(problem: Problem, start: Assignment, collateral: float, budget
     elif neighbours >= tuning.CROWDED and _can_estimate(problem, start):
         rounds = _estimated_rounds(problem, steps_per_row)
     else:
-        rounds = [(ManyTargets, _as_hot_as_suits(each, steps_per_row)) for each in (tuning.SKETCH, tuning.LONG_RUN)]
+        rounds = [(ManyTargets, tuning.SKETCH), (ManyTargets, tuning.LONG_RUN)]
     return Programme(rounds, steps_per_row)
 
 
@@ -71,12 +71,6 @@ def made_gentle(programme: Programme, problem: Problem) -> Programme:
 def _steps_in(budget: Budget, extra_seconds_each: float) -> float:
     seconds = max(budget.seconds_left(), 0) * budget.runs_at_once
     return budget.iterations or seconds / (tuning.SECONDS_PER_STEP + extra_seconds_each)
-
-
-def _as_hot_as_suits(schedule: Round, steps_per_row: float) -> Round:
-    """A short run cannot rebuild what it has melted."""
-    hot = schedule.hot * min(steps_per_row / tuning.STEPS_FOR_A_RUN, 1) ** tuning.HEAT_GROWTH
-    return schedule._replace(hot=max(hot, 2 * schedule.cold))
 
 
 def _can_estimate(problem: Problem, start: Assignment) -> bool:
@@ -101,7 +95,7 @@ def _estimated_rounds(problem: Problem, steps_per_row: float) -> Rounds:
 def _estimate_then_polish(steps_per_row: float, fewest_to_polish: float) -> Rounds:
     """The estimate keeps the time that it would have had alone, and the polish gets what is left."""
     share = min(max(fewest_to_polish / steps_per_row, tuning.ESTIMATE.share), tuning.MOST_FOR_THE_ESTIMATE)
-    hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.HEAT_GROWTH
+    hot = tuning.POLISH.hot * (steps_per_row / tuning.STEPS_FOR_A_RUN) ** tuning.POLISH_HEAT_GROWTH
     polish = tuning.POLISH._replace(share=1 - share, hot=max(hot, 2 * tuning.POLISH.cold))
     return [(HugeFleets, tuning.ESTIMATE._replace(share=share)), (ManyTargets, polish)]
 

@@ -38,7 +38,6 @@ STEPS_FOR_A_RUN = 400  # A run this long finds a good structure; more time is be
 STEPS_FOR_MANY_RUNS = 10 * STEPS_FOR_A_RUN
 STEPS_TO_POLISH = (2, 20)  # With fewer, exact steps gain less than the estimated ones that the time would buy.
 STEPS_TO_POLISH_PER_RISK = 2  # Between those two. With little risk in all, pairs describe the outages only roughly.
-HEAT_GROWTH = 2 / 3  # More steps can rebuild more, so the best heat rises as this power of them.
 HANDFUL = 30  # Among fewer rows, one shard's change can multiply the collateral, so barriers are far higher.
 
 
@@ -46,8 +45,8 @@ class Round(NamedTuple):
     """A ``share`` of the budget, for up to ``most_runs`` runs (or one for each thread) from ``hot`` to ``cold``.
 
     Temperatures are in units of the mean collateral per access point. A run tolerates an overload of ``slack``
-    at its start. A round that ``is_a_draft`` hands on its last plan, even if that still breaks a limit. Unless steps are
-    counted out, a run ends early once it has visited each row ``most_sweeps`` times.
+    at its start. A round that ``is_a_draft`` hands on its last plan, even if that still breaks a limit. Unless steps
+    are counted out, a run ends early once it has visited each row ``most_sweeps`` times.
     """
 
     share: float
@@ -74,6 +73,7 @@ ESTIMATE = Round(share=0.12, hot=0.3, cold=0.01, slack=0.05, is_a_draft=True)
 POLISH = Round(share=0.88, hot=0.03, cold=0.002, slack=0.03)  # As hot as suits STEPS_FOR_A_RUN.
 MOST_FOR_THE_ESTIMATE = 0.88  # Of the budget. A polish with less time than is left would change nothing.
 ESTIMATE_UNDER_CAPS = 0.5  # At most. The polish then has rows to bring under their caps, one by one.
+POLISH_HEAT_GROWTH = 2 / 3  # More steps can rebuild more, so the best heat rises as this power of them.
 
 # Estimated steps alone. Among so many rows, chance does the work of heat. More sweeps only fit the estimate's errors.
 ESTIMATED_RUN = Round(share=1, hot=0.05, cold=0.001, slack=0.05, most_sweeps=1000)

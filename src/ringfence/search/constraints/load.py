@@ -11,7 +11,7 @@ from ringfence.compiled import as_int, inlined, kernel, view
 from ringfence.model.arrays import Floats, Ints, frozen
 from ringfence.model.assignment import Assignment, period_loads
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
-from ringfence.model.network import Network, fair_shares
+from ringfence.model.network import Network
 from ringfence.search.constraints.link_sets import Numbers
 from ringfence.threads import CACHE_LINE
 
@@ -86,7 +86,7 @@ def rule_of(network: Network, constraints: Constraints) -> LoadLimit:
     share = network.access_points.share
     most = float(constraints.max_load or np.inf)
     no_periods = frozen(np.zeros((len(share), 0)))
-    limit = LoadLimit(share, share, np.zeros(len(share), np.int64), no_periods, 1 / fair_shares(network), most)
+    limit = LoadLimit(share, share, np.zeros(len(share), np.int64), no_periods, 1 / network.targets.share, most)
     return limit if network.history is None or most == np.inf else with_periods(limit, network.period_traffic)
 
 

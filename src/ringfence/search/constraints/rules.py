@@ -117,7 +117,7 @@ class Penalties:
         self.rows = len(rules.sizes.least)
         self._load = load.LoadWeights(rules.load, slack)
         self._moves = moves.MovePrice(rules.moves)
-        self._users = users.UserWeights(rules.most_users, self.rows, is_a_draft)
+        self._users = users.UserWeights(rules.most_users, self.rows, is_a_draft, slack <= NO_SLACK)
         self.caps = caps.CapWeights(rules.cap_scale, learnt, slack <= NO_SLACK)
         self._load_was_met = False
 

@@ -75,23 +75,27 @@ def join(users: Users, by_lane: Users) -> None:
 
 
 class UserWeights:
-    """A soft limit lets the structure form. Unless the run ``is_a_draft``, it then hardens."""
+    """A soft limit lets the structure form. Unless the run ``is_a_draft``, it then hardens.
 
-    def __init__(self, most: Ints, rows: int, is_a_draft: bool) -> None:
+    In a run that ``is_firm``, it is hard from the start.
+    """
+
+    def __init__(self, most: Ints, rows: int, is_a_draft: bool, is_firm: bool) -> None:
+        self._is_firm = is_firm
         self._is_a_draft = is_a_draft
         self._weight = np.full(len(most), _FIRST_WEIGHT)
         self._rows = rows
 
     def retune(self, users: Users, collateral: float, load_penalty: float, progress: float, stages: float) -> None:
         is_over = users.room < 0
-        if progress < _SETTLING:
+        if progress < _SETTLING or self._is_a_draft:
             factor = np.where(is_over, _RISE, _FALL)
         else:
             factor = np.where(is_over, _SETTLING_RISE * _RISE, _RISE if is_over.any() else 1.0)
         self._weight = (self._weight * factor**stages).clip(_LEAST_WEIGHT, _MOST_WEIGHT)
         unit = collateral / self._rows
         hard = 0.0 if self._is_a_draft else _HARD_WEIGHT * unit + load_penalty
-        softness = max(1 - progress / _HARD_FROM, 0.0)
+        softness = 0.0 if self._is_firm else max(1 - progress / _HARD_FROM, 0.0)
         users.weight[:] = np.maximum(self._weight * unit, hard * (_FIRST_WEIGHT / _HARD_WEIGHT) ** softness)
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.errors import InfeasibleError, counted, listed, quoted
-from ringfence.model.network import Network, fair_shares
+from ringfence.model.names import named
+from ringfence.model.network import Network
 from ringfence.model.pools import pool_named, pools_of
 from ringfence.search.constraints.fixed_links import kept_by
 from ringfence.search.constraints.link_sets import as_assignment
@@ -32,10 +33,13 @@ def check_load(network: Network, rules: Rules, constraints: Constraints) -> None
     """Each proof finds a load that some target must reach. The highest is the one to report."""
     proofs = []
     names = pools_of(network).names
+    is_spare = (network.targets.max_users == 0) | ~np.isin(rules.pools.of_target, rules.pools.of_row)
+    in_use = network.targets.share[~is_spare].sum() or 1.0
     for when, all_traffic in _telling_periods(network, rules):
         traffic = np.where(rules.sizes.may_be_empty, 0.0, all_traffic)
         found = [
             _LoadProof(float(traffic.sum()), "a load of 1 is a fair share, so all targets together carry too much"),
+            _LoadProof(float(traffic.sum() / in_use), "the targets that are not spare carry too much"),
             _busiest_row(network, rules, traffic),
             _busiest_pinned_target(network, rules, constraints, all_traffic),
             _least_usable_targets(network, rules, traffic),
@@ -51,7 +55,17 @@ def check_load(network: Network, rules: Rules, constraints: Constraints) -> None
         otherwise = f", or {remedy}" if remedy else ""
         raise InfeasibleError(
             f"{cause} for `max_load={rules.load.most:g}`. Raise it to at least {rounded_up(load)}{otherwise}."
+            + _on_spares(named(network.targets.names, is_spare), in_use)
         )
+
+
+def _on_spares(spares: tuple[str, ...], in_use: float) -> str:
+    if not spares or in_use == 1:
+        return ""
+    return (
+        f" No access point may use {listed(spares)}, but spares count in the fair share, so an even load on the others "
+        f"is {1 / in_use:.3g}. To measure load without them, leave them out of `targets`."
+    )
 
 
 def _telling_periods(network: Network, rules: Rules) -> list[tuple[str, Floats]]:
@@ -101,7 +115,7 @@ def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _L
     per_link = traffic / rules.sizes.least
     usable = (per_link.sum() - np.bincount(forbidden.members, per_link[forbidden.owners], len(network.targets))).clip(0)
     order = np.argsort(usable * rules.load.per_traffic, kind="stable")
-    other_capacity = np.cumsum(fair_shares(network)[order][::-1])[::-1]
+    other_capacity = np.cumsum(network.targets.share[order][::-1])[::-1]
     loads = (traffic.sum() - np.append(0, np.cumsum(usable[order])[:-1])) / other_capacity
     names = [network.targets.names[target] for target in order[: loads.argmax()]]
     return _LoadProof(
@@ -110,7 +124,7 @@ def _least_usable_targets(network: Network, rules: Rules, traffic: Floats) -> _L
 
 
 def _busy_pool(network: Network, rules: Rules, traffic: Floats, pool: int, name: str) -> _LoadProof:
-    load = traffic[rules.pools.of_row == pool].sum() / fair_shares(network)[rules.pools.of_target == pool].sum()
+    load = traffic[rules.pools.of_row == pool].sum() / network.targets.share[rules.pools.of_target == pool].sum()
     return _LoadProof(load, f"the targets of {pool_named(name)} carry too much", "add capacity to that pool")
 
 
@@ -118,7 +132,7 @@ def _busiest_zone(network: Network, rules: Rules, traffic: Floats, pool: int) ->
     """An even spread sends each zone a certain part of every shard's traffic, whatever its capacity."""
     targets = np.flatnonzero(rules.pools.of_target == pool)
     zone_of = rules.zones.of_target[targets]
-    capacity = np.bincount(zone_of, fair_shares(network)[targets])
+    capacity = np.bincount(zone_of, network.targets.share[targets])
     zones = len(capacity)
     # The smallest part comes with the size just short of the next multiple of the number of zones.
     size: Ints = np.maximum(np.minimum(rules.sizes.most, (rules.sizes.least // zones + 1) * zones - 1), 1)

@@ -74,11 +74,11 @@ def needs_packing(rules: Rules) -> bool:
 def placed_in_turn(network: Network, rules: Rules, start: Assignment, stream: Stream) -> Packed:
     """Each row in turn redraws its links until it fits beside the earlier ones, as in Infima.
 
-    Under a limit on overlap, those never move again.
+    Those never move again, unless users are limited.
     """
     fixed_sizes = rules.sizes._replace(least=start.sizes.copy(), may_be_empty=np.zeros(len(start), np.bool_))
     packer = _Packer(network, rules._replace(sizes=fixed_sizes), start, stream)
-    if rules.most_overlap == NO_LIMIT:  # The last rows may find room only on targets that they have already.
+    if len(rules.most_users):  # The last rows may find room only on targets that they have already.
         packer.mend(Budget(iterations=_STEPS_TO_PLACE * _MOST_FAILURES))
     return packer.result()
 

@@ -45,7 +45,9 @@ _ON_TRUST = 0.03  # Of the chains that look too dear. The estimates miss what th
 def chain_chance(rules: Rules) -> float:
     if len(rules.most_users):
         return _IF_USERS_ARE_LIMITED
-    is_limited = rules.load.most < np.inf or min(rules.most_overlap, rules.moves.most) != NO_LIMIT
+    # Over a history, they fit the past's peaks so closely that the next ones are higher.
+    has_steady_limit = rules.load.most < np.inf and not rules.load.by_period.shape[1]
+    is_limited = has_steady_limit or min(rules.most_overlap, rules.moves.most) != NO_LIMIT
     return _IF_LIMITED if is_limited else 0.0
 
 
