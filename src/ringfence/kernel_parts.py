@@ -7,8 +7,11 @@ callers. That doubles the time. This builds on private parts of Numba.
 from types import SimpleNamespace
 from typing import Any
 
+from llvmlite import binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+_MANY_PARTS = 60  # In so large a kernel, Numba's thorough passes add a third to the time, and make it no faster.
 
 
 class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
@@ -39,7 +42,14 @@ class _Whole(_Unoptimised):
         for function in self._final_module.functions:
             if not function.is_declaration and function.name not in self._own:
                 function.linkage = "internal"  # So that the arguments that it does not use are dropped.
-        super()._optimize_final_module()
+        if len(set(self._linking_libraries)) < _MANY_PARTS:
+            super()._optimize_final_module()
+            return
+        tuning = llvm.create_pipeline_tuning_options(speed_level=2)
+        tuning.loop_vectorization = True
+        tuning.loop_unrolling = False
+        builder = llvm.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class PartsCompiler(Compiler):  # type: ignore[misc]
