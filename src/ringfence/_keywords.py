@@ -38,6 +38,7 @@ def read_network(
     tolerate_zones: int | None = None,
     columns: Titles | None = None,
     levels: Levels | None = None,
+    decimal_mark: str | None = None,
 ) -> Network:
     """Read the two tables, each from a file (``-`` is standard input), a data frame or a mapping of columns.
 
@@ -45,6 +46,7 @@ def read_network(
     ``compromise`` is used wherever that column or one of its cells is missing. With ``risk_exponent``, it is the mean
     of those risks, which grow as traffic to that power. ``columns`` has your title for any of
     ours, as in ``{"traffic": "qps"}``, and ``levels`` the number for a word, as in ``{"low": 0.001}``.
+    ``decimal_mark`` is ``point`` or ``comma``, and settles numbers such as 54,700.
     With ``utilization``, the fleet is that full, and the traffic that its targets turn away counts as lost.
     """
     assumptions = picked(Assumptions, locals())

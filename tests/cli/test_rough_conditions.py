@@ -125,7 +125,7 @@ def test_a_closed_pipe_is_quiet_and_the_plan_is_still_written(json_flag):
     os.close(reader)
     done = process(f"{PLAN} -o new.json {json_flag}", stdout=writer)
     os.close(writer)
-    assert (done.returncode, done.stderr) == (1, "")
+    assert (done.returncode, [line for line in done.stderr.splitlines() if not line.startswith("Read ")]) == (1, [])
     assert len(ringfence.read_plan("new.json").assignment) == 3000
 
 

@@ -42,7 +42,7 @@ def test_a_column_overrides_the_flag_and_a_blank_does_not(run, replicas):
     assert [each["collateral"] for each in outcome.json["access_points"].values()] == pytest.approx(
         [0.029701, 0, 0.99, 0.99]
     )
-    assert "'b' has 1 target, too few for its quorum of 2" in outcome.err
+    assert "'b' has 1 worker, too few for its quorum of 2" in outcome.err
 
 
 def test_a_plan_can_be_scored_under_another_rule(run, replicas):

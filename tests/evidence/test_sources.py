@@ -18,6 +18,7 @@ def test_the_sources_declare_every_argument_and_no_other():
         "columns",
         "levels",
         "metric_type",
+        "decimal_mark",
     }
     assert {option for source in SOURCES for option in source.options} == arguments
 

@@ -57,7 +57,7 @@ def test_what_is_no_number_is_refused(cell):
     ],
 )
 def test_a_mark_that_nothing_settles_is_refused(cells, delimiter):
-    with pytest.raises(InputError, match=r"row 2, .* is ambiguous; write 1234 .* or 1\.2340"):
+    with pytest.raises(InputError, match=r"row 2, .* is ambiguous; .*decimal_mark.* 1234, or .* 1\.234"):
         traffic(*cells, delimiter=delimiter)
 
 

@@ -18,6 +18,7 @@ from ringfence.cli.commands.respond import diagnose, rescue
 from ringfence.cli.console import say, with_flags
 from ringfence.cli.help import GroupedCommands, GroupedOptions
 from ringfence.cli.options.records import as_command
+from ringfence.cli.speech import speech
 from ringfence.cli.statuses import BAD_INPUT, BROKEN_PIPE, INFEASIBLE, INTERRUPTED
 from ringfence.interrupts import handle_interrupts
 from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWarning
@@ -58,11 +59,12 @@ def _ringfence(
         bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
     ] = False,
 ) -> None:
-    """Assign targets to access points (workers to tenants) so that compromises block the least traffic."""
+    """Assign workers (targets) to tenants (access points) so that compromises block the least traffic."""
 
 
 def run(arguments: list[str]) -> int:
     """Run one command, and return its exit status."""
+    speech.begin(arguments)
     with warnings.catch_warnings():
         warnings.simplefilter("default", RingfenceWarning)
         warnings.showwarning = lambda message, *_: say(f"Warning: {with_flags(str(message))}")

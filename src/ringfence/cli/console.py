@@ -9,10 +9,14 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from typing import TYPE_CHECKING
 
+from ringfence.cli.speech import speech
 from ringfence.model.errors import ARGUMENT, listed
+from ringfence.report.terms import terms_of
 
 if TYPE_CHECKING:
+    from ringfence.files.reading import Reading
     from ringfence.model.results import Plan
+    from ringfence.model.settings.hints import Hints
 
 _CLEAR_LINE = "\r\x1b[K"
 _BAR_WIDTH = 24
@@ -39,7 +43,27 @@ def say(message: str) -> None:
 
     with suppress(OSError):
         _clear_progress()
-        print(printable(message), file=sys.stderr, flush=True)
+        print(printable(speech(message)), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def reading_aloud(hints: "Hints", is_quiet: bool) -> Iterator["Reading"]:
+    """Readers say what they understood, and later messages take up the titles that they found."""
+    from ringfence.files.reading import reading_with
+
+    with reading_with(hints) as reading:
+        speech.words = reading.words
+        reading.tell = None if is_quiet else say
+        yield reading
+
+
+def open_plan(path: str) -> "Plan":
+    """Later messages take up its words."""
+    from ringfence.files.plan.plan_file import read_plan
+
+    plan = read_plan(path)
+    speech.words.update(terms_of(plan))
+    return plan
 
 
 def _clear_progress() -> None:

@@ -8,6 +8,7 @@ from typer import BadParameter
 from typer.core import TyperCommand, TyperGroup
 
 from ringfence.model.settings.fields import Section
+from ringfence.report.terms import Terms
 
 _FEWEST_TO_GROUP = 11  # Parameters. Fewer are taken in at a glance.
 _NUMBERS = {
@@ -16,6 +17,7 @@ _NUMBERS = {
     "X": "Give a multiple, such as 1.25.",
     "P": "Give a probability, such as 0.001.",
 }
+_EVERYDAY = Terms("tenant", "worker")  # Help comes before any table, so it has the words that most users have.
 _OTHER_WORDS = {"--workers": "--targets", "--tenants": "--access-points"}
 
 
@@ -37,6 +39,15 @@ class GroupedOptions(TyperCommand):
         """Typer would add brackets and types of its own."""
         return ["[OPTIONS]", *(str(each.metavar) for each in self.params if each.param_type_name == "argument")]
 
+    def format_help_text(self, ctx: Any, formatter: Any) -> None:
+        formatter.write_paragraph()
+        with formatter.indentation():
+            formatter.write_text(_EVERYDAY(self.help or ""))
+
+    def format_epilog(self, ctx: Any, formatter: Any) -> None:
+        formatter.write_paragraph()
+        formatter.write_text("Tenants are also called access points, and workers targets.")
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         parameters = self.get_params(ctx)
         is_grouped = len(parameters) >= _FEWEST_TO_GROUP
@@ -45,13 +56,13 @@ class GroupedOptions(TyperCommand):
             if (record := parameter.get_help_record(ctx)) is None:
                 continue
             if parameter.param_type_name == "argument":
-                sections["Arguments"].append((str(parameter.metavar), record[1]))
+                sections["Arguments"].append((str(parameter.metavar), _EVERYDAY(record[1])))
             else:
                 own_section = getattr(parameter, "rich_help_panel", None) if is_grouped else None
-                sections[own_section or Section.COMMON].append(record)
+                sections[own_section or Section.COMMON].append((record[0], _EVERYDAY(record[1])))
         for title, records in sections.items():
             if records:
-                with formatter.section(title):
+                with formatter.section(_EVERYDAY(title)):
                     formatter.write_dl(records)
 
 
@@ -60,4 +71,4 @@ class GroupedCommands(TyperGroup):
         width = max(map(len, self.commands))
         for title, commands in groupby(self.commands.values(), key=attrgetter("rich_help_panel")):
             with formatter.section(title):
-                formatter.write_dl([(str(each.name).ljust(width), each.help or "") for each in commands])
+                formatter.write_dl([(str(each.name).ljust(width), _EVERYDAY(each.help or "")) for each in commands])

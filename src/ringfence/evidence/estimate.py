@@ -57,17 +57,16 @@ def estimate(
     columns: Titles | None = None,
     levels: Levels | None = None,
     metric_type: str | None = None,
+    decimal_mark: str | None = None,
+    step: str | None = None,
 ) -> Estimate:
     """Turn evidence into probabilities: shares of time spent compromised, or under DoS. See docs/evidence.md."""
-    return estimate_risks(inventory, picked(Options, locals()))
-
-
-def estimate_risks(inventory: FilePath | None, options: Options) -> Estimate:
+    options = picked(Options, locals())
     with reading_with(options.hints) as reading:
-        return _estimate(inventory, options, reading)
+        return estimate_risks(inventory, options, reading)
 
 
-def _estimate(inventory: FilePath | None, options: Options, reading: Reading) -> Estimate:
+def estimate_risks(inventory: FilePath | None, options: Options, reading: Reading) -> Estimate:
     fleet = Inventory(names_in_evidence(options, reading) if inventory is None else inventory, reading)
     present = [source for source in SOURCES if source.is_present(fleet, options)]
     check_options(options, present)

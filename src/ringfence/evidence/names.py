@@ -1,6 +1,7 @@
 """The access points' names, taken from the evidence when there is no inventory."""
 
 import warnings
+from dataclasses import replace
 
 from ringfence.evidence.incidents.lists import read_list
 from ringfence.evidence.options import Options
@@ -13,7 +14,7 @@ from ringfence.model.errors import InputError, RingfenceWarning, warn
 
 def names_in_evidence(options: Options, reading: Reading) -> list[str]:
     with warnings.catch_warnings(action="ignore", category=RingfenceWarning):  # The file is read again, and warns then.
-        names = _names(options, reading)
+        names = _names(options, replace(reading, tell=None))
     if not any(names):
         raise InputError("With no inventory, the names must come from `traffic`, `history` or `incidents`; give one.")
     if options.traffic is None and options.history is None:
@@ -30,6 +31,6 @@ def _names(options: Options, reading: Reading) -> list[str]:
     if options.history is not None:
         return list(history_in(options.history, reading).names)
     if options.incidents is not None:
-        found = read_list(options.incidents, options.incident_columns or {}, reading, ())
+        found = read_list(options, reading, ())
         return [name for cell in found.names for name in names_in(cell, None)]
     return []

@@ -59,6 +59,7 @@ class Options:
     incidents: "FilePath | None" = setting(
         Flag("FILE", "A table of incidents or of counts, or a Prometheus range of ALERTS.")
     )
+    step: str | None = setting(Flag("TIME", "The step of that range, such as 5m. [default: as its samples show]"))
     incident_columns: Mapping[str, str] | None = setting(
         Flag("name=host,...", "The incident table's own titles.", Section.READING, parse=parse_mapping)
     )

@@ -45,9 +45,8 @@ def _add_scans(gathered: Gathered) -> None:
 
 def _add_incidents(gathered: Gathered) -> None:
     options = gathered.options
-    assert options.incidents is not None
     position = {name: row for row, name in enumerate(gathered.inventory.names)}
-    found = read_list(options.incidents, options.incident_columns or {}, gathered.reading, position)
+    found = read_list(options, gathered.reading, position)
     if not found.has_labels and options.traffic is None and options.history is None:
         refuse_given("to a table of incidents", label=options.hints.label)
     events = count_incidents(found, position, options.incident_kinds or {}, gathered.arrivals, gathered.settings)
@@ -79,7 +78,7 @@ SOURCES = (
     EvidenceSource(
         title="`incidents`",
         is_present=lambda _, options: options.incidents is not None,
-        options=("incidents", "incident_columns", "incident_kinds", "label", "since", "until", "recovery"),
+        options=("incidents", "incident_columns", "incident_kinds", "step", "label", "since", "until", "recovery"),
         files=lambda _, options: [options.incidents],
         add=_add_incidents,
     ),

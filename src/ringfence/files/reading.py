@@ -1,6 +1,6 @@
 """The reading of one command's files: the hints that go to each reader, and a record of what was understood."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -12,12 +12,14 @@ from ringfence.model.settings.hints import Hints
 class Reading:
     """``used`` has each hint that a file needed: a pair from ``columns``, or the name of another field.
 
-    ``words`` has the titles and labels that were read, so that results can be given in the same terms.
+    ``words`` has the titles and labels that were read, so that results can be given in the same terms. Each reader
+    will ``tell`` what it understood, in a line.
     """
 
     hints: Hints = field(default_factory=Hints)
     used: set[tuple[str, str] | str] = field(default_factory=set)
     words: set[str] = field(default_factory=set)
+    tell: Callable[[str], None] | None = None
 
 
 @contextmanager
@@ -38,4 +40,6 @@ def _refuse_unused(hints: Hints, used: set[tuple[str, str] | str]) -> None:
     if hints.levels and "levels" not in used:
         raise InputError(f"`levels` does not apply, since no column of numbers has {listed(list(hints.levels))}.")
     if hints.metric_type and "metric_type" not in used:
-        raise InputError("`metric_type` does not apply without traffic from Prometheus; leave it out.")
+        raise InputError("`metric_type` does not apply without traffic over time; leave it out.")
+    if hints.decimal_mark and "decimal_mark" not in used:
+        raise InputError("`decimal_mark` does not apply without a table; leave it out.")

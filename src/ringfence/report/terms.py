@@ -3,12 +3,14 @@
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from ringfence.model.errors import counted
-from ringfence.model.results import Plan
 
-_Plan = TypeVar("_Plan", bound=Plan)
+if TYPE_CHECKING:
+    from ringfence.model.results import Plan
+
+_Plan = TypeVar("_Plan", bound="Plan")
 _SETTING = "words"  # Any release keeps an unknown setting, so this needs no new version of the plan file.
 _QUOTED = r"""(?<!\w)(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""  # As `quoted` writes a name.
 _OURS = re.compile(
@@ -43,7 +45,7 @@ def terms_for(titles: Collection[str]) -> Terms:
     return Terms("tenant" if "tenant" in titles else "access point", "worker" if "worker" in titles else "target")
 
 
-def terms_of(plan: Plan) -> Terms:
+def terms_of(plan: "Plan") -> Terms:
     return terms_for(str(plan.origin.settings.get(_SETTING, "")).split(","))
 
 

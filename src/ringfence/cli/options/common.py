@@ -17,7 +17,7 @@ OptionalAccessPointsFile = Annotated[
     str | None,
     Argument(
         metavar="[ACCESS_POINTS]",
-        help="Table of access points (tenants): name, compromise, traffic and more. Optional with --history.",
+        help="Table of access points: name, compromise, traffic and more. Optional with --history.",
     ),
 ]
 HistoryFile = Annotated[str | None, Option("--history", metavar="FILE", help=HISTORY_HELP)]

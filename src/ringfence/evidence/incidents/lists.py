@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.evidence.events.times import lengths_in, moments_in
+from ringfence.evidence.events.times import duration, lengths_in, moments_in
+from ringfence.evidence.options import Options
 from ringfence.files.cells.times import LATEST
-from ringfence.files.disk.source import FilePath, Source
+from ringfence.files.disk.source import Source
 from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.header import MissingColumnError
 from ringfence.files.formats.json_text import opening_of
@@ -18,7 +19,7 @@ from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Columns, Table, read_table
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arrays import Floats
-from ringfence.model.errors import InputError, refuse_given, unknown_choice
+from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice, warn
 
 FIELDS = ("name", "kind", "start", "end", "duration", "count")
 _ALIASES = {
@@ -27,6 +28,8 @@ _ALIASES = {
     "end": ["ended", "ended_at", "resolved", "resolved_at"],
 }
 _STATUSPAGE = {"name": "components", "kind": "impact", "start": "created_at", "end": "resolved_at"}
+_SHORT_STEP = 900  # Seconds. Samples that are this close are one incident, whatever the step.
+_GAPS_TO_TELL = 3  # So many seldom have a longer step in common by chance.
 _ABOUT_ALERTS = (METRIC_NAME, "alertname", "alertstate", "severity")
 
 
@@ -45,15 +48,18 @@ class IncidentList(NamedTuple):
     has_labels: bool = False
 
 
-def read_list(path: FilePath, columns: Mapping[str, str], reading: Reading, names: Collection[str]) -> IncidentList:
-    """``columns`` has the list's title for each of our fields. ``names`` help to find the ``label`` of a series."""
+def read_list(options: Options, reading: Reading, names: Collection[str]) -> IncidentList:
+    """``names`` help to find the ``label`` of a series."""
+    assert options.incidents is not None
+    columns = options.incident_columns or {}
     for field in columns:
         if field not in FIELDS:
             raise InputError(unknown_choice("A field of `incident_columns`", field, FIELDS))
-    source = read_unzipped(path)
+    source = read_unzipped(options.incidents)
     if is_prometheus(source.data):
         refuse_given("to a Prometheus reply, which takes `label`", incident_columns=columns or None)
-        return _from_series(source, reading, names)
+        return _from_series(source, reading, names, options.step)
+    refuse_given("to a table of incidents", step=options.step)
     is_statuspage = is_records(source.data) and all(key in opening_of(source.data) for key in (b'"page"', b'"impact"'))
     return _from_table(source, {**_STATUSPAGE, **columns} if is_statuspage else columns, reading)
 
@@ -65,7 +71,9 @@ def _from_table(source: Source, columns: Mapping[str, str], reading: Reading) ->
     advice = "Name its columns with `incident_columns`, as in name=host,start=opened."
     try:
         table = read_table(
-            source, Columns(required, [each for each in title.values() if each not in required], aliases), reading
+            source,
+            Columns(required, [each for each in title.values() if each not in required], aliases, with_lists=required),
+            reading,
         )
     except MissingColumnError as error:
         raise InputError(f"{error.problem} {advice}") from None
@@ -97,12 +105,12 @@ def _counts(table: Table, title: Mapping[str, str]) -> Floats | None:
     return counts
 
 
-def _from_series(source: Source, reading: Reading, names: Collection[str]) -> IncidentList:
+def _from_series(source: Source, reading: Reading, names: Collection[str], told_step: str | None) -> IncidentList:
     """In a range, each sample above 0 is a step spent in an incident. A vector holds counts."""
     series = [each for each in read_series(source) if each.labels.get("alertstate") != "pending"]
     label = _naming_label(source.label, series, reading, names)
     if all(each.is_range for each in series):
-        step = _step(source.label, series)
+        step = _step(source.label, series, told_step)
         runs = [_runs(each, step) for each in series]
         owners = [each for each, own in zip(series, runs, strict=True) for _ in own]
         starts, ends = np.concatenate([np.empty((0, 2)), *runs]).T
@@ -110,6 +118,7 @@ def _from_series(source: Source, reading: Reading, names: Collection[str]) -> In
     elif any(each.labels.get(METRIC_NAME) == "ALERTS" for each in series):
         raise InputError(f"{source.label} has the alerts of one moment; save a range from /api/v1/query_range.")
     else:
+        refuse_given("to an instant vector", step=told_step)
         owners = series
         starts, ends = np.full((2, len(series)), np.nan)
         counts = np.array([np.nansum(each.values) for each in series])
@@ -125,11 +134,25 @@ def _naming_label(file: str, series: list[Series], reading: Reading, names: Coll
     return tenant_label(file, own_labels, reading.hints.label or label_naming(series, names), reading)
 
 
-def _step(file: str, series: list[Series]) -> float:
+def _step(file: str, series: list[Series], told: str | None) -> float:
+    """A range has samples only while an alert fires, so a few may lie many steps apart. 0 if it is not known."""
     moments = np.unique(np.concatenate([[], *(each.moments for each in series)]))
     if len(moments) and not 0 <= moments[0] <= 2 * moments[-1] - moments[0] <= LATEST:
         raise InputError(f"{file} has times that are not seconds from 1970 to 2105; check the query.")
-    return float(np.gcd.reduce(np.rint(np.diff(moments)).astype(np.int64)))
+    gaps = np.rint(np.diff(moments)).astype(np.int64)
+    if told is not None:
+        step = duration("`step`", told)
+        if (gaps % step).any():
+            raise InputError(f"{file} has samples that are no whole number of {quoted(told)} apart; check `step`.")
+        return step
+    longest = float(np.gcd.reduce(gaps))
+    if longest <= _SHORT_STEP or len(gaps) >= _GAPS_TO_TELL:
+        return longest
+    warn(
+        f"{file} has too few samples to show the query's step, so each counts as an incident of unknown length. "
+        "Give the step with `step`, such as 5m."
+    )
+    return 0.0
 
 
 def _runs(series: Series, step: float) -> Floats:

@@ -11,6 +11,9 @@ LATEST = 2**32 - 1  # Episodes keep a moment in 32 bits.
 EARLIEST_EPOCH = 1e8  # In 1973. Smaller numbers are something else.
 EPOCH_UNITS = (1.0, 1e3, 1e6, 1e9)
 
+AGAIN = " (again)"
+"""Ends the label of a time in the hour that comes twice when clocks go back."""
+
 _NUMERIC_DATE = re.compile(r"(\d{1,4})([./-])(\d{1,2})\2(\d{1,4})((?:[,T ].*)?)")
 _COMPACT_TIME = re.compile(r"(20\d\d(?:0[1-9]|1[0-2])[0-3]\d)((?:\d\d){1,3})")
 _MONTH_NAME = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
@@ -38,6 +41,7 @@ def is_day_first(texts: Sequence[str]) -> bool | None:
 
 def moment(text: str, day_first: bool | None = None) -> float:
     """ISO 8601, an epoch time, or a date as people write it. A ``ValueError`` says what is wrong."""
+    text = text.removesuffix(AGAIN)
     try:
         if compact := _COMPACT_TIME.fullmatch(text):
             return iso_moment(f"{compact[1]}T{compact[2]}")
@@ -54,6 +58,14 @@ def moment(text: str, day_first: bool | None = None) -> float:
     except (ValueError, OverflowError):
         pass
     raise ValueError(_NO_DATE)
+
+
+def is_moment(text: str) -> bool:
+    try:
+        moment(text, day_first=bool(is_day_first([text])))
+    except ValueError:
+        return False
+    return True
 
 
 def _seconds(parsed: datetime) -> float:
@@ -93,7 +105,7 @@ def _date_text(year: int, month: int, day: int) -> str:
 def _parsed(text: str) -> float:
     from dateutil import parser
 
-    text = re.sub(r"(?<=/\d{4}):", " ", text)  # As web servers log it.
+    text = re.sub(r"(?<=/\d{4}):| @ ", " ", text)  # As web servers log it, and as Kibana shows it.
     text = re.sub(r"(?:UTC|GMT)(?=[+-]\d)", "", text)  # The parser would reverse the sign, as POSIX does.
     text = re.sub(r"(?<=[+-]\d{4}) \(?[A-Z][\w ]+\)?$", "", text)  # An offset settles what a zone's name does not.
     # The parser fills in whatever is missing, so two defaults show whether the year and the month were given.

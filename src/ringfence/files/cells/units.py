@@ -13,6 +13,9 @@ _SCALES |= {"B": 1e9} | {f"{letter}i": 1024.0**power for power, letter in enumer
 # A prefix stands apart, or before a unit that is known to take one, so that TPS is not tera-PS. B alone is bytes.
 _PREFIX = r"B(?=\s\w)|(?:Mil|Bil|Tri|[KMGTP]i?|k)(?=$|\s|(?:B|b|bit|[Bbpr]ps|p|req|ops)?(?:/|$))"
 _AMOUNT = re.compile(rf"(.*\d)\s*({_PREFIX})?\s*((?![eE]$)[A-Za-z]*(?:/[A-Za-z]+)?)")
+# As Elasticsearch writes sizes, in powers of 1,024. With none larger beside it, kb is a thousand bits.
+_SMALL_SIZES = ("kb", "mb", "gb", "tb", "pb")
+_SMALL_SIZE = re.compile(r"\d ?[mgtp]b$", re.MULTILINE)
 
 
 class WithoutUnits(NamedTuple):
@@ -26,8 +29,10 @@ class WithoutUnits(NamedTuple):
 def without_units(cells: Sequence[str]) -> WithoutUnits:
     """What is no amount is left as it is."""
     result = WithoutUnits(list(cells), np.ones(len(cells)), {})
+    has_small_letters = _SMALL_SIZE.search("\n".join(cells))
     for index, cell in enumerate(cells):
-        if match := _AMOUNT.fullmatch(cell):
+        is_small_size = has_small_letters and cell.endswith(_SMALL_SIZES)
+        if match := _AMOUNT.fullmatch(f"{cell[:-2]}{cell[-2].upper()}ib" if is_small_size else cell):
             number, prefix, unit = match.groups("")
             if prefix or unit:
                 result.cells[index] = number

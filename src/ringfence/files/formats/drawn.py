@@ -13,10 +13,17 @@ from ringfence.files.formats.header import HEADER_ROWS, Columns
 from ringfence.model.errors import InputError
 
 _GLANCE_BYTES = 4096
-_BOX = "─━═┌┬┐├┼┤└┴┘╭╮╰╯╞╪╡╒╤╕╘╧╛"
+_BOX = "\u2500-\u257f"
+_JOINTS = "\u250c-\u254b\u2552-\u2570"
+_TITLED_RULE = re.compile(r"\s*┌─.*\w.*┐\s*")
 _RULE = re.compile(rf"(?=.*[-=─━═]{{3}}|\s*\|.*-)[-=+|:,;\s{_BOX}]+|```\w*\s*")
-_ROW_COUNT = re.compile(r"\s*(?:\(\d+ rows?(?: affected)?\)|\d+ rows? (?:in set|selected).*|Time: [\d.]+ ms.*)\s*")
-_BAR = re.compile(r"(?<!\\)[|│]")
+_TYPES = re.compile(r"(?:│\s*(?:varchar|u?int\d+|double|float|boolean|date|timestamp[\w ]*|decimal\([\d,]+\))\s*)+│\s*")
+_ROW_COUNT = re.compile(
+    r"[\s│]*(?:\(\d+ rows?(?: affected)?\)|\d+ rows +\d+ columns │|"
+    r"\d+ rows? (?:in set|selected).*|Time: [\d.]+ ms.*)\s*"
+)
+_BAR = re.compile(r"(?<!\\)[|│┃║]")
+_FRAME = re.compile(r"^\||^\s*(?:\d+\. )?[│┃║]")  # Rows may be numbered outside it.
 _NO_VALUE = ("NULL", "<none>")
 _LINE_BREAK = re.compile(r"\r\n|\r|\n")
 
@@ -24,15 +31,18 @@ _LINE_BREAK = re.compile(r"\r\n|\r|\n")
 def without_drawing(data: bytes) -> bytes:
     """``data`` less its rule lines, frame and count of rows. Only its two ends are looked at, unless it has those."""
     top = _lines(data[:_GLANCE_BYTES].partition(b'"')[0])[:-1]  # A quoted cell may hold any line.
-    has_rules = any(map(_RULE.fullmatch, top))
+    is_boxed = any(map(_TITLED_RULE.fullmatch, top))
+    has_rules = is_boxed or any(map(_RULE.fullmatch, top))
     has_count = any(map(_ROW_COUNT.fullmatch, _lines(data[-_GLANCE_BYTES:].rpartition(b'"')[2])[1:]))
     if not has_rules and not has_count:
         return data
     lines = _lines(data)
-    is_barred = has_rules and any(_RULE.fullmatch(line) and re.search(rf"[+|{_BOX[3:]}]", line) for line in top)
+    is_barred = is_boxed or any(_RULE.fullmatch(line) and re.search(rf"[+|{_JOINTS}]", line) for line in top)
     quotes = 0
     for number, line in enumerate(lines):
-        if (is_barred or quotes % 2 == 0) and (_RULE.fullmatch(line) or _ROW_COUNT.fullmatch(line)):
+        if _TITLED_RULE.fullmatch(line):
+            lines[number] = re.sub("─*[┌┬┐]─*", "│", line)
+        elif (is_barred or quotes % 2 == 0) and any(each.fullmatch(line) for each in (_RULE, _ROW_COUNT, _TYPES)):
             lines[number] = ""
         quotes += line.count('"')
     return _delimited(map(_between_bars, lines)) if is_barred else "\n".join(lines).encode()
@@ -40,12 +50,17 @@ def without_drawing(data: bytes) -> bytes:
 
 def from_aligned(data: bytes, columns: Columns, label: str) -> bytes | None:
     """None unless some line, split at its spaces, has one of the wanted columns among several titles."""
+    headers = []
     for gap in (re.compile(r" {2,}"), re.compile(r" +")):
         for first, line in enumerate(_lines(data[: 16 * _GLANCE_BYTES])[:HEADER_ROWS]):
             titles = gap.split(line.strip())
-            if len(titles) > 1 and not re.search(r"[,;|\t]", line) and any(map(columns.named_by, titles)):
-                return _delimited([[]] * first + _aligned_rows(_lines(data)[first:], gap, label))
-    return None
+            found = set(filter(None, map(columns.named_by, titles)))
+            if len(titles) > 1 and not re.search(r"[,;|\t]", line) and found:
+                headers.append((len(found.intersection(columns.required)), first, gap))
+    if not headers:
+        return None
+    _, first, gap = max(headers, key=lambda header: header[0])
+    return _delimited([[]] * first + _aligned_rows(_lines(data)[first:], gap, label))
 
 
 def _aligned_rows(lines: list[str], gap: re.Pattern[str], label: str) -> list[list[str]]:
@@ -64,7 +79,7 @@ def _aligned_rows(lines: list[str], gap: re.Pattern[str], label: str) -> list[li
 
 
 def _between_bars(line: str) -> list[str]:
-    inside = re.sub(r"^[|│]|(?<!\\)[|│]\s*$", "", line) if line.startswith(("|", "│")) else line
+    inside = re.sub(rf"{_BAR.pattern}\s*$", "", _FRAME.sub("", line)) if _FRAME.match(line) else line
     return [cell.replace(r"\|", "|") for cell in _BAR.split(inside)] if line.strip() else []
 
 

@@ -8,6 +8,7 @@ from difflib import SequenceMatcher
 from functools import cached_property
 from typing import NamedTuple
 
+from ringfence.files.cells.times import is_moment
 from ringfence.files.reading import Reading
 from ringfence.model.errors import InputError, listed, quoted, warn
 from ringfence.model.settings.hints import Hints
@@ -21,6 +22,7 @@ NO_ROW = 0
 _LONGEST_TITLE = 200
 _SPACING = re.compile(r"[\s_.\-\u200b\ufeff]+")
 _UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
+_LIKE_DATA = re.compile(r"\d$|^\d|[\u2500-\u257f]")
 _MISSPELT = 0.83  # One wrong letter in six.
 _SIMILAR = 0.75  # One in four, which is worth only a warning.
 _CHOSEN_BY_USER = 2  # The precedence above that of a column's own title.
@@ -41,7 +43,8 @@ class Columns:
 
     ``aliases`` lists other titles by column. One in ``any_unit`` may carry a unit, as in "traffic (GB)".
     With ``keeps_others``, a data frame's other columns are read too. The titles in ``hints`` come before all
-    others, but those for a column in ``modest`` count only as aliases.
+    others, but those for a column in ``modest`` count only as aliases. Only a column in ``with_lists`` may have several
+    names in a cell.
     """
 
     required: Sequence[str]
@@ -50,6 +53,7 @@ class Columns:
     any_unit: Sequence[str] = ()
     keeps_others: bool = False
     modest: Sequence[str] = ()
+    with_lists: Sequence[str] = ()
     hints: Hints = field(default_factory=Hints)
 
     def with_hints(self, hints: Hints) -> "Columns":
@@ -139,6 +143,11 @@ def locate_columns(header: Header, columns: Columns, label: str) -> dict[str, in
 
 def _missing(column: str, header: Header, others: list[str], place: str) -> MissingColumnError:
     titles = [title for title in header.titles if title]
+    if not header.found and _is_data(titles):
+        advice = f"If this row is data, put a header above it, with the title {quoted(column)}."
+        return MissingColumnError(
+            f"{place}: there is no column {quoted(column)} among {listed(titles)}.", advice, titles
+        )
     if alike := [title for title in others if is_misspelt(title, column) or _is_related(title, column)]:
         likely = alike[0]
         advice = f"rename {quoted(likely)} if that is it"
@@ -147,6 +156,14 @@ def _missing(column: str, header: Header, others: list[str], place: str) -> Miss
         advice = f"add it, or rename one of {listed(titles, 12)}"
     problem = f"{place}: there is no column {quoted(column)}; {advice}."
     return MissingColumnError(problem, f"Or name it with `columns`, as in {quoted(f'{column}={likely}')}.", titles)
+
+
+def _is_data(titles: list[str]) -> bool:
+    """To offer such a cell as a title would lose its row."""
+    has_a_time_and_an_amount = any(map(is_moment, titles)) and any(
+        each.isdigit() and not is_moment(each) for each in titles
+    )
+    return has_a_time_and_an_amount or all(map(_LIKE_DATA.search, titles[:1] + titles[-1:]))
 
 
 def _position_of(column: str, titles: list[str], columns: Columns, place: str) -> int:

@@ -17,6 +17,7 @@ _OPENINGS = {
     r"-\[ RECORD |\*+ 1\. row ": "a query's result with one field on each line",
     r"(?:#.*\n\s*)*(?:- +[\w\"'-]+(?::\s|\s*\n\s*- )|[\w\"'-]+:(?: .*)?\s*\n\s*(?:- |[\w\"'-]+:\s))": "YAML",
 }
+_REQUEST = re.compile(r"(?:#.*\n)*.*[\s\"](?:GET|POST|PUT|HEAD|DELETE|PATCH|OPTIONS)\s(?:\S+\s)?(?:/|https?:)")
 
 
 def refuse_other_binary(data: bytes, label: str) -> None:
@@ -28,6 +29,11 @@ def refuse_other_binary(data: bytes, label: str) -> None:
 def refuse_other_text(data: bytes, label: str) -> None:
     """Only for text in which no header was found, since a title above a table may look like any of these."""
     start = data[:4096].decode("utf-8-sig", errors="ignore").lstrip()
+    if _REQUEST.match(start):
+        raise InputError(
+            f"{label} is a log with a line for each request. Add the requests up, and save a CSV table: with the "
+            "columns tenant, period and traffic for a history, or else tenant and traffic."
+        )
     for opening, description in _OPENINGS.items():
         if re.match(opening, start):
             raise InputError(f"{label} is {description}; save the table as CSV, xlsx or a JSON list of records.")

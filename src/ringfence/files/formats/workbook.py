@@ -7,13 +7,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import compress
 from typing import TYPE_CHECKING
+from xml.etree import ElementTree
 
 import numpy as np
 
 from ringfence.files.disk.source import Source, require_size
 from ringfence.files.formats.grid import Grid, cell_text, require_extent
 from ringfence.files.formats.header import HEADER_ROWS, Columns, Header, find_header, locate_columns
-from ringfence.model.errors import InputError, listed, quoted, warn
+from ringfence.model.errors import InputError, counted, listed, quoted, warn
 
 if TYPE_CHECKING:
     from python_calamine import CalamineSheet
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
 MAX_SHEET_CELLS = 25_000_000
 
 _FILLED_CELL = re.compile(rb""" r=["']([A-Za-z]*)(\d+)["'][^<>/]*>""")
+_HIDDEN_ROW = re.compile(rb"""row(?=[^<>]* hidden=["'](?:1|true))[^<>]* r=["'](\d+)""")
 _UNCOMPUTED = re.compile(rb'<c (r="\w+")(?: s="\d+")?(?: t="n")?><f>([^<]*)</f>(?:<v ?/>|<v></v>)?</c>')
 
 
@@ -31,6 +33,7 @@ def read_workbook(source: Source, columns: Columns) -> Grid:
         positions = locate_columns(header, columns, label)
         values = sheet.to_python(skip_empty_area=False)[header.row :]
         merged = sheet.merged_cell_ranges or []
+        hidden = _hidden_rows(source, sheet.name)
     cells = [[cell_text(row[position]) for row in values] for position in range(len(header.titles))]
     filled = list(map(any, zip(*cells, strict=True)))
     # A cell merged downwards, such as one zone beside four targets, is stored in its top row only.
@@ -39,7 +42,24 @@ def read_workbook(source: Source, columns: Columns) -> Grid:
             for index in range(top - header.row, min(bottom + 1 - header.row, len(values))):
                 cells[left][index] = cells[left][top - header.row]
     cells = [list(compress(column, filled)) for column in cells]
-    return Grid(label, header, positions, cells, np.flatnonzero(filled) + header.row + 1, "an xlsx workbook")
+    rows = np.flatnonzero(filled) + header.row + 1
+    if len(unseen := np.intersect1d(rows, hidden)):
+        warn(
+            f"{label}: {counted(len(unseen), 'row')} that the sheet hides or filters out, from row {unseen[0]}, "
+            "counted too. Delete any that should not."
+        )
+    return Grid(label, header, positions, cells, rows, "an xlsx workbook")
+
+
+def _hidden_rows(source: Source, sheet_name: str) -> list[int]:
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        sheets = ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
+        attributes = next(sheet.attrib for sheet in sheets if sheet.get("name") == sheet_name)
+        wanted = next(value for key, value in attributes.items() if key.endswith("}id"))
+        links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
+        part = next(link.attrib["Target"] for link in links if link.get("Id") == wanted)
+        content = archive.read(part[1:] if part.startswith("/") else f"xl/{part}")
+    return [int(number) for number in _HIDDEN_ROW.findall(content)] if b"hidden=" in content else []
 
 
 def _choose_sheet(source: Source, columns: Columns) -> tuple["CalamineSheet", Header]:

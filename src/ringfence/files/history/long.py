@@ -7,13 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.files.cells.times import AGAIN
 from ringfence.files.formats.csv_text import unguarded
 from ringfence.files.history.amounts import Amounts
-from ringfence.files.history.periods import Periods, read_periods
+from ringfence.files.history.calendar import is_repeat, may_come_twice, period_cells, year_column
+from ringfence.files.history.periods import Periods, Timed, history_over, read_periods
 from ringfence.files.tables.table import Table
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.errors import InputError, quoted
-from ringfence.model.history import History, require_history_size
+from ringfence.model.history import require_history_size
 
 
 class _Part(NamedTuple):
@@ -24,7 +26,8 @@ class _Part(NamedTuple):
     amounts: dict[str, Floats]
 
 
-def long_history(header: Table, tables: Iterable[Table]) -> History:
+def long_history(header: Table, tables: Iterable[Table]) -> Timed:
+    years = year_column(header)
     codes = {column: defaultdict[str, int](count().__next__) for column in ("name", "period")}
     readers = {"traffic": Amounts(absent_is_zero=False)}
     if "incidents" in header:
@@ -32,7 +35,10 @@ def long_history(header: Table, tables: Iterable[Table]) -> History:
     parts = [
         _Part(
             table.without_cells(),
-            {column: _coded(table.cells(column), known) for column, known in codes.items()},
+            {
+                "name": _coded(table.cells("name"), codes["name"]),
+                "period": _coded(period_cells(table, years), codes["period"]),
+            },
             {column: reader.read(table, [column])[0] for column, reader in readers.items()},
         )
         for table in tables
@@ -44,18 +50,36 @@ def long_history(header: Table, tables: Iterable[Table]) -> History:
     names = [unguarded(str(name)) for name in codes["name"]]
     if "" in names:
         raise _first_with(parts, "name", names.index(""), "is blank; give the tenant's name")
-    periods = read_periods(
-        list(codes["period"]), header.label, lambda code, problem: _first_with(parts, "period", code, problem)
-    )
+    texts = _with_the_repeated_hour(parts, list(codes["period"]))
+    periods = read_periods(texts, header.label, lambda code, problem: _first_with(parts, "period", code, problem))
     require_history_size(len(names), len(periods.labels))
     _refuse_repeats(parts, names, periods)
     amounts = {column: _spread(parts, column, len(names), periods) for column in readers}
-    return History(names, periods.labels, amounts["traffic"], amounts.get("incidents"))
+    return history_over(periods, names, amounts["traffic"], amounts.get("incidents"))
 
 
 def _coded(cells: list[str], known: defaultdict[str, int]) -> Ints:
     codes = np.fromiter(map(known.__getitem__, cells), np.int64, len(cells))
     return codes.astype(np.min_scalar_type(len(known)))
+
+
+def _with_the_repeated_hour(parts: list[_Part], texts: list[str]) -> list[str]:
+    """A tenant's second row for a time that may come twice gets a period of its own, after the other ``texts``."""
+    is_possible = may_come_twice(texts)
+    if not is_possible.any():
+        return texts
+    rows = [np.flatnonzero(is_possible[part.codes["period"]]) for part in parts]
+    names, periods = (
+        np.concatenate([part.codes[column][own] for part, own in zip(parts, rows, strict=True)]).astype(np.int64)
+        for column in ("name", "period")
+    )
+    is_second = is_repeat(names * len(texts) + periods)
+    again, rank = np.unique(periods[is_second], return_inverse=True)
+    periods[is_second] = len(texts) + rank
+    for part, own, codes in zip(parts, rows, np.split(periods, np.cumsum(list(map(len, rows)))[:-1]), strict=True):
+        part.codes["period"] = part.codes["period"].astype(np.min_scalar_type(len(texts) + len(again)), copy=False)
+        part.codes["period"][own] = codes
+    return [*texts, *(texts[code] + AGAIN for code in again)]
 
 
 def _first_with(parts: list[_Part], column: str, code: int, problem: str) -> InputError:
@@ -73,10 +97,10 @@ def _refuse_repeats(parts: list[_Part], names: list[str], periods: Periods) -> N
     for part in parts:
         places = _places(part, periods)
         order = np.argsort(places, kind="stable")
-        is_repeat = is_taken[places]
-        is_repeat[order[1:]] |= np.diff(places[order]) == 0
-        if is_repeat.any():
-            index = int(is_repeat.argmax())
+        has_a_row = is_taken[places]
+        has_a_row[order[1:]] |= np.diff(places[order]) == 0
+        if has_a_row.any():
+            index = int(has_a_row.argmax())
             row, column = divmod(int(places[index]), len(periods.labels))
             raise part.table.error(
                 index,

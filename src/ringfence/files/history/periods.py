@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from typing import NamedTuple
@@ -11,8 +11,10 @@ import numpy as np
 
 from ringfence.files.cells.numbers import parse_numbers
 from ringfence.files.cells.times import DAY, EARLIEST_EPOCH, EPOCH_UNITS, HOUR, LATEST, is_day_first, iso_moment, moment
+from ringfence.files.history.calendar import with_clocks_put_back
 from ringfence.model.arrays import Floats, Ints, first_true
 from ringfence.model.errors import InputError, counted, quoted, warn
+from ringfence.model.history import History
 
 _log = logging.getLogger(__name__)
 
@@ -20,6 +22,9 @@ _MONTH = 365.25 / 12 * DAY
 _MONTH_SLACK = 3 * DAY  # How far a run of calendar months can be from as many mean ones.
 _FURTHEST_ZONE = 14 * HOUR
 _JITTER = 0.01  # Of a step. A scheduled job stamps its rows a little late.
+_WEEKS_OR_DAYS = (52, 53, 365, 366)  # In a year.
+_MONTHS = 12
+_FEWEST_WHOLE = 3  # Periods. With fewer, a shorter one at an end may as well be uneven.
 _SPARSEST_GRID = 10  # Periods for each one with rows. Office hours alone give about 4.
 _SHORTEST_EVIDENT_STEP = 300.0  # Raw events lie on a grid of seconds or minutes too.
 _YEAR_AND_MONTH = re.compile(r"((?:19|20)\d\d)[-/.]?(0[1-9]|1[0-2])")
@@ -31,10 +36,29 @@ Complaint = Callable[[int, str], InputError]
 
 
 class Periods(NamedTuple):
-    """``labels`` are in order of time, and ``columns`` has the place among them of each period that was given."""
+    """``labels`` are in order of time, and ``columns`` has the place among them of each period that was given.
+
+    ``length`` is in words, if it is known. The first and the last may not be ``whole``.
+    """
 
     labels: list[str]
     columns: Ints
+    length: str = ""
+    whole: slice = slice(None)
+
+
+class Timed(NamedTuple):
+    """With the ``length`` of its periods."""
+
+    history: History
+    length: str
+
+
+def history_over(periods: Periods, names: Iterable[str], traffic: Floats, incidents: Floats | None = None) -> Timed:
+    """The tables have a column for each label. Only the whole periods are kept."""
+    whole = periods.whole
+    kept = None if incidents is None else incidents[:, whole]
+    return Timed(History(names, periods.labels[whole], traffic[:, whole], kept), periods.length)
 
 
 def read_periods(texts: Sequence[str], file: str, complaint: Complaint) -> Periods:
@@ -85,7 +109,7 @@ def _moments(texts: Sequence[str], is_number: list[bool], complaint: Complaint) 
     if any(is_number):
         odd = is_number.index(not is_number[0])
         raise complaint(odd, f"{quoted(texts[odd])} and {quoted(texts[0])} mix a number and a time; use one kind")
-    return np.array(moments)
+    return with_clocks_put_back(np.array(moments), texts)
 
 
 def _numbered(numbers: Floats, texts: Sequence[str], file: str) -> Periods:
@@ -94,6 +118,10 @@ def _numbered(numbers: Floats, texts: Sequence[str], file: str) -> Periods:
     gaps = np.diff(points)
     if not len(gaps) or all(map(_YEAR_AND_COUNT.fullmatch, labels)):
         return Periods(labels, rank)
+    if (turn := _turn_of_the_year(points, first)) is not None:
+        span = f"from {quoted(labels[turn])} over the new year to {quoted(labels[turn - 1])}"
+        warn(f"{file}: the periods were taken to run {span}.")
+        return Periods(labels[turn:] + labels[:turn], (rank - turn) % len(labels))
     are_whole = (points % 1 == 0).all() and np.abs(points).max() < 2**53
     step = float(np.gcd.reduce(gaps.astype(np.int64)) if are_whole else gaps.min())
     steps = np.rint(gaps / step)
@@ -103,19 +131,57 @@ def _numbered(numbers: Floats, texts: Sequence[str], file: str) -> Periods:
     return _filled(labels, rank, steps, lambda index, count: f"{points[index] + count * step:.15g}")
 
 
+def _turn_of_the_year(points: Floats, first: Ints) -> int | None:
+    """Where numbered weeks or months begin, if they reach a year's end and go on from 1. ``first`` is their order."""
+    jumps = np.flatnonzero(np.diff(points) != 1) + 1
+    if len(jumps) != 1 or points[0] not in (0, 1):
+        return None
+    is_written_so = (np.diff(np.roll(first, -jumps[0])) > 0).all()
+    return int(jumps[0]) if points[-1] in _WEEKS_OR_DAYS or (points[-1] == _MONTHS and is_written_so) else None
+
+
 def _arranged(moments: Floats, texts: Sequence[str], file: str, complaint: Complaint) -> Periods:
     points, first, rank = np.unique(moments.round(3), return_index=True, return_inverse=True)
     labels = [texts[index] for index in first]
+    start, stop = _whole_periods(points)
+    if stop - start == len(points):
+        return _on_a_grid(points, labels, file, lambda index, problem: complaint(int(first[index]), problem), rank)
+    short = [*labels[:start], *labels[stop:]]
+    warn(f"{file}: the period at {' and that at '.join(map(quoted, short))} is cut short, and was left out.")
+    inner = _on_a_grid(points[start:stop], labels[start:stop], file, complaint, np.arange(stop - start))
+    end = start + len(inner.labels)
+    columns = np.concatenate([np.arange(start), start + inner.columns, [end]]).astype(np.int64)
+    return Periods([*labels[:start], *inner.labels, *labels[stop:]], columns[rank], inner.length, slice(start, end))
+
+
+def _whole_periods(points: Floats) -> tuple[int, int]:
+    """The range of them. A query that begins or ends between two steps has a shorter period there."""
+    gaps = np.diff(points)
+    inner = gaps[1:-1]
+    step = _step_or_months(inner) if len(inner) >= _FEWEST_WHOLE - 1 else None
+    if step is None or np.median(inner) > 1.5 * step or np.isclose(_step_or_months(gaps) or 0, step, rtol=_JITTER):
+        return 0, len(points)
+    start = int(gaps[0] < inner.min())
+    stop = len(points) - int(gaps[-1] < inner.min())
+    is_even = np.isclose(_step_or_months(np.diff(points[start:stop])) or 0, step, rtol=_JITTER)
+    return (start, stop) if is_even else (0, len(points))
+
+
+def _step_or_months(gaps: Floats) -> float | None:
+    months = np.rint(gaps / _MONTH)
+    are_months = months.all() and (np.abs(gaps - months * _MONTH) <= _MONTH_SLACK).all()
+    return float(np.gcd.reduce(months.astype(np.int64))) * _MONTH if are_months else _step(gaps)
+
+
+def _on_a_grid(points: Floats, labels: list[str], file: str, complaint: Complaint, rank: Ints) -> Periods:
     gaps = np.diff(points)
     if not len(gaps):
         return Periods(labels, rank)
-    months = np.rint(gaps / _MONTH)
-    are_months = months.all() and (np.abs(gaps - months * _MONTH) <= _MONTH_SLACK).all()
-    step = float(np.gcd.reduce(months.astype(np.int64))) * _MONTH if are_months else _step(gaps)
+    step = _step_or_months(gaps)
     if step is None:
         odd = int(np.abs(gaps - np.median(gaps)).argmax())
         raise complaint(
-            int(first[odd + 1]),
+            odd + 1,
             f"the times are not evenly spaced, as from {quoted(labels[odd])} to {quoted(labels[odd + 1])}; "
             "first add the traffic up by equal periods, such as hours or days",
         )
@@ -126,12 +192,12 @@ def _arranged(moments: Floats, texts: Sequence[str], file: str, complaint: Compl
     are_dates = not (points % DAY).any()
 
     def label_after(index: int, count: int) -> str:
-        if are_months:
+        if step % _MONTH == 0:
             month = np.datetime64(int(points[index] + _FURTHEST_ZONE), "s").astype("datetime64[M]")
             return str(month + np.timedelta64(round(count * step / _MONTH), "M"))
         return _iso(points[index] + count * step, are_dates)
 
-    return _filled(labels, rank, steps, label_after)
+    return _filled(labels, rank, steps, label_after)._replace(length=_spelt(step))
 
 
 def _step(gaps: Floats) -> float | None:
@@ -154,7 +220,7 @@ def _step(gaps: Floats) -> float | None:
 
 
 def _spelt(step: float) -> str:
-    for unit, seconds in (("month", _MONTH), ("day", DAY), ("hour", HOUR)):
+    for unit, seconds in (("month", _MONTH), ("day", DAY), ("hour", HOUR), ("minute", 60)):
         if step % seconds == 0:
             return counted(round(step / seconds), unit)
     return f"{step:g} s"

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ringfence.files.history.periods import periods_at
+from ringfence.files.history.periods import Timed, history_over, periods_at
 from ringfence.files.prometheus.series import (
     Series,
     described_series,
@@ -13,12 +13,12 @@ from ringfence.files.prometheus.series import (
 )
 from ringfence.files.reading import Reading
 from ringfence.model.errors import InputError, quoted, warn
-from ringfence.model.history import History, require_history_size
+from ringfence.model.history import require_history_size
 
 _ADVICE = "save the reply of one query to /api/v1/query_range, with a start, an end and a step"
 
 
-def range_history(file: str, series: list[Series], reading: Reading) -> History:
+def range_history(file: str, series: list[Series], reading: Reading) -> Timed:
     if not all(each.is_range for each in series):
         raise InputError(f"{file} is an instant vector, which has only one moment; {_ADVICE}.")
     if not any(len(each.moments) for each in series):
@@ -51,10 +51,10 @@ def range_history(file: str, series: list[Series], reading: Reading) -> History:
             # A counter goes on counting while samples are missing.
             row[columns[0] + 1 : columns[-1] + 1] += np.repeat(increases(values) / np.diff(when), np.diff(columns))
     if not any(each.is_counter for each in series):
-        return History(row_of, periods.labels, traffic)
+        return history_over(periods, row_of, traffic)
     if len(periods.labels) == 1:
         raise InputError(f"{file} holds counters at only one moment, which give no rate; {_ADVICE}.")
-    return History(row_of, periods.labels[1:], traffic[:, 1:])  # No rate is known up to the first sample.
+    return history_over(periods._replace(whole=slice(1, periods.whole.stop)), row_of, traffic)  # The first has no rate.
 
 
 def _named(file: str, series: list[Series], label: str) -> list[Series]:

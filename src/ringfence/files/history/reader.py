@@ -1,4 +1,4 @@
-"""The one reader of histories. The content tells a long table, a wide one and a Prometheus reply apart."""
+"""The one reader of histories. The content tells the three shapes of table and a Prometheus reply apart."""
 
 import logging
 import os
@@ -12,16 +12,18 @@ from ringfence.files.disk.source import FilePath, Source, bulk_reading, name_of
 from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.frames import Frame
 from ringfence.files.formats.header import Columns, is_misspelt
+from ringfence.files.history.doubts import question_history, warn_of_counters
 from ringfence.files.history.long import long_history
+from ringfence.files.history.periods import Timed
 from ringfence.files.history.ranges import range_history
+from ringfence.files.history.turned import is_period, turned_history
 from ringfence.files.history.wide import wide_history
 from ringfence.files.prometheus.reply import is_meant_as_reply
-from ringfence.files.prometheus.series import read_series
+from ringfence.files.prometheus.series import increases, nearly_always_rise, read_series
 from ringfence.files.reading import Reading, reading_with
 from ringfence.files.tables.table import Table, table_parts
-from ringfence.files.tables.totals import TOLERANCE, named_like_totals
-from ringfence.model.checks.spelling import first_lookalikes
-from ringfence.model.errors import InputError, counted, quoted, refuse_given, warn
+from ringfence.files.understood import of_history
+from ringfence.model.errors import InputError, counted, quoted, refuse_given
 from ringfence.model.history import History
 from ringfence.model.settings.fields import picked
 from ringfence.model.settings.hints import Hints, Titles
@@ -37,13 +39,18 @@ _ALIASES = {
 _LONG_TITLES = ("name", "tenant", "access_point", "traffic", "incidents")
 _MOST_LONG_COLUMNS = 6  # Among more titles, a tenant's name may resemble one of those by chance.
 _WIDE = Columns(["period"], aliases={"period": _ALIASES["period"]}, any_unit=["period"], keeps_others=True)
+_TURNED = Columns(["name"], aliases={"name": _ALIASES["name"]}, keeps_others=True)
+_TELLING_TENANTS = 200  # Enough to tell counters by.
 
 
-class _LongOrWide(Columns):
+class _ByShape(Columns):
     def given(self, titles: Sequence[str]) -> Columns:
         """Any sign of a long table makes it one, so that a misspelt column is never taken for a tenant."""
-        others = [title for title in titles if title and self.named_by(title) != "period"]
-        if not others or any(map(self.named_by, others)):
+        meant = list(map(self.named_by, titles))
+        if "period" not in meant and "traffic" not in meant and sum(map(is_period, titles)) >= max(2, len(titles) / 2):
+            return _TURNED.with_hints(self.hints)
+        others = [title for title, column in zip(titles, meant, strict=True) if title and column != "period"]
+        if not others or set(meant) - {"period", None}:
             return self
         suspects = [title for title in others if not any(map(str.isdigit, title))]  # tenant1 is a tenant.
         if len(titles) <= _MOST_LONG_COLUMNS and any(
@@ -53,16 +60,22 @@ class _LongOrWide(Columns):
         return _WIDE.with_hints(self.hints)
 
 
-_COLUMNS = _LongOrWide(["name", "period", "traffic"], ["incidents"], _ALIASES, any_unit=["period", "traffic"])
+_COLUMNS = _ByShape(["name", "period", "traffic"], ["incidents"], _ALIASES, any_unit=["period", "traffic"])
 
 
 def read_history(
-    path: FilePath | Frame, *, label: str | None = None, columns: Titles | None = None, metric_type: str | None = None
+    path: FilePath | Frame,
+    *,
+    label: str | None = None,
+    columns: Titles | None = None,
+    metric_type: str | None = None,
+    decimal_mark: str | None = None,
 ) -> History:
     """Read a file (``-`` is standard input), a data frame or a mapping of columns.
 
     ``label`` is the Prometheus label that names the tenant, needed only if there are several that could.
     ``metric_type`` is ``counter`` or ``gauge``, where the values should not decide. ``columns`` has your titles.
+    ``decimal_mark`` is ``point`` or ``comma``, and settles numbers such as 54,700.
     """
     with reading_with(picked(Hints, locals())) as reading:
         return history_in(path, reading)
@@ -76,11 +89,12 @@ def history_in(path: FilePath | Source | Frame, reading: Reading) -> History:
     started = time.monotonic()
     file = _label(path)
     with bulk_reading(file):
-        history = _read(path, reading)
+        history, length = _read(path, reading)
     if not history.traffic.any():
         raise InputError(f"{file} has no traffic: every value is 0. Check the query or the export.")
-    _question_totals(history, file)
-    _question_lookalikes(history.names, file)
+    question_history(file, history)
+    if reading.tell:
+        reading.tell(of_history(file, history, length))
     _log.info(
         "%s is a history of %s over %s, from %s to %s, %s incidents. It took %.2f s in all.",
         file,
@@ -100,7 +114,7 @@ def _label(path: FilePath | Source | Frame) -> str:
     return path.label if isinstance(path, Source) else _ARGUMENT
 
 
-def _read(path: FilePath | Source | Frame, reading: Reading) -> History:
+def _read(path: FilePath | Source | Frame, reading: Reading) -> Timed:
     given = read_unzipped(path) if isinstance(path, str | os.PathLike) else path
     # The file's bytes are let go as soon as they are read, because they may be most of the memory in use.
     if isinstance(given, Source) and is_meant_as_reply(given.data):
@@ -110,10 +124,30 @@ def _read(path: FilePath | Source | Frame, reading: Reading) -> History:
         return range_history(file, series, reading)
     parts = table_parts(given, _COLUMNS, reading, _ARGUMENT)
     del given
-    return _table_history(parts, reading)
+    history, length = _table_history(parts, reading)
+    return Timed(_as_amounts(history, _label(path), reading), length)
 
 
-def _table_history(parts: Iterator[Table], reading: Reading) -> History:
+def _as_amounts(history: History, file: str, reading: Reading) -> History:
+    """A table's traffic may grow steadily by itself, so it is taken for counters only on the user's word."""
+    reading.used.add("metric_type")
+    told = reading.hints.metric_type
+    if told is None and nearly_always_rise([row[row > 0] for row in history.traffic[:_TELLING_TENANTS]]):
+        warn_of_counters(file)
+    if told != "counter":
+        return history
+    if len(history.periods) == 1:
+        raise InputError(f"{file} holds counters at only one moment, which give no rate; give at least two periods.")
+    traffic = np.zeros((len(history.names), len(history.periods) - 1))
+    for row, counts in zip(traffic, history.traffic, strict=True):
+        columns = np.flatnonzero(counts)  # A counter goes on counting while rows are missing.
+        if len(columns):
+            row[columns[0] : columns[-1]] = np.repeat(increases(counts[columns]) / np.diff(columns), np.diff(columns))
+    incidents = None if history.incidents is None else history.incidents[:, 1:]
+    return History(history.names, history.periods[1:], traffic, incidents)
+
+
+def _table_history(parts: Iterator[Table], reading: Reading) -> Timed:
     first = next(parts)
     if len(first) == 0:
         first = next(filter(len, parts), first)
@@ -124,32 +158,8 @@ def _table_history(parts: Iterator[Table], reading: Reading) -> History:
         _log.info("%s has a row for each period, and a column for each tenant.", first.label)
         return wide_history(first, filled, reading)
     refuse_given(f"to {first.label}, which has a column of names", label=reading.hints.label)
+    if "period" not in first:
+        _log.info("%s has a row for each tenant, and a column for each period.", first.label)
+        return turned_history(first, filled)
     _log.info("%s has a row for each tenant and period.", first.label)
     return long_history(first, filled)
-
-
-def _question_lookalikes(names: Sequence[str], file: str) -> None:
-    """A slip in one row would split a tenant in two."""
-    if pair := first_lookalikes(names):
-        warn(
-            f"{file}: {quoted(pair[0])} and {quoted(pair[1])} were read as two tenants; if they are one, use one name."
-        )
-
-
-def _question_totals(history: History, file: str) -> None:
-    traffic = history.traffic
-
-    def adds_up_the_rest(row: int) -> bool:
-        return bool(np.allclose(traffic.sum(axis=0) - traffic[row], traffic[row], rtol=TOLERANCE, atol=0))
-
-    for row, is_telling in named_like_totals(history.names):
-        name = quoted(history.names[row])
-        if adds_up_the_rest(row):
-            raise InputError(f"{file}: {name} adds up the other tenants; remove it.")
-        if is_telling:
-            warn(f"{file}: {name} was read as a tenant; remove it if it is a total.")
-    largest = int(traffic.sum(axis=1).argmax())
-    if len(history.names) > 2 and adds_up_the_rest(largest):  # Of two tenants, one may well equal the other.
-        warn(
-            f"{file}: {quoted(history.names[largest])} equals the sum of the other tenants; remove it if it is a total."
-        )

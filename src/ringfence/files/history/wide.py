@@ -4,26 +4,30 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ringfence.files.cells.times import AGAIN
 from ringfence.files.history.amounts import Amounts
-from ringfence.files.history.periods import read_periods
+from ringfence.files.history.calendar import is_repeat, may_come_twice, period_cells, year_column
+from ringfence.files.history.doubts import question_columns, warn_of_counters
+from ringfence.files.history.periods import Timed, history_over, read_periods
 from ringfence.files.prometheus.reply import labels_in
 from ringfence.files.prometheus.series import names_counter, tenant_label
 from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Table
-from ringfence.model.errors import InputError, quoted, refuse_given, warn
-from ringfence.model.history import History, require_history_size
+from ringfence.model.errors import InputError, listed, quoted, refuse_given, warn
+from ringfence.model.history import require_history_size
 
 _IF_LONG = ". If each row is for one tenant, the table needs the columns 'name' and 'traffic'"
 
 
-def wide_history(header: Table, tables: Iterable[Table], reading: Reading) -> History:
-    name_at = _tenant_names(header, reading)
+def wide_history(header: Table, tables: Iterable[Table], reading: Reading) -> Timed:
+    years = year_column(header)
+    name_at = _tenant_names(header, _tenants_titles(header, years), reading)
     reader = Amounts(absent_is_zero=True, advice=_IF_LONG)
     texts = list[str]()
     blocks = []
     places = list[tuple[Table, int]]()
     for table in tables:
-        texts += table.texts("period")
+        texts += map(str, period_cells(table, years))
         require_history_size(len(name_at), len(texts))
         blocks.append(reader.read(table, list(name_at)))
         outline = table.without_cells()
@@ -34,6 +38,8 @@ def wide_history(header: Table, tables: Iterable[Table], reading: Reading) -> Hi
         table, index = places[row]
         return table.error(index, "period", problem)
 
+    is_again = may_come_twice(texts) & is_repeat(np.unique(texts, return_inverse=True)[1])
+    texts = [text + AGAIN * again for text, again in zip(texts, is_again.tolist(), strict=True)]
     periods = read_periods(texts, header.label, complaint)
     seen = set()
     for row, column in enumerate(periods.columns.tolist()):
@@ -46,12 +52,27 @@ def wide_history(header: Table, tables: Iterable[Table], reading: Reading) -> Hi
     traffic = np.zeros((len(row_of), len(periods.labels)))
     for name, amounts in zip(name_at.values(), np.hstack(blocks), strict=True):
         traffic[row_of[name], periods.columns] += amounts
-    return History(row_of, periods.labels, traffic)
+    timed = history_over(periods, row_of, traffic)
+    question_columns(header.label, timed.history)
+    return timed
 
 
-def _tenant_names(header: Table, reading: Reading) -> dict[int, str]:
+def _tenants_titles(header: Table, years: int | None) -> dict[int, str]:
+    """A tool that titles its times ``_time`` marks its other columns so too, or puts them first."""
+    titles = {position: title for position, title in header.other_titles().items() if position != years}
+    is_marked = header.title("period").startswith("_")
+    own = [
+        at for at, title in titles.items() if is_marked and (title.startswith("_") or at < header.position("period"))
+    ]
+    if own:
+        warn(f"{header.label}: {listed([titles[at] for at in own])} were left out, as the tool's own columns.")
+    if len(own) == len(titles):
+        raise InputError(f"{header.label} has no column for a tenant{_IF_LONG}.")
+    return {position: title for position, title in titles.items() if position not in own}
+
+
+def _tenant_names(header: Table, titles: dict[int, str], reading: Reading) -> dict[int, str]:
     """By position. Series that differ only in other labels have the same name, and add up."""
-    titles = header.other_titles()
     first_at = dict[str, int]()
     for position, title in titles.items():
         if first_at.setdefault(title, position) != position:
@@ -65,6 +86,6 @@ def _tenant_names(header: Table, reading: Reading) -> dict[int, str]:
     for position, labels in series.items():
         if not labels.get(label):
             raise header.error(None, position, f"it has no {quoted(label)} to name a tenant; remove or rename it")
-    if any(map(names_counter, series.values())):
-        warn(f"{header.label} seems to hold raw counters, which were taken as they are; export their rate() instead.")
+    if any(map(names_counter, series.values())) and not reading.hints.metric_type:
+        warn_of_counters(header.label)
     return titles | {position: labels[label] for position, labels in series.items()}

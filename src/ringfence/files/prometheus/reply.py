@@ -36,7 +36,7 @@ class Samples(NamedTuple):
 
 
 class _Data(Struct):
-    result: list[Raw]
+    result: list[Raw] | None
 
 
 class _Response(Struct, rename="camel"):
@@ -134,7 +134,8 @@ def _results(source: Source) -> list[Raw]:
         reason = quoted(response.error or response.status, LONGEST_QUOTE)
         raise InputError(f"{source.label} holds a failed query ({reason}); run it again.")
     for warning in response.warnings:
-        warn(f"{source.label} may be partial; Prometheus warned: {quoted(warning, LONGEST_QUOTE)}.")
+        lead = "came with a note on the query" if warning.startswith("PromQL") else "may be partial; Prometheus warned"
+        warn(f"{source.label} {lead}: {quoted(warning, LONGEST_QUOTE)}.")
     if response.is_partial:
         warn(f"{source.label} is marked as partial, so some traffic may be missing; run the query again.")
-    return list(response.data.result)
+    return response.data.result or []

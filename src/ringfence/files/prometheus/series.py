@@ -69,23 +69,34 @@ def with_counters_marked(file: str, series: list[Series], reading: Reading) -> l
 
 
 def _is_counter(file: str, series: list[Series]) -> bool:
-    rises = [np.count_nonzero(each.values[1:] > each.values[:-1]) for each in series]
-    falls = [np.count_nonzero(each.values[1:] < each.values[:-1]) for each in series]
-    falling = sum(falls) / (sum(falls) + sum(rises) or 1)
+    values = [each.values for each in series]
     if names_counter(series[0].labels):
-        if max(falls) < _FEWEST_FALLS or falling < _GAUGE_FALLS:
+        _, most_falls, falling = _changes(values)
+        if most_falls < _FEWEST_FALLS or falling < _GAUGE_FALLS:
             return True
         warn(
             f"{file}: {quoted(series[0].labels[METRIC_NAME])} is named like a counter, but often falls, so it was read "
             "as a gauge. If it is a counter, give `metric_type='counter'`."
         )
-    elif max(rises) >= _FEWEST_RISES and falling < _COUNTER_FALLS:
+    elif nearly_always_rise(values):
         warn(
             f"{file}: its series nearly always rise, so they were read as counters and turned into rates. If they are "
             "rates already, give `metric_type='gauge'`; if not, a query with rate() is more exact."
         )
         return True
     return False
+
+
+def nearly_always_rise(series: Sequence[Floats]) -> bool:
+    most_rises, _, falling = _changes(series)
+    return most_rises >= _FEWEST_RISES and falling < _COUNTER_FALLS
+
+
+def _changes(series: Sequence[Floats]) -> tuple[int, int, float]:
+    """The most rises of any one, the most falls, and the share of all changes that are falls."""
+    rises = [int(np.count_nonzero(values[1:] > values[:-1])) for values in series]
+    falls = [int(np.count_nonzero(values[1:] < values[:-1])) for values in series]
+    return max(rises), max(falls), sum(falls) / (sum(falls) + sum(rises) or 1)
 
 
 def names_counter(labels: Labels) -> bool:

@@ -2,16 +2,16 @@
 
 import logging
 import re
-from collections import defaultdict
 
+from ringfence.files.cells.kinds import is_well_by_row
 from ringfence.files.disk.encoding import as_utf8
 from ringfence.files.disk.source import FilePath, Source, read_source
 from ringfence.files.formats.records import is_records
+from ringfence.files.prometheus.health import down_by_up
 from ringfence.files.prometheus.reply import is_prometheus
-from ringfence.files.prometheus.series import Series, read_series
 from ringfence.files.reading import Reading
 from ringfence.files.tables.links import names_in
-from ringfence.files.tables.table import Columns, read_table
+from ringfence.files.tables.table import Columns, Table, read_table
 from ringfence.model.errors import InputError, counted, listed, unknown_name, warn
 from ringfence.model.network import Targets
 
@@ -22,7 +22,7 @@ _COLUMNS = Columns(["name"], aliases={"name": ["worker", "target"]})
 
 def read_down(path: FilePath, targets: Targets) -> list[str]:
     source = read_source(path)
-    down = _from_up(source, targets) if is_prometheus(source.data) else _from_list(source, targets)
+    down = down_by_up(source, targets) if is_prometheus(source.data) else _from_list(source, targets)
     _log.info("%s shows %s as down.", source.label, counted(len(down), "target"))
     return down
 
@@ -33,9 +33,8 @@ def _from_list(source: Source, targets: Targets) -> list[str]:
         warn(f"{source.label} is empty, so it names no target as down.")
     if is_records(source.data) or _has_header(lines, targets):
         table = read_table(source, _COLUMNS, Reading())
-        if others := list(table.other_titles().values()):
-            warn(f"{table.label}: every row counts as down, whatever it has under {listed(others)}.")
-        places = [(table.place(row, "name"), name) for row, name in enumerate(table.texts("name"))]
+        names = table.texts("name")
+        places = [(table.place(row, "name"), names[row]) for row in _rows_that_are_down(table)]
     else:
         places = [
             (f"{source.label}, line {number}", name)
@@ -48,6 +47,17 @@ def _from_list(source: Source, targets: Targets) -> list[str]:
     return [name for _, name in places]
 
 
+def _rows_that_are_down(table: Table) -> list[int]:
+    """All, unless some columns have states. A row is then down if any of those says so."""
+    states = {title: is_well for title, cells in table.others() if (is_well := is_well_by_row(title, cells))}
+    rows = [row for row in range(len(table)) if not states or not all(each[row] for each in states.values())]
+    if states and len(rows) < len(table):
+        warn(f"{table.label}: by {listed(list(states))}, only {len(rows):,} of its {len(table):,} rows count as down.")
+    elif not states and (others := list(table.other_titles().values())):
+        warn(f"{table.label}: every row counts as down, whatever it has under {listed(others)}.")
+    return rows
+
+
 def _has_header(lines: list[str], targets: Targets) -> bool:
     """A title or a rule may come first, but no target's name does."""
     for line in lines:
@@ -57,45 +67,3 @@ def _has_header(lines: list[str], targets: Targets) -> bool:
         if any(map(_COLUMNS.named_by, words)):
             return True
     return False
-
-
-def _from_up(source: Source, targets: Targets) -> list[str]:
-    """A target is down if the last sample of any of its series is 0."""
-    series = [each for each in read_series(source) if len(each.finite()[1])]
-    target_of = _matcher(targets)
-    is_down = dict[str, bool]()
-    strangers = list[Series]()
-    for each in series:
-        has_fallen = each.finite()[1][-1] == 0
-        if name := next(filter(None, map(target_of.get, _spellings(each))), None):
-            is_down[name] = is_down.get(name, False) or has_fallen
-        elif has_fallen:
-            strangers.append(each)
-    if series and not is_down:
-        raise InputError(f"{source.label} has no label with the name or the address of a target; check the query.")
-    if strangers:
-        names = listed([each.labels.get("instance", str(each.labels)) for each in strangers])
-        warn(f"{source.label}: the plan has no target for {names}, so that they are down did not count.")
-    # A reply to `up == 0` lists only those that are down.
-    if not all(is_down.values()) and (absent := [name for name in targets.names if name not in is_down]):
-        warn(f"{source.label} has no series for {counted(len(absent), 'target')}, taken as live: {listed(absent)}.")
-    return [name for name, down in is_down.items() if down]
-
-
-def _spellings(series: Series) -> list[str]:
-    """Metrics often have a port of their own, so a label's host counts too."""
-    values = [value for label, value in series.labels.items() if label not in ("job", "__name__")]
-    return [*values, *map(_host, values)]
-
-
-def _matcher(targets: Targets) -> dict[str, str]:
-    owners = defaultdict(set)
-    for name, address in zip(targets.names, targets.address, strict=True):
-        for spelling in filter(None, (address, _host(address))):
-            owners[spelling].add(name)
-    unique = {spelling: names.pop() for spelling, names in owners.items() if len(names) == 1}
-    return unique | {name: name for name in targets.names}
-
-
-def _host(address: str) -> str:
-    return re.sub(r":\d+$", "", address)

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from ringfence.files.cells.kinds import mostly
 from ringfence.files.cells.numbers import parse_numbers
 from ringfence.files.disk.source import FilePath, Source, bulk_reading, read_source
 from ringfence.files.formats.frames import Frame
@@ -16,6 +17,7 @@ from ringfence.files.formats.header import is_misspelt
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.prometheus.series import Series, label_naming, read_series
 from ringfence.files.reading import Reading, reading_with
+from ringfence.files.tables.doubtful_links import question_links
 from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arguments import require_type
@@ -45,7 +47,9 @@ class _ListOrMatrix(Columns):
 
 
 _COLUMNS = _ListOrMatrix(
-    ["access_point", "target"], aliases=_OWNER_TITLES | {"target": ["worker", "targets", "workers"]}
+    ["access_point", "target"],
+    aliases=_OWNER_TITLES | {"target": ["worker", "targets", "workers"]},
+    with_lists=["target"],
 )
 
 
@@ -91,8 +95,8 @@ def _listed(
     table: Table, owners: list[str], known: Collection[str] | None, checked: Collection[str] | None
 ) -> Mapping[str, list[str]]:
     cells = table.texts("target")
-    # With no names to go by, a table that repeats an access point has a row for each link.
-    may_split = known is not None or not _has_repeats(owners)
+    # With no names to go by, a table that repeats an access point has a row for each link, unless most are lists.
+    may_split = known is not None or not _has_repeats(owners) or mostly(lambda cell: cell.count(",") > 1, cells)
     _log.info("%s lists links, with %s in a row.", table.label, "any number of targets" if may_split else "one target")
     names_of = {cell: names_in(cell, known) if may_split else [cell] for cell in dict.fromkeys(cells)}
     names_of[""] = []
@@ -104,6 +108,7 @@ def _listed(
     shards: defaultdict[str, list[str]] = defaultdict(list)
     for owner, names in zip(owners, map(names_of.__getitem__, cells), strict=True):
         shards[owner].extend(names)
+    question_links(table, owners, cells, names_of, known)
     return shards
 
 

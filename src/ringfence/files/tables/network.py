@@ -1,20 +1,25 @@
 """The tables of access points and targets."""
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeGuard, TypeVar, cast
 
 import numpy as np
 
+from ringfence.files.cells.kinds import is_address
+from ringfence.files.disk.encoding import as_utf8
 from ringfence.files.disk.source import FilePath, Source, read_source
 from ringfence.files.formats.frames import Frame
 from ringfence.files.formats.header import MissingColumnError
 from ringfence.files.history.reader import history_in, is_time_title
 from ringfence.files.reading import Reading
-from ringfence.files.tables.skipped import could_be, how_to_use, question_default
+from ringfence.files.tables.doubtful_names import question_lookalikes, question_names
+from ringfence.files.tables.skipped import addresses_in, could_be, how_to_use, question_default, question_states
 from ringfence.files.tables.table import Columns, Table, table_of
-from ringfence.files.tables.totals import refuse_totals
+from ringfence.files.tables.totals import question_largest, refuse_totals
+from ringfence.files.understood import of_access_points, of_targets
 from ringfence.model.arguments import MAX_ACCESS_POINTS, is_data_frame, is_list_like
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.assumed_risks import assumed_for, refuse_idle_exponent, risks_by_traffic
@@ -77,7 +82,10 @@ def _read_access_points(given: FilePath | Frame, compromise: float | None, readi
         rows = _rows_of(AccessPoints, table, risks | _sizes(table))
     question_default(table, "compromise", f"every row's risk is taken as {compromise}", any_numbers=True)
     question_default(table, "traffic", "all rows are taken to have equal traffic", any_numbers=True)
-    _question_other_defaults(table)
+    _question_rows(table, rows)
+    question_largest(table, "traffic", rows.traffic)
+    if reading.tell:
+        reading.tell(of_access_points(table.label, rows))
     return Roster(rows, ~np.isnan(own_risks))
 
 
@@ -114,8 +122,12 @@ def _is_long_history(table: Table, hints: Hints) -> bool:
     return len(set(table.cells("name"))) < len(table) if "traffic" in table else "value" in others
 
 
-def _question_other_defaults(table: Table) -> None:
-    question_default(table, "dos", "no row is taken to be under DoS")
+def _question_rows(table: Table, rows: AccessPoints) -> None:
+    question_names(table.label, rows.names)
+    if "\n0" in "\n".join(("", *rows.names)):  # A table can be huge, and its other slips are plain to see.
+        question_lookalikes(table.label, list(filter(str.isdigit, rows.names)))
+    question_states(table, "name")
+    question_default(table, "dos", "no row is taken to be under DoS", any_numbers="compromise" in table)
     question_default(table, "shard_size", "no row has a size of its own")
 
 
@@ -156,7 +168,7 @@ def read_roster(given: FilePath | Frame | AccessPoints | Roster, reading: Readin
         read = {"compromise": np.nan_to_num(risks), "traffic": np.ones(len(table))}
         rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table))
     question_default(table, "compromise", "the risks come from `compromise` and the history", any_numbers=True)
-    _question_other_defaults(table)
+    _question_rows(table, rows)
     return Roster(rows, ~np.isnan(risks))
 
 
@@ -172,18 +184,35 @@ def read_targets(given: int | FilePath | Frame | Targets, reading: Reading) -> T
         return given
     if not _is_table(given):
         return Targets(cast(int, given))
-    table = table_of(given, TARGET_COLUMNS, reading, "`targets`", most_rows=_SHEET_ROWS)
+    table = _targets_or_their_addresses(read_source(given) if isinstance(given, str | os.PathLike) else given, reading)
     with table.placing_errors():
         refuse_totals(table, "name", ["capacity", "max_users"])
-        targets = _rows_of(Targets, table, {})
+        targets = _rows_of(Targets, table, {"address": addresses_in(table)})
+    question_largest(table, "capacity", targets.capacity)
+    question_states(table, "name")
     question_default(table, "capacity", "all targets are taken to be equally large", any_numbers=True)
-    question_default(table, "failure", "no target is taken to fail by itself")
+    question_default(table, "failure", "no target is taken to fail by itself", any_numbers=True)
     question_default(table, "zone", "no targets are taken to fail together")
+    if reading.tell:
+        reading.tell(of_targets(table.label, targets))
     return targets
 
 
-def _rows_of(rows: type[_Rows], table: Table, already_read: Mapping[str, Floats]) -> _Rows:
-    """``already_read`` has the columns whose blanks take more than a fixed default."""
+def _targets_or_their_addresses(given: Source | Frame, reading: Reading) -> Table:
+    """A plain list of addresses needs no header."""
+    try:
+        return table_of(given, TARGET_COLUMNS, reading, "`targets`", most_rows=_SHEET_ROWS)
+    except MissingColumnError as error:
+        if not isinstance(given, Source) or not all(map(is_address, error.titles)) or given.data.startswith(b"PK"):
+            raise
+        addresses = re.findall(r"[^\s,;]+", as_utf8(given).decode())
+        if not all(map(is_address, addresses)):
+            raise
+    return table_of({"name": addresses, "address": addresses}, TARGET_COLUMNS, reading, given.label)
+
+
+def _rows_of(rows: type[_Rows], table: Table, already_read: Mapping[str, Floats | list[str]]) -> _Rows:
+    """``already_read`` has the columns that take more than their own cells and a fixed default."""
     values: dict[str, Any] = dict(already_read)
     for column in in_reading_order(rows):
         if column.field not in values:

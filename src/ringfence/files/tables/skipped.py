@@ -2,12 +2,15 @@
 
 import re
 
+from ringfence.files.cells.kinds import is_address, is_well_by_row, mostly
 from ringfence.files.tables.table import Table
 from ringfence.model.errors import listed, quoted, warn
 
-_SAMPLE = 50  # Cells enough to tell numbers from text.
 _AMOUNT = re.compile(r"\d[\d.,' ]*(?:[eE][+-]?\d+)?(?: ?[KMGk%])?(?: ?[A-Za-z/]*[Bs])?|(?i:low|medium|high)")
 _RISK = re.compile(r"0?[.,]\d+|0|[\d.,]+(?:[eE]-\d+| ?%)|(?i:low|medium|high)")
+_RISKS = ("compromise", "dos", "failure")
+_IP_OR_PORT = re.compile(r"\.\d+$|:")
+_PORT_TITLE = re.compile(r"(?:^|[\W_])(?i:port)$|[a-z]Port$")
 _FROM_ESTIMATE = re.compile(
     r"(?:compromise|dos)_(?:low|high)|(?:dos_)?evidence|unscored|scan|sensor|created|inventory_.*"
 )
@@ -24,7 +27,9 @@ _OTHER_WORDS = {
 
 def could_be(table: Table, column: str, *, any_numbers: bool) -> list[str]:
     """The skipped columns that ``column`` may be, the likeliest first."""
-    skipped = [(title, cells) for title, cells in table.skipped() if not _FROM_ESTIMATE.fullmatch(title)]
+    skipped = [
+        each for each in table.skipped() if not _FROM_ESTIMATE.fullmatch(each[0]) and not _PORT_TITLE.search(each[0])
+    ]
     word = re.compile(rf"(?<![a-z])(?:{_OTHER_WORDS[column]})(?![a-z])", re.IGNORECASE)
     by_title = [title for title, _ in skipped if word.search(title)]
     by_cells = [title for title, cells in skipped if any_numbers and _may_hold(column, cells)]
@@ -45,7 +50,52 @@ def question_default(table: Table, column: str, assumption: str, *, any_numbers:
 def _may_hold(column: str, cells: list[str] | None) -> bool:
     """A frame's skipped cells are not known. They are given the benefit of the doubt, except as a risk."""
     if cells is None:
-        return column != "compromise"
-    filled = list(filter(None, cells[:_SAMPLE]))
-    shape = _RISK if column == "compromise" else _AMOUNT
-    return 2 * sum(shape.fullmatch(cell) is not None for cell in filled) > len(filled)
+        return column not in _RISKS
+    if column in _RISKS:
+        return mostly(_RISK.fullmatch, cells) and any(cell.strip("0.,") and _RISK.fullmatch(cell) for cell in cells)
+    return (
+        mostly(_AMOUNT.fullmatch, cells)
+        and not mostly(is_address, cells)
+        and (column != "capacity" or "0" not in cells)
+    )
+
+
+def question_states(table: Table, column: str) -> None:
+    """A table may list what is stopped or gone, and say so in a column that was not read. Words say it best."""
+    for title, cells in sorted(table.skipped(), key=lambda column: not mostly(str.isalpha, column[1] or [])):
+        is_well = is_well_by_row(title, cells or [])
+        if cells and is_well and (ill := [row for row, cell in enumerate(cells) if cell and not is_well[row]]):
+            names = listed([table.cells(column)[row] for row in ill], 3)
+            states = listed(list(dict.fromkeys(cells[row] for row in ill)), 3)
+            warn(
+                f"{table.label}: column {quoted(title)} is ignored, so every row counts, even those with {states}: "
+                f"{names}. Remove the rows that should not."
+            )
+            return
+
+
+def addresses_in(table: Table) -> list[str]:
+    """With their ports, if one skipped column has those. Another column of addresses is pointed out."""
+    addresses = table.texts("address")
+    if not any(addresses):
+        return addresses
+    skipped = [(title, cells) for title, cells in table.skipped() if cells]
+    is_chosen = table.title("address").casefold() != "address"
+    for title, cells in [] if is_chosen else skipped:
+        if (
+            mostly(_IP_OR_PORT.search, cells)
+            and mostly(is_address, cells)
+            and not all(map(str.__contains__, addresses, cells))
+        ):
+            warn(
+                f"{table.label}: {quoted(table.title('address'))} and {quoted(title)} could each be the address. The "
+                f"first was read; for the other, give `columns` {quoted(f'address={title}')}."
+            )
+    ports = [cells for title, cells in skipped if _PORT_TITLE.search(title) and mostly(str.isdigit, cells)]
+    return list(map(_with_port, addresses, ports[0])) if len(ports) == 1 else addresses
+
+
+def _with_port(host: str, port: str) -> str:
+    if not host or not port.isdigit() or "]:" in host or host.count(":") == 1 or "/" in host:
+        return host
+    return f"[{host.strip('[]')}]:{port}" if ":" in host else f"{host}:{port}"

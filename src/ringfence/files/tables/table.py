@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import compress
 
 import numpy as np
 
@@ -23,13 +24,14 @@ from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.reading import Reading
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.errors import CellError, InputError, counted, listed, quoted, warn
+from ringfence.model.settings.hints import DECIMAL_MARKS
 
 _log = logging.getLogger(__name__)
 
 __all__ = ["Columns", "Table", "read_table", "table_of", "table_parts"]
 
 _ZIP = b"PK\x03\x04"
-_MARK_NAMES = {".": "point", ",": "comma"}
+_MARK_NAMES = {mark: name for name, mark in DECIMAL_MARKS.items()}
 
 
 def read_table(file: FilePath | Source, columns: Columns, reading: Reading, *, most_rows: int = MAX_ROWS) -> "Table":
@@ -67,8 +69,9 @@ def table_parts(given: Source | Frame, columns: Columns, reading: Reading, argum
 
 def _table(grid: Grid, columns: Columns, reading: Reading, untitled: set[int]) -> "Table":
     note_titles(reading, grid.header, grid.positions, columns)
+    reading.used.add("decimal_mark")
     _warn_of_strays(grid, untitled)
-    return Table(grid, reading)
+    return Table(_without_later_headers(grid), reading)
 
 
 def _grids(source: Source, columns: Columns, most_rows: int) -> Iterator[Grid]:
@@ -149,6 +152,9 @@ class Table:
         """The title and cells of each column that was not asked for. A frame's cells are not known."""
         known = [(title, self.cells(position)) for position, title in self.other_titles().items()]
         return [*known, *((title, None) for title in self._grid.left_out)]
+
+    def position(self, column: str) -> int:
+        return self._grid.positions[column]
 
     def title(self, column: str) -> str:
         return self._grid.header.titles[self._grid.positions[column]]
@@ -262,6 +268,8 @@ class Table:
     ) -> str:
         cell = self.cells(column)[index]
         own_mark = cell[-4]
+        if told := self._reading.hints.decimal_mark:
+            return DECIMAL_MARKS[told]
         if len(marks) == 1:
             return next(iter(marks))
         marks = marks or set(elsewhere)
@@ -271,7 +279,11 @@ class Table:
         if len(marks) != 1:
             whole = cell.replace(own_mark, "")
             decimal = cell.replace(",", ".")
-            problem = f"is ambiguous; write {whole} if it has a thousands separator, or {decimal}0 if decimals"
+            if_whole, if_decimal = sorted(DECIMAL_MARKS, key=lambda name: DECIMAL_MARKS[name] == own_mark)
+            problem = (
+                f"is ambiguous; give `decimal_mark='{if_whole}'` if it is {whole}, "
+                f"or `decimal_mark='{if_decimal}'` if it is {decimal}"
+            )
             raise self.error(index, column, f"{quoted(cell)} {problem}")
         mark = marks.pop()
         if mark == "," or has_commas:
@@ -291,17 +303,26 @@ def why_no_number(cell: str) -> str:
 
 
 def _warn_of_strays(grid: Grid, untitled: set[int]) -> None:
-    """Point out values with no title, and a header that recurs as it does in files joined together.
-
-    ``untitled`` gathers the columns pointed out so far.
-    """
+    """Point out values with no title. ``untitled`` gathers the columns pointed out so far."""
     titles = grid.header.titles
     first = min(grid.positions.values(), default=0)
     for position in range(first, len(titles)):
         if not titles[position] and position not in untitled and any(grid.cells[position]):
             untitled.add(position)
             warn(f"{grid.label}: column {position + 1} has no title, so its values are ignored.")
-    with suppress(ValueError):
-        index = grid.cells[first].index(titles[first])
-        if [column[index] for column in grid.cells] == titles:
-            warn(f"{grid.place_of_row(index)}: this repeats the header, but is read as data.")
+
+
+def _without_later_headers(grid: Grid) -> Grid:
+    """Files that were joined together repeat the header, and any notes above it that begin with #."""
+    titles = grid.header.titles
+    last = max((at for at, title in enumerate(titles) if title), default=0)  # The first may follow a byte-order mark.
+    has_notes = not titles[0] and "#" in "".join(grid.cells[0])
+    if grid.header.row == NO_ROW or not (has_notes or titles[last] in grid.cells[last]):
+        return grid
+    is_kept = [
+        not (has_notes and row[0].startswith("#")) and [row[0].lstrip("\ufeff").strip('"'), *row[1:]] != titles
+        for row in zip(*grid.cells, strict=True)
+    ]
+    if len(titles) == 1:
+        warn(f"{grid.place_of_row(is_kept.index(False))}: this repeats the header, and was skipped.")
+    return grid._replace(cells=[list(compress(column, is_kept)) for column in grid.cells], rows=grid.rows[is_kept])

@@ -8,9 +8,11 @@ import numpy as np
 from ringfence.files.cells.numbers import parse_numbers
 from ringfence.files.cells.units import without_units
 from ringfence.files.tables.table import Table
+from ringfence.model.arrays import Floats
 from ringfence.model.errors import quoted, warn
 
 TOLERANCE = 0.01  # Exports round their figures.
+_FEWEST_ROWS = 4  # Among three, such as 50, 30 and 20, one is often the sum of the others by chance.
 _TOTAL = re.compile(r"\n((?:grand |sub-?)?totals?(?:[ :(].*)?|sum(?:me)?:?|gesamt|overall|\(?all\)?(?: \w+)?)(?=\n)")
 _STEMS = ("total", "sum", "gesamt", "all")  # Each match has one, and these are far quicker to look for.
 _MAY_BE_NAMES = ("all", "(all", "overall")
@@ -44,3 +46,11 @@ def _adds_up(cells: list[str], index: int, others: list[int]) -> bool:
     bare, scales, _ = without_units(cells)
     readings = (np.nan_to_num(parse_numbers(bare, mark)) * scales for mark in ".,")
     return any(each[index] > 0 and np.isclose(each[others].sum(), each[index], TOLERANCE, 0) for each in readings)
+
+
+def question_largest(table: Table, column: str, amounts: Floats) -> None:
+    """A total may have any name."""
+    largest = int(amounts.argmax())
+    if len(amounts) >= _FEWEST_ROWS and np.isclose(amounts.sum() - amounts[largest], amounts[largest], TOLERANCE, 0):
+        name = quoted(table.cells("name")[largest])
+        warn(f"{table.place(largest, column)}: {name} equals the sum of the other rows; remove it if it is a total.")

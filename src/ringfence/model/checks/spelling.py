@@ -5,12 +5,13 @@ import unicodedata
 from collections.abc import Iterable
 
 _SEPARATORS = re.compile(r"[\s_-]+")
+_LEADING_ZEROS = re.compile(r"^0+(?=\d+$)")  # A spreadsheet takes these off a name that is all digits.
 
 
 def plain(name: str) -> str:
-    """Without the differences of case, Unicode form, invisible characters, separators and a final dot."""
+    """Without differences of case, Unicode form, invisible characters, separators, leading zeros and a final dot."""
     visible = name if name.isascii() else "".join(filter(str.isprintable, unicodedata.normalize("NFKC", name)))
-    return _SEPARATORS.sub("-", visible.casefold().strip()).rstrip(".")
+    return _SEPARATORS.sub("-", _LEADING_ZEROS.sub("", visible).casefold().strip()).rstrip(".")
 
 
 def first_lookalikes(names: Iterable[str]) -> tuple[str, str] | None:

@@ -1,7 +1,8 @@
 """What the user says about their files. One hint may serve several of them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from math import isfinite
 from numbers import Real
 
@@ -15,6 +16,7 @@ Levels = Mapping[str, float]
 
 HISTORY_HELP = "Traffic, and perhaps incidents, by tenant and period: a table or a Prometheus range."
 
+DECIMAL_MARKS = {"point": ".", "comma": ","}
 _METRIC_TYPES = ("counter", "gauge")
 
 
@@ -46,10 +48,10 @@ def _require_label(option: str, label: object) -> str:
     return label
 
 
-def _require_metric_type(option: str, metric_type: str) -> str:
-    if metric_type not in _METRIC_TYPES:
-        raise InputError(unknown_choice(option, str(metric_type), _METRIC_TYPES))
-    return metric_type
+def _require_choice(choices: Collection[str], option: str, choice: str) -> str:
+    if str(choice) not in choices:
+        raise InputError(unknown_choice(option, str(choice), choices))
+    return choice
 
 
 @dataclass(frozen=True)
@@ -82,9 +84,17 @@ class Hints:
     metric_type: str | None = setting(
         Flag(
             "counter|gauge",
-            "What a Prometheus metric is. [default: as its values show]",
+            "Whether traffic over time is a running total. [default: as its values show]",
             Section.READING,
-            check=_require_metric_type,
+            check=partial(_require_choice, _METRIC_TYPES),
+        )
+    )
+    decimal_mark: str | None = setting(
+        Flag(
+            "point|comma",
+            "Settles 54,700 and 54.700: the other mark separates thousands. [default: as other numbers show]",
+            Section.READING,
+            check=partial(_require_choice, DECIMAL_MARKS),
         )
     )
 

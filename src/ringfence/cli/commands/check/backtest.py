@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ringfence.cli.console import announcing_compilation, print_json, progress_bar, with_flags
+from ringfence.cli.console import announcing_compilation, print_json, progress_bar, reading_aloud, with_flags
 from ringfence.cli.options import common as options
 from ringfence.cli.options.planning import PlanningOptions, read_constraints, read_today
 from ringfence.model.constraints import limits_change
@@ -42,14 +42,13 @@ def backtest(
     from ringfence.analysis.executors import Batch
     from ringfence.analysis.history.backtest import run_backtest
     from ringfence.files.history.reader import history_in
-    from ringfence.files.reading import reading_with
     from ringfence.report.plots import write_backtest_plot
     from ringfence.report.terminal.backtest import backtest_sections
     from ringfence.report.terminal.layout import show
     from ringfence.report.terms import terms_for
 
     options.check_plot(batch.plot, [files.history, files.targets, files.access_points, *planning.link_files.values()])
-    with reading_with(planning.hints) as reading:
+    with reading_aloud(planning.hints, is_quiet=as_json) as reading:
         history = history_in(files.history, reading)
         setup = _read_setup(history, files, planning, reading)
     with announcing_compilation(), progress_bar("Planning and scoring") as progress:

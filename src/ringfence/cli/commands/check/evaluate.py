@@ -5,7 +5,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned, with_flags
+from ringfence.cli.console import (
+    announcing_compilation,
+    open_plan,
+    print_json,
+    reading_aloud,
+    say,
+    warn_of_unassigned,
+    with_flags,
+)
 from ringfence.cli.options import common as options
 from ringfence.cli.options.inputs import ModelOptions, read_inputs
 from ringfence.cli.saving import save_plan
@@ -38,7 +46,7 @@ def evaluate(files: _Files, model: ModelOptions, method: MethodSettings, as_json
 
     if files.output is not None:
         check_output(files.output, filter(None, [files.source, files.targets, files.links, files.history]))
-    plan, forecast = _read(files, model)
+    plan, forecast = _read(files, model, as_json)
     seed = method.seed or 0
     if method.method not in ROUGH_METHODS:  # The seed is then for the comparison alone.
         method = replace(method, seed=None)
@@ -51,9 +59,8 @@ def evaluate(files: _Files, model: ModelOptions, method: MethodSettings, as_json
     warn_of_unassigned(plan)
 
 
-def _read(files: _Files, model: ModelOptions) -> tuple["Plan", "Forecast | None"]:
+def _read(files: _Files, model: ModelOptions, as_json: bool) -> tuple["Plan", "Forecast | None"]:
     from ringfence.files.plan.plan_file import looks_like_plan
-    from ringfence.files.reading import reading_with
     from ringfence.files.tables.links import links_in
     from ringfence.model.assignment import Assignment
     from ringfence.model.results import Plan
@@ -65,7 +72,7 @@ def _read(files: _Files, model: ModelOptions) -> tuple["Plan", "Forecast | None"
         return _from_plan_file(files.source, files, model), None
     if files.targets is None or files.links is None:
         raise InputError("A table of access points or a history needs both --targets and --links.")
-    with reading_with(model.hints) as reading:
+    with reading_aloud(model.hints, is_quiet=as_json) as reading:
         targets = options.count_or_table(files.targets)
         network, forecast = read_inputs(files.source, targets, files.history, model.assumptions, reading)
         plan = Plan(network, Assignment.of(network, links_in(files.links, network, reading, must_be_known=True)))
@@ -73,10 +80,9 @@ def _read(files: _Files, model: ModelOptions) -> tuple["Plan", "Forecast | None"
 
 
 def _from_plan_file(path: str, files: _Files, model: ModelOptions) -> "Plan":
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.model.network import at_utilization
 
-    plan = read_plan(path)
+    plan = open_plan(path)
     reason = "to a plan file, which holds its own inputs"
     refuse_given(reason, targets=files.targets, links=files.links, history=files.history)
     refuse_others(model.assumptions, ["outage_rule", "utilization"], reason)

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ringfence.cli.console import announcing_compilation, print_json, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, open_plan, print_json, warn_of_unassigned
 from ringfence.cli.options import common as options
 from ringfence.model.errors import InputError, refuse_given, unknown_name
 
@@ -24,12 +24,11 @@ def explain(
     from ringfence.analysis.compare.robustness import robustness
     from ringfence.analysis.explain import overview as analysis
     from ringfence.analysis.explain.neighbours import explain_access_point, explain_target
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.report.json_output import close_up_json, overview_json
     from ringfence.report.terminal.explain import close_up_sections, overview_sections
     from ringfence.report.terminal.layout import show
 
-    plan = read_plan(plan_file)
+    plan = open_plan(plan_file)
     access_points = plan.network.access_points.position
     targets = plan.network.targets.position
     if name is not None:

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ringfence.cli.console import announcing_compilation, say, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, open_plan, say, warn_of_unassigned
 from ringfence.cli.options import common as options
 
 
@@ -15,11 +15,10 @@ def report(
 ) -> None:
     """Write one HTML page about a plan, to hand to others."""
     from ringfence.files.disk.atomic import check_output
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.report.page import write_report
 
     check_output(output, [plan_file])
-    plan = read_plan(plan_file)
+    plan = open_plan(plan_file)
     with announcing_compilation():
         write_report(plan, output, seed=seed)
     say(f"Wrote {output}.")

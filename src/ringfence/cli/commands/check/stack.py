@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from ringfence.cli.console import announcing_compilation, print_json, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, open_plan, print_json, warn_of_unassigned
 from ringfence.cli.options import common as options
 
 
@@ -17,11 +17,10 @@ def stack(
 ) -> None:
     """Compute the traffic blocked by several layers, one behind another."""
     from ringfence.analysis import stack as analysis
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.stack import stack_sections
 
-    plans = [read_plan(path) for path in plan_files]
+    plans = [open_plan(path) for path in plan_files]
     with announcing_compilation():
         result = analysis.stack(plans)
     if as_json:

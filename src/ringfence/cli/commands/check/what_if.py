@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ringfence.cli.console import announcing_compilation, print_json, say, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, open_plan, print_json, say, warn_of_unassigned
 from ringfence.cli.options import common as options
 from ringfence.cli.options import names
 
@@ -27,12 +27,11 @@ def what_if(
 ) -> None:
     """Force some events, and see who is cut off."""
     from ringfence.analysis.scenarios import what_if as analysis
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.report.json_output import scenario_json
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.what_if import what_if_sections
 
-    plan = read_plan(plan_file)
+    plan = open_plan(plan_file)
     rows = plan.network.access_points
     targets = plan.network.targets
     with announcing_compilation():

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from typer import Argument
 
-from ringfence.cli.console import announcing_compilation, print_json, warn_of_unassigned
+from ringfence.cli.console import announcing_compilation, open_plan, print_json, warn_of_unassigned
 from ringfence.cli.options import common as options
 
 
@@ -15,14 +15,13 @@ def diff(
 ) -> None:
     """List the changes between two plans, in a safe order."""
     from ringfence.analysis.compare import changes
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.report.json_output import diff_json
     from ringfence.report.terminal.diff import diff_sections
     from ringfence.report.terminal.layout import show
     from ringfence.report.terms import terms_of
 
-    old_plan = read_plan(old)
-    new_plan = read_plan(new)
+    old_plan = open_plan(old)
+    new_plan = open_plan(new)
     with announcing_compilation():
         result = changes.diff(old_plan, new_plan)
     if as_json:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from ringfence.cli.console import print_json, say, warn_of_unassigned, with_flags
+from ringfence.cli.console import open_plan, print_json, say, warn_of_unassigned, with_flags
 from ringfence.cli.options import common as options
 from ringfence.cli.options.records import Draft
 from ringfence.deploy.options import Options
@@ -25,11 +25,10 @@ def export(
     """Write proxy, firewall or DNS configuration for a plan."""
     from ringfence.deploy.export import export_plan
     from ringfence.deploy.formats import FORMATS
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.report.terminal.export import export_text
 
-    plan = read_plan(plan_file)
-    chosen = draft.complete(also=read_plan(draft.texts["also"]) if "also" in draft.texts else None)
+    plan = open_plan(plan_file)
+    chosen = draft.complete(also=open_plan(draft.texts["also"]) if "also" in draft.texts else None)
     result = export_plan(plan, format, output, chosen)
     if as_json:
         print_json(asdict(result))

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ringfence.cli.console import print_json, say, with_flags
+from ringfence.cli.console import print_json, reading_aloud, say, with_flags
 from ringfence.cli.options import common as options
 from ringfence.evidence.options import Options
 
@@ -28,7 +28,8 @@ def estimate(
     from ringfence.report.terminal.layout import show
 
     check_table_output(output, [inventory] if inventory else [])
-    result = estimate_risks(inventory, evidence)
+    with reading_aloud(evidence.hints, is_quiet=as_json) as reading:
+        result = estimate_risks(inventory, evidence, reading)
     write_estimate(result, output)
     result = replace(result, assumptions=tuple(map(with_flags, result.assumptions)))
     if as_json:

@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from typer import Exit
 
-from ringfence.cli.console import announcing_compilation, flag_of, print_json, progress_bar, say, warn_of_unassigned
+from ringfence.cli.console import (
+    announcing_compilation,
+    flag_of,
+    open_plan,
+    print_json,
+    progress_bar,
+    reading_aloud,
+    say,
+    warn_of_unassigned,
+)
 from ringfence.cli.options import common as options
 from ringfence.cli.options.inputs import Inputs, read_inputs
 from ringfence.cli.options.planning import PlanningOptions, read_constraints, read_today
@@ -45,7 +54,7 @@ class _Problem(NamedTuple):
 
 def plan(files: _Files, planning: PlanningOptions, as_json: options.AsJson = False) -> None:
     """Find the assignment that loses the least traffic."""
-    problem = _read_problem(files, planning)
+    problem = _read_problem(files, planning, as_json)
     reading = time.monotonic() - problem.started
 
     from ringfence.analysis.warm_up import helping_to_compile
@@ -71,20 +80,19 @@ def plan(files: _Files, planning: PlanningOptions, as_json: options.AsJson = Fal
         deliver(result)
 
 
-def _read_problem(files: _Files, planning: PlanningOptions) -> _Problem:
+def _read_problem(files: _Files, planning: PlanningOptions, as_json: bool) -> _Problem:
     from ringfence.files.disk.atomic import check_output
-    from ringfence.files.plan.plan_file import looks_like_plan, read_plan
-    from ringfence.files.reading import reading_with
+    from ringfence.files.plan.plan_file import looks_like_plan
     from ringfence.model.checks.turnover import warn_of_near_matches
     from ringfence.report.terms import terms_for
 
     started = time.monotonic()
     tables = dict(planning.link_files)
     old_file = tables.pop("previous") if "previous" in tables and looks_like_plan(tables["previous"]) else None
-    old = None if old_file is None else read_plan(old_file)
+    old = None if old_file is None else open_plan(old_file)
     if files.output is not None:  # A new plan may replace the plan that it starts from, but not a table.
         check_output(files.output, filter(None, [files.access_points, files.targets, files.history, *tables.values()]))
-    with reading_with(planning.hints) as reading:
+    with reading_aloud(planning.hints, is_quiet=as_json) as reading:
         targets = options.count_or_table(files.targets)
         inputs = read_inputs(files.access_points, targets, files.history, planning.assumptions, reading)
         today = old.assignment if old else read_today(planning, inputs.network, reading)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ringfence.cli.console import announcing_compilation, print_json, progress_bar, say, with_flags
+from ringfence.cli.console import announcing_compilation, print_json, progress_bar, reading_aloud, say, with_flags
 from ringfence.cli.options import common as options
 from ringfence.cli.options.inputs import read_inputs
 from ringfence.cli.options.planning import PlanningOptions, read_constraints, read_today
@@ -52,7 +52,6 @@ def sweep(
     from ringfence.analysis.executors import Batch
     from ringfence.analysis.sweep import run_sweep
     from ringfence.files.disk.atomic import write_private
-    from ringfence.files.reading import reading_with
     from ringfence.report.plots import sweep_picture
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.sweep import sweep_sections
@@ -62,7 +61,7 @@ def sweep(
         refuse_given("when --targets is a table", like=points.like)
         points = replace(points, like=points.targets, targets="")
     options.check_plot(batch.plot, [points.access_points, points.history, points.like, *planning.link_files.values()])
-    with reading_with(planning.hints) as reading:
+    with reading_aloud(planning.hints, is_quiet=as_json) as reading:
         model = _read_model(points, planning, reading)
         grid = _grid(points, model)
         constraints = _read_constraints(planning, model, grid, reading)

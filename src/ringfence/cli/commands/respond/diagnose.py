@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from ringfence.cli.console import print_json
+from ringfence.cli.console import open_plan, print_json
 from ringfence.cli.options import common as options
 from ringfence.cli.options import names
 
@@ -15,9 +15,8 @@ def diagnose(
 ) -> None:
     """Find who is to blame for the targets that are down."""
     from ringfence.analysis.incident import diagnosis as analysis
-    from ringfence.files.plan.plan_file import read_plan
 
-    plan = read_plan(plan_file)
+    plan = open_plan(plan_file)
     rows = plan.network.access_points
     targets = plan.network.targets
     diagnosis = analysis.diagnose(

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from ringfence.cli.console import announcing_compilation, flag_of, print_json, say, with_flags
+from ringfence.cli.console import announcing_compilation, flag_of, open_plan, print_json, say, with_flags
 from ringfence.cli.options import common as options
 from ringfence.cli.options import names
 from ringfence.cli.saving import save_plan
@@ -27,12 +27,11 @@ def rescue(
     """Put cut-off access points back in service, with the fewest new links."""
     from ringfence.analysis.incident import rescue as analysis
     from ringfence.files.disk.atomic import check_output
-    from ringfence.files.plan.plan_file import read_plan
     from ringfence.report.json_output import rescue_json
     from ringfence.report.terminal.incident import rescue_sections
     from ringfence.report.terminal.layout import show
 
-    plan = read_plan(plan_file)
+    plan = open_plan(plan_file)
     rows = plan.network.access_points
     targets = plan.network.targets
     if output is not None:  # The old plan is the way back, so it is never replaced.
