@@ -171,7 +171,9 @@ def up_reply(*series):
         "worker\nt4\nt5\nt6\n",
         "# Exported at noon\n\nworker\nt4\nt5\nt6\n",
         "+--------+\n| worker |\n+--------+\n| t4     |\n| t5     |\n| t6     |\n+--------+\n",
-        up_reply(("t4:9100", "0"), ("192.0.2.5:80", "0"), ("192.0.2.6:9100", "0"), *((f"t{each}", "1") for each in "123789")),
+        up_reply(
+            ("t4:9100", "0"), ("192.0.2.5:80", "0"), ("192.0.2.6:9100", "0"), *((f"t{each}", "1") for each in "123789")
+        ),
     ],
 )
 def test_the_down_targets_from_a_file_or_standard_input(run, tmp_path, monkeypatch, content):

@@ -10,12 +10,13 @@ _ADDRESS = re.compile(
 )
 _FRACTION = re.compile(r"(\d+)/(\d+)")
 _WELL = (
-    "up|running|ready|healthy|ok|active|alive|live|passing|started|online|available|serving|enabled|inservice|normal"
+    "up|running|ready|healthy|ok|active|alive|live|passing|started|"
+    "online|available|serving|enabled|in.?service|normal|green"
 )
 _ILL = (
     r"down|dead|fail\w*|err\w*|un(?:healthy|known|assigned|reachable|available|ready)|not|notready|off\w*|out\w*|stop\w*|"
     r"crit\w*|crash\w*|\w*backoff|oomkilled|completed|succeeded|exited|terminat\w*|pending|evicted|drain\w*|maint\w*|"
-    r"disabled|inactive|deleted|leaving|left|suspended|retired|decommission\w*|cancell?ed"
+    r"(?:scheduling)?disabled|red|inactive|deleted|leaving|left|suspended|retired|decommission\w*|cancell?ed"
 )
 _STATE = re.compile(rf"(?:(?P<well>{_WELL})|{_ILL})(?![\w.-])", re.IGNORECASE)
 _ANSWERS = dict.fromkeys(["true", "yes", "y", "t", "1"], True) | dict.fromkeys(["false", "no", "n", "f", "0"], False)
@@ -40,8 +41,8 @@ def is_well_by_row(title: str, cells: Sequence[str]) -> list[bool] | None:
     asked = _STATE.fullmatch(re.split(r"[\W_]+", title)[-1])
 
     def is_well(cell: str) -> bool | None:
-        if state := _STATE.match(cell):
-            return bool(state["well"])
+        if _STATE.match(cell):
+            return all(state["well"] for part in cell.split(",") if (state := _STATE.match(part.strip())))
         fraction = _FRACTION.fullmatch(cell)
         answer = fraction[1] == fraction[2] != "0" if fraction else _ANSWERS.get(cell.casefold())
         return None if answer is None or asked is None else answer == bool(asked["well"])

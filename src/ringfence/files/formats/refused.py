@@ -17,7 +17,9 @@ _OPENINGS = {
     r"-\[ RECORD |\*+ 1\. row ": "a query's result with one field on each line",
     r"(?:#.*\n\s*)*(?:- +[\w\"'-]+(?::\s|\s*\n\s*- )|[\w\"'-]+:(?: .*)?\s*\n\s*(?:- |[\w\"'-]+:\s))": "YAML",
 }
-_REQUEST = re.compile(r"(?:#.*\n)*.*[\s\"](?:GET|POST|PUT|HEAD|DELETE|PATCH|OPTIONS)\s(?:\S+\s)?(?:/|https?:)")
+_REQUEST = re.compile(
+    r"(?:#.*\n)*.*[\s\"=](?:GET|POST|PUT|HEAD|DELETE|PATCH|OPTIONS)\s(?:\S+\s)?(?:\w+=)?(?:/|https?:)"
+)
 
 
 def refuse_other_binary(data: bytes, label: str) -> None:

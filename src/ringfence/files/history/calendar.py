@@ -1,7 +1,7 @@
-"""Periods that a calendar or a clock writes in a way of its own: with the year apart, or twice in autumn."""
+"""Periods that a calendar or a clock writes in a way of its own: over several columns, or twice in autumn."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 
@@ -10,65 +10,77 @@ import numpy as np
 from ringfence.files.cells.times import AGAIN, HOUR, is_day_first, moment
 from ringfence.files.tables.table import Table
 from ringfence.model.arrays import Flags, Floats, Ints
-from ringfence.model.errors import quoted
+from ringfence.model.errors import listed
+
+UNITS = ("hour", "date", "day", "week", "month")
+"""Titles of columns that may each be a part of the period. Of several, the first counts as the period."""
 
 _YEAR = re.compile(r"(?:19|20)\d\d")
-_PART_OF_A_YEAR = re.compile(r"[Ww]?(\d{1,3})|[A-Za-z]{3,9}")
+_PART = re.compile(r"[Ww]?\d{1,3}(?::00)*|[A-Za-z]{3,9}")
 _MOST_YEARS = 10
-_UNITS = ("week", "month", "day")
+_JOIN = "write each period as one date, such as 2026-01-31"
 _LOCAL_NIGHT = re.compile(r".*[ T]0?[123]:\d\d(?::\d\d(?:\.\d+)?)?(?: ?[aA][mM])?")
 _SUNDAY = 6
 _AUTUMN = (3, 4, 10, 11)  # Months, in either half of the world.
 
 
-def year_column(table: Table) -> int | None:
-    """The position of a column of years, beside periods that are only numbers within a year."""
-    periods = set(table.cells("period"))
-    if not all(map(_PART_OF_A_YEAR.fullmatch, periods)):
-        return None
-    for position, title in table.other_titles().items():
+def calendar_columns(table: Table) -> dict[str, int]:
+    """By unit, the positions of the other columns that tell of the period."""
+    titles = table.other_titles()
+    found = {title.lower(): position for position, title in titles.items() if title.lower() in UNITS}
+    if not _unit_of(table) and "name" not in table:
+        found = {}  # Beside a whole time, they may be tenants.
+    for position, title in titles.items() if _has_parts(table) else ():
         years = sorted(set(table.cells(position)))
         if not (all(map(_YEAR.fullmatch, years)) and int(years[-1]) - int(years[0]) == len(years) - 1 < _MOST_YEARS):
             continue
         is_long = "name" in table  # In a wide table, a steady tenant's traffic may look like years.
         is_titled_so = "year" in title.lower()
         if _unit_of(table) and (is_long or is_titled_so or position < table.position("period")):
-            return position
+            return found | {"year": position}
         if is_titled_so or (is_long and len(years) > 1):
-            advice = f"rename {quoted(table.title('period'))} to week, month or day, whichever it counts"
-            raise table.error(None, position, f"it holds years, so the periods are parts of a year; {advice}")
-    return None
+            raise table.error(None, position, f"it holds years, so the periods are parts of a year; {_JOIN}")
+    return found
 
 
-def period_cells(table: Table, years: int | None) -> list[str]:
-    """As dates, if there is a column of ``years``."""
-    if years is None:
+def period_cells(table: Table, calendar: Mapping[str, int]) -> list[str]:
+    """As dates, if the periods are only parts of those."""
+    if not (calendar and _unit_of(table) and _has_parts(table)):
         return table.cells("period")
-    pairs = list(zip(table.cells(years), table.cells("period"), strict=True))
+    units = [*calendar, _unit_of(table)]
+    rows = list(zip(*map(table.cells, calendar.values()), table.cells("period"), strict=True))
+    day_first = is_day_first(list(set(table.cells(calendar["date"])))) if "date" in calendar else None
     dates = {}
-    for pair in dict.fromkeys(pairs):
+    for row in dict.fromkeys(rows):
         try:
-            dates[pair] = _first_day(*pair, _unit_of(table))
-        except (ValueError, TypeError, OverflowError):
-            problem = f"{quoted(pair[1])} is no {_unit_of(table)} of the year {quoted(pair[0])}"
-            raise table.error(pairs.index(pair), "period", problem) from None
-    return [dates[pair] for pair in pairs]
+            dates[row] = _date_of(dict(zip(units, row, strict=True)), day_first)
+        except (ValueError, KeyError, OverflowError):
+            raise table.error(rows.index(row), "period", f"{listed(row)} do not make a date; {_JOIN}") from None
+    return [dates[row] for row in rows]
+
+
+def _has_parts(table: Table) -> bool:
+    return all(map(_PART.fullmatch, set(table.cells("period"))))
 
 
 def _unit_of(table: Table) -> str:
-    return next((unit for unit in _UNITS if unit in table.title("period").lower()), "")
+    return next((unit for unit in UNITS if unit in table.title("period").lower()), "")
 
 
-def _first_day(year: str, part: str, unit: str) -> str:
-    if unit == "month":
-        month = int(part) if part.isdigit() else datetime.strptime(part[:3], "%b").month
-        return date(int(year), month, 1).isoformat()[:7]
-    number = int(part.lstrip("Ww"))
-    if number > (53 if unit == "week" else 366):
-        raise ValueError(part)
-    if unit == "week":
-        return (date.fromisocalendar(int(year), 1, 1) + timedelta(weeks=number - 1)).isoformat()
-    return (date(int(year), 1, 1) + timedelta(days=number - 1)).isoformat()
+def _date_of(parts: Mapping[str, str], day_first: bool | None) -> str:
+    if "date" in parts:
+        day = datetime.fromtimestamp(moment(parts["date"], day_first), UTC).date()
+    elif "month" in parts and ("day" in parts or "week" not in parts):
+        month = int(parts["month"]) if parts["month"].isdigit() else datetime.strptime(parts["month"][:3], "%b").month
+        day = date(int(parts["year"]), month, int(parts.get("day", 1)))
+        if parts.keys() <= {"year", "month"}:
+            return day.isoformat()[:7]
+    elif "week" in parts:
+        weeks = int(parts["week"].lstrip("Ww")) - 1
+        day = date.fromisocalendar(int(parts["year"]), 1, int(parts.get("day", 1))) + timedelta(weeks=weeks)
+    else:
+        day = date(int(parts["year"]), 1, 1) + timedelta(days=int(parts["day"]) - 1)
+    return f"{day} {int(parts['hour'].partition(':')[0]):02}:00" if "hour" in parts else day.isoformat()
 
 
 def may_come_twice(texts: Sequence[str]) -> Flags:

@@ -4,8 +4,9 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ringfence.files.cells.times import is_day_first, moment
+from ringfence.files.cells.times import EPOCH_UNITS, is_day_first, moment
 from ringfence.files.tables.doubtful_names import question_lookalikes, question_names
 from ringfence.files.tables.totals import TOLERANCE, named_like_totals
 from ringfence.model.arrays import Floats
@@ -13,6 +14,7 @@ from ringfence.model.errors import InputError, counted, listed, quoted, warn
 from ringfence.model.history import History
 
 _FEWEST_PERIODS = 5  # With fewer, any pattern may be chance.
+_FEWEST_CONSTANT = 4
 _TELLING_PERIODS = 30
 _FIRST_YEAR = 1970  # A steady tenant may well equal the number of the month.
 _SHORTEST_HOLE = 3  # Periods.
@@ -21,7 +23,7 @@ _CUT_SHORT = 0.5  # Of the least traffic in any other period.
 
 def question_history(file: str, history: History) -> None:
     _question_totals(history, file)
-    question_names(file, history.names)
+    question_names(file, history.names, history.traffic.sum(axis=1))
     question_lookalikes(file, history.names)
     totals = history.traffic.sum(axis=0)
     _question_holes(file, history.periods, totals)
@@ -49,12 +51,11 @@ def _question_holes(file: str, periods: tuple[str, ...], totals: Floats) -> None
 def question_columns(file: str, history: History) -> None:
     """In a wide table, every column passes for a tenant."""
     traffic = history.traffic
-    if traffic.shape[1] < _FEWEST_PERIODS:
-        return
     is_constant = traffic.min(axis=1) == traffic.max(axis=1)
-    is_odd = is_constant & (traffic[:, 0] > 0) & ~is_constant.all()
+    is_odd = is_constant & (traffic[:, 0] > 0) & (not is_constant.all() and len(history.periods) >= _FEWEST_CONSTANT)
     for field in _calendar_fields(history.periods[:_TELLING_PERIODS]):
-        is_odd |= (traffic[:, :_TELLING_PERIODS] == field).all(axis=1) & (np.ptp(field) > 0 or field[0] >= _FIRST_YEAR)
+        if field[0] >= _FIRST_YEAR or (np.ptp(field) > 0 and len(field) >= _FEWEST_PERIODS):
+            is_odd |= (traffic[:, :_TELLING_PERIODS] == field).all(axis=1)
     if odd := [history.names[row] for row in np.flatnonzero(is_odd)]:
         warn(
             f"{file}: the values under {listed(odd)} are constant or follow the calendar, but were read as traffic. "
@@ -64,15 +65,15 @@ def question_columns(file: str, history: History) -> None:
 
 def _calendar_fields(periods: tuple[str, ...]) -> Floats:
     """A row for each way to number the periods."""
-    fields = [np.arange(len(periods)), np.arange(len(periods)) + 1]
+    fields: list[ArrayLike] = [np.arange(len(periods)), np.arange(len(periods)) + 1]
     day_first = is_day_first(periods)
     with suppress(ValueError):
         times = [datetime.fromtimestamp(moment(period, day_first), UTC) for period in periods]
-        parts = [
-            (*each.timetuple()[:4], each.weekday(), *each.isocalendar()[1:], each.isoweekday() % 7, each.timestamp())
-            for each in times
-        ]
-        fields += list(np.array(parts).T)
+        year, month, day, hour, _, _, weekday, day_of_year, _ = np.array([each.timetuple() for each in times]).T
+        week = [each.isocalendar().week for each in times]
+        weekdays = [weekday, weekday + 1, (weekday + 1) % 7, (weekday + 1) % 7 + 1, weekday > 4]
+        epochs = [[each.timestamp() * unit for each in times] for unit in EPOCH_UNITS]
+        fields += [year, month, day, hour, day_of_year, week, *weekdays, *epochs]
     return np.array(fields, np.float64)
 
 

@@ -10,8 +10,9 @@ import numpy as np
 from ringfence.files.cells.times import AGAIN
 from ringfence.files.formats.csv_text import unguarded
 from ringfence.files.history.amounts import Amounts
-from ringfence.files.history.calendar import is_repeat, may_come_twice, period_cells, year_column
+from ringfence.files.history.calendar import calendar_columns, is_repeat, may_come_twice, period_cells
 from ringfence.files.history.periods import Periods, Timed, history_over, read_periods
+from ringfence.files.tables.skipped import question_units
 from ringfence.files.tables.table import Table
 from ringfence.model.arrays import Floats, Ints
 from ringfence.model.errors import InputError, quoted
@@ -27,7 +28,8 @@ class _Part(NamedTuple):
 
 
 def long_history(header: Table, tables: Iterable[Table]) -> Timed:
-    years = year_column(header)
+    calendar = calendar_columns(header)
+    question_units(header)
     codes = {column: defaultdict[str, int](count().__next__) for column in ("name", "period")}
     readers = {"traffic": Amounts(absent_is_zero=False)}
     if "incidents" in header:
@@ -37,7 +39,7 @@ def long_history(header: Table, tables: Iterable[Table]) -> Timed:
             table.without_cells(),
             {
                 "name": _coded(table.cells("name"), codes["name"]),
-                "period": _coded(period_cells(table, years), codes["period"]),
+                "period": _coded(period_cells(table, calendar), codes["period"]),
             },
             {column: reader.read(table, [column])[0] for column, reader in readers.items()},
         )

@@ -137,7 +137,11 @@ def _turn_of_the_year(points: Floats, first: Ints) -> int | None:
     if len(jumps) != 1 or points[0] not in (0, 1):
         return None
     is_written_so = (np.diff(np.roll(first, -jumps[0])) > 0).all()
-    return int(jumps[0]) if points[-1] in _WEEKS_OR_DAYS or (points[-1] == _MONTHS and is_written_so) else None
+    return (
+        int(jumps[0])
+        if points[-1] in _WEEKS_OR_DAYS or (_MONTHS <= points[-1] <= max(_WEEKS_OR_DAYS) and is_written_so)
+        else None
+    )
 
 
 def _arranged(moments: Floats, texts: Sequence[str], file: str, complaint: Complaint) -> Periods:

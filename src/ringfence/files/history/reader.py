@@ -4,6 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -12,6 +13,7 @@ from ringfence.files.disk.source import FilePath, Source, bulk_reading, name_of
 from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.frames import Frame
 from ringfence.files.formats.header import Columns, is_misspelt
+from ringfence.files.history.calendar import UNITS
 from ringfence.files.history.doubts import question_history, warn_of_counters
 from ringfence.files.history.long import long_history
 from ringfence.files.history.periods import Timed
@@ -45,10 +47,19 @@ _TELLING_TENANTS = 200  # Enough to tell counters by.
 
 class _ByShape(Columns):
     def given(self, titles: Sequence[str]) -> Columns:
+        shape = self._shape(titles)
+        typed = set(map(str.lower, titles))
+        coarser = [unit for unit in UNITS if unit in typed][1:]
+        if not coarser or shape is _TURNED:
+            return shape if shape is self else shape.with_hints(self.hints)
+        aliases = {column: [each for each in own if each not in coarser] for column, own in shape.aliases.items()}
+        return replace(shape, aliases=aliases, hints=self.hints)
+
+    def _shape(self, titles: Sequence[str]) -> Columns:
         """Any sign of a long table makes it one, so that a misspelt column is never taken for a tenant."""
         meant = list(map(self.named_by, titles))
         if "period" not in meant and "traffic" not in meant and sum(map(is_period, titles)) >= max(2, len(titles) / 2):
-            return _TURNED.with_hints(self.hints)
+            return _TURNED
         others = [title for title, column in zip(titles, meant, strict=True) if title and column != "period"]
         if not others or set(meant) - {"period", None}:
             return self
@@ -57,7 +68,7 @@ class _ByShape(Columns):
             is_misspelt(title, meant) for title in suspects for meant in _LONG_TITLES
         ):
             return self
-        return _WIDE.with_hints(self.hints)
+        return _WIDE
 
 
 _COLUMNS = _ByShape(["name", "period", "traffic"], ["incidents"], _ALIASES, any_unit=["period", "traffic"])

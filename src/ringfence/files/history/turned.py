@@ -1,6 +1,7 @@
 """A history from a table with a row for each tenant and a column for each period, as a pivot table has it."""
 
 import re
+from calendar import month_abbr, month_name
 from collections.abc import Iterable
 
 import numpy as np
@@ -14,11 +15,18 @@ from ringfence.model.arrays import first_true
 from ringfence.model.errors import InputError, listed, quoted, warn
 from ringfence.model.history import require_history_size
 
-_NUMBERED = re.compile(r"\d+(?:[-/.]\d\d)?")
+_NUMBERED = re.compile(r"(?:w|wk|week|day|period)? ?(\d+(?:[-/.]\d\d)?)", re.IGNORECASE)
+_MONTHS = {name.lower(): str(number) for names in (month_abbr, month_name) for number, name in enumerate(names) if name}
 
 
 def is_period(title: str) -> bool:
-    return bool(_NUMBERED.fullmatch(title)) or (any(map(str.isdigit, title)) and is_moment(title))
+    return _period_in(title) is not None
+
+
+def _period_in(title: str) -> str | None:
+    if numbered := _NUMBERED.fullmatch(title):
+        return numbered[1]
+    return title if any(map(str.isdigit, title)) and is_moment(title) else _MONTHS.get(title.lower())
 
 
 def turned_history(header: Table, tables: Iterable[Table]) -> Timed:
@@ -30,7 +38,7 @@ def turned_history(header: Table, tables: Iterable[Table]) -> Timed:
     def complaint(index: int, problem: str) -> InputError:
         return header.error(None, positions[index], problem)
 
-    periods = read_periods([titles[position] for position in positions], header.label, complaint)
+    periods = read_periods([_period_in(titles[position]) or "" for position in positions], header.label, complaint)
     if (index := first_true(is_repeat(periods.columns))) is not None:
         raise complaint(index, "it repeats an earlier period; keep one column for each")
     reader = Amounts(absent_is_zero=True)

@@ -1,12 +1,12 @@
 """A history from a table with a row for each period and a column for each tenant, as Grafana exports it."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
 from ringfence.files.cells.times import AGAIN
 from ringfence.files.history.amounts import Amounts
-from ringfence.files.history.calendar import is_repeat, may_come_twice, period_cells, year_column
+from ringfence.files.history.calendar import calendar_columns, is_repeat, may_come_twice, period_cells
 from ringfence.files.history.doubts import question_columns, warn_of_counters
 from ringfence.files.history.periods import Timed, history_over, read_periods
 from ringfence.files.prometheus.reply import labels_in
@@ -20,14 +20,14 @@ _IF_LONG = ". If each row is for one tenant, the table needs the columns 'name' 
 
 
 def wide_history(header: Table, tables: Iterable[Table], reading: Reading) -> Timed:
-    years = year_column(header)
-    name_at = _tenant_names(header, _tenants_titles(header, years), reading)
-    reader = Amounts(absent_is_zero=True, advice=_IF_LONG)
+    calendar = calendar_columns(header)
+    name_at = _tenant_names(header, _tenants_titles(header, calendar.values()), reading)
+    reader = Amounts(absent_is_zero=True, advice=f". Remove any column that is no tenant{_IF_LONG}")
     texts = list[str]()
     blocks = []
     places = list[tuple[Table, int]]()
     for table in tables:
-        texts += map(str, period_cells(table, years))
+        texts += map(str, period_cells(table, calendar))
         require_history_size(len(name_at), len(texts))
         blocks.append(reader.read(table, list(name_at)))
         outline = table.without_cells()
@@ -57,9 +57,9 @@ def wide_history(header: Table, tables: Iterable[Table], reading: Reading) -> Ti
     return timed
 
 
-def _tenants_titles(header: Table, years: int | None) -> dict[int, str]:
+def _tenants_titles(header: Table, calendar: Collection[int]) -> dict[int, str]:
     """A tool that titles its times ``_time`` marks its other columns so too, or puts them first."""
-    titles = {position: title for position, title in header.other_titles().items() if position != years}
+    titles = {position: title for position, title in header.other_titles().items() if position not in calendar}
     is_marked = header.title("period").startswith("_")
     own = [
         at for at, title in titles.items() if is_marked and (title.startswith("_") or at < header.position("period"))

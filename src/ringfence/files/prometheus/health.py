@@ -20,6 +20,8 @@ def down_by_up(source: Source, targets: Targets) -> list[str]:
     """If some targets are at 1, those with no series have vanished. A reply of only zeros lists the down ones."""
     file = source.label
     series = _meaning_up(file, [each for each in read_series(source) if len(each.finite()[1])])
+    if any(_last(each)[1] > 1 for each in series):
+        warn(f"{file} has values above 1, which up never has. Any above 0 was taken to mean live; check the query.")
     by_target = _by_target(file, series, targets)
     cut = _start_of_the_present(series)
     present = {name: now for name, own in by_target.items() if (now := [each for each in own if _last(each)[0] >= cut])}

@@ -40,7 +40,7 @@ def question_links(
 
 def _holds_more_targets(others: list[str], shards: list[list[str]], stems: Collection[str]) -> bool:
     """Bare numbers may be anything, even where targets are numbered."""
-    firsts = [cell.split(",")[0].strip() for cell in others]
+    firsts = [re.split("[,;|]", cell.strip("[{\"'"))[0].strip("\"' ]}") for cell in others]
     is_more = any(first and first not in shard for first, shard in zip(firsts, shards, strict=True))
     return is_more and mostly(lambda name: _stem(name) in stems and not name.isdigit(), firsts)
 

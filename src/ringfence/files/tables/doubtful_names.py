@@ -3,33 +3,30 @@
 import re
 from collections.abc import Sequence
 
+import numpy as np
+
 from ringfence.files.cells.kinds import is_address
+from ringfence.model.arrays import Floats
 from ringfence.model.checks.spelling import first_lookalikes
 from ringfence.model.errors import quoted, warn
 
 _TAG = re.compile(r"[A-Za-z][\w.]*[=:](?=.)")
+_THE_REST = re.compile(r"[\W_]*(?:all |the )?(?:others?|rest|remainder)(?:[\W_]+(?:\d+|tenants))?[\W_]*", re.IGNORECASE)
+_NO_ONE = re.compile(
+    r"[(<\[_]*(?:null|nil|none|n/a|undefined|unknown|missing|empty|blank|not set|\\N|-)[)>\]_]*", re.IGNORECASE
+)
+_LARGEST = 200  # Tenants. What was lumped together is among them, if it matters.
 
 
-def _spellings(*words: str) -> frozenset[str]:
-    cases = [form for word in words for form in (word, word.upper(), word.capitalize())]
-    return frozenset(frame.format(word) for word in cases for frame in ("{}", "({})", "<{}>", "[{}]", "__{}__"))
-
-
-_THE_REST = _spellings("other", "others", "all other", "all others", "the rest", "remainder")
-_NO_ONE = _spellings("null", "nil", "none", "n/a", "undefined", "unknown", "missing", "empty", "blank", "not set") | {
-    "\\N",
-    "-",
-}
-
-
-def question_names(file: str, names: Sequence[str]) -> None:
-    for name in sorted((_THE_REST | _NO_ONE).intersection(names)):
-        if name in _THE_REST:
+def question_names(file: str, names: Sequence[str], traffic: Floats) -> None:
+    largest = np.argpartition(-traffic, _LARGEST)[:_LARGEST] if len(names) > _LARGEST else range(len(names))
+    for name in sorted(names[row] for row in largest):
+        if _THE_REST.fullmatch(name):
             warn(
                 f"{file}: {quoted(name)} was read as one tenant. If it is what a query for the top few left over, the "
                 "tenants in it get no shard, and a router will refuse them. Run the query with no limit."
             )
-        else:
+        elif _NO_ONE.fullmatch(name):
             warn(f"{file}: {quoted(name)} was read as a tenant. If it is traffic that has no tenant, remove it.")
     tag = _TAG.match(names[0]) if len(names) > 1 and not is_address(names[0]) else None
     if tag and all(name.startswith(tag[0]) for name in names):

@@ -9,14 +9,21 @@ from typing import Any, NamedTuple, TypeGuard, TypeVar, cast
 import numpy as np
 
 from ringfence.files.cells.kinds import is_address
-from ringfence.files.disk.encoding import as_utf8
 from ringfence.files.disk.source import FilePath, Source, read_source
 from ringfence.files.formats.frames import Frame
 from ringfence.files.formats.header import MissingColumnError
 from ringfence.files.history.reader import history_in, is_time_title
+from ringfence.files.history.turned import is_period
 from ringfence.files.reading import Reading
 from ringfence.files.tables.doubtful_names import question_lookalikes, question_names
-from ringfence.files.tables.skipped import addresses_in, could_be, how_to_use, question_default, question_states
+from ringfence.files.tables.skipped import (
+    addresses_in,
+    could_be,
+    how_to_use,
+    question_default,
+    question_states,
+    question_units,
+)
 from ringfence.files.tables.table import Columns, Table, table_of
 from ringfence.files.tables.totals import question_largest, refuse_totals
 from ringfence.files.understood import of_access_points, of_targets
@@ -99,7 +106,7 @@ def _access_points_or_their_means(given: Source | Frame, reading: Reading) -> Ta
         if not error.titles or not is_time_title(error.titles[0], reading.hints):
             raise
     else:
-        if not _is_long_history(table, reading.hints):
+        if not _is_history(table, reading.hints):
             return table
     history = history_in(given, reading)
     label = given.label if isinstance(given, Source) else "`access_points`"
@@ -113,20 +120,25 @@ def _access_points_or_their_means(given: Source | Frame, reading: Reading) -> Ta
     )
 
 
-def _is_long_history(table: Table, hints: Hints) -> bool:
+def _is_history(table: Table, hints: Hints) -> bool:
     others = [title.casefold() for title, _ in table.skipped()]
     has_times = any(is_time_title(title, hints) for title in others)
     has_figures_of_a_table = any(column in table for column in ACCESS_POINT_COLUMNS.optional if column != "traffic")
     if not has_times or has_figures_of_a_table:
-        return False
+        return (
+            not has_figures_of_a_table
+            and "traffic" not in table
+            and sum(map(is_period, others)) > max(1, len(others) / 2)
+        )
     return len(set(table.cells("name"))) < len(table) if "traffic" in table else "value" in others
 
 
 def _question_rows(table: Table, rows: AccessPoints) -> None:
-    question_names(table.label, rows.names)
+    question_names(table.label, rows.names, rows.traffic)
     if "\n0" in "\n".join(("", *rows.names)):  # A table can be huge, and its other slips are plain to see.
         question_lookalikes(table.label, list(filter(str.isdigit, rows.names)))
     question_states(table, "name")
+    question_units(table)
     question_default(table, "dos", "no row is taken to be under DoS", any_numbers="compromise" in table)
     question_default(table, "shard_size", "no row has a size of its own")
 
@@ -190,6 +202,7 @@ def read_targets(given: int | FilePath | Frame | Targets, reading: Reading) -> T
         targets = _rows_of(Targets, table, {"address": addresses_in(table)})
     question_largest(table, "capacity", targets.capacity)
     question_states(table, "name")
+    question_units(table)
     question_default(table, "capacity", "all targets are taken to be equally large", any_numbers=True)
     question_default(table, "failure", "no target is taken to fail by itself", any_numbers=True)
     question_default(table, "zone", "no targets are taken to fail together")
@@ -200,15 +213,17 @@ def read_targets(given: int | FilePath | Frame | Targets, reading: Reading) -> T
 
 def _targets_or_their_addresses(given: Source | Frame, reading: Reading) -> Table:
     """A plain list of addresses needs no header."""
-    try:
-        return table_of(given, TARGET_COLUMNS, reading, "`targets`", most_rows=_SHEET_ROWS)
-    except MissingColumnError as error:
-        if not isinstance(given, Source) or not all(map(is_address, error.titles)) or given.data.startswith(b"PK"):
-            raise
-        addresses = re.findall(r"[^\s,;]+", as_utf8(given).decode())
-        if not all(map(is_address, addresses)):
-            raise
-    return table_of({"name": addresses, "address": addresses}, TARGET_COLUMNS, reading, given.label)
+    if isinstance(given, Source) and (addresses := _plain_addresses(given.data)):
+        return table_of({"name": addresses, "address": addresses}, TARGET_COLUMNS, reading, given.label)
+    return table_of(given, TARGET_COLUMNS, reading, "`targets`", most_rows=_SHEET_ROWS)
+
+
+def _plain_addresses(data: bytes) -> list[str]:
+    """On lines or in a JSON list. A title such as host.name has no digit, and only one dot."""
+    text = data.decode("utf-16" if data[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig", "replace").strip()
+    inside = text[1:-1] if re.match(r'\[\s*"', text) else text
+    words = re.findall(r'[^\s,;"]+', re.sub("#.*", "", inside))
+    return words if words and re.search(r"\d|\..*\.", words[0]) and all(map(is_address, words)) else []
 
 
 def _rows_of(rows: type[_Rows], table: Table, already_read: Mapping[str, Floats | list[str]]) -> _Rows:

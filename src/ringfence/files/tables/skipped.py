@@ -8,6 +8,7 @@ from ringfence.model.errors import listed, quoted, warn
 
 _AMOUNT = re.compile(r"\d[\d.,' ]*(?:[eE][+-]?\d+)?(?: ?[KMGk%])?(?: ?[A-Za-z/]*[Bs])?|(?i:low|medium|high)")
 _RISK = re.compile(r"0?[.,]\d+|0|[\d.,]+(?:[eE]-\d+| ?%)|(?i:low|medium|high)")
+_UNIT = re.compile(r"(?:[kKMGTP]i?)?(?:B|[Bb]ytes|bps|bit)(?:/s)?|[KMGT]i|req/\w+")
 _RISKS = ("compromise", "dos", "failure")
 _IP_OR_PORT = re.compile(r"\.\d+$|:")
 _PORT_TITLE = re.compile(r"(?:^|[\W_])(?i:port)$|[a-z]Port$")
@@ -72,6 +73,16 @@ def question_states(table: Table, column: str) -> None:
                 f"{names}. Remove the rows that should not."
             )
             return
+
+
+def question_units(table: Table) -> None:
+    """Amounts may have their units in a column of their own."""
+    for title, cells in table.skipped():
+        if cells and mostly(_UNIT.fullmatch, cells) and len(units := list(dict.fromkeys(filter(None, cells)))) > 1:
+            warn(
+                f"{table.label}: column {quoted(title)} is ignored, though it has several units ({listed(units)}). "
+                "Write each amount with its unit, as in 5 GB."
+            )
 
 
 def addresses_in(table: Table) -> list[str]:

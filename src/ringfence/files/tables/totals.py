@@ -13,7 +13,9 @@ from ringfence.model.errors import quoted, warn
 
 TOLERANCE = 0.01  # Exports round their figures.
 _FEWEST_ROWS = 4  # Among three, such as 50, 30 and 20, one is often the sum of the others by chance.
-_TOTAL = re.compile(r"\n((?:grand |sub-?)?totals?(?:[ :(].*)?|sum(?:me)?:?|gesamt|overall|\(?all\)?(?: \w+)?)(?=\n)")
+_TOTAL = re.compile(
+    r"\n((?:grand |sub-?)?totals?(?:[ :(].*)?|sum(?:me)?:?|gesamt|overall|\(?all\)?(?:[ _-]\w+)?)(?=\n)"
+)
 _STEMS = ("total", "sum", "gesamt", "all")  # Each match has one, and these are far quicker to look for.
 _MAY_BE_NAMES = ("all", "(all", "overall")
 
