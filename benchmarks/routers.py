@@ -30,16 +30,19 @@ def routers(_instances: list[Instance]) -> Iterator[Row]:
             ("nginx",),
             ("envoy",),
             ("envoy", "--health-path", "/up"),
+            ("envoy-json",),
+            ("envoy-json", "--health-path", "/up"),
             ("thanos",),
             ("dns",),
         ]:
             port, output = free_port(), Path(folder, format)
-            router = ["--layout", "router", "--listen", f"127.0.0.1:{port}"] if format in PROXY_ARGUMENTS else []
+            program = format.removesuffix("-json")
+            router = ["--layout", "router", "--listen", f"127.0.0.1:{port}"] if program in PROXY_ARGUMENTS else []
             run = command("export", plan_file, "--format", format, *router, *options, "-o", output, "--json")
             yield {
                 "format": " ".join([format, *options]),
                 "seconds to export": f"{run.seconds:.2f}",
-                "the proxy's peak MB": _peak_megabytes(format, output / run.json()["files"][""], port)
+                "the proxy's peak MB": _peak_megabytes(program, output / run.json()["files"][""], port)
                 if router
                 else "",
             }

@@ -14,6 +14,11 @@ from ringfence import cli
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 FEW_STEPS = {"plan": 10_000, "backtest": 10_000, "sweep": 1000}  # Enough to meet the constraints of every example.
+OTHERS_FLAGS = {  # Of other programs.
+    "benchmarks.md": {"--instances", "--bdd", "--probability", "--limit-order"},
+    "evidence.md": {"--ignore-unfixed"},
+}
+NOT_PATHS = {"ringfence/target"}
 
 
 def blocks(page, language):
@@ -94,3 +99,43 @@ def test_every_flag_and_public_name_is_documented():
     ]
     assert [flags for flags in options if not any(re.search(rf"{flag}\b", manual) for flag in flags)] == []
     assert [name for name in ringfence.__all__ if f"`{name}" not in library] == []
+
+
+def spans(page):
+    """What is set as code, within a line or as a command of ours."""
+    text = page.read_text().replace("\\\n", "")
+    return re.findall(r"`([^`\n]+)`", re.sub(r"```.*?```", "", text, flags=re.DOTALL)) + re.findall(
+        r"^ringfence .*(?:\n {4}.*)*", text, re.MULTILINE
+    )
+
+
+@pytest.mark.parametrize("page", [*PAGES, ROOT / "CHANGELOG.md"], ids=lambda page: page.name)
+def test_the_paths_and_options_that_are_named_exist(page):
+    folders = ["benchmarks", "docs", "examples", "src", "tests", ".ci"]
+    paths = "".join(
+        f"/{path.relative_to(ROOT)}{'/' * path.is_dir()} "
+        for each in folders
+        for path in [ROOT / each, *(ROOT / each).rglob("*")]
+    )
+    ours = {
+        part.name for path in (ROOT / "src").rglob("*.py") for part in path.relative_to(ROOT / "src").parents
+    } | set(folders)
+    words = [word for span in spans(page) for word in span.split() if word not in NOT_PATHS]
+    named = [
+        word
+        for word in words
+        if re.fullmatch(r"[\w./-]+", word)
+        and (word.endswith(".py") or ("/" in word and word.partition("/")[0] in ours - {""}))
+    ]
+    assert [word for word in named if f"/{word} " not in paths and f"/{word}/ " not in paths] == []
+
+    commands = typer.main.get_command(cli.app).commands
+    flags = {flag for command in commands.values() for each in command.params for flag in each.opts} | {
+        "--help",
+        "--version",
+    }
+    own_spans = [
+        span for span in spans(page) if span.partition(" ")[0] in ("ringfence", *commands) or span.startswith("--")
+    ]
+    used = {flag for span in own_spans for flag in re.findall(r"(?<![\w-])--[a-z][\w-]*", span)}
+    assert used - flags - OTHERS_FLAGS.get(page.name, set()) == set()

@@ -1,4 +1,5 @@
 # Your own configuration, with TLS and logging. Envoy watches the three fragments, and reloads each when it is replaced.
+# With watched_directory, it also sees Kubernetes update a ConfigMap, which swaps a link and not the files.
 
 node: {id: router, cluster: ringfence}
 
@@ -8,8 +9,8 @@ bootstrap_extensions:
       "@type": type.googleapis.com/envoy.extensions.bootstrap.internal_listener.v3.InternalListener
 
 dynamic_resources:
-  cds_config: {path_config_source: {path: /etc/ringfence/router.cds.yaml}}
-  lds_config: {path_config_source: {path: /etc/ringfence/router.lds.yaml}}
+  cds_config: {path_config_source: {path: /etc/ringfence/router.cds.yaml, watched_directory: {path: /etc/ringfence}}}
+  lds_config: {path_config_source: {path: /etc/ringfence/router.lds.yaml, watched_directory: {path: /etc/ringfence}}}
 
 static_resources:
   listeners:
@@ -32,7 +33,7 @@ static_resources:
                 use_remote_address: true
                 rds:
                   route_config_name: ringfence
-                  config_source: {path_config_source: {path: /etc/ringfence/router.rds.yaml}}
+                  config_source: {path_config_source: {path: /etc/ringfence/router.rds.yaml, watched_directory: {path: /etc/ringfence}}}
                 access_log:
                   - name: envoy.access_loggers.file
                     typed_config:

@@ -209,7 +209,7 @@ def test_a_new_option_is_refused_until_a_format_declares_it(format):
 
 def test_the_formats_declare_every_option_and_no_other():
     declared = {option for format in formats.FORMATS.values() for option in format.options}
-    assert declared == {field.name for field in fields(Options)}
+    assert declared | {"mode"} == {field.name for field in fields(Options)}
 
 
 def test_the_help_lists_every_format():

@@ -3,6 +3,7 @@
 import logging
 import time
 from dataclasses import dataclass
+from typing import cast
 
 from ringfence.deploy.formats import FORMATS, Texts
 from ringfence.deploy.options import Options, check_options
@@ -49,6 +50,8 @@ def export(
     also: Plan | None = None,
     ttl: int | None = None,
     balance: str | None = None,
+    stream_module: str | None = None,
+    mode: int | str | None = None,
 ) -> Export:
     """Write a plan's configuration into ``folder``, and remove what an earlier export in this format left."""
     options = picked(Options, locals())
@@ -67,7 +70,8 @@ def export_plan(plan: Plan, format: str, folder: FilePath, options: Options) -> 
     texts = chosen.texts(plan, options)
     files = _files_of(texts, chosen.single_stem)
     marked = chosen.mark(format, files)
-    removed = replace_files(folder, marked.contents, marked.is_ours)
+    removed = replace_files(folder, marked.contents, marked.is_ours, cast(int | None, options.mode))
+    removed = tuple(name for name in removed if not name.startswith("."))  # A digest goes with its file.
     _log.info(
         "The %s export took %.2f s. It wrote %s and removed %s.",
         format,

@@ -9,12 +9,12 @@ from ringfence.deploy.firewalls import rules as firewalls
 from ringfence.deploy.firewalls.allow_lists import AllowList, allow_lists_of
 from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_TTL, LEAST_REQUESTS, Options, connection_limits
 from ringfence.deploy.proxies import envoy, haproxy, nginx
-from ringfence.deploy.proxies.layouts import edges_of, router_of
+from ringfence.deploy.proxies.layouts import edges_of, router_of, used_targets
 from ringfence.deploy.proxies.nginx.in_turn import MOST_TRIES
 from ringfence.deploy.proxies.proxy import Edge, Parts, Router
 from ringfence.deploy.text import marks
 from ringfence.files.formats.csv_text import table_text
-from ringfence.model.errors import InputError
+from ringfence.model.errors import InputError, quoted
 from ringfence.model.results import Plan
 
 Texts = dict[str, Parts]
@@ -60,7 +60,7 @@ def _haproxy(plan: Plan, options: Options) -> Texts:
     return _proxies(haproxy.edge, haproxy.router, plan, options)
 
 
-def _envoy(plan: Plan, options: Options) -> Texts:
+def _envoy(written: Callable[[envoy.Documents], Parts], plan: Plan, options: Options) -> Texts:
     if options.protocol == "tcp":
         reason = "where a dead target looks idle and Envoy would try it again and again"
         _refuse_least_requests(options, f"`protocol='tcp'`, {reason}", "http or grpc")
@@ -68,7 +68,7 @@ def _envoy(plan: Plan, options: Options) -> Texts:
         _refuse_least_requests(
             options, "`layout='edge'`, where a proxy sees only its own requests", "`layout='router'`"
         )
-    return _proxies(envoy.edge, envoy.router, plan, options)
+    return _proxies(lambda edge: written(envoy.edge(edge)), lambda router: written(envoy.router(router)), plan, options)
 
 
 def _nginx(plan: Plan, options: Options) -> Texts:
@@ -100,6 +100,18 @@ def _limits_note(options: Options) -> str:
     return f"{note} The router takes {limits.in_all:,} connections in all (`max_connections`)."
 
 
+def _haproxy_notes(plan: Plan, options: Options) -> list[str]:
+    notes = _proxy_notes(plan, options)
+    hosts = (plan.network.targets.address[target].strip().rpartition(":")[0] for target in used_targets(plan))
+    if short := sorted({host for host in hosts if not set(host) & set(".:") and host != "localhost"}):
+        outcome = "stay down" if options.resolver else "keep the address that they had when it was loaded"
+        notes.append(
+            f"HAProxy's resolver ignores the search list. Unless DNS knows names such as {quoted(short[0])} as they "
+            f"are, those targets {outcome}. Give full names."
+        )
+    return notes
+
+
 def _envoy_notes(plan: Plan, options: Options) -> list[str]:
     notes = _proxy_notes(plan, options)
     if options.balance == LEAST_REQUESTS:
@@ -112,6 +124,15 @@ def _nginx_notes(plan: Plan, options: Options) -> list[str]:
     header = options.header or DEFAULT_HEADER
     if options.layout == "router" and options.protocol != "tcp" and "-" in header:
         notes.append(f"nginx takes {header.replace('-', '_')} for {header}, so that hop must remove that spelling too.")
+    if options.fragment and options.protocol != "tcp":
+        module, others = ("proxy", ", Upgrade and Connection") if options.protocol == "http" else ("grpc", " and Host")
+        notes.append(
+            f"Your {module}_set_header and limit_conn lines stay in force if they are in the server block, beside the "
+            "include. nginx ignores those in the http block for this server, so repeat them there. Leave "
+            f"X-Forwarded-For, X-Forwarded-Proto{others} to the fragment, or they are sent twice."
+        )
+    if options.protocol == "tcp" and options.layout == "router":
+        notes.append("nginx needs its ssl_preread module to read the server name. Not every build has that.")
     if options.protocol == "http" and plan.assignment.sizes.max() > MOST_TRIES:
         notes.append(f"nginx tries at most {MOST_TRIES} of a shard's targets for one request.")
     return notes
@@ -146,6 +167,8 @@ def _thanos_notes(plan: Plan, _options: Options) -> list[str]:
     smallest = plan.assignment.sizes[plan.assignment.sizes > 0].min()
     return [
         f"Thanos refuses a ring that is smaller than its replication factor. The smallest here has {smallest}.",
+        f"Each Thanos process will hold about {thanos.megabytes_for(plan):,.0f} MB for these rings.",
+        "Thanos may not notice a replaced file until it reads it again, which by default is every 5 minutes.",
         "This format was checked against Thanos's source, and not with a running Thanos.",
     ]
 
@@ -166,9 +189,15 @@ def _links(plan: Plan, _options: Options) -> Texts:
 
 
 FORMATS = {
-    "haproxy": Format(_PROXY_OPTIONS, _haproxy, _proxy_notes),
-    "nginx": Format(_PROXY_OPTIONS, _nginx, _nginx_notes),
-    "envoy": Format(_PROXY_OPTIONS, _envoy, _envoy_notes),
+    "haproxy": Format(_PROXY_OPTIONS, _haproxy, _haproxy_notes),
+    "nginx": Format((*_PROXY_OPTIONS, "stream_module"), _nginx, _nginx_notes),
+    "envoy": Format(_PROXY_OPTIONS, partial(_envoy, envoy.as_yaml), _envoy_notes),
+    "envoy-json": Format(
+        _PROXY_OPTIONS,
+        partial(_envoy, envoy.as_json),
+        _envoy_notes,
+        mark=partial(marks.in_hidden_file, ending="-envoy"),
+    ),
     "nftables": Format(("also",), _nftables),
     "network-policy": Format(("also", "open_other_ports"), _network_policies, _closed_ports_notes),
     "thanos": Format(("default",), _hashrings, _thanos_notes, "hashrings", marks.in_hidden_file),

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from ringfence.model.arguments import require_count, require_flag
+from ringfence.model.arguments import described, require_count, require_flag
 from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice
 from ringfence.model.settings.fields import SWITCH, Flag, Section, check_fields, refuse_others, setting
 
@@ -49,6 +49,23 @@ def _require_path(option: str, path: str) -> str:
     if not _PATH.fullmatch(path):
         raise InputError(f"{option} takes a plain path such as /healthz, not {quoted(path)}.")
     return path
+
+
+def _require_module(option: str, path: str) -> str:
+    if not re.fullmatch(r"[\w./+-]{1,999}", path, re.ASCII):
+        raise InputError(f"{option} takes a plain path to ngx_stream_module.so, or none, not {quoted(path)}.")
+    return path
+
+
+def _require_mode(option: str, mode: int | str) -> int:
+    """Text is in octal, as chmod takes it."""
+    bits = int(mode, 8) if isinstance(mode, str) and re.fullmatch(r"(?:0o?)?[0-7]{3}", mode) else mode
+    if type(bits) is not int or bits & ~0o666 or not bits & 0o400:
+        raise InputError(
+            f"{option} takes an octal mode such as 0644 or 0640, which its owner may read and no one may run, "
+            f"not {described(mode)}."
+        )
+    return bits
 
 
 _require_seconds = partial(require_count, least=1, most=_LONGEST_SECONDS)
@@ -121,6 +138,20 @@ class Options:
         default=False,
     )
     ttl: int | None = setting(Flag("SECONDS", "For dns records. [default: 60]", check=_require_seconds))
+    stream_module: str | None = setting(
+        Flag(
+            "FILE|none",
+            "The module that nginx loads for tcp. [default: Debian's, if it is there]",
+            check=_require_module,
+        )
+    )
+    mode: int | str | None = setting(
+        Flag(
+            "0644",
+            "The files' mode. A new folder is then open to their readers. [default: as they were, or else private]",
+            check=_require_mode,
+        )
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -128,7 +159,7 @@ class Options:
 
 def check_options(options: Options, format: str, taken: Collection[str]) -> None:
     """Refuse any option but those ``taken`` by the format."""
-    refuse_others(options, taken, f"to `format='{format}'`")
+    refuse_others(options, {*taken, "mode"}, f"to `format='{format}'`")
     if "layout" in taken:
         _refuse_what_the_proxy_has_no_use_for(options)
 
@@ -156,9 +187,13 @@ def _refuse_what_the_proxy_has_no_use_for(options: Options) -> None:
         refuse_given(reason, header=options.header, default=options.default, max_per_tenant=options.max_per_tenant)
     if options.fragment:
         reason = "with `fragment`, since your own configuration has the listener"
-        refuse_given(reason, listen=options.listen, max_connections=options.max_connections)
+        refuse_given(
+            reason, listen=options.listen, max_connections=options.max_connections, stream_module=options.stream_module
+        )
     if options.protocol == "tcp":
         refuse_given("to `protocol='tcp'`, where the TLS server name picks the tenant", header=options.header)
+    else:
+        refuse_given(f"to `protocol='{options.protocol}'`", stream_module=options.stream_module)
     if options.protocol != "http":
         refuse_given(
             f"to `protocol='{options.protocol}'`, since the check is plain HTTP", health_path=options.health_path

@@ -27,6 +27,8 @@ from ringfence.model.errors import warn
 _RETRIES = 50
 _MANY_LOOKUPS = 1000  # Loading then takes seconds.
 _FOREVER = "24d"  # The longest time that HAProxy takes.
+_FIRST_CHECK_MILLISECONDS = 250  # Enough for a sick target that answers at all.
+_CHECK_AT_ONCE = "global\n    max-spread-checks 1\n\n"  # Or the first checks would be spread over a second.
 _SET_SCHEME = "http-request set-header X-Forwarded-Proto http"
 _KEEP_SCHEME = _SET_SCHEME + " unless { req.hdr(X-Forwarded-Proto) -m found }"
 
@@ -37,21 +39,19 @@ def edge(proxy: Edge) -> Parts:
         f"    server {server.label} {server.endpoint} check observe layer4 error-limit 1 on-error mark-down\n"
         for server in proxy.shard
     )
-    backend = f"backend ringfence from ringfence\n{_health_check(settings)}{servers}"
-    with_names = has_names(proxy.shard)
-    shared = _resolvers(settings, with_names) + _defaults(settings, with_names, limit="")
+    top, opening = _top_and_opening(settings, has_names(proxy.shard), limit="")
+    backend = f"backend ringfence{opening}{_health_check(settings)}{servers}"
     if settings.is_fragment:
-        return {".cfg": f"# In your frontend:\n#     default_backend ringfence\n\n{shared}{backend}"}
-    routing = "    default_backend ringfence\n"
-    return {".cfg": _frontend(settings, _SET_SCHEME, routing) + shared + backend}
+        return {".cfg": f"# In your frontend:\n#     default_backend ringfence\n\n{top}{backend}"}
+    return {".cfg": _frontend(settings, _SET_SCHEME, "    default_backend ringfence\n") + top + backend}
 
 
 def router(proxy: Router) -> Parts:
-    _warn_of_many_lookups(proxy)
     settings = proxy.settings
-    with_names = has_names(proxy.servers())
+    _warn_of_many_lookups(proxy)
     limit = f"    {_refusal(settings, NO_TARGET)} if {{ be_conn gt {proxy.max_per_tenant} }}\n"
-    body = _resolvers(settings, with_names) + _defaults(settings, with_names, limit) + _backends(proxy)
+    top, opening = _top_and_opening(settings, has_names(proxy.servers()), limit)
+    body = top + _backends(proxy, opening)
     if not settings.is_fragment:
         routing = _routing(proxy, "tenant_%[{},hex]")
         return {".cfg": _frontend(settings, _KEEP_SCHEME, routing) + body}
@@ -60,29 +60,31 @@ def router(proxy: Router) -> Parts:
     return {".cfg": f"# In your frontend:\n{usage}\n{body}", ".map": _backend_map(proxy)}
 
 
-def _backends(proxy: Router) -> str:
-    tenants = "".join(_tenant_backend(proxy.settings, tenant) for tenant in proxy.tenants)
-    return _health_backend(proxy) + _strangers_backend(proxy) + tenants
+def _top_and_opening(settings: Settings, with_names: bool, limit: str) -> tuple[str, str]:
+    """The sections that come before the backends, and what follows each backend's name.
+
+    A fragment has no defaults section. Whatever is loaded after it would get that in place of the user's own.
+    """
+    top = _CHECK_AT_ONCE + _resolvers(settings, with_names)
+    common = _backend_settings(settings, with_names) + _pause_for_the_first_checks(settings) + limit
+    if settings.is_fragment:
+        return top, f"\n{common}"
+    return f"{top}defaults ringfence-defaults\n{common}\n", " from ringfence-defaults\n"
 
 
-def _health_backend(proxy: Router) -> str:
-    servers = "".join(f"    server {server.label} {server.endpoint} check\n" for server in proxy.servers())
+def _backends(proxy: Router, opening: str) -> str:
+    settings = proxy.settings
+    checks = "".join(f"    server {server.label} {server.endpoint} check\n" for server in proxy.servers())
+    strangers = f"    {_refusal(settings, UNKNOWN_TENANT)}\n" if proxy.strangers is None else _tracking(proxy.strangers)
+    tenants = "".join(
+        f"\n# {comment(tenant.name)}\nbackend {_backend_name(settings, tenant)}{opening}{_tracking(tenant.shard)}"
+        for tenant in proxy.tenants
+    )
     return (
         "# Takes no traffic: it checks each target once, for all tenants.\n"
-        f"backend ringfence-health from ringfence\n{_health_check(proxy.settings)}{servers}\n"
+        f"backend ringfence-health{opening}{_health_check(settings)}{checks}\n"
+        f"backend {STRANGERS}{opening}{strangers}{tenants}"
     )
-
-
-def _strangers_backend(proxy: Router) -> str:
-    head = f"backend {STRANGERS} from ringfence\n"
-    if proxy.strangers is None:
-        return f"{head}    {_refusal(proxy.settings, UNKNOWN_TENANT)}\n"
-    return head + _tracking(proxy.strangers)
-
-
-def _tenant_backend(settings: Settings, tenant: Tenant) -> str:
-    name = _backend_name(settings, tenant)
-    return f"\n# {comment(tenant.name)}\nbackend {name} from ringfence\n{_tracking(tenant.shard)}"
 
 
 def _backend_name(settings: Settings, tenant: Tenant) -> str:
@@ -137,15 +139,17 @@ frontend ringfence-in
 """
 
 
-def _defaults(settings: Settings, with_names: bool, limit: str) -> str:
+def _backend_settings(settings: Settings, with_names: bool) -> str:
     server = f"inter {CHECK_SECONDS}s rise 1 fall {FAILED_CHECKS} pool-purge-delay {POOL_SECONDS // 2}s"
+    if settings.is_fragment:  # A server cannot both track another and have the checks of the user's defaults.
+        server += " no-check"
     if settings.protocol == "grpc":
         server += " proto h2"
     if with_names:  # With "none", a name that does not resolve yet starts as down, and does not fail the whole file.
-        server += f" resolvers ringfence resolve-prefer ipv4 init-addr {'none' if settings.resolver else 'libc,none'}"
-    reuse = "" if settings.protocol == "tcp" else "    http-reuse always\n"
+        server += " resolvers ringfence-dns resolve-prefer ipv4 resolve-opts allow-dup-ip"
+        server += f" init-addr {'none' if settings.resolver else 'libc,none'}"
+    http = "" if settings.protocol == "tcp" else "    http-reuse always\n    retry-on conn-failure\n"
     return f"""\
-defaults ringfence
     mode {_mode(settings)}
     balance roundrobin
     retries {_RETRIES}
@@ -155,7 +159,17 @@ defaults ringfence
     timeout server {settings.timeout}s
     timeout tunnel {settings.timeout}s
     default-server {server}
-{reuse}{limit}
+{http}"""
+
+
+def _pause_for_the_first_checks(settings: Settings) -> str:
+    """A new process takes each target for healthy until it is checked. With no health path, retries do as well."""
+    if settings.health_path is None:
+        return ""
+    return f"""\
+    tcp-request inspect-delay {_FIRST_CHECK_MILLISECONDS}ms
+    tcp-request content set-var(proc.ringfence_began,ifnotexists) date(0,ms)
+    tcp-request content accept if {{ date(0,ms),sub(proc.ringfence_began) gt {_FIRST_CHECK_MILLISECONDS} }} || WAIT_END
 """
 
 
@@ -166,7 +180,7 @@ def _resolvers(settings: Settings, with_names: bool) -> str:
     holds = "".join(f"    hold {answer} {_FOREVER}\n" for answer in ("nx", "refused", "timeout", "other"))
     return (
         "# A name keeps its last address while DNS has none for it, as for a name from /etc/hosts.\n"
-        f"resolvers ringfence\n    {source}\n{holds}\n"
+        f"resolvers ringfence-dns\n    {source}\n{holds}\n"
     )
 
 
@@ -176,7 +190,7 @@ def _mode(settings: Settings) -> str:
 
 def _health_check(settings: Settings) -> str:
     if settings.health_path is None:
-        return ""
+        return "    option tcp-check\n" if settings.is_fragment else ""  # In place of the check in the user's defaults.
     request = f"meth GET uri {settings.health_path} ver HTTP/1.1 hdr Host localhost"
     return f"    option httpchk\n    http-check send {request}\n    http-check expect status 200-399\n"
 

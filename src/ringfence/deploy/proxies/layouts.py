@@ -46,7 +46,8 @@ def router_of(plan: Plan, options: Options) -> Router:
     _require_fit_names(plan, key, header)
     shards = _shards(plan, options)
     tenants = [
-        Tenant(name if key is Key.HEADER else name.lower(), label(name), shard) for name, shard in shards.items()
+        Tenant(name if key is Key.HEADER else name.lower().removesuffix("."), label(name), shard)
+        for name, shard in shards.items()
     ]
     strangers = None if options.default is None else tenants[default_row(plan, options.default)].shard
     per_tenant = connection_limits(options).per_tenant
@@ -93,7 +94,7 @@ def _require_fit_names(plan: Plan, key: Key, header: str) -> None:
     elif key is Key.HOST:
         require_host_names(plan.assignment, f"`header='{header}'`")
     else:
-        _require_header_values(plan)
+        require_header_values(plan)
 
 
 def _shards(plan: Plan, options: Options) -> dict[str, Shard]:
@@ -123,10 +124,11 @@ def _settings(options: Options) -> Settings:
         resolver=None if options.resolver is None else addresses.name_server(options.resolver),
         timeout=options.timeout or DEFAULT_TIMEOUT,
         max_connections=connection_limits(options).in_all,
+        stream_module=options.stream_module,
     )
 
 
-def _require_header_values(plan: Plan) -> None:
+def require_header_values(plan: Plan) -> None:
     unfit = [
         name
         for name in plan.assignment

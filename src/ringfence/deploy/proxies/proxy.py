@@ -39,6 +39,7 @@ class Settings(NamedTuple):
     resolver: Endpoint | None
     timeout: int
     max_connections: int
+    stream_module: str | None
 
 
 class Edge(NamedTuple):

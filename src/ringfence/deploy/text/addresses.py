@@ -3,7 +3,7 @@
 import ipaddress
 import re
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable
 from typing import NamedTuple, TypeVar
 
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
@@ -116,12 +116,16 @@ def _unmapped(block: Source) -> Source:
 
 def target_endpoints(targets: Targets, needed: Iterable[int]) -> dict[int, Endpoint]:
     found = parsed(targets, needed, endpoint, "10.0.0.5:8080, [fd00::5]:8080 or app.internal:8080")
-    uses = Counter(found.values())
-    if len(uses) < len(found):
-        commonest = max(uses, key=uses.__getitem__)
-        names = listed([targets.names[target] for target in found if found[target] == commonest])
-        warn(f"The targets {names} have the same address, so they are not really apart, as the plan assumes.")
+    warn_if_shared(targets, found.items())
     return found
+
+
+def warn_if_shared(targets: Targets, addresses: Collection[tuple[int, Hashable]]) -> None:
+    """``addresses`` are pairs of a target and an address of its."""
+    for commonest, uses in Counter(address for _, address in addresses).most_common(1):
+        if uses > 1:
+            names = listed([targets.names[target] for target, address in addresses if address == commonest])
+            warn(f"The targets {names} have the same address, so they are not really apart, as the plan assumes.")
 
 
 def parsed(

@@ -36,21 +36,32 @@ def in_first_line(format: str, files: list[File], sign: str = "#") -> Marked:
     return Marked(contents, lambda path: _starts_with(path, mark(path.name)))
 
 
-def in_hidden_file(_format: str, files: list[File]) -> Marked:
-    """For a single file that cannot carry a comment: a hidden file beside it holds its digest."""
-    [(_, file, text)] = files
-    hidden = f".{file}.ringfence"
-    opening = f"# Ringfence wrote {file} with the SHA-256 "
+def in_hidden_file(_format: str, files: list[File], ending: str = "") -> Marked:
+    """For files that cannot carry a comment: a hidden file beside each holds its digest.
 
-    def mark(data: bytes) -> str:
-        return f"{opening}{hashlib.sha256(data).hexdigest()}\n"
+    A format whose files have no fixed names gives the ``ending`` of its hidden ones.
+    """
+    suffix = f".ringfence{ending}"
+    names = {file.name for file in files}
+
+    def opening(file: str) -> str:
+        return f"# Ringfence wrote {file} with the SHA-256 "
+
+    def mark(file: str, data: bytes) -> str:
+        return f"{opening(file)}{hashlib.sha256(data).hexdigest()}\n"
 
     def is_ours(path: Path) -> bool:
-        if path.name == file:
-            return _starts_with(path.with_name(hidden), mark(path.read_bytes()))
-        return path.name == hidden and _starts_with(path, opening)
+        is_hidden = path.name.startswith(".") and path.name.endswith(suffix)
+        file = path.name[1 : -len(suffix)] if is_hidden else path.name
+        if not ending and file not in names:
+            return False
+        hidden = path.with_name(f".{file}{suffix}")
+        return _starts_with(hidden, opening(file)) and (
+            is_hidden or _starts_with(hidden, mark(file, path.read_bytes()))
+        )
 
-    return Marked({file: text, hidden: mark(text.encode())}, is_ours)
+    contents = {name: text for _, name, text in files}
+    return Marked(contents | {f".{name}{suffix}": mark(name, text.encode()) for _, name, text in files}, is_ours)
 
 
 def _starts_with(path: Path, text: str) -> bool:

@@ -14,7 +14,7 @@ _LONGEST_LABEL = 50  # With the prefix "ringfence-", it fits in a DNS label's 63
 _DIGEST_LENGTH = 12  # 48 bits, which makes a clash unlikely among a million names.
 _LONGEST_HINT = _LONGEST_LABEL - len("--") - _DIGEST_LENGTH
 _LONGEST_COMMENT = 100  # Enough to recognise a name.
-_HOST_NAME = re.compile(r"(?=.{1,253}$)\w[\w-]{0,62}(\.\w[\w-]{0,62})*", re.ASCII)
+_HOST_NAME = re.compile(r"(?=.{1,253}$)\w[\w-]{0,62}(\.\w[\w-]{0,62})*\.?", re.ASCII)
 
 
 def file_stems(names: Sequence[str]) -> list[str]:
@@ -43,11 +43,11 @@ def require_host_names(names: Iterable[str], who: str) -> None:
     if unfit := [name for name in names if not _HOST_NAME.fullmatch(name)]:
         raise InputError(
             f"{who} needs host names, and {listed(unfit)} are not. Rename them with only letters, digits, hyphens and "
-            "dots, such as acme.example.com."
+            "dots."
         )
     for name in names:
-        if spellings.setdefault(name.lower(), name) != name:
-            raise InputError(f"{who} cannot tell {listed([spellings[name.lower()], name])} apart; rename one.")
+        if (other := spellings.setdefault(name.lower().removesuffix("."), name)) != name:
+            raise InputError(f"{who} cannot tell {listed([other, name])} apart; rename one.")
 
 
 def comment(name: str) -> str:

@@ -1,13 +1,30 @@
 """Envoy configuration: one whole file, or files of clusters, routes and listeners that Envoy watches."""
 
+import json
+
 from ringfence.deploy.proxies.envoy import clusters, listeners, routes
 from ringfence.deploy.proxies.envoy.sections import Section, extension, typed
 from ringfence.deploy.proxies.proxy import Edge, Parts, Router, Settings
 from ringfence.deploy.text.yaml_text import Rows, yaml_text
 from ringfence.model.errors import InputError
 
+Documents = dict[str, Section]
+"""By the end of each file's name, less that of its syntax."""
 
-def edge(proxy: Edge) -> Parts:
+
+def as_yaml(documents: Documents) -> Parts:
+    return {f"{ending}.yaml": yaml_text(document) for ending, document in documents.items()}
+
+
+def as_json(documents: Documents) -> Parts:
+    """Envoy needs half the memory to read this."""
+    return {
+        f"{ending}.json": json.dumps(document, default=lambda rows: rows.items) + "\n"
+        for ending, document in documents.items()
+    }
+
+
+def edge(proxy: Edge) -> Documents:
     settings = proxy.settings
     own = clusters.for_edge(proxy)
     if settings.is_fragment:
@@ -17,19 +34,19 @@ def edge(proxy: Edge) -> Parts:
     return _whole(settings, own, [listeners.http(settings, routes.for_edge(proxy), trusted_hops=0)])
 
 
-def router(proxy: Router) -> Parts:
+def router(proxy: Router) -> Documents:
     settings = proxy.settings
     own = clusters.for_router(proxy)
     if settings.protocol == "tcp" and not settings.is_fragment:
         return _whole(settings, own, [listeners.tcp_router(proxy)])
     inner = [listeners.inner(proxy)] if clusters.is_shared(proxy) else []
     if settings.is_fragment:
-        inner_file = yaml_text({"resources": [typed("config.listener.v3.Listener", **each) for each in inner]})
-        return {".lds.yaml": inner_file} | _watched(settings, own, routes.for_router(proxy))
+        inner_file = {"resources": [typed("config.listener.v3.Listener", **each) for each in inner]}
+        return {".lds": inner_file} | _watched(settings, own, routes.for_router(proxy))
     return _whole(settings, own, [*inner, listeners.http(settings, routes.for_router(proxy), trusted_hops=1)])
 
 
-def _watched(settings: Settings, own_clusters: list[Section], route_config: Section) -> Parts:
+def _watched(settings: Settings, own_clusters: list[Section], route_config: Section) -> Documents:
     """In the order in which they must change: a route to a cluster that is not there yet would fail."""
     if settings.protocol == "tcp":
         raise InputError(
@@ -39,12 +56,12 @@ def _watched(settings: Settings, own_clusters: list[Section], route_config: Sect
     cluster_resources = Rows([typed("config.cluster.v3.Cluster", **each) for each in own_clusters])
     route_resources = [typed("config.route.v3.RouteConfiguration", **route_config)]
     return {
-        ".cds.yaml": yaml_text({"resources": cluster_resources}),
-        ".rds.yaml": yaml_text({"resources": route_resources}),
+        ".cds": {"resources": cluster_resources},
+        ".rds": {"resources": route_resources},
     }
 
 
-def _whole(settings: Settings, own_clusters: list[Section], own_listeners: list[Section]) -> Parts:
+def _whole(settings: Settings, own_clusters: list[Section], own_listeners: list[Section]) -> Documents:
     connections = extension(
         "envoy.resource_monitors.global_downstream_max_connections",
         "extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig",
@@ -59,4 +76,4 @@ def _whole(settings: Settings, own_clusters: list[Section], own_listeners: list[
         **({"bootstrap_extensions": [inside]} if len(own_listeners) > 1 else {}),
         "static_resources": {"listeners": own_listeners, "clusters": Rows(own_clusters)},
     }
-    return {".yaml": yaml_text(bootstrap)}
+    return {"": bootstrap}

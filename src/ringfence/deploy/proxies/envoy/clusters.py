@@ -14,6 +14,7 @@ from ringfence.deploy.proxies.proxy import (
     CONNECT_SECONDS,
     FAILED_CHECKS,
     POOL_SECONDS,
+    STRANGERS,
     Edge,
     Router,
     Server,
@@ -21,6 +22,7 @@ from ringfence.deploy.proxies.proxy import (
     Tenant,
     has_names,
 )
+from ringfence.deploy.text.addresses import Endpoint
 
 SHARED = "ringfence"
 """The name of the shared cluster, and of the listener inside Envoy."""
@@ -29,6 +31,14 @@ _NO_LIMIT = 1_000_000_000  # Envoy's defaults are 1,024 requests, and 3 retries 
 _NEVER_PANIC: Section = {}  # A threshold of 0 %, so that traffic never goes to targets known to be down.
 # The less busy of two random picks. A full scan would choose a dead target, which looks idle, for every retry too.
 _LEAST_REQUESTS = {"lb_policy": "LEAST_REQUEST", "least_request_lb_config": {"choice_count": 2}}
+# It keeps a tenant's subset in being when DNS has none of its targets, so that the tenant does not pass for a new one.
+_NEVER_USED: Section = {
+    "endpoint": {
+        "address": address(Endpoint("127.0.0.1", 1, is_ip=True)),
+        "health_check_config": {"disable_active_health_check": True},
+    },
+    "health_status": "UNHEALTHY",
+}
 _BRIEF_EJECTION = {  # Only a failure to connect or to answer at all ejects a target, and only for that tenant.
     "split_external_local_origin_errors": True,
     "consecutive_local_origin_failure": 3,
@@ -82,12 +92,19 @@ def _shared(settings: Settings, tenants: list[Tenant]) -> Section:
     for tenant in tenants:
         for server in tenant.shard:
             users[server].append(tenant.label)
-    endpoints = [
-        _endpoint(server) | {"metadata": {"filter_metadata": {"envoy.lb": {"tenant": users[server]}}}}
-        for server in sorted(users)
-    ]
+    endpoints = [_endpoint(server) | _for_tenants(users[server]) for server in sorted(users)]
     subsets = {"fallback_policy": "NO_FALLBACK", "list_as_any": True, "subset_selectors": [{"keys": ["tenant"]}]}
+    if settings.is_fragment and any(tenant.label == STRANGERS for tenant in tenants):
+        # Routes change at once, and this cluster only when every target has been checked. Until then a new tenant
+        # has no subset, and stays where it was.
+        subsets |= {"fallback_policy": "DEFAULT_SUBSET", "default_subset": {"tenant": STRANGERS}}
+        if has_names(users):
+            endpoints.append(_NEVER_USED | _for_tenants([tenant.label for tenant in tenants]))
     return _checked(settings, endpoints, has_names(users)) | {"lb_subset_config": subsets}
+
+
+def _for_tenants(labels: list[str]) -> Section:
+    return {"metadata": {"filter_metadata": {"envoy.lb": {"tenant": labels}}}}
 
 
 def for_edge(proxy: Edge) -> list[Section]:
@@ -142,7 +159,8 @@ def _checked(settings: Settings, endpoints: list[Section], with_names: bool) -> 
         "unhealthy_threshold": FAILED_CHECKS,
     }
     return _cluster(SHARED, settings, endpoints, _NO_LIMIT) | {
-        "common_lb_config": {"healthy_panic_threshold": _NEVER_PANIC},
+        # By default a change of health waits up to a second to be merged with others.
+        "common_lb_config": {"healthy_panic_threshold": _NEVER_PANIC, "update_merge_window": "0s"},
         "health_checks": [timing | probe],
         "ignore_health_on_host_removal": True,
         **(_following_dns(settings) if with_names else {}),

@@ -28,8 +28,17 @@ def inner(proxy: Router) -> Section:
         "extensions.filters.http.header_to_metadata.v3.Config",
         request_rules=[{"header": routes.INNER_HEADER, "on_header_present": subset, "remove": True}],
     )
+    marker = {
+        "filter": {"response_flag_filter": {"flags": ["UH"]}},  # No healthy upstream.
+        "headers_to_add": [{"header": {"key": routes.UNSENT_HEADER, "value": "1"}}],
+    }
     manager = _manager(
-        proxy.settings, routes.for_the_inner_listener(proxy), picker, skip_xff_append=True, xff_num_trusted_hops=1
+        proxy.settings,
+        routes.for_the_inner_listener(proxy),
+        picker,
+        skip_xff_append=True,
+        xff_num_trusted_hops=1,
+        **({"local_reply_config": {"mappers": [marker]}} if routes.waits_for_lookups(proxy) else {}),
     )
     return {"name": clusters.SHARED, "internal_listener": {}, "filter_chains": [{"filters": [manager]}]}
 

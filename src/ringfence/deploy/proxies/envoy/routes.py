@@ -2,16 +2,41 @@
 
 from ringfence.deploy.proxies.envoy import clusters
 from ringfence.deploy.proxies.envoy.sections import Section, extension
-from ringfence.deploy.proxies.proxy import NO_TARGET, STRANGERS, UNKNOWN_TENANT, Edge, Key, Router, Settings, Tenant
+from ringfence.deploy.proxies.proxy import (
+    NO_TARGET,
+    STRANGERS,
+    UNKNOWN_TENANT,
+    Edge,
+    Key,
+    Router,
+    Settings,
+    Tenant,
+    has_names,
+)
 from ringfence.deploy.text.yaml_text import Rows
 
 NAME = "ringfence"
 INNER_HEADER = "x-ringfence-tenant"
 """Tells the listener inside Envoy whose request it is."""
+UNSENT_HEADER = "x-ringfence-unsent"
+"""That listener's mark on its own answer, when it had no target to send the request to."""
 
 _RETRIES_PER_TARGET = 2  # By default Envoy retries once, which cannot pass several dead targets.
 _PICKS_PER_TARGET = 10  # A pick may land on a host that was already tried, and is then made again.
+# A reloaded cluster comes into use once its first name is looked up and checked. The others follow within milliseconds.
+_WAIT_FOR_LOOKUPS: Section = {
+    "retry_policy": {
+        "retry_on": "retriable-headers",
+        "retriable_headers": [{"name": UNSENT_HEADER, "present_match": True}],
+        "num_retries": 4,  # With Envoy's usual pauses, that is a quarter of a second on average.
+    },
+    "response_headers_to_remove": [UNSENT_HEADER],
+}
 _EVERYTHING = {"match": {"prefix": "/"}}
+
+
+def waits_for_lookups(proxy: Router) -> bool:
+    return proxy.settings.is_fragment and has_names(proxy.servers())
 
 
 def for_edge(proxy: Edge) -> Section:
@@ -21,7 +46,9 @@ def for_edge(proxy: Edge) -> Section:
 
 def for_router(proxy: Router) -> Section:
     is_shared = clusters.is_shared(proxy)
-    retries = {} if is_shared else {"retry_policy": _retries(_largest_shard(proxy))}
+    retries: Section = {} if is_shared else {"retry_policy": _retries(_largest_shard(proxy))}
+    if waits_for_lookups(proxy):
+        retries = _WAIT_FOR_LOOKUPS
 
     def route(tenant: Tenant) -> Section:
         if not tenant.shard:
@@ -47,7 +74,8 @@ def for_router(proxy: Router) -> Section:
 
 def for_the_inner_listener(proxy: Router) -> Section:
     route = _forward(proxy.settings, clusters.SHARED)
-    return {"virtual_hosts": [_host("all", "*", routes=[route], retry_policy=_retries(_largest_shard(proxy)))]}
+    host = _host("all", "*", routes=[route], retry_policy=_retries(_largest_shard(proxy)))
+    return {"virtual_hosts": [host], "response_headers_to_remove": [UNSENT_HEADER]}  # A target cannot ask for a replay.
 
 
 def _largest_shard(proxy: Router) -> int:

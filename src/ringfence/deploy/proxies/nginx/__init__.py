@@ -12,7 +12,7 @@ _TEMPORARY_FOLDER = "/var/tmp/ringfence-nginx"
 _MODULES_WITH_A_FOLDER = ("client_body", "proxy", "fastcgi", "scgi", "uwsgi")
 _SPARE_CONNECTIONS = 2000  # For the listener, the resolver and idle connections to targets.
 # Debian has the stream module apart. Where it is built in, the pattern matches nothing.
-_STREAM_MODULE = "include /etc/nginx/modules-enabled/*stream.conf;\n"
+_DEBIANS_STREAM_MODULE = "include /etc/nginx/modules-enabled/*stream.conf;\n"
 
 
 def edge(proxy: Edge) -> Parts:
@@ -49,8 +49,14 @@ def _parts(settings: Settings, tables: str, server: str) -> Parts:
     listen = f"listen {settings.listen}{' http2' if settings.protocol == 'grpc' else ''};\n"
     body = tables + block("server", f"{listen}\n{server}")
     if context == "stream":
-        return {".conf": f"{_STREAM_MODULE}{_workers(settings)}stream {{\n{indented(body)}}}\n"}
+        return {".conf": f"{_stream_module(settings)}{_workers(settings)}stream {{\n{indented(body)}}}\n"}
     return {".conf": f"{_workers(settings)}http {{\n{indented(_http_settings() + body)}}}\n"}
+
+
+def _stream_module(settings: Settings) -> str:
+    if settings.stream_module is None:
+        return _DEBIANS_STREAM_MODULE
+    return "" if settings.stream_module == "none" else f"load_module {settings.stream_module};\n"
 
 
 def _workers(settings: Settings) -> str:

@@ -8,7 +8,16 @@ its own, which also lets all tenants share its idle connections, and an error pa
 from itertools import pairwise
 
 from ringfence.deploy.proxies.nginx.tenant_maps import HASH_SLOTS_PER_KEY, shard_table
-from ringfence.deploy.proxies.nginx.text import admission, block, counting_zone, forwarding, header_tables, table
+from ringfence.deploy.proxies.nginx.text import (
+    ADMISSION,
+    block,
+    counting_zone,
+    forwarding,
+    header_tables,
+    set_headers,
+    table,
+    tenant_limit,
+)
 from ringfence.deploy.proxies.proxy import NO_TARGET, POOL_SECONDS, Edge, Key, Router, Server, Settings, Shard, Tenant
 from ringfence.deploy.text.names import digest
 
@@ -19,6 +28,11 @@ _IDLE_PER_TARGET = 32  # For each worker.
 _FINEST_SPLIT = 10_000  # split_clients counts in hundredths of a percent.
 _USUAL_VARIABLE_SLOTS = 1024  # nginx's own default.
 _FAILURES = (502, 504)  # A target that refuses, and one that is silent.
+# A location's error pages cancel the server's. So these statuses go on to a location that has none of its own.
+_PAGED = (400, 401, 403, 404, 405, 413, 429, 500, 503)
+# A server with a proxy_set_header for Host would send two, if we had one too. So we change what nginx sends by default,
+# which is the first of these variables in 1.22, and the second in 1.31.
+_USUAL_HOST = "set $proxy_host $ringfence_host;\nset $proxy_internal_host $ringfence_host;\n"
 
 
 def for_edge(proxy: Edge) -> tuple[str, str]:
@@ -26,13 +40,13 @@ def for_edge(proxy: Edge) -> tuple[str, str]:
         return "", block("location /", f"return {NO_TARGET};")
     order = _random_stretch("$ringfence_order", proxy.shard, proxy.settings)
     tables = order + _common_tables(proxy.settings, sorted(proxy.shard), is_router=False)
-    return tables, _locations(proxy.settings, admitting="", headers="")
+    return tables, _locations(proxy.settings, admitting="", headers={})
 
 
 def for_router(proxy: Router) -> tuple[str, str]:
     common = _common_tables(proxy.settings, proxy.servers(), is_router=True)
     tables = _order_tables(proxy) + counting_zone(proxy) + common
-    return tables, _locations(proxy.settings, admission(proxy), _without_lookalike(proxy))
+    return tables, tenant_limit(proxy) + _locations(proxy.settings, ADMISSION, _without_lookalike(proxy))
 
 
 def _order_tables(proxy: Router) -> str:
@@ -73,11 +87,11 @@ def _turning_table(largest_size: int) -> str:
     return table("$ringfence_shard", "$ringfence_order", turns)
 
 
-def _without_lookalike(proxy: Router) -> str:
+def _without_lookalike(proxy: Router) -> dict[str, str]:
     """A target may read the header with underscores as the header itself, as nginx does."""
     if proxy.key is not Key.HEADER or "-" not in proxy.header:
-        return ""
-    return f'proxy_set_header {proxy.header.replace("-", "_")} "";\n'
+        return {}
+    return {proxy.header.replace("-", "_"): '""'}
 
 
 def _destination(server: Server, settings: Settings) -> str:
@@ -131,9 +145,16 @@ def _common_tables(settings: Settings, servers: list[Server], *, is_router: bool
     )
 
 
-def _locations(settings: Settings, admitting: str, headers: str) -> str:
+def _locations(settings: Settings, admitting: str, headers: dict[str, str]) -> str:
     resolver = f"resolver {settings.resolver} valid=5s;\nresolver_timeout 2s;\n" if settings.resolver else ""
     errors = "".join(f"error_page {status} = $ringfence_after_{status};\n" for status in _FAILURES)
+    passed_on = _PAGED if settings.is_fragment else ()
+    errors += "".join(f"error_page {status} = @ringfence_{status};\n" for status in passed_on)
+    headers = {"Upgrade": "$ringfence_upgrade", "Connection": "$ringfence_connection"} | headers
+    if settings.is_fragment:
+        admitting += _USUAL_HOST
+    else:
+        headers["Host"] = "$ringfence_host"
     attempt = f"""\
 proxy_pass http://$ringfence_target;
 proxy_next_upstream off;
@@ -141,11 +162,10 @@ recursive_error_pages on;
 {errors}{resolver}proxy_http_version 1.1;
 proxy_buffering off;
 proxy_buffers 4 16k;
-proxy_set_header Upgrade $ringfence_upgrade;
-proxy_set_header Connection $ringfence_connection;
-{headers}{forwarding("proxy", settings)}"""
+{forwarding("proxy", settings)}"""
     return (
-        block("location /", f"{admitting}set $ringfence_left $ringfence_order;\n{attempt}")
+        set_headers("proxy", headers)
+        + block("location /", f"{admitting}set $ringfence_left $ringfence_order;\n{attempt}")
         + block("location @ringfence_next", f"set $ringfence_left $ringfence_rest;\n{attempt}")
-        + "".join(block(f"location @ringfence_{status}", f"return {status};") for status in _FAILURES)
+        + "".join(block(f"location @ringfence_{status}", f"return {status};") for status in (*_FAILURES, *passed_on))
     )

@@ -1,6 +1,6 @@
 """The shapes of nginx's syntax, and the settings that its ways of forwarding share."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 from ringfence.deploy.proxies.proxy import CONNECT_SECONDS, NO_TARGET, UNKNOWN_TENANT, Router, Settings
 
@@ -37,14 +37,17 @@ def header_tables(*, is_router: bool) -> str:
 def forwarding(module: str, settings: Settings) -> str:
     """``module`` is proxy or grpc."""
     return f"""\
-{module}_set_header Host $ringfence_host;
-{module}_set_header X-Forwarded-For $proxy_add_x_forwarded_for;
-{module}_set_header X-Forwarded-Proto $ringfence_scheme;
 {module}_connect_timeout {CONNECT_SECONDS}s;
 {module}_read_timeout {settings.timeout}s;
 {module}_send_timeout {settings.timeout}s;
 {module}_buffer_size 16k;
 """
+
+
+def set_headers(module: str, headers: Mapping[str, str]) -> str:
+    """For the server block. In a location, they would cancel all of the server's own."""
+    forwarded = {"X-Forwarded-For": "$proxy_add_x_forwarded_for", "X-Forwarded-Proto": "$ringfence_scheme"}
+    return "".join(f"{module}_set_header {name} {value};\n" for name, value in {**headers, **forwarded}.items()) + "\n"
 
 
 def zone_size(needed: int) -> int:
@@ -53,13 +56,19 @@ def zone_size(needed: int) -> int:
 
 
 def counting_zone(proxy: Router) -> str:
+    """The key is empty in the server's other locations, so their requests do not count."""
     size = zone_size(_BYTES_PER_CONNECTION * len(proxy.tenants))
-    return f"limit_conn_zone $ringfence_tenant zone=ringfence:{size};\n\n"
+    key = table('""', "$ringfence_counted", [("default", '""')])
+    return f"{key}limit_conn_zone $ringfence_counted zone=ringfence:{size};\n\n"
 
 
-def admission(proxy: Router) -> str:
-    return f"""\
+def tenant_limit(proxy: Router) -> str:
+    """For the server block, where it adds to the server's own limits."""
+    return f"limit_conn ringfence {proxy.max_per_tenant};\n"
+
+
+ADMISSION = f"""\
 if ($ringfence_shard = {UNKNOWN}) {{ return {UNKNOWN_TENANT}; }}
 if ($ringfence_shard = {NONE}) {{ return {NO_TARGET}; }}
-limit_conn ringfence {proxy.max_per_tenant};
+set $ringfence_counted $ringfence_tenant;
 """

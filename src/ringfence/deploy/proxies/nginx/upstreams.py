@@ -4,7 +4,16 @@ nginx's own failover is safe for these. It moves on only until it has connected,
 """
 
 from ringfence.deploy.proxies.nginx.tenant_maps import shard_table
-from ringfence.deploy.proxies.nginx.text import admission, block, counting_zone, forwarding, header_tables, zone_size
+from ringfence.deploy.proxies.nginx.text import (
+    ADMISSION,
+    block,
+    counting_zone,
+    forwarding,
+    header_tables,
+    set_headers,
+    tenant_limit,
+    zone_size,
+)
 from ringfence.deploy.proxies.proxy import (
     CONNECT_SECONDS,
     HEADER_SECONDS,
@@ -41,7 +50,7 @@ def for_router(proxy: Router) -> tuple[str, str]:
         return shards + _limited_upstreams(proxy), read_server_name + _stream(settings, "$ringfence_shard")
     upstreams = "".join(_upstream(_name_of(tenant), tenant.shard, _pool()) for tenant in proxy.served())
     tables = shards + upstreams + counting_zone(proxy) + header_tables(is_router=True)
-    return tables, _grpc(settings, admission(proxy), "$ringfence_shard")
+    return tables, tenant_limit(proxy) + _grpc(settings, ADMISSION, "$ringfence_shard")
 
 
 def _name_of(tenant: Tenant) -> str:
@@ -75,7 +84,8 @@ def _grpc(settings: Settings, admitting: str, upstream: str) -> str:
     passing = (
         f"grpc_pass grpc://{upstream};\ngrpc_next_upstream error timeout;\nclient_body_timeout {settings.timeout}s;\n"
     )
-    return block("location /", only_posts + admitting + passing + forwarding("grpc", settings))
+    location = block("location /", only_posts + admitting + passing + forwarding("grpc", settings))
+    return set_headers("grpc", {"Host": "$ringfence_host"}) + location
 
 
 def _stream(settings: Settings, upstream: str) -> str:
