@@ -70,7 +70,8 @@ def export_plan(plan: Plan, format: str, folder: FilePath, options: Options) -> 
     texts = chosen.texts(plan, options)
     files = _files_of(texts, chosen.single_stem)
     marked = chosen.mark(format, files)
-    removed = replace_files(folder, marked.contents, marked.is_ours, cast(int | None, options.mode))
+    head_start = chosen.head_start if options.fragment else 0
+    removed = replace_files(folder, marked.contents, marked.is_ours, cast(int | None, options.mode), head_start)
     removed = tuple(name for name in removed if not name.startswith("."))  # A digest goes with its file.
     _log.info(
         "The %s export took %.2f s. It wrote %s and removed %s.",

@@ -42,6 +42,8 @@ class Format(NamedTuple):
     notes: Callable[[Plan, Options], list[str]] = _no_notes
     single_stem: str = "router"
     mark: Callable[[str, list[marks.File]], marks.Marked] = marks.in_first_line
+    head_start: float = 0
+    """Seconds between the first fragment and the rest, for a program that watches them."""
 
 
 def _proxies(edge: Callable[[Edge], Parts], router: Callable[[Router], Parts], plan: Plan, options: Options) -> Texts:
@@ -191,12 +193,13 @@ def _links(plan: Plan, _options: Options) -> Texts:
 FORMATS = {
     "haproxy": Format(_PROXY_OPTIONS, _haproxy, _haproxy_notes),
     "nginx": Format((*_PROXY_OPTIONS, "stream_module"), _nginx, _nginx_notes),
-    "envoy": Format(_PROXY_OPTIONS, partial(_envoy, envoy.as_yaml), _envoy_notes),
+    "envoy": Format(_PROXY_OPTIONS, partial(_envoy, envoy.as_yaml), _envoy_notes, head_start=envoy.HEAD_START),
     "envoy-json": Format(
         _PROXY_OPTIONS,
         partial(_envoy, envoy.as_json),
         _envoy_notes,
         mark=partial(marks.in_hidden_file, ending="-envoy"),
+        head_start=envoy.HEAD_START,
     ),
     "nftables": Format(("also",), _nftables),
     "network-policy": Format(("also", "open_other_ports"), _network_policies, _closed_ports_notes),

@@ -5,6 +5,7 @@ import os
 import shutil
 import stat
 import tempfile
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -19,11 +20,16 @@ _STAGE_PREFIX = ".ringfence-stage-"
 
 
 def replace_files(
-    path: FilePath, contents: Mapping[str, str], is_ours: Callable[[Path], bool], mode: int | None = None
+    path: FilePath,
+    contents: Mapping[str, str],
+    is_ours: Callable[[Path], bool],
+    mode: int | None = None,
+    head_start: float = 0,
 ) -> tuple[str, ...]:
     """Make ``contents``, by file name, the only files in the folder that are ours. Returns those removed.
 
-    A replaced file keeps its owner. Without a ``mode`` it keeps that too, and a new one is private.
+    A replaced file keeps its owner. Without a ``mode`` it keeps that too, and a new one is private. The first file
+    is replaced ``head_start`` seconds before the others.
     """
     new_folders = [each for each in (Path(path), *Path(path).parents) if not each.exists()]
     was_there = not new_folders
@@ -32,7 +38,7 @@ def replace_files(
         if mode is not None:
             _open_to_readers(folder, new_folders, mode)
         with _locked(folder):
-            return _replace(folder, contents, is_ours, mode)
+            return _replace(folder, contents, is_ours, mode, head_start)
     except BaseException as error:
         if not was_there:
             with suppress(OSError):
@@ -65,7 +71,7 @@ def _locked(folder: Path) -> Iterator[None]:
 
 
 def _replace(
-    folder: Path, contents: Mapping[str, str], is_ours: Callable[[Path], bool], mode: int | None
+    folder: Path, contents: Mapping[str, str], is_ours: Callable[[Path], bool], mode: int | None, head_start: float
 ) -> tuple[str, ...]:
     ours = {entry.name for entry in folder.iterdir() if _is_ours(entry, is_ours)}
     if taken := [name for name in contents if name not in ours and os.path.lexists(folder / name)]:
@@ -75,7 +81,7 @@ def _replace(
         )
     stale = tuple(sorted(ours - contents.keys()))
     with tempfile.TemporaryDirectory(prefix=_STAGE_PREFIX, dir=folder) as stage:
-        _swap(folder, *_staged(folder, Path(stage), contents, ours, mode), list(contents), ours)
+        _swap(folder, *_staged(folder, Path(stage), contents, ours, mode), list(contents), ours, head_start)
     for left_by_a_kill in folder.glob(f"{_STAGE_PREFIX}*"):
         shutil.rmtree(left_by_a_kill, ignore_errors=True)
     for name in contents:
@@ -124,11 +130,13 @@ def _give(path: Path, like: os.stat_result) -> bool:
     return (now.st_uid, now.st_gid) == (like.st_uid, like.st_gid)
 
 
-def _swap(folder: Path, new: Path, old: Path, names: list[str], ours: set[str]) -> None:
+def _swap(folder: Path, new: Path, old: Path, names: list[str], ours: set[str], head_start: float) -> None:
     """Each file changes in one step, and an error puts them all back."""
     try:
         for name in names:
             (new / name).replace(folder / name)
+            if name == names[0] and name in ours:
+                time.sleep(head_start)
         for name in ours.difference(names):
             (folder / name).unlink()
     except BaseException:

@@ -8,6 +8,9 @@ from ringfence.deploy.proxies.proxy import Edge, Parts, Router, Settings
 from ringfence.deploy.text.yaml_text import Rows, yaml_text
 from ringfence.model.errors import InputError
 
+HEAD_START = 0.2
+"""Seconds for Envoy to wake to new clusters. Where it finds new routes at the same time, it may load those first."""
+
 Documents = dict[str, Section]
 """By the end of each file's name, less that of its syntax."""
 
@@ -28,7 +31,7 @@ def edge(proxy: Edge) -> Documents:
     settings = proxy.settings
     own = clusters.for_edge(proxy)
     if settings.is_fragment:
-        return _watched(settings, own, routes.for_edge(proxy))
+        return _watched(settings, own, routes.for_edge(proxy), {})
     if settings.protocol == "tcp":
         return _whole(settings, own, [listeners.tcp_edge(proxy)])
     return _whole(settings, own, [listeners.http(settings, routes.for_edge(proxy), trusted_hops=0)])
@@ -42,11 +45,11 @@ def router(proxy: Router) -> Documents:
     inner = [listeners.inner(proxy)] if clusters.is_shared(proxy) else []
     if settings.is_fragment:
         inner_file = {"resources": [typed("config.listener.v3.Listener", **each) for each in inner]}
-        return {".lds": inner_file} | _watched(settings, own, routes.for_router(proxy))
+        return _watched(settings, own, routes.for_router(proxy), {".lds": inner_file})
     return _whole(settings, own, [*inner, listeners.http(settings, routes.for_router(proxy), trusted_hops=1)])
 
 
-def _watched(settings: Settings, own_clusters: list[Section], route_config: Section) -> Documents:
+def _watched(settings: Settings, own_clusters: list[Section], route_config: Section, inner: Documents) -> Documents:
     """In the order in which they must change: a route to a cluster that is not there yet would fail."""
     if settings.protocol == "tcp":
         raise InputError(
@@ -57,6 +60,7 @@ def _watched(settings: Settings, own_clusters: list[Section], route_config: Sect
     route_resources = [typed("config.route.v3.RouteConfiguration", **route_config)]
     return {
         ".cds": {"resources": cluster_resources},
+        **inner,
         ".rds": {"resources": route_resources},
     }
 
