@@ -20,6 +20,7 @@ from benchmarks import (
     scale,
     scram,
     search,
+    updates,
 )
 from benchmarks.measure import print_table
 
@@ -50,6 +51,8 @@ SUITES = {
     "bounds": proofs.bounds,
     "start-up": scale.start_up,
     "analysis": scale.analysis,
+    "arrivals": updates.arrivals,
+    "learning": updates.learning,
     "calibration": incidents.calibration,
     "incidents": incidents.speed,
     "routers": routers.routers,

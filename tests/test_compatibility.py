@@ -23,6 +23,7 @@ JSON_COMMANDS = {
     "plan --history": "plan --history periods.csv --targets 2 --compromise 0.1 --iterations 100",
     "plan --utilization": "plan sites.csv --targets 2 --utilization 0.8 --algorithm mesh",
     "backtest": "backtest periods.csv --targets 1 --window 1 --compromise 0.1 --iterations 100",
+    "update": "update plan.json --add t3 --outages outages.csv --iterations 100",
     "evaluate": "evaluate plan.json",
     "explain": "explain plan.json",
     "explain NAME": "explain plan.json t1",
@@ -91,6 +92,7 @@ def test_json_keys(run, name):
     Path("sites.csv").write_text("name,compromise\nt1,0.1\nt2,0.2\n")
     Path("links.csv").write_text("access_point,target\nt1,t1\nt2,t1\n")
     Path("past.csv").write_text("name,kind,start\nt1,dos,2026-01-05\nt1,compromise,2026-01-09\n")
+    Path("outages.csv").write_text("target,start,end\nt1,2026-01-05,2026-01-06\nt2,2026-03-05,2026-03-06\n")
     Path("periods.csv").write_text("name,period,traffic\nt1,1,5\nt2,1,2\nt1,2,4\n")
     run("evaluate sites.csv --targets 2 --links links.csv -o plan.json")
     run("plan sites.csv --targets 2 --algorithm mesh -o mesh.json")

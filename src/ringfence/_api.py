@@ -1,6 +1,6 @@
 """The public names. Once released, each keeps working."""
 
-from ringfence._keywords import backtest, forecast, plan, read_network, sweep
+from ringfence._keywords import backtest, forecast, plan, read_network, sweep, update
 from ringfence.analysis.compare.baselines import Baseline, compare
 from ringfence.analysis.compare.changes import Diff, diff
 from ringfence.analysis.compare.drift import Drift, drift
@@ -17,6 +17,7 @@ from ringfence.analysis.scenarios.distribution import blocked_shares
 from ringfence.analysis.scenarios.what_if import Scenario, what_if
 from ringfence.analysis.stack import Stack, stack
 from ringfence.analysis.sweep import Sweep
+from ringfence.analysis.update.update import Update
 from ringfence.deploy.export import Export, export
 from ringfence.evaluation.guarantees import violations
 from ringfence.evaluation.methods import evaluate
@@ -66,6 +67,7 @@ __all__ = [
     "Stack",
     "Sweep",
     "Targets",
+    "Update",
     "backtest",
     "blocked_shares",
     "compare",
@@ -90,6 +92,7 @@ __all__ = [
     "robustness",
     "stack",
     "sweep",
+    "update",
     "violations",
     "what_if",
     "write_backtest_plot",

@@ -1,6 +1,6 @@
 """The public functions that take settings of the search or the model. Each gathers its keywords into records."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from ringfence.analysis.executors import Batch
@@ -8,16 +8,20 @@ from ringfence.analysis.history.backtest import Backtest, run_backtest
 from ringfence.analysis.history.forecast import Forecast, forecast_from
 from ringfence.analysis.history.windows import Setup
 from ringfence.analysis.sweep import Grid, Sweep, model_to_sweep, run_sweep
+from ringfence.analysis.update.changes import Changes
+from ringfence.analysis.update.update import Update, update_plan
 from ringfence.files.disk.source import FilePath
 from ringfence.files.formats.frames import Frame
 from ringfence.files.reading import Reading, reading_with
-from ringfence.files.tables.network import read_roster, read_tables, read_targets
+from ringfence.files.tables.network import read_arrivals, read_roster, read_tables, read_targets, targets_and_columns
+from ringfence.files.tables.outages import read_outages
 from ringfence.model.arguments import require_type
 from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
-from ringfence.model.results import Result
+from ringfence.model.results import Plan, Result
 from ringfence.model.settings.assumptions import Assumptions
+from ringfence.model.settings.change import ChangeLimits
 from ringfence.model.settings.fields import given_in, picked
 from ringfence.model.settings.hints import Hints, Levels, Titles
 from ringfence.model.settings.search import SearchSettings
@@ -200,3 +204,47 @@ def sweep(
     return run_sweep(
         model, Grid(targets, shard_sizes, goal, goal_loss), constraints, search, Batch(scheduler, progress)
     )
+
+
+def update(
+    plan: Plan,
+    *,
+    add: Sequence[str] | AccessPoints | FilePath | Frame | None = None,
+    remove: Iterable[str] = (),
+    targets: int | Targets | FilePath | Frame | None = None,
+    replace: Mapping[str, str] | None = None,
+    history: History | None = None,
+    outages: FilePath | Frame | None = None,
+    since: str | None = None,
+    until: str | None = None,
+    max_moves: int | None = None,
+    max_moves_each: int | None = None,
+    grow_only: bool | None = None,
+    max_load: float | None = None,
+    utilization: float | None = None,
+    algorithm: str = "auto",
+    time_limit: float | None = None,
+    iterations: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    hedge: float | None = None,
+    progress: Progress | None = None,
+) -> Update:
+    """The next plan, with the same constraints and assumptions. See docs/operating.md.
+
+    ``add`` is a list of names, or a table. ``replace`` has the new target for each old one. ``outages`` is a table of
+    target, start and end, or a range of ``up``; ``since`` and ``until`` say what time it covers.
+    """
+    limits = picked(ChangeLimits, locals())
+    search = picked(SearchSettings, locals())
+    old = require_type("`plan`", plan, Plan).network
+    with reading_with(Hints(since=since, until=until)) as reading:
+        changes = Changes(
+            arrivals=[] if add is None or (isinstance(add, Sequence) and not add) else [read_arrivals(add, reading)],
+            departures=[remove] if isinstance(remove, str) else list(remove),
+            targets=None if targets is None else targets_and_columns(targets, reading),
+            heirs=dict(replace or {}),
+            history=None if history is None else require_type("`history`", history, History),
+            downtime=None if outages is None else read_outages(outages, old.targets, reading, None, None),
+        )
+    return update_plan(plan, changes, limits, search, progress)

@@ -32,7 +32,7 @@ def under_load(port, tenant):
     answers, threads, is_over = [], [], threading.Event()
 
     def keep_asking():
-        while not is_over.wait(0.005):
+        while not is_over.wait(0.01):
             threads.append(threading.Thread(target=lambda: answers.append(ask(port, tenant))))
             threads[-1].start()
 

@@ -11,6 +11,7 @@ import pytest
 
 import ringfence
 from ringfence import InputError, Targets, read_history, read_links, read_network
+from ringfence.files.reading import Reading
 from ringfence.files.tables.down_targets import read_down
 from tests import twins
 
@@ -317,7 +318,7 @@ LIVE = [up("w03", 1), up("w04", 1)]
     ],
 )
 def test_who_is_down(save, file, down, warning):
-    found, text = heard(read_down, file if isinstance(file, Path) else save(file), WORKERS)
+    found, text = heard(read_down, file if isinstance(file, Path) else save(file), WORKERS, Reading())
     assert found == down.split()
     assert said(text, warning), text
 
@@ -338,7 +339,7 @@ def test_a_list_with_states_blames_the_right_tenant(run):
 )
 def test_a_metric_that_is_not_up_is_refused(save, file):
     with pytest.raises(InputError, match="not the metric up"):
-        read_down(file if isinstance(file, Path) else save(file), WORKERS)
+        read_down(file if isinstance(file, Path) else save(file), WORKERS, Reading())
 
 
 def test_alerts_that_do_not_show_their_step():

@@ -94,7 +94,7 @@ def test_help_has_the_common_options_first(run, command):
         ("what-if p.json --compromised w-01", "name it in --down"),
         ("what-if p.json --down w-1", "did you mean 'w-01'"),
         ("export p.json --format csv -o links.csv", "is a folder"),
-        ("export p.json --format haproxy -o out", "No target has an address"),
+        ("export p.json --format haproxy -o out", "No worker has an address"),
         ("report p.json -o r.pdf", "It is an HTML page"),
     ],
 )

@@ -13,7 +13,7 @@ import typer
 from ringfence.cli.commands.check import backtest, evaluate, explain, report, stack, what_if
 from ringfence.cli.commands.deploy import diff, export
 from ringfence.cli.commands.other import compile, experiment, odds
-from ringfence.cli.commands.plan import estimate, plan, sweep
+from ringfence.cli.commands.plan import estimate, plan, sweep, update
 from ringfence.cli.commands.respond import diagnose, rescue
 from ringfence.cli.console import say, with_flags
 from ringfence.cli.help import GroupedCommands, GroupedOptions
@@ -25,7 +25,7 @@ from ringfence.model.errors import InfeasibleError, RingfenceError, RingfenceWar
 from ringfence.version import VERSION
 
 COMMANDS: dict[str, list[Callable[..., None]]] = {
-    "Plan": [plan.plan, estimate.estimate, sweep.sweep],
+    "Plan": [plan.plan, update.update, estimate.estimate, sweep.sweep],
     "Check": [backtest.backtest, evaluate.evaluate, explain.explain, what_if.what_if, report.report, stack.stack],
     "Deploy": [export.export, diff.diff],
     "Respond to an incident": [diagnose.diagnose, rescue.rescue],

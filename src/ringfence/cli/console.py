@@ -16,7 +16,7 @@ from ringfence.report.terms import terms_of
 if TYPE_CHECKING:
     from ringfence.files.reading import Reading
     from ringfence.model.results import Plan
-    from ringfence.model.settings.hints import Hints
+    from ringfence.model.settings.remote import Remote
 
 _CLEAR_LINE = "\r\x1b[K"
 _BAR_WIDTH = 24
@@ -47,11 +47,13 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def reading_aloud(hints: "Hints", is_quiet: bool) -> Iterator["Reading"]:
+def reading_aloud(hints: "Remote", is_quiet: bool) -> Iterator["Reading"]:
     """Readers say what they understood, and later messages take up the titles that they found."""
     from ringfence.files.reading import reading_with
 
-    with reading_with(hints) as reading:
+    with reading_with(hints) as reading, progress_bar("Fetching") as progress:
+        reading.progress = progress
+        reading.words.update(speech.words)
         speech.words = reading.words
         reading.tell = None if is_quiet else say
         yield reading

@@ -52,6 +52,7 @@ def export(
     balance: str | None = None,
     stream_module: str | None = None,
     mode: int | str | None = None,
+    metrics: str | None = None,
 ) -> Export:
     """Write a plan's configuration into ``folder``, and remove what an earlier export in this format left."""
     options = picked(Options, locals())

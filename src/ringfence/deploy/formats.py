@@ -8,20 +8,20 @@ from ringfence.deploy import dns, thanos
 from ringfence.deploy.firewalls import rules as firewalls
 from ringfence.deploy.firewalls.allow_lists import AllowList, allow_lists_of
 from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_TTL, LEAST_REQUESTS, Options, connection_limits
-from ringfence.deploy.proxies import envoy, haproxy, nginx
+from ringfence.deploy.proxies import envoy, haproxy, nginx, scraping
 from ringfence.deploy.proxies.layouts import edges_of, router_of, used_targets
 from ringfence.deploy.proxies.nginx.in_turn import MOST_TRIES
 from ringfence.deploy.proxies.proxy import Edge, Parts, Router
 from ringfence.deploy.text import marks
 from ringfence.files.formats.csv_text import table_text
-from ringfence.model.errors import InputError, quoted
+from ringfence.model.errors import InputError, quoted, refuse_given
 from ringfence.model.results import Plan
 
 Texts = dict[str, Parts]
 """The files of each access point or target. Those for all are under ``""``."""
 
 _PROXY_OPTIONS = (
-    *("layout", "listen", "header", "protocol", "fragment", "default", "balance"),
+    *("layout", "listen", "header", "protocol", "fragment", "default", "balance", "metrics"),
     *("health_path", "resolver", "timeout", "max_connections", "max_per_tenant"),
 )
 _COUNTS_APART = "which cannot choose a target by the requests of all its tenants together"
@@ -70,10 +70,16 @@ def _envoy(written: Callable[[envoy.Documents], Parts], plan: Plan, options: Opt
         _refuse_least_requests(
             options, "`layout='edge'`, where a proxy sees only its own requests", "`layout='router'`"
         )
-    return _proxies(lambda edge: written(envoy.edge(edge)), lambda router: written(envoy.router(router)), plan, options)
+    return _proxies(
+        lambda edge: written(envoy.edge(edge)),
+        lambda router: written(envoy.router(router)) | scraping.scrape_file(router, scraping.ENVOY),
+        plan,
+        options,
+    )
 
 
 def _nginx(plan: Plan, options: Options) -> Texts:
+    refuse_given("to `format='nginx'`, whose free edition publishes none", metrics=options.metrics)
     _refuse_least_requests(options, f"`format='nginx'`, {_COUNTS_APART}", "an envoy router")
     if options.health_path is not None:
         raise InputError(
@@ -102,8 +108,17 @@ def _limits_note(options: Options) -> str:
     return f"{note} The router takes {limits.in_all:,} connections in all (`max_connections`)."
 
 
+def _metrics_notes(options: Options, published: scraping.Published) -> list[str]:
+    if options.metrics is None:
+        return []
+    return [
+        "The metrics name every tenant and target, and have no password. Let only Prometheus reach them. Its job is in "
+        f"router.prometheus.yml, and the query for traffic is '{published.traffic(options.protocol)}'."
+    ]
+
+
 def _haproxy_notes(plan: Plan, options: Options) -> list[str]:
-    notes = _proxy_notes(plan, options)
+    notes = _proxy_notes(plan, options) + _metrics_notes(options, scraping.HAPROXY)
     hosts = (plan.network.targets.address[target].strip().rpartition(":")[0] for target in used_targets(plan))
     if short := sorted({host for host in hosts if not set(host) & set(".:") and host != "localhost"}):
         outcome = "stay down" if options.resolver else "keep the address that they had when it was loaded"
@@ -115,7 +130,9 @@ def _haproxy_notes(plan: Plan, options: Options) -> list[str]:
 
 
 def _envoy_notes(plan: Plan, options: Options) -> list[str]:
-    notes = _proxy_notes(plan, options)
+    notes = _proxy_notes(plan, options) + _metrics_notes(options, scraping.ENVOY)
+    if options.metrics and options.fragment:
+        notes.append("Add the content of the file router.metrics to Envoy's own configuration, as with --config-yaml.")
     if options.balance == LEAST_REQUESTS:
         notes.append("A target that answers at once with errors looks idle, so it draws more than its even share.")
     return notes

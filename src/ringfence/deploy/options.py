@@ -105,6 +105,9 @@ class Options:
             check=partial(_require_choice, _BALANCES),
         )
     )
+    metrics: str | None = setting(
+        Flag("[IP:]PORT", "Where a router publishes each tenant's requests and each target's health, for Prometheus.")
+    )
     resolver: str | None = setting(Flag("IP[:PORT]", "The name server for the targets' names."))
     timeout: int | None = setting(
         Flag(
@@ -184,7 +187,13 @@ def connection_limits(options: Options) -> ConnectionLimits:
 def _refuse_what_the_proxy_has_no_use_for(options: Options) -> None:
     if options.layout == "edge":
         reason = "to `layout='edge'`, only to `layout='router'`"
-        refuse_given(reason, header=options.header, default=options.default, max_per_tenant=options.max_per_tenant)
+        refuse_given(
+            reason,
+            header=options.header,
+            default=options.default,
+            max_per_tenant=options.max_per_tenant,
+            metrics=options.metrics,
+        )
     if options.fragment:
         reason = "with `fragment`, since your own configuration has the listener"
         refuse_given(

@@ -6,10 +6,9 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from ringfence.deploy.proxies.layouts import default_row, require_header_values, used_targets
-from ringfence.deploy.proxies.proxy import STRANGERS
 from ringfence.deploy.text import addresses
-from ringfence.deploy.text.names import label
 from ringfence.model.errors import InputError, listed
+from ringfence.model.labels import STRANGERS, label
 from ringfence.model.results import Plan
 
 _MEGABYTES_PER_LINK = 0.096  # Ketama gives each target of each ring a thousand sections.

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 
 from ringfence.evidence.events.rates import CREDIBILITY
-from ringfence.evidence.events.times import spelt
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.settings import Settings
 from ringfence.evidence.sources import EvidenceSource, is_taken
+from ringfence.files.cells.durations import spelt
 
 
 def about_attempts(settings: Settings, present: Sequence[EvidenceSource]) -> list[str]:

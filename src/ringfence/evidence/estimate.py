@@ -14,7 +14,7 @@ from ringfence.evidence.option_checks import check_options, warn_of_idle_options
 from ringfence.evidence.options import Options
 from ringfence.evidence.settings import settings_of
 from ringfence.evidence.sources import SOURCES, EvidenceSource
-from ringfence.files.disk.source import FilePath
+from ringfence.files.disk.source import FilePath, is_url
 from ringfence.files.reading import Reading, reading_with
 from ringfence.model.settings.fields import picked
 from ringfence.model.settings.hints import Levels, Titles
@@ -59,6 +59,12 @@ def estimate(
     metric_type: str | None = None,
     decimal_mark: str | None = None,
     step: str | None = None,
+    query: str | None = None,
+    http_header: str | Sequence[str] = (),
+    bearer_token_file: FilePath | None = None,
+    basic_auth_file: FilePath | None = None,
+    ca_file: FilePath | None = None,
+    http_timeout: float | None = None,
 ) -> Estimate:
     """Turn evidence into probabilities: shares of time spent compromised, or under DoS. See docs/evidence.md."""
     options = picked(Options, locals())
@@ -68,6 +74,7 @@ def estimate(
 
 def estimate_risks(inventory: FilePath | None, options: Options, reading: Reading) -> Estimate:
     fleet = Inventory(names_in_evidence(options, reading) if inventory is None else inventory, reading)
+    reading.tenants = set(fleet.names)
     present = [source for source in SOURCES if source.is_present(fleet, options)]
     check_options(options, present)
     gathered = Gathered(fleet, options, settings_of(options), reading)
@@ -84,7 +91,7 @@ def estimate_risks(inventory: FilePath | None, options: Options, reading: Readin
     gathered.notes += assumptions.about_rates(gathered)
 
     files = [path for source in present for path in source.files(fleet, options)]
-    inputs = tuple(filter(None, [inventory, *files]))
+    inputs = tuple(path for path in [inventory, *files] if path and not is_url(path))
     return Estimate(columns_of(gathered), tuple(gathered.notes), gathered.tallies, inputs)
 
 

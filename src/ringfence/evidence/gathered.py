@@ -7,11 +7,11 @@ import numpy as np
 
 from ringfence.evidence.events.counts import KINDS, EventCounts, Lengths
 from ringfence.evidence.events.rates import Rate, pooled, pooled_amounts, rate_for
-from ringfence.evidence.events.times import spelt
 from ringfence.evidence.inventory import Cell, Inventory
 from ringfence.evidence.options import Options
 from ringfence.evidence.settings import Settings
 from ringfence.evidence.traffic.metrics import Traffic, arrivals_in, read_traffic
+from ringfence.files.cells.durations import spelt
 from ringfence.files.history.reader import history_in
 from ringfence.files.reading import Reading
 from ringfence.model.arrays import Floats

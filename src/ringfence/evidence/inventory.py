@@ -7,11 +7,11 @@ from collections import defaultdict
 from functools import lru_cache
 from pathlib import Path
 
-from ringfence.evidence.events.times import moments_in
 from ringfence.files.disk.source import STANDARD_INPUT, FilePath
 from ringfence.files.reading import Reading
 from ringfence.files.tables.network import ACCESS_POINT_COLUMNS, in_reading_order
 from ringfence.files.tables.table import Columns, Table, table_of
+from ringfence.files.tables.time_columns import moments_in
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arguments import MAX_ACCESS_POINTS
 from ringfence.model.columns import Column, Kind

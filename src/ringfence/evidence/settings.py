@@ -11,6 +11,7 @@ from ringfence.evidence.options import (
     DEFAULT_SUCCESS,
     Options,
 )
+from ringfence.files.cells.durations import duration
 
 
 class Settings(NamedTuple):
@@ -32,6 +33,6 @@ def settings_of(options: Options) -> Settings:
         kev_floor=DEFAULT_KEV_FLOOR if options.kev_floor is None else options.kev_floor,
         severity=DEFAULT_SEVERITY if options.severity is None else options.severity,
         window=times.window(options.since, options.until),
-        episode_gap=times.duration("`episode_gap`", episode_gap),
-        recovery=times.duration("`recovery`", recovery),
+        episode_gap=duration("`episode_gap`", episode_gap),
+        recovery=duration("`recovery`", recovery),
     )

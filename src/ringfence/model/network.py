@@ -24,6 +24,7 @@ from ringfence.model.columns import UNSET, Amount, Ceiling, Label, Limit, Names,
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, listed, quoted
 from ringfence.model.history import History, rows_for
+from ringfence.model.outage_log import OutageLog
 from ringfence.model.rows import checked_columns, refuse_rows
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.fields import given_in
@@ -189,7 +190,8 @@ class Network(ReadOnlyArrays):
     An access point is cut off with fewer than ``quorum`` live targets, with more than ``tolerate`` down, or with
     targets down in more than ``tolerate_zones`` zones. Its own columns override the first two.
 
-    ``read_network`` and ``forecast`` note in ``assumed_risks`` which risks they assumed, and how.
+    ``read_network`` and ``forecast`` note in ``assumed_risks`` which risks they assumed, and how. ``update`` notes in
+    ``outage_log`` what it has learnt them from.
 
     A target turns away any traffic above its capacity times ``unit_capacity``. Without that, targets never fill.
     Giving ``utilization`` sets it anew, so that the fleet is that full in its busiest period.
@@ -204,6 +206,7 @@ class Network(ReadOnlyArrays):
     tolerate_zones: int | None = None
     assumed_risks: AssumedRisks | None = None
     unit_capacity: float | None = None
+    outage_log: OutageLog | None = None
 
     def __init__(
         self,
@@ -218,6 +221,7 @@ class Network(ReadOnlyArrays):
         assumed_risks: AssumedRisks | None = None,
         unit_capacity: float | None = None,
         utilization: float | None = None,
+        outage_log: OutageLog | None = None,
     ) -> None:
         if not isinstance(targets, Targets | int | np.integer):
             raise InputError(f"`targets` must be a Targets or a count, not {described(targets)}.")
@@ -230,6 +234,7 @@ class Network(ReadOnlyArrays):
             tolerate=_tolerance("`tolerate`", tolerate),
             tolerate_zones=_tolerance("`tolerate_zones`", tolerate_zones),
             assumed_risks=assumed_risks and require_type("`assumed_risks`", assumed_risks, AssumedRisks),
+            outage_log=outage_log and require_type("`outage_log`", outage_log, OutageLog),
         )
         if utilization is not None:
             unit_capacity = _busiest_per_unit(self) / require_utilization("`utilization`", utilization)

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from ringfence.analysis.incident.rescue import Rescue
     from ringfence.analysis.scenarios.survivors import Strain
     from ringfence.analysis.scenarios.what_if import Scenario
+    from ringfence.analysis.update.update import Update
     from ringfence.evidence.estimate import Estimate
 
 JsonObject = dict[str, Any]
@@ -69,13 +70,37 @@ def forecast_json(forecast: "Forecast | None") -> JsonObject:
     return {"forecast": {"notes": forecast.notes, "newcomers": forecast.newcomers, "access_points": figures}}
 
 
-def diff_json(diff: "Diff") -> JsonObject:
-    def links(pairs: tuple[tuple[str, str], ...]) -> list[JsonObject]:
-        return [{"access_point": name, "target": target} for name, target in pairs]
+def _links(pairs: tuple[tuple[str, str], ...]) -> list[JsonObject]:
+    return [{"access_point": name, "target": target} for name, target in pairs]
 
+
+def update_json(update: "Update") -> JsonObject:
+    rows = update.plan.network.access_points
+    document = plan_json(update.plan) | {
+        "changed": update.has_changed,
+        "add": _links(update.add),
+        "remove": _links(update.remove),
+        "unmoved": update.unmoved and totals_json(update.unmoved),
+        "broken": update.broken,
+        "notes": update.notes,
+    }
+    if update.learnt is None:
+        return document
+    return document | {
+        "risks": dict(zip(rows.names, rows.compromise.tolist(), strict=True)),
+        "learnt": asdict(update.learnt),
+    }
+
+
+def diff_json(diff: "Diff") -> JsonObject:
     addresses = [asdict(each) for each in diff.addresses]
     states = {name: totals_json(getattr(diff, name)) for name in ("before", "during", "after")}
-    return {"add": links(diff.add), "remove": links(diff.remove), "moves": diff.moves, "addresses": addresses} | states
+    return {
+        "add": _links(diff.add),
+        "remove": _links(diff.remove),
+        "moves": diff.moves,
+        "addresses": addresses,
+    } | states
 
 
 def overview_json(plan: Plan, found: "Explanation", robustness: Sequence["Robustness"], drift: "Drift") -> JsonObject:

@@ -134,7 +134,7 @@ def blame_for(plan: Plan, seen: Observation, seed: int) -> Blame:
     of_its_group = np.append(causes.of_group, 0.0)[network.access_points.group_index]
     is_ruled_out = np.isnan(causes.of_row) | np.isnan(of_its_group)
     if not lacks_cause.any() and not is_ruled_out.any():
-        return _weighed(plan, causes, seed)
+        return weighed(plan, causes, seed)
     unexplained = named(network.targets.names, lacks_cause)
     reason = f"Nothing in the model takes {listed(unexplained)} down while the other targets stay live"
     if not unexplained:
@@ -175,10 +175,10 @@ def _chances(plan: Plan, seen: Observation) -> Chances:
 
 def _untidy_blame(plan: Plan, seen: Observation, seed: int) -> Blame:
     chances = model.untidy(_chances(plan, seen), model.untidy_floor(plan.network), seen.is_cleared)
-    return _weighed(plan, model.causes_of(plan.network, _links_that_count(plan, seen), chances, seen.is_down), seed)
+    return weighed(plan, model.causes_of(plan.network, _links_that_count(plan, seen), chances, seen.is_down), seed)
 
 
-def _weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
+def weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
     components = sorted(model.components(causes.candidates), key=steps_for)
     with timed(_log, "Weighing the causes"):
         of_cause, errors = _weights(components, np.random.default_rng(seed))

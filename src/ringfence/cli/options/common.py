@@ -20,7 +20,7 @@ OptionalAccessPointsFile = Annotated[
         help="Table of access points: name, compromise, traffic and more. Optional with --history.",
     ),
 ]
-HistoryFile = Annotated[str | None, Option("--history", metavar="FILE", help=HISTORY_HELP)]
+HistoryFile = Annotated[str | None, Option("--history", metavar="FILE|URL", help=HISTORY_HELP)]
 PlanFile = Annotated[str, Argument(metavar="PLAN", help="A plan file.")]
 AsJson = Annotated[bool, Option("--json", help="Print one JSON object.")]
 PlanOutput = Annotated[str | None, Option("--output", "-o", metavar="FILE", help="Write the plan file here.")]

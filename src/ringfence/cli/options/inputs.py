@@ -40,7 +40,9 @@ def read_inputs(
     from ringfence.analysis.history.forecast import forecast_from
     from ringfence.files.history.reader import history_in
 
-    past = history_in(history, reading)
     roster = None if access_points is None else read_roster(access_points, reading)
+    if roster is not None:
+        reading.tenants = roster.rows.position
+    past = history_in(history, reading)
     expected = forecast_from(past, roster, read_targets(targets, reading), assumptions)
     return Inputs(expected.network, expected)

@@ -2,18 +2,21 @@
 
 import os
 from collections.abc import Container
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
+from ringfence.files.disk.source import is_url
+from ringfence.files.reading import reading_with
 from ringfence.model.errors import InputError, quoted
+from ringfence.model.settings.remote import Remote
 
 if TYPE_CHECKING:
     from ringfence.model.network import Network, Targets
 
-DOWN_HELP = "Targets that are down: names, or a file of them, or a saved Prometheus up reply; - is standard input."
-Down = Annotated[list[str], Option(metavar="T1,T2|FILE", help=DOWN_HELP)]
+DOWN_HELP = "Targets that are down: names, a file of them, a saved up reply, or a Prometheus URL; - is standard input."
+Down = Annotated[list[str], Option(metavar="T1,T2|FILE|URL", help=DOWN_HELP)]
 Compromised = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are compromised.")]
 Cleared = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are known to be healthy.")]
 
@@ -25,6 +28,7 @@ class Incident:
     down: Down
     compromised: Compromised = None
     cleared: Cleared = None
+    remote: Remote = field(default_factory=Remote)
 
 
 def split(values: list[str] | None, known: Container[str]) -> list[str]:
@@ -44,14 +48,17 @@ def access_points(values: list[str] | None, network: "Network") -> list[str]:
 
 
 def files_among(values: list[str] | None, targets: "Targets") -> list[str]:
-    return [each for each in values or () if each not in targets.position and (each == "-" or os.access(each, os.F_OK))]
+    """And URLs."""
+    unknown = (each for each in values or () if each not in targets.position)
+    return [each for each in unknown if each == "-" or is_url(each) or os.access(each, os.F_OK)]
 
 
-def down_targets(values: list[str] | None, targets: "Targets") -> list[str]:
+def down_targets(values: list[str] | None, targets: "Targets", remote: Remote) -> list[str]:
     files = files_among(values, targets)
     names = split([value for value in values or () if value and value not in files], targets.position)
-    if files:
-        from ringfence.files.tables.down_targets import read_down
+    with reading_with(remote) as reading:
+        if files:
+            from ringfence.files.tables.down_targets import read_down
 
-        names += [name for file in files for name in read_down(file, targets)]
+            names += [name for file in files for name in read_down(file, targets, reading)]
     return names

@@ -79,7 +79,7 @@ def _parameters_of(record: Any) -> list[inspect.Parameter]:
 def _as_flag(parameter: inspect.Parameter, declared: Field[Any], flag: Flag) -> inspect.Parameter:
     option = option_for(declared.name, flag)
     if not (flag.parse or flag.is_deferred):
-        if declared.type in (bool, int, str, int | None, float | None):
+        if declared.type in (bool, int, str, bool | None, int | None, float | None):
             return parameter.replace(annotation=Annotated[declared.type, option])
         if get_origin(declared.type) is tuple:
             return parameter.replace(annotation=Annotated[list[str] | None, option], default=None)

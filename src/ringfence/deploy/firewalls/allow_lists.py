@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.deploy.text import addresses
-from ringfence.deploy.text.names import label
 from ringfence.model.errors import counted, listed, warn
+from ringfence.model.labels import label
 from ringfence.model.results import Plan
 
 _log = logging.getLogger(__name__)

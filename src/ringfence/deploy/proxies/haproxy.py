@@ -9,7 +9,6 @@ from ringfence.deploy.proxies.proxy import (
     HEADER_SECONDS,
     NO_TARGET,
     POOL_SECONDS,
-    STRANGERS,
     UNKNOWN_TENANT,
     Edge,
     Key,
@@ -20,8 +19,10 @@ from ringfence.deploy.proxies.proxy import (
     Tenant,
     has_names,
 )
+from ringfence.deploy.proxies.scraping import HAPROXY, scrape_file
 from ringfence.deploy.text.names import comment
 from ringfence.model.errors import warn
+from ringfence.model.labels import STRANGERS, TENANT_PREFIX, in_hexadecimal
 
 # Only a failure to connect is retried. A retry avoids just the server that failed last, so under load it may take many.
 _RETRIES = 50
@@ -51,13 +52,29 @@ def router(proxy: Router) -> Parts:
     _warn_of_many_lookups(proxy)
     limit = f"    {_refusal(settings, NO_TARGET)} if {{ be_conn gt {proxy.max_per_tenant} }}\n"
     top, opening = _top_and_opening(settings, has_names(proxy.servers()), limit)
-    body = top + _backends(proxy, opening)
+    body = _metrics_frontend(proxy) + top + _backends(proxy, opening)
+    scraping = scrape_file(proxy, HAPROXY)
     if not settings.is_fragment:
-        routing = _routing(proxy, "tenant_%[{},hex]")
-        return {".cfg": _frontend(settings, _KEEP_SCHEME, routing) + body}
+        routing = _routing(proxy, TENANT_PREFIX + "%[{},hex]")
+        return {".cfg": _frontend(settings, _KEEP_SCHEME, routing) + body} | scraping
     routing = _routing(proxy, "%[{},url_enc,map(/PATH/TO/router.map)]")
     usage = "".join(f"# {line}\n" for line in routing.splitlines())
-    return {".cfg": f"# In your frontend:\n{usage}\n{body}", ".map": _backend_map(proxy)}
+    return {".cfg": f"# In your frontend:\n{usage}\n{body}", ".map": _backend_map(proxy)} | scraping
+
+
+def _metrics_frontend(proxy: Router) -> str:
+    if proxy.metrics is None:
+        return ""
+    return f"""\
+frontend ringfence-metrics
+    bind {proxy.metrics}
+    mode http
+    timeout client {proxy.settings.timeout}s
+    timeout http-request {HEADER_SECONDS}s
+    http-request use-service prometheus-exporter if {{ path {HAPROXY.path} }}
+    http-request deny deny_status 404
+
+"""
 
 
 def _top_and_opening(settings: Settings, with_names: bool, limit: str) -> tuple[str, str]:
@@ -89,7 +106,7 @@ def _backends(proxy: Router, opening: str) -> str:
 
 def _backend_name(settings: Settings, tenant: Tenant) -> str:
     """In a whole file it has the tenant's name in hexadecimal, so there is no map to keep in step."""
-    return f"tenant_{tenant.label if settings.is_fragment else tenant.name.encode().hex().upper()}"
+    return TENANT_PREFIX + (tenant.label if settings.is_fragment else in_hexadecimal(tenant.name))
 
 
 def _backend_map(proxy: Router) -> str:

@@ -13,8 +13,9 @@ from ringfence.deploy.options import (
 )
 from ringfence.deploy.proxies.proxy import Edge, Key, Router, Server, Settings, Shard, Tenant, has_names
 from ringfence.deploy.text import addresses
-from ringfence.deploy.text.names import label, require_host_names
+from ringfence.deploy.text.names import require_host_names
 from ringfence.model.errors import InputError, counted, listed, quoted, refuse_given, unknown_name
+from ringfence.model.labels import label
 from ringfence.model.network import AccessPoints
 from ringfence.model.results import Plan
 
@@ -52,6 +53,8 @@ def router_of(plan: Plan, options: Options) -> Router:
     strangers = None if options.default is None else tenants[default_row(plan, options.default)].shard
     per_tenant = connection_limits(options).per_tenant
     router = Router(_settings(options), key, header, tenants, strangers, per_tenant, options.balance == LEAST_REQUESTS)
+    if options.metrics is not None:
+        router = router._replace(metrics=_metrics_address(options.metrics, router.settings), spares=_spares(plan))
     _log.info(
         "One router for %s tells %s apart by %s. Any other %s.",
         options.protocol,
@@ -60,6 +63,25 @@ def router_of(plan: Plan, options: Options) -> Router:
         "is refused" if options.default is None else f"uses the shard of {quoted(options.default)}",
     )
     return router
+
+
+def _metrics_address(text: str, settings: Settings) -> addresses.Endpoint:
+    found = addresses.listener(text, "`metrics`")
+    hosts = {found.host, settings.listen.host}
+    if (
+        not settings.is_fragment
+        and found.port == settings.listen.port
+        and (len(hosts) == 1 or hosts & {"0.0.0.0", "::"})
+    ):
+        raise InputError(f"`metrics` needs a port of its own, and the router listens on {found.port}; change one.")
+    return found
+
+
+def _spares(plan: Plan) -> Shard:
+    targets = plan.network.targets
+    idle = sorted({row for row, text in enumerate(targets.address) if text.strip()} - set(used_targets(plan)))
+    endpoints = addresses.target_endpoints(targets, idle) if idle else {}
+    return tuple(Server(label(targets.names[row]), endpoint) for row, endpoint in endpoints.items())
 
 
 def default_row(plan: Plan, name: str) -> int:

@@ -5,6 +5,7 @@ from enum import Enum, auto
 from typing import NamedTuple
 
 from ringfence.deploy.text.addresses import Endpoint
+from ringfence.model.labels import STRANGERS
 
 CONNECT_SECONDS = 2  # Short, so that a dead target is soon passed over, yet enough to resend one lost SYN.
 CHECK_SECONDS = 1  # So that a sick target is left within a few seconds.
@@ -13,9 +14,6 @@ HEADER_SECONDS = 10  # Until its headers are in, a connection counts against no 
 POOL_SECONDS = 4  # Below the 5 s after which Node.js and Apache close an idle connection, so that the proxy is first.
 UNKNOWN_TENANT = 403  # Forbidden: trying again will not help.
 NO_TARGET = 503  # Service Unavailable: a later plan may serve it.
-
-STRANGERS = "not--listed"
-"""The label of the tenants that the plan lacks. No name has it."""
 
 Parts = dict[str, str]
 """The text of each of one proxy's files, by the end of its name."""
@@ -62,7 +60,10 @@ class Tenant(NamedTuple):
 
 
 class Router(NamedTuple):
-    """``strangers`` is the shard for those that are not among ``tenants``. Without one, they are refused."""
+    """``strangers`` is the shard for those that are not among ``tenants``. Without one, they are refused.
+
+    With ``metrics``, the ``spares`` are checked too, though no tenant has them.
+    """
 
     settings: Settings
     key: Key
@@ -71,6 +72,8 @@ class Router(NamedTuple):
     strangers: Shard | None
     max_per_tenant: int
     by_least_requests: bool
+    metrics: Endpoint | None = None
+    spares: Shard = ()
 
     def strangers_as_tenant(self) -> Tenant:
         return Tenant("", STRANGERS, self.strangers or ())
@@ -80,7 +83,7 @@ class Router(NamedTuple):
         return [each for each in (*self.tenants, self.strangers_as_tenant()) if each.shard]
 
     def servers(self) -> list[Server]:
-        return sorted({server for tenant in self.tenants for server in tenant.shard})
+        return sorted({server for tenant in self.tenants for server in tenant.shard}.union(self.spares))
 
 
 def has_names(servers: Iterable[Server]) -> bool:

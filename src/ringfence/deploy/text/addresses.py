@@ -44,7 +44,7 @@ def endpoint(text: str) -> Endpoint:
         raise ValueError("has no valid host") from None
 
 
-def listener(text: str) -> Endpoint:
+def listener(text: str, option: str = "`listen`") -> Endpoint:
     """An IP address and a port, or a port alone for every IPv4 address."""
     port = text.removeprefix(":")
     try:
@@ -52,7 +52,7 @@ def listener(text: str) -> Endpoint:
     except ValueError:
         found = None
     if found is None or not found.is_ip:
-        raise InputError(f"`listen` takes a port, or an IP address and a port such as [::]:8080, not {quoted(text)}.")
+        raise InputError(f"{option} takes a port, or an IP address and a port such as [::]:8080, not {quoted(text)}.")
     return found
 
 
@@ -144,9 +144,11 @@ def parsed(
             shown = f": {quoted(text)}" if text else ""
             problems.append(f"{quoted(rows.names[row])} (row {row + 2}){shown} {error}")
     if problems:
+        remedy = "give the table to ringfence update as `targets`"
+        if isinstance(rows, AccessPoints):
+            remedy = "plan again with `previous=PLAN` `max_moves=0` `grow_only`"
         raise InputError(
-            f"{_summary(rows, problems)}. Write addresses like {like}, and plan again with "
-            "`previous=PLAN` `max_moves=0` `grow_only` to keep the same links."
+            f"{_summary(rows, problems)}. Write addresses like {like}, and {remedy} to keep the same links."
         )
     return found
 

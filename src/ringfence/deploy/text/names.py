@@ -1,6 +1,5 @@
 """Users' names, made safe for file names, identifiers and comments."""
 
-import hashlib
 import json
 import re
 from collections import Counter
@@ -8,11 +7,9 @@ from collections.abc import Iterable, Sequence
 from urllib.parse import quote
 
 from ringfence.model.errors import InputError, listed
+from ringfence.model.labels import digest
 
 _LONGEST_STEM = 200  # With a digest and a suffix, it fits in a file name's 255 bytes.
-_LONGEST_LABEL = 50  # With the prefix "ringfence-", it fits in a DNS label's 63.
-_DIGEST_LENGTH = 12  # 48 bits, which makes a clash unlikely among a million names.
-_LONGEST_HINT = _LONGEST_LABEL - len("--") - _DIGEST_LENGTH
 _LONGEST_COMMENT = 100  # Enough to recognise a name.
 _HOST_NAME = re.compile(r"(?=.{1,253}$)\w[\w-]{0,62}(\.\w[\w-]{0,62})*\.?", re.ASCII)
 
@@ -25,15 +22,6 @@ def file_stems(names: Sequence[str]) -> list[str]:
         stem if alike[stem.lower()] == 1 and len(stem) <= _LONGEST_STEM else f"{stem[:_LONGEST_STEM]}~{digest(name)}"
         for name, stem in zip(names, stems, strict=True)
     ]
-
-
-def label(name: str) -> str:
-    """A DNS label, which every format takes as an identifier. It depends on this name alone."""
-    if re.fullmatch(r"[a-z0-9]+(-[a-z0-9]+)*", name) and len(name) <= _LONGEST_LABEL:
-        return name
-    hint = re.sub("[^a-z0-9]+", "-", name.lower())[:_LONGEST_HINT].strip("-") or "x"
-    # No plain name has two hyphens in a row, so this cannot clash with one.
-    return f"{hint}--{digest(name)}"
 
 
 def require_host_names(names: Iterable[str], who: str) -> None:
@@ -53,7 +41,3 @@ def require_host_names(names: Iterable[str], who: str) -> None:
 def comment(name: str) -> str:
     """On one line, in ASCII, and short."""
     return json.dumps(name[:_LONGEST_COMMENT])
-
-
-def digest(name: str) -> str:
-    return hashlib.sha256(name.encode()).hexdigest()[:_DIGEST_LENGTH]

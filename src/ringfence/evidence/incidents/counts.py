@@ -9,9 +9,10 @@ import numpy as np
 
 from ringfence.evidence.events.counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
 from ringfence.evidence.events.episodes import Episodes
-from ringfence.evidence.events.times import Window, share_since, spelt
+from ringfence.evidence.events.times import Window, share_since
 from ringfence.evidence.incidents.lists import IncidentList
 from ringfence.evidence.settings import Settings
+from ringfence.files.cells.durations import spelt
 from ringfence.files.cells.times import LATEST
 from ringfence.files.tables.links import names_in
 from ringfence.model.arrays import Floats

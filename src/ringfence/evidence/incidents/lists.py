@@ -1,22 +1,25 @@
 """Lists of incidents in their several forms: a table, a table of counts, Statuspage's JSON, or a Prometheus reply."""
 
+import os
 from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from ringfence.evidence.events.times import duration, lengths_in, moments_in
 from ringfence.evidence.options import Options
+from ringfence.files.cells.durations import duration
 from ringfence.files.cells.times import LATEST
-from ringfence.files.disk.source import Source
-from ringfence.files.disk.streams import read_unzipped
+from ringfence.files.disk.source import Source, is_url
 from ringfence.files.formats.header import MissingColumnError
 from ringfence.files.formats.json_text import opening_of
 from ringfence.files.formats.records import is_records
+from ringfence.files.history.incidents import incidents_source
+from ringfence.files.prometheus.queries import saved_or_fetched
 from ringfence.files.prometheus.reply import METRIC_NAME, is_prometheus
 from ringfence.files.prometheus.series import Series, increases, label_naming, names_counter, read_series, tenant_label
 from ringfence.files.reading import Reading
 from ringfence.files.tables.table import Columns, Table, read_table
+from ringfence.files.tables.time_columns import lengths_in, moments_in
 from ringfence.files.tables.totals import refuse_totals
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice, warn
@@ -55,11 +58,15 @@ def read_list(options: Options, reading: Reading, names: Collection[str]) -> Inc
     for field in columns:
         if field not in FIELDS:
             raise InputError(unknown_choice("A field of `incident_columns`", field, FIELDS))
-    source = read_unzipped(options.incidents)
+    if is_url(options.incidents) and options.server is options.incidents:
+        source = saved_or_fetched(options.incidents, reading)
+    else:
+        source = incidents_source(os.fspath(options.incidents), options.server, reading)
+    own_step = None if options.server else options.step
     if is_prometheus(source.data):
         refuse_given("to a Prometheus reply, which takes `label`", incident_columns=columns or None)
-        return _from_series(source, reading, names, options.step)
-    refuse_given("to a table of incidents", step=options.step)
+        return _from_series(source, reading, names, f"{source.covers:.0f}s" if source.covers else own_step)
+    refuse_given("to a table of incidents", step=own_step)
     is_statuspage = is_records(source.data) and all(key in opening_of(source.data) for key in (b'"page"', b'"impact"'))
     return _from_table(source, {**_STATUSPAGE, **columns} if is_statuspage else columns, reading)
 

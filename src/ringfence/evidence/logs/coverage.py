@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ringfence.evidence.events.times import Window, spelt
+from ringfence.evidence.events.times import Window
+from ringfence.files.cells.durations import spelt
 from ringfence.files.cells.times import DAY
 from ringfence.model.arrays import Floats
 from ringfence.model.errors import warn

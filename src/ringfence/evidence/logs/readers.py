@@ -11,10 +11,11 @@ import numpy as np
 
 from ringfence.evidence.events.counts import COMPROMISE, DOS, KINDS, EventCounts, Lengths, tally_words
 from ringfence.evidence.events.episodes import Episodes
-from ringfence.evidence.events.times import SHORTEST_PERIOD, share_since, spelt
+from ringfence.evidence.events.times import SHORTEST_PERIOD, share_since
 from ringfence.evidence.gathered import Gathered
 from ringfence.evidence.inventory import Inventory
 from ringfence.evidence.logs.coverage import Coverage, watched_shares
+from ringfence.files.cells.durations import spelt
 from ringfence.files.cells.times import DAY, iso_moment
 from ringfence.files.disk.source import FilePath, name_of
 from ringfence.files.disk.streams import lines_of

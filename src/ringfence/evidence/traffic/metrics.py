@@ -12,10 +12,11 @@ import numpy as np
 from ringfence.evidence.inventory import Inventory, without_port
 from ringfence.files.cells.times import is_day_first, moment
 from ringfence.files.disk.source import FilePath, bulk_reading, name_of
-from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.json_text import opening_of
 from ringfence.files.history.reader import history_in
+from ringfence.files.prometheus.queries import saved_or_fetched
 from ringfence.files.prometheus.reply import is_meant_as_reply
+from ringfence.files.prometheus.routers import with_tenants_names
 from ringfence.files.prometheus.series import (
     Series,
     increases,
@@ -62,12 +63,13 @@ class _Measured(NamedTuple):
 def labelled_series(path: FilePath, reading: Reading, names: Collection[str] = ()) -> tuple[list[Series], str]:
     """The series, and the label that names their rows. Of several labels, the one that has ``names`` is taken."""
     label = reading.hints.label
-    source = read_unzipped(path)
+    source = saved_or_fetched(path, reading)
     with bulk_reading(source.label):
         if is_meant_as_reply(source.data):
             series = with_counters_marked(source.label, read_series(source), reading)
             label = label or label_naming(series, names)
-            return series, tenant_label(source.label, [each.labels for each in series], label, reading)
+            label = tenant_label(source.label, [each.labels for each in series], label, reading)
+            return with_tenants_names(source.label, series, label, names), label
         if label is not None and b"{" not in opening_of(source.data).partition(b"\n")[0]:
             warn(f"{source.label} is a table that names its tenants, so `label` was not needed.")
             reading = replace(reading, hints=replace(reading.hints, label=None))

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import re
 import sys
 import weakref
 from collections.abc import Iterator
@@ -22,10 +23,15 @@ _used_streams: weakref.WeakSet[BinaryIO] = weakref.WeakSet()
 
 
 class Source(NamedTuple):
-    """A file's content, and what messages call it."""
+    """A file's content, and what messages call it. If it was fetched, each sample ``covers`` so many seconds."""
 
     label: str
     data: bytes
+    covers: float = 0.0
+
+
+def is_url(path: object) -> bool:
+    return isinstance(path, str) and path.lower().startswith(("http://", "https://"))
 
 
 def read_source(path: FilePath) -> Source:
@@ -39,6 +45,8 @@ def read_source(path: FilePath) -> Source:
 @contextmanager
 def opened(path: FilePath) -> Iterator[BinaryIO]:
     label = name_of(path)
+    if is_url(path):
+        raise InputError(f"{label} is a URL, and this input must be a file; save it first.")
     try:
         if os.fspath(path) == STANDARD_INPUT:
             yield _claim_standard_input()
@@ -62,6 +70,8 @@ def label_of(path: FilePath) -> str:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A file must be given by its path, not {described(path)}.")
     text = os.fspath(path)
+    if is_url(text):  # Credentials come before the host, or after the path.
+        text = re.split("[?#]", re.sub("//.*@", "//", text, count=1, flags=re.DOTALL))[0]
     if "\0" in text:
         raise InputError(f"{quoted(text)} is not a file name; remove its null character.")
     return text if text.strip() and text.isprintable() and "`" not in text else quoted(text, 300)

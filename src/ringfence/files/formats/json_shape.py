@@ -5,6 +5,7 @@ A shape is a type that msgspec understands, or a dict of shapes for an object wi
 
 import math
 import sys
+from dataclasses import is_dataclass
 from types import UnionType
 from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
 
@@ -38,6 +39,12 @@ class OrNull(NamedTuple):
     shape: dict[str, Any]
 
 
+class IfAny(NamedTuple):
+    """For a key that may be left out."""
+
+    shape: Any
+
+
 def fitted(value: object, shape: Any, path: str = "") -> Any:
     """``value`` converted to ``shape``. The error starts with the path to the first fault."""
     if isinstance(shape, OrNull):
@@ -46,7 +53,9 @@ def fitted(value: object, shape: Any, path: str = "") -> Any:
         return _fitted_object(value, shape, path)
     try:
         return msgspec.convert(value, shape)
-    except (msgspec.ValidationError, UnicodeError):
+    except (msgspec.ValidationError, UnicodeError) as error:
+        if is_dataclass(shape):
+            raise _fault(path, str(error).replace("`", "'")) from None
         raise _fault_within(value, shape, path) from None
 
 
@@ -55,9 +64,10 @@ def _fitted_object(value: object, shape: dict[str, Any], path: str) -> dict[str,
         raise _fault(path, "must be an object")
     members = {}
     for key, part in shape.items():
-        if key not in value:
+        if key in value:
+            members[key] = fitted(value[key], part.shape if isinstance(part, IfAny) else part, path + _step(key))
+        elif not isinstance(part, IfAny):
             raise _fault(path + _step(key), "is missing")
-        members[key] = fitted(value[key], part, path + _step(key))
     for key in value:
         if key not in shape:
             raise _fault(path + _step(key), "is an unknown key")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ringfence.files.history.periods import Timed, history_over, periods_at
+from ringfence.files.prometheus.routers import with_tenants_names
 from ringfence.files.prometheus.series import (
     Series,
     described_series,
@@ -24,7 +25,10 @@ def range_history(file: str, series: list[Series], reading: Reading) -> Timed:
     if not any(len(each.moments) for each in series):
         raise InputError(f"{file} has no samples; check the query and its range.")
     label = tenant_label(file, [each.labels for each in series], reading.hints.label, reading)
-    series = with_counters_marked(file, _named(file, series, label), reading)
+    series = with_tenants_names(file, _named(file, series, label), label, reading.tenants)
+    if not series:
+        raise InputError(f"{file} has no samples for any tenant; check the query and its range.")
+    series = with_counters_marked(file, series, reading)
     warn_of_doubts(file, series)
 
     distinct = {id(each.moments): each.moments for each in series}

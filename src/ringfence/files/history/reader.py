@@ -10,16 +10,17 @@ from itertools import chain
 import numpy as np
 
 from ringfence.files.disk.source import FilePath, Source, bulk_reading, name_of
-from ringfence.files.disk.streams import read_unzipped
 from ringfence.files.formats.frames import Frame
 from ringfence.files.formats.header import Columns, is_misspelt
 from ringfence.files.history.calendar import UNITS
 from ringfence.files.history.doubts import question_history, warn_of_counters
+from ringfence.files.history.incidents import incidents_source, with_incidents
 from ringfence.files.history.long import long_history
 from ringfence.files.history.periods import Timed
 from ringfence.files.history.ranges import range_history
 from ringfence.files.history.turned import is_period, turned_history
 from ringfence.files.history.wide import wide_history
+from ringfence.files.prometheus.queries import range_for, saved_or_fetched, warn_of_late_start
 from ringfence.files.prometheus.reply import is_meant_as_reply
 from ringfence.files.prometheus.series import increases, nearly_always_rise, read_series
 from ringfence.files.reading import Reading, reading_with
@@ -81,12 +82,23 @@ def read_history(
     columns: Titles | None = None,
     metric_type: str | None = None,
     decimal_mark: str | None = None,
+    incidents: FilePath | None = None,
+    query: str | None = None,
+    since: str | None = None,
+    until: str | None = None,
+    step: str | None = None,
+    http_header: str | Sequence[str] = (),
+    bearer_token_file: FilePath | None = None,
+    basic_auth_file: FilePath | None = None,
+    ca_file: FilePath | None = None,
+    http_timeout: float | None = None,
 ) -> History:
-    """Read a file (``-`` is standard input), a data frame or a mapping of columns.
+    """Read a file (``-`` is standard input), a data frame, a mapping of columns, or a Prometheus URL.
 
     ``label`` is the Prometheus label that names the tenant, needed only if there are several that could.
     ``metric_type`` is ``counter`` or ``gauge``, where the values should not decide. ``columns`` has your titles.
     ``decimal_mark`` is ``point`` or ``comma``, and settles numbers such as 54,700.
+    ``incidents`` is a second file or query. The arguments from ``query`` on are for a URL; see docs/operating.md.
     """
     with reading_with(picked(Hints, locals())) as reading:
         return history_in(path, reading)
@@ -100,12 +112,16 @@ def history_in(path: FilePath | Source | Frame, reading: Reading) -> History:
     started = time.monotonic()
     file = _label(path)
     with bulk_reading(file):
-        history, length = _read(path, reading)
+        (history, length), is_saved_reply = _read(path, reading)
     if not history.traffic.any():
         raise InputError(f"{file} has no traffic: every value is 0. Check the query or the export.")
     question_history(file, history)
     if reading.tell:
         reading.tell(of_history(file, history, length))
+    if (incidents := reading.hints.incidents) is not None:
+        reading.used.add("incidents")
+        source = incidents_source(os.fspath(incidents), path, reading)
+        history = with_incidents(history, source, reading, is_named_by_ends=is_saved_reply)
     _log.info(
         "%s is a history of %s over %s, from %s to %s, %s incidents. It took %.2f s in all.",
         file,
@@ -125,18 +141,20 @@ def _label(path: FilePath | Source | Frame) -> str:
     return path.label if isinstance(path, Source) else _ARGUMENT
 
 
-def _read(path: FilePath | Source | Frame, reading: Reading) -> Timed:
-    given = read_unzipped(path) if isinstance(path, str | os.PathLike) else path
+def _read(path: FilePath | Source | Frame, reading: Reading) -> tuple[Timed, bool]:
+    """And whether it is a saved reply."""
+    given = saved_or_fetched(path, reading) if isinstance(path, str | os.PathLike) else path
     # The file's bytes are let go as soon as they are read, because they may be most of the memory in use.
     if isinstance(given, Source) and is_meant_as_reply(given.data):
-        file = given.label
         series = read_series(given)
-        del given
-        return range_history(file, series, reading)
+        given = given._replace(data=b"")
+        if given.covers and (firsts := [each.moments[0] for each in series if len(each.moments)]):
+            warn_of_late_start(given, min(firsts), range_for(reading.hints))
+        return range_history(given.label, series, reading), not given.covers
     parts = table_parts(given, _COLUMNS, reading, _ARGUMENT)
     del given
     history, length = _table_history(parts, reading)
-    return Timed(_as_amounts(history, _label(path), reading), length)
+    return Timed(_as_amounts(history, _label(path), reading), length), False
 
 
 def _as_amounts(history: History, file: str, reading: Reading) -> History:

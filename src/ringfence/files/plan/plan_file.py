@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
+import msgspec
 import numpy as np
 
 from ringfence.files.disk.atomic import write_private
@@ -14,7 +15,7 @@ from ringfence.files.formats.json_shape import fitted
 from ringfence.files.formats.json_text import GLANCE_BYTES, is_json_object, json_text, parse_json
 from ringfence.files.formats.records import is_records
 from ringfence.files.plan.notes import notes_on, without_notes
-from ringfence.files.plan.schema import FORMAT_VERSION, plan_shape, version_for
+from ringfence.files.plan.schema import FORMAT_VERSION, RECORDS, plan_shape, version_for
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.reading import Reading
 from ringfence.files.tables.links import links_in
@@ -40,7 +41,8 @@ _Rows = TypeVar("_Rows", AccessPoints, Targets)
 def write_plan(plan: Plan, path: FilePath) -> None:
     """Write atomically, for the owner's eyes only: a plan reveals which targets each access point knows."""
     require_type("`plan`", plan, Plan)
-    version = version_for(inputs_of(plan.network, plan.constraints))
+    records = {name: msgspec.to_builtins(each) for name, each in _fields_of(plan.network, RECORDS).items() if each}
+    version = version_for([*inputs_of(plan.network, plan.constraints), *records])
     shape = plan_shape(version)
     document = {
         "format": FORMAT,
@@ -59,7 +61,7 @@ def write_plan(plan: Plan, path: FilePath) -> None:
     if "history" in shape:
         history = plan.network.history
         document["history"] = None if history is None else _fields_of(history, shape["history"].shape)
-    text = json_text(document) + "\n"
+    text = json_text(document | records) + "\n"
     require_size(len(text.encode(errors="replace")), f"The plan for {label_of(path)}")
     _log.info("Saving the plan to %s, in format version %d.", label_of(path), version)
     write_private(path, text)
@@ -152,7 +154,7 @@ def _plan_of(document: dict[str, Any]) -> Plan:
         document["zone_failure"],
         history=History(**document["history"]) if document.get("history") else None,
         assumed_risks=assumed_risks,
-        **{name: document[name] for name in _LATER_SETTINGS if name in document},
+        **{name: document[name] for name in (*_LATER_SETTINGS, *RECORDS) if name in document},
     )
     return Plan(
         network,

@@ -4,12 +4,13 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from typing import Any
 
-from ringfence.files.formats.json_shape import Count, Flag, Number, OrNull
+from ringfence.files.formats.json_shape import Count, Flag, IfAny, Number, OrNull
 from ringfence.model.checks.features import OUTAGE_RULES
 from ringfence.model.columns import Kind, columns_of
 from ringfence.model.constraints import Constraints
 from ringfence.model.links import Links
 from ringfence.model.network import AccessPoints, Targets
+from ringfence.model.outage_log import OutageLog
 from ringfence.model.results import Origin
 
 # A column is a list, or one value for all rows.
@@ -36,11 +37,14 @@ _FIELD_SHAPES: dict[object, object] = {
 }
 
 
+RECORDS = {"outage_log": OutageLog}
+"""Fields of a network that are written whole, and only if it has them."""
+
 FORMAT_VERSION = 4
 _ADDED_IN_VERSION = (
     {"history": 2}
     | dict.fromkeys([*OUTAGE_RULES, "pool", "max_users", "max_overlap", "max_collateral", "max_moves_each"], 3)
-    | dict.fromkeys(["utilization", "unit_capacity"], 4)
+    | dict.fromkeys(["utilization", "unit_capacity", *RECORDS], 4)
 )
 """Keys, columns and constraints that older versions lack. There, the constructors give them their defaults."""
 
@@ -79,6 +83,7 @@ def _newest_shape() -> dict[str, Any]:
         "history": OrNull(
             {"names": list[str], "periods": list[str], "traffic": _BY_PERIOD, "incidents": _BY_PERIOD | None}
         ),
+        **{name: IfAny(record) for name, record in RECORDS.items()},
     }
 
 

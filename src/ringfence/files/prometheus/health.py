@@ -1,28 +1,36 @@
 """The targets that a reply for ``up`` shows as down."""
 
 import re
+import warnings
 from collections import defaultdict
+from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from ringfence.files.cells.kinds import is_well_by_row
 from ringfence.files.disk.source import Source
 from ringfence.files.prometheus.reply import METRIC_NAME
+from ringfence.files.prometheus.routers import ENVOY_HEALTH, HAPROXY_HEALTH
 from ringfence.files.prometheus.series import Series, read_series
 from ringfence.model.errors import InputError, counted, listed, quoted, warn
+from ringfence.model.labels import label
 from ringfence.model.network import Targets
 
 _STEPS_UNTIL_GONE = 2  # One scrape may be late.
+_LIKE_UP = ("up", "envoy_cluster_endpoint_healthy")
 _ABOUT_STATES = ("state", "status", "condition", "phase")
 
 
 def down_by_up(source: Source, targets: Targets) -> list[str]:
     """If some targets are at 1, those with no series have vanished. A reply of only zeros lists the down ones."""
     file = source.label
-    series = _meaning_up(file, [each for each in read_series(source) if len(each.finite()[1])])
+    series = meaning_up(file, with_values(source))
+    if not series:
+        warn(f"{file} has no series, so no target counts as down. If it should list live ones too, check the query.")
     if any(_last(each)[1] > 1 for each in series):
         warn(f"{file} has values above 1, which up never has. Any above 0 was taken to mean live; check the query.")
-    by_target = _by_target(file, series, targets)
+    by_target = series_by_target(file, series, targets)
     cut = _start_of_the_present(series)
     present = {name: now for name, own in by_target.items() if (now := [each for each in own if _last(each)[0] >= cut])}
     is_up = {name: _is_up(file, name, own) for name, own in present.items()}
@@ -36,7 +44,28 @@ def down_by_up(source: Source, targets: Targets) -> list[str]:
     return [name for name in targets.names if not is_up.get(name)]
 
 
-def _meaning_up(file: str, series: list[Series]) -> list[Series]:
+def fetch_health(fetch: Callable[[str], Source], query: str | None, targets: Targets, form: str = "{}") -> Source:
+    """With no ``query``: ``up``; or if that names no target, an exported router's checks. ``form`` goes around each."""
+    if query is not None:
+        return fetch(query)
+    usual = fetch(form.format("up"))
+    if _names_a_target(usual, targets):
+        return usual
+    routers = fetch(f"{form.format(HAPROXY_HEALTH)} or {form.format(ENVOY_HEALTH)}")
+    return routers if _names_a_target(routers, targets) else usual
+
+
+def _names_a_target(source: Source, targets: Targets) -> bool:
+    with warnings.catch_warnings(action="ignore"), suppress(InputError):  # It is read again, and warns then.
+        return bool(series_by_target(source.label, with_values(source), targets))
+    return False
+
+
+def with_values(source: Source) -> list[Series]:
+    return [each for each in read_series(source) if len(each.finite()[1])]
+
+
+def meaning_up(file: str, series: list[Series]) -> list[Series]:
     """Those of ``up``, of an expression with no name, or for the state UP of a metric with a series for each state."""
     if of_state_up := [each for each in series if _state_of(each).casefold() == "up"]:
         return of_state_up
@@ -44,7 +73,7 @@ def _meaning_up(file: str, series: list[Series]) -> list[Series]:
         name = each.labels.get(METRIC_NAME, "up")
         state = _state_of(each)
         is_ill = state and is_well_by_row("", [state]) == [False]
-        if name != "up" or is_ill or "alertname" in each.labels:
+        if name not in _LIKE_UP or is_ill or "alertname" in each.labels:
             what = quoted(name) if name != "up" else f"series for {quoted(state or each.labels['alertname'])}"
             raise InputError(
                 f"{file} holds {what}, which is not the metric up, so a 1 may not mean live. Query up. Or query "
@@ -57,9 +86,9 @@ def _state_of(series: Series) -> str:
     return next(filter(None, map(series.labels.get, _ABOUT_STATES)), "")
 
 
-def _by_target(file: str, series: list[Series], targets: Targets) -> dict[str, list[Series]]:
+def series_by_target(file: str, series: list[Series], targets: Targets) -> dict[str, list[Series]]:
     """Metrics often have a port of their own, so a host will do, unless some job has names or whole addresses."""
-    exact = _owners(targets, targets.address) | {name: name for name in targets.names}
+    exact = _owners(targets, targets.address) | {each: name for name in targets.names for each in (label(name), name)}
     by_host = _owners(targets, tuple(map(_host, targets.address))) | exact
     own_jobs = {each.labels.get("job", "") for each in series if any(value in exact for value in _values(each))}
     found = defaultdict(list)
@@ -105,7 +134,7 @@ def _last(series: Series) -> tuple[float, float]:
 
 
 def _values(series: Series) -> list[str]:
-    return [value for label, value in series.labels.items() if label not in ("job", METRIC_NAME)]
+    return [value for key, value in series.labels.items() if key not in ("job", METRIC_NAME)]
 
 
 def _owners(targets: Targets, spellings: tuple[str, ...]) -> dict[str, str]:

@@ -162,7 +162,7 @@ def _each_series(source: Source) -> Iterator[Series]:
     for number, (labels, samples, is_range) in enumerate(each_series(source), 1):
         pairs = np.fromiter(chain.from_iterable(samples), np.float64, 2 * len(samples))
         order = np.argsort(pairs[::2], kind="stable")
-        series = Series(labels, pairs[::2][order], pairs[1::2][order], is_range)
+        series = Series(labels, pairs[::2][order] - source.covers, pairs[1::2][order], is_range)
         series.values[~np.isfinite(series.values)] = np.nan
         if not np.isfinite(series.moments).all():
             raise InputError(f"{source.label} is not {WHAT}: in series {number:,}, a time is not a number.")

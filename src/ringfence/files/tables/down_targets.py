@@ -1,13 +1,15 @@
-"""The targets that are down, from a list of names, a table, or a saved Prometheus ``up`` reply."""
+"""The targets that are down, from a list of names, a table, or a Prometheus ``up`` reply."""
 
 import logging
 import re
+from functools import partial
 
 from ringfence.files.cells.kinds import is_well_by_row
 from ringfence.files.disk.encoding import as_utf8
-from ringfence.files.disk.source import FilePath, Source, read_source
+from ringfence.files.disk.source import FilePath, Source, is_url, read_source
 from ringfence.files.formats.records import is_records
-from ringfence.files.prometheus.health import down_by_up
+from ringfence.files.prometheus.health import down_by_up, fetch_health
+from ringfence.files.prometheus.queries import fetch_moment
 from ringfence.files.prometheus.reply import is_prometheus
 from ringfence.files.reading import Reading
 from ringfence.files.tables.links import names_in
@@ -20,8 +22,11 @@ _log = logging.getLogger(__name__)
 _COLUMNS = Columns(["name"], aliases={"name": ["worker", "target"]})
 
 
-def read_down(path: FilePath, targets: Targets) -> list[str]:
-    source = read_source(path)
+def read_down(path: FilePath, targets: Targets, reading: Reading) -> list[str]:
+    if is_url(path):
+        source = fetch_health(partial(fetch_moment, str(path), reading=reading), reading.hints.query, targets)
+    else:
+        source = read_source(path)
     down = down_by_up(source, targets) if is_prometheus(source.data) else _from_list(source, targets)
     _log.info("%s shows %s as down.", source.label, counted(len(down), "target"))
     return down

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, TypeGuard, TypeVar, cast
 
@@ -31,7 +31,7 @@ from ringfence.model.arguments import MAX_ACCESS_POINTS, is_data_frame, is_list_
 from ringfence.model.arrays import Flags, Floats, first_true
 from ringfence.model.assumed_risks import assumed_for, refuse_idle_exponent, risks_by_traffic
 from ringfence.model.checks.spelling import first_lookalikes
-from ringfence.model.columns import UNSET, Column, Kind, columns_of
+from ringfence.model.columns import UNSET, Column, Kind, columns_in_use, columns_of
 from ringfence.model.errors import InputError, listed, quoted, warn
 from ringfence.model.network import AccessPoints, Network, Targets, network_of
 from ringfence.model.settings.assumptions import Assumptions
@@ -184,6 +184,33 @@ def read_roster(given: FilePath | Frame | AccessPoints | Roster, reading: Readin
     return Roster(rows, ~np.isnan(risks))
 
 
+class Arrivals(NamedTuple):
+    """Access points to add to a plan. Those without ``has_risk`` or ``has_traffic`` are to be like its others."""
+
+    rows: AccessPoints
+    has_risk: Flags
+    has_traffic: Flags
+
+
+def read_arrivals(given: FilePath | Frame | AccessPoints | Sequence[str], reading: Reading) -> Arrivals:
+    """From a table, or a list of names."""
+    if isinstance(given, AccessPoints):
+        return Arrivals(given, *np.ones((2, len(given)), np.bool_))
+    if isinstance(given, Sequence) and not isinstance(given, str):
+        return Arrivals(AccessPoints(given, 0.0), *np.zeros((2, len(given)), np.bool_))
+    table = table_of(given, ACCESS_POINT_COLUMNS, reading, "`add`", most_rows=MAX_ACCESS_POINTS)
+    with table.placing_errors():
+        refuse_totals(table, "name", ["traffic"])
+        risks = table.probabilities("compromise", np.nan)
+        traffic = table.amounts("traffic", np.nan)
+        read = {"compromise": np.nan_to_num(risks), "traffic": np.nan_to_num(traffic, nan=1.0)}
+        rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table))
+    question_default(table, "compromise", "the risks are taken to be like the plan's others", any_numbers=True)
+    question_default(table, "traffic", "the traffic is taken to be typical of the plan", any_numbers=True)
+    _question_rows(table, rows)
+    return Arrivals(rows, ~np.isnan(risks), ~np.isnan(traffic))
+
+
 def _is_table(targets: object) -> TypeGuard[FilePath | Frame]:
     """Anything else is a count, or names. Those may be the keys of a mapping that holds no column."""
     if isinstance(targets, Mapping):
@@ -192,10 +219,14 @@ def _is_table(targets: object) -> TypeGuard[FilePath | Frame]:
 
 
 def read_targets(given: int | FilePath | Frame | Targets, reading: Reading) -> Targets:
-    if isinstance(given, Targets):
-        return given
-    if not _is_table(given):
-        return Targets(cast(int, given))
+    return targets_and_columns(given, reading)[0]
+
+
+def targets_and_columns(given: int | FilePath | Frame | Targets, reading: Reading) -> tuple[Targets, set[str]]:
+    """With the optional columns that were given."""
+    if isinstance(given, Targets) or not _is_table(given):
+        targets = given if isinstance(given, Targets) else Targets(cast(int, given))
+        return targets, set(columns_in_use(targets))
     table = _targets_or_their_addresses(read_source(given) if isinstance(given, str | os.PathLike) else given, reading)
     with table.placing_errors():
         refuse_totals(table, "name", ["capacity", "max_users"])
@@ -208,7 +239,7 @@ def read_targets(given: int | FilePath | Frame | Targets, reading: Reading) -> T
     question_default(table, "zone", "no targets are taken to fail together")
     if reading.tell:
         reading.tell(of_targets(table.label, targets))
-    return targets
+    return targets, {column for column in TARGET_COLUMNS.optional if column in table}
 
 
 def _targets_or_their_addresses(given: Source | Frame, reading: Reading) -> Table:

@@ -24,6 +24,7 @@ class Section(StrEnum):
 
     COMMON = "Options"
     READING = "Reading your files"
+    SERVER = "Reading from a URL"
     REPLANNING = "Replanning"
     OUTAGE_RULE = "When an access point is cut off"
     CONSTRAINTS = "More constraints"

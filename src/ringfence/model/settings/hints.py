@@ -8,13 +8,14 @@ from numbers import Real
 
 from ringfence.model.arguments import described
 from ringfence.model.errors import InputError, quoted, unknown_choice
-from ringfence.model.settings.fields import Flag, Section, check_fields, parse_pairs, parse_probability, setting
+from ringfence.model.settings.fields import Flag, Section, parse_pairs, parse_probability, setting
+from ringfence.model.settings.remote import Remote, require_text
 
 Titles = Mapping[str, str] | Iterable[tuple[str, str]]
 """The user's title for each of our columns. As pairs, a column can have one for each table."""
 Levels = Mapping[str, float]
 
-HISTORY_HELP = "Traffic, and perhaps incidents, by tenant and period: a table or a Prometheus range."
+HISTORY_HELP = "Traffic, and perhaps incidents, by tenant and period: a table, a Prometheus range or a URL."
 
 DECIMAL_MARKS = {"point": ".", "comma": ","}
 _METRIC_TYPES = ("counter", "gauge")
@@ -54,8 +55,8 @@ def _require_choice(choices: Collection[str], option: str, choice: str) -> str:
     return choice
 
 
-@dataclass(frozen=True)
-class Hints:
+@dataclass(frozen=True, repr=False)
+class Hints(Remote):
     """``columns`` has pairs of our column and the user's title. The words of ``levels`` are kept in lower case."""
 
     label: str | None = setting(
@@ -97,6 +98,18 @@ class Hints:
             check=partial(_require_choice, DECIMAL_MARKS),
         )
     )
-
-    def __post_init__(self) -> None:
-        check_fields(self)
+    since: str | None = setting(
+        Flag(
+            "DATE|28d",
+            "Where a URL's range begins, or how long it is. [default: 28d]",
+            Section.SERVER,
+            check=require_text,
+        )
+    )
+    until: str | None = setting(Flag("DATE", "Where it ends. [default: now]", Section.SERVER, check=require_text))
+    step: str | None = setting(
+        Flag("TIME", "The length of its periods. [default: 1d]", Section.SERVER, check=require_text)
+    )
+    incidents: str | None = setting(
+        Flag("FILE|PROMQL", "The history's incidents: a table, a saved range, or a query for its URL.", Section.READING)
+    )

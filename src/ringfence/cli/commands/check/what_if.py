@@ -8,12 +8,13 @@ from typer import Option
 from ringfence.cli.console import announcing_compilation, open_plan, print_json, say, warn_of_unassigned
 from ringfence.cli.options import common as options
 from ringfence.cli.options import names
+from ringfence.model.settings.remote import Remote
 
 
 @dataclass(frozen=True)
 class _Events:
     compromised: names.Compromised = None
-    down: Annotated[list[str] | None, Option(metavar="T1,T2|FILE", help=names.DOWN_HELP)] = None
+    down: Annotated[list[str] | None, Option(metavar="T1,T2|FILE|URL", help=names.DOWN_HELP)] = None
     zone_down: Annotated[list[str] | None, Option(metavar="Z", help="Zones that are out.")] = None
     scale_risk: Annotated[float, Option(metavar="X", help="Multiply every risk by this.")] = 1.0
     remove: Annotated[list[str] | None, Option(metavar="A,B", help="Access points to do without.")] = None
@@ -23,6 +24,7 @@ class _Events:
 def what_if(
     plan_file: options.PlanFile,
     events: _Events,
+    remote: Remote,
     as_json: options.AsJson = False,
 ) -> None:
     """Force some events, and see who is cut off."""
@@ -38,7 +40,7 @@ def what_if(
         scenario = analysis.what_if(
             plan,
             compromised=names.access_points(events.compromised, plan.network),
-            down=names.down_targets(events.down, targets),
+            down=names.down_targets(events.down, targets, remote),
             zones_down=names.split(events.zone_down, targets.zones),
             scale_risk=events.scale_risk,
             remove=names.split(events.remove, rows.position),

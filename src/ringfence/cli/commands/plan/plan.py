@@ -22,6 +22,7 @@ from ringfence.cli.options.planning import PlanningOptions, read_constraints, re
 from ringfence.cli.saving import save_plan
 from ringfence.cli.statuses import INTERRUPTED
 from ringfence.model.constraints import Constraints
+from ringfence.model.errors import listed
 
 if TYPE_CHECKING:
     from ringfence.analysis.compare.comparison import Comparison
@@ -33,6 +34,7 @@ _LASTING_INPUTS = (  # Those that a user who replans most likely means to keep.
     *("shard_size", "max_load", "spread_zones", "pin", "forbid", "max_overlap", "max_collateral", "pool", "max_users"),
     *("zone_failure", "history", "utilization", "quorum", "tolerate", "tolerate_zones"),
 )
+_MOST_DEPARTED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -93,6 +95,7 @@ def _read_problem(files: _Files, planning: PlanningOptions, as_json: bool) -> _P
     if files.output is not None:  # A new plan may replace the plan that it starts from, but not a table.
         check_output(files.output, filter(None, [files.access_points, files.targets, files.history, *tables.values()]))
     with reading_aloud(planning.hints, is_quiet=as_json) as reading:
+        reading.tenants = old.network.access_points.position if old else ()
         targets = options.count_or_table(files.targets)
         inputs = read_inputs(files.access_points, targets, files.history, planning.assumptions, reading)
         today = old.assignment if old else read_today(planning, inputs.network, reading)
@@ -100,7 +103,15 @@ def _read_problem(files: _Files, planning: PlanningOptions, as_json: bool) -> _P
     if old:
         warn_of_near_matches(inputs.network, constraints.previous or {})
         if flags := _dropped_flags(old, inputs.network, constraints):
-            say(f"Warning: {old_file} was made with {flags}. Only its links carry over; repeat what should still hold.")
+            say(
+                f"Warning: {old_file} was made with {flags}. Only its links carry over; repeat what should still hold, "
+                "or use ringfence update."
+            )
+    if departed := [name for name in today or () if name not in inputs.network.access_points.position]:
+        say(
+            f"Warning: The new plan drops {listed(departed, _MOST_DEPARTED)}, and a router will refuse them. To keep "
+            "an idle access point, list it in a table of access points, or use ringfence update."
+        )
     return _Problem(inputs, constraints, terms_for(reading.words), started)
 
 

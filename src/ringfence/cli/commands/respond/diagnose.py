@@ -21,7 +21,7 @@ def diagnose(
     targets = plan.network.targets
     diagnosis = analysis.diagnose(
         plan,
-        names.down_targets(incident.down, targets),
+        names.down_targets(incident.down, targets, incident.remote),
         compromised=names.access_points(incident.compromised, plan.network),
         cleared=names.split(incident.cleared, rows.position),
         seed=seed,

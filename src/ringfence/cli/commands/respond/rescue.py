@@ -39,7 +39,7 @@ def rescue(
     with announcing_compilation():
         result = analysis.rescue(
             plan,
-            names.down_targets(incident.down, targets),
+            names.down_targets(incident.down, targets, incident.remote),
             compromised=names.access_points(incident.compromised, plan.network),
             cleared=names.split(incident.cleared, rows.position),
             max_moves=max_moves,

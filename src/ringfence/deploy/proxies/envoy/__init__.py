@@ -2,7 +2,7 @@
 
 import json
 
-from ringfence.deploy.proxies.envoy import clusters, listeners, routes
+from ringfence.deploy.proxies.envoy import clusters, listeners, routes, statistics
 from ringfence.deploy.proxies.envoy.sections import Section, extension, typed
 from ringfence.deploy.proxies.proxy import Edge, Parts, Router, Settings
 from ringfence.deploy.text.yaml_text import Rows, yaml_text
@@ -40,13 +40,17 @@ def edge(proxy: Edge) -> Documents:
 def router(proxy: Router) -> Documents:
     settings = proxy.settings
     own = clusters.for_router(proxy)
+    published = {} if proxy.metrics is None else statistics.published_at(proxy.metrics)
     if settings.protocol == "tcp" and not settings.is_fragment:
-        return _whole(settings, own, [listeners.tcp_router(proxy)])
+        return _whole(settings, own, [listeners.tcp_router(proxy)], published)
     inner = [listeners.inner(proxy)] if clusters.is_shared(proxy) else []
     if settings.is_fragment:
         inner_file = {"resources": [typed("config.listener.v3.Listener", **each) for each in inner]}
-        return _watched(settings, own, routes.for_router(proxy), {".lds": inner_file})
-    return _whole(settings, own, [*inner, listeners.http(settings, routes.for_router(proxy), trusted_hops=1)])
+        watched = _watched(settings, own, routes.for_router(proxy), {".lds": inner_file})
+        return watched | ({".metrics": published} if published else {})
+    return _whole(
+        settings, own, [*inner, listeners.http(settings, routes.for_router(proxy), trusted_hops=1)], published
+    )
 
 
 def _watched(settings: Settings, own_clusters: list[Section], route_config: Section, inner: Documents) -> Documents:
@@ -65,7 +69,9 @@ def _watched(settings: Settings, own_clusters: list[Section], route_config: Sect
     }
 
 
-def _whole(settings: Settings, own_clusters: list[Section], own_listeners: list[Section]) -> Documents:
+def _whole(
+    settings: Settings, own_clusters: list[Section], own_listeners: list[Section], published: Section | None = None
+) -> Documents:
     connections = extension(
         "envoy.resource_monitors.global_downstream_max_connections",
         "extensions.resource_monitors.downstream_connections.v3.DownstreamConnectionsConfig",
@@ -76,7 +82,7 @@ def _whole(settings: Settings, own_clusters: list[Section], own_listeners: list[
     )
     bootstrap = {
         "overload_manager": {"resource_monitors": [connections]},
-        "stats_config": {"stats_matcher": {"reject_all": True}},  # Nothing could read them, and they take memory.
+        **(published or statistics.NONE),
         **({"bootstrap_extensions": [inside]} if len(own_listeners) > 1 else {}),
         "static_resources": {"listeners": own_listeners, "clusters": Rows(own_clusters)},
     }

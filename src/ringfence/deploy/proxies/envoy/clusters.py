@@ -1,20 +1,20 @@
 """Envoy's clusters.
 
 A cluster has its own limits, but also its own lookups and health checks. A tenant needs the first to itself, and must
-share the others. So where there are names or checks, all targets are in one *shared* cluster, with a subset for each
-tenant, and a tenant's own cluster leads there through a listener inside Envoy. Balancing by least requests needs that
-cluster too, since each cluster counts only its own requests.
+share the others. So where there are names, checks or metrics, all targets are in one *shared* cluster, with a subset
+for each tenant, and a tenant's own cluster leads there through a listener inside Envoy. Balancing by least requests
+needs that cluster too, since each cluster counts only its own requests.
 """
 
 from collections import defaultdict
 
+from ringfence.deploy.proxies.envoy import statistics
 from ringfence.deploy.proxies.envoy.sections import Section, address, extension, typed
 from ringfence.deploy.proxies.proxy import (
     CHECK_SECONDS,
     CONNECT_SECONDS,
     FAILED_CHECKS,
     POOL_SECONDS,
-    STRANGERS,
     Edge,
     Router,
     Server,
@@ -23,6 +23,7 @@ from ringfence.deploy.proxies.proxy import (
     has_names,
 )
 from ringfence.deploy.text.addresses import Endpoint
+from ringfence.model.labels import STRANGERS
 
 SHARED = "ringfence"
 """The name of the shared cluster, and of the listener inside Envoy."""
@@ -35,6 +36,7 @@ _LEAST_REQUESTS = {"lb_policy": "LEAST_REQUEST", "least_request_lb_config": {"ch
 _NEVER_USED: Section = {
     "endpoint": {
         "address": address(Endpoint("127.0.0.1", 1, is_ip=True)),
+        "hostname": STRANGERS,
         "health_check_config": {"disable_active_health_check": True},
     },
     "health_status": "UNHEALTHY",
@@ -54,7 +56,7 @@ _BRIEF_EJECTION = {  # Only a failure to connect or to answer at all ejects a ta
 def is_shared(proxy: Router) -> bool:
     settings = proxy.settings
     shares_checks_or_lookups = settings.health_path is not None or has_names(proxy.servers())
-    return settings.protocol == "tcp" or shares_checks_or_lookups or proxy.by_least_requests
+    return settings.protocol == "tcp" or shares_checks_or_lookups or proxy.by_least_requests or bool(proxy.metrics)
 
 
 def name_of(tenant: Tenant) -> str:
@@ -65,9 +67,11 @@ def for_router(proxy: Router) -> list[Section]:
     tenants = proxy.served()
     if not is_shared(proxy):
         return [_straight_to_targets(proxy, tenant) for tenant in tenants]
-    shared = _shared(proxy.settings, tenants)
+    shared = _shared(proxy, tenants)
     if proxy.by_least_requests:
         shared |= _LEAST_REQUESTS
+    if proxy.metrics:
+        shared |= {"track_cluster_stats": {"per_endpoint_stats": True}}
     if proxy.settings.protocol == "tcp":
         return [shared]
     return [shared, *(_to_the_inner_listener(proxy, tenant) for tenant in tenants)]
@@ -84,15 +88,19 @@ def _straight_to_targets(proxy: Router, tenant: Tenant) -> Section:
 
 def _to_the_inner_listener(proxy: Router, tenant: Tenant) -> Section:
     inside: Section = {"endpoint": {"address": {"envoy_internal_address": {"server_listener_name": SHARED}}}}
-    return _cluster(name_of(tenant), proxy.settings, [inside], proxy.max_per_tenant)
+    cluster = _cluster(name_of(tenant), proxy.settings, [inside], proxy.max_per_tenant)
+    return cluster | ({"alt_stat_name": statistics.name_of(tenant)} if proxy.metrics else {})
 
 
-def _shared(settings: Settings, tenants: list[Tenant]) -> Section:
-    users = defaultdict(list)
+def _shared(proxy: Router, tenants: list[Tenant]) -> Section:
+    settings = proxy.settings
+    users = defaultdict[Server, list[str]](list, {server: [] for server in proxy.spares})
     for tenant in tenants:
         for server in tenant.shard:
             users[server].append(tenant.label)
-    endpoints = [_endpoint(server) | _for_tenants(users[server]) for server in sorted(users)]
+    endpoints = [
+        _endpoint(server, is_named=bool(proxy.metrics)) | _for_tenants(users[server]) for server in sorted(users)
+    ]
     subsets = {"fallback_policy": "NO_FALLBACK", "list_as_any": True, "subset_selectors": [{"keys": ["tenant"]}]}
     if settings.is_fragment and any(tenant.label == STRANGERS for tenant in tenants):
         # Routes change at once, and this cluster only when every target has been checked. Until then a new tenant
@@ -114,8 +122,8 @@ def for_edge(proxy: Edge) -> list[Section]:
     return [_checked(proxy.settings, endpoints, has_names(proxy.shard))]
 
 
-def _endpoint(server: Server) -> Section:
-    return {"endpoint": {"address": address(server.endpoint)}}
+def _endpoint(server: Server, *, is_named: bool = False) -> Section:
+    return {"endpoint": {"address": address(server.endpoint)} | ({"hostname": server.label} if is_named else {})}
 
 
 def _cluster(name: str, settings: Settings, endpoints: list[Section], limit: int) -> Section:

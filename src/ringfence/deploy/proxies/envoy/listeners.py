@@ -1,6 +1,6 @@
 """Envoy's listeners."""
 
-from ringfence.deploy.proxies.envoy import clusters, routes
+from ringfence.deploy.proxies.envoy import clusters, routes, statistics
 from ringfence.deploy.proxies.envoy.sections import Section, address, extension
 from ringfence.deploy.proxies.proxy import HEADER_SECONDS, Edge, Router, Settings, Tenant
 from ringfence.deploy.text.yaml_text import Rows
@@ -57,7 +57,12 @@ def tcp_router(proxy: Router) -> Section:
             max_connections=proxy.max_per_tenant,
         )
         subset = {"filter_metadata": {"envoy.lb": {"tenant": tenant.label}}}
-        return [limit, _tcp_proxy(proxy.settings, len(tenant.shard), metadata_match=subset)] if tenant.shard else []
+        prefix = statistics.name_of(tenant) if proxy.metrics else "ringfence"
+        return (
+            [limit, _tcp_proxy(proxy.settings, len(tenant.shard), prefix, metadata_match=subset)]
+            if tenant.shard
+            else []
+        )
 
     chains = [{"filter_chain_match": {"server_names": [each.name]}, "filters": filters(each)} for each in proxy.tenants]
     inspector = extension(
@@ -95,11 +100,11 @@ def _manager(settings: Settings, route_config: Section, *filters: Section, **opt
     )
 
 
-def _tcp_proxy(settings: Settings, size: int, **options: object) -> Section:
+def _tcp_proxy(settings: Settings, size: int, stat_prefix: str = "ringfence", **options: object) -> Section:
     return extension(
         "envoy.filters.network.tcp_proxy",
         "extensions.filters.network.tcp_proxy.v3.TcpProxy",
-        stat_prefix="ringfence",
+        stat_prefix=stat_prefix,
         cluster=clusters.SHARED,
         idle_timeout=f"{settings.timeout}s",
         max_connect_attempts=_ATTEMPTS_PER_TARGET * size,

@@ -4,7 +4,6 @@ from ringfence.deploy.proxies.envoy import clusters
 from ringfence.deploy.proxies.envoy.sections import Section, extension
 from ringfence.deploy.proxies.proxy import (
     NO_TARGET,
-    STRANGERS,
     UNKNOWN_TENANT,
     Edge,
     Key,
@@ -14,6 +13,7 @@ from ringfence.deploy.proxies.proxy import (
     has_names,
 )
 from ringfence.deploy.text.yaml_text import Rows
+from ringfence.model.labels import STRANGERS
 
 NAME = "ringfence"
 INNER_HEADER = "x-ringfence-tenant"

@@ -19,7 +19,7 @@ from ringfence.deploy.proxies.nginx.text import (
     tenant_limit,
 )
 from ringfence.deploy.proxies.proxy import NO_TARGET, POOL_SECONDS, Edge, Key, Router, Server, Settings, Shard, Tenant
-from ringfence.deploy.text.names import digest
+from ringfence.model.labels import digest
 
 MOST_TRIES = 9
 """nginx allows a request ten internal redirects, and the last is for the error itself."""

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from ringfence.deploy.proxies.nginx.text import NONE, UNKNOWN, table
-from ringfence.deploy.proxies.proxy import STRANGERS, Key, Router, Tenant
+from ringfence.deploy.proxies.proxy import Key, Router, Tenant
+from ringfence.model.labels import STRANGERS
 
 _LONGEST_KEY = 100  # Longer names are matched by a pattern, so that several keys fit in a bucket of the hash.
 _LEAST_HASH_SIZE = 2048  # nginx's own default.

@@ -1,0 +1,1 @@
+"""``update``: the next plan, from this one and what has changed."""
