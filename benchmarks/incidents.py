@@ -11,7 +11,8 @@ import numpy as np
 import ringfence
 from benchmarks.instances import Instance, named
 from benchmarks.measure import Row, median_command
-from ringfence.analysis.incident.diagnosis import Observation, blame_for
+from ringfence.analysis.incident.diagnosis import blame_for
+from ringfence.analysis.incident.memory import Observation
 
 INCIDENTS, DOWN = 10_000, 20  # With fewer, the middle bands hold too few suspects to judge.
 _BANDS = (0, 0.01, 0.1, 0.5, 0.9, 0.99, 1)

@@ -130,7 +130,9 @@ def test_the_paths_and_options_that_are_named_exist(page):
     assert [word for word in named if f"/{word} " not in paths and f"/{word}/ " not in paths] == []
 
     commands = typer.main.get_command(cli.app).commands
-    flags = {flag for command in commands.values() for each in command.params for flag in each.opts} | {
+    flags = {
+        flag for command in commands.values() for each in command.params for flag in (*each.opts, *each.secondary_opts)
+    } | {
         "--help",
         "--version",
     }

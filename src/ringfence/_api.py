@@ -12,7 +12,7 @@ from ringfence.analysis.explain.overview import Explanation, explain
 from ringfence.analysis.history.backtest import Backtest
 from ringfence.analysis.history.forecast import Forecast
 from ringfence.analysis.incident.diagnosis import Diagnosis, diagnose
-from ringfence.analysis.incident.rescue import Rescue, rescue
+from ringfence.analysis.incident.rescue import Rescue, rescue, undo_rescue
 from ringfence.analysis.scenarios.distribution import blocked_shares
 from ringfence.analysis.scenarios.what_if import Scenario, what_if
 from ringfence.analysis.stack import Stack, stack
@@ -92,6 +92,7 @@ __all__ = [
     "robustness",
     "stack",
     "sweep",
+    "undo_rescue",
     "update",
     "violations",
     "what_if",

@@ -293,8 +293,14 @@ def test_the_innocent_go_where_least_is_carried():
 
 
 def test_the_rescued_fill_a_quiet_target_up_to_its_max_users():
-    shards, rows = {"a": "t1", "b": "t1", "c": "t1", "busy": "t3"}, {"traffic": [3, 2, 1, 100]}
+    shards, rows = {"a": "t1", "b": "t1", "c": "t1", "busy": "t3"}, {"traffic": [3, 2, 1, 90]}
     assert after_t1_fails(shards, 3, rows, {"max_users": [3, 2, 9]}) == {"a": "t2", "b": "t2", "c": "t3"}
+
+
+def test_a_link_that_may_do_more_harm_than_good_is_declined():
+    """The chance of 1 % that c takes t3 down weighs more than its own traffic."""
+    shards, rows = {"a": "t1", "b": "t1", "c": "t1", "busy": "t3"}, {"traffic": [3, 2, 1, 110]}
+    assert after_t1_fails(shards, 3, rows, {"max_users": [3, 2, 9]}) == {"a": "t2", "b": "t2"}
 
 
 @pytest.mark.parametrize(("max_users", "live"), [(1, "t3 t4"), (2, "t2 t3")])

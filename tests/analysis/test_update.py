@@ -21,6 +21,7 @@ def history(path, traffic):
 
 
 TRAFFIC = {f"t{number:02}": 10 + number for number in range(16)}
+MADE = []  # The first plan's file, which takes a second to make.
 
 
 @pytest.fixture
@@ -30,7 +31,11 @@ def first(run):
     Path("workers.csv").write_text("\n".join(["worker,zone,capacity,address", *rows]))
     Path("pins.csv").write_text("access_point,target\nt00,w0\nt01,w1\n")
     options = "--shard-size 2 --spread-zones --max-load 1.5 --pin pins.csv --utilization 50% --compromise 0.01"
-    return run("plan --history week1.csv --targets workers.csv", options, QUICK, "-o p.json --json").json["assignment"]
+    if not MADE:
+        run("plan --history week1.csv --targets workers.csv", options, QUICK, "-o p.json --json")
+        MADE.append(Path("p.json").read_bytes())
+    Path("p.json").write_bytes(MADE[0])
+    return read_plan("p.json").assignment.to_dict()
 
 
 @pytest.mark.parametrize("news", ["", "--history week1.csv", "--targets workers.csv", "--max-moves 5"])
@@ -163,7 +168,7 @@ def test_an_arrival_that_has_no_room_is_refused():
     [({}, {}), ({"quorum": 2}, {}), ({}, {"max_overlap": 2}), ({}, {"spread_zones": True, "max_load": 1.3})],
     ids=str,
 )
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(each, marks=pytest.mark.slow) for each in (1, 2))])
 def test_without_a_search_an_arrival_gets_nearly_the_best_shard(monkeypatch, rule, limits, seed):
     monkeypatch.setattr(updating, "_FEW_LINKS", 0)
     random = np.random.default_rng(seed)

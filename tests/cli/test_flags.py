@@ -19,6 +19,8 @@ FLAGS = {
 }
 # These are named only when a caller passes a value of the wrong type, which the command line never does.
 LIBRARY_ONLY = {
+    "outage_log",
+    "incident",
     "unit_capacity",
     "network",
     "access_points",

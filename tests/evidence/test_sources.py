@@ -8,6 +8,7 @@ import ringfence
 from ringfence.evidence.option_checks import check_options
 from ringfence.evidence.options import Options
 from ringfence.evidence.sources import SOURCES
+from ringfence.files.reading import FOR_A_SERVER
 
 EVIDENCE = Path(__file__).parents[2] / "examples" / "evidence"
 
@@ -19,6 +20,7 @@ def test_the_sources_declare_every_argument_and_no_other():
         "levels",
         "metric_type",
         "decimal_mark",
+        *FOR_A_SERVER,
     }
     assert {option for source in SOURCES for option in source.options} == arguments
 

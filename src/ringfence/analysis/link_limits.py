@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ringfence.model.arrays import Flags, Floats
-from ringfence.model.assignment import Assignment, period_loads
+from ringfence.model.assignment import Assignment, period_loads, with_shards
 from ringfence.model.columns import UNSET
 from ringfence.model.constraints import LOAD_TOLERANCE, Constraints
 from ringfence.model.network import Network, traffic_by_period
@@ -52,13 +52,16 @@ class LinkLimits:
         is_open[self._forbidden.shard(row)] = False
         return is_open
 
-    def broken(self, row: int, rest: list[int], size: int) -> Floats:
+    def is_forbidden(self, row: int) -> Flags:
+        return np.isin(np.arange(len(self._user_counts)), self._forbidden.shard(row))
+
+    def broken(self, row: int, rest: list[int], size: int, *, minds_load: bool = True) -> Floats:
         """For each target, if it joined ``rest`` in a shard of ``size``. Infinite if it cannot."""
         targets = self._network.targets
         constraints = self._constraints
         is_full = (targets.max_users != UNSET) & (self._user_counts >= targets.max_users)
         broken: Floats = _USERS * is_full.astype(np.float64)
-        if self._loads is not None and constraints.max_load is not None:
+        if minds_load and self._loads is not None and constraints.max_load is not None:
             after = (self._loads + self._traffic[row] / size / targets.share[:, None]).max(axis=1)
             # If it must be broken, then by little.
             broken += LOAD * np.where(after > constraints.max_load * (1 + LOAD_TOLERANCE), after / after.max(), 0)
@@ -87,10 +90,4 @@ class LinkLimits:
         self.shards[row] = after
 
     def assignment(self) -> Assignment:
-        links = self._links
-        stays = ~np.isin(links.owners, list(self.shards))
-        owners = np.array([row for row, shard in self.shards.items() for _ in shard], np.int64)
-        members = np.array([target for shard in self.shards.values() for target in shard], np.int64)
-        return Assignment(
-            self._network, np.append(links.owners[stays], owners), np.append(links.members[stays], members)
-        )
+        return with_shards(self._links, self.shards)

@@ -14,7 +14,7 @@ from ringfence.cli.commands.check import backtest, evaluate, explain, report, st
 from ringfence.cli.commands.deploy import diff, export
 from ringfence.cli.commands.other import compile, experiment, odds
 from ringfence.cli.commands.plan import estimate, plan, sweep, update
-from ringfence.cli.commands.respond import diagnose, rescue
+from ringfence.cli.commands.respond import diagnose, rescue, watch
 from ringfence.cli.console import say, with_flags
 from ringfence.cli.help import GroupedCommands, GroupedOptions
 from ringfence.cli.options.records import as_command
@@ -28,7 +28,7 @@ COMMANDS: dict[str, list[Callable[..., None]]] = {
     "Plan": [plan.plan, update.update, estimate.estimate, sweep.sweep],
     "Check": [backtest.backtest, evaluate.evaluate, explain.explain, what_if.what_if, report.report, stack.stack],
     "Deploy": [export.export, diff.diff],
-    "Respond to an incident": [diagnose.diagnose, rescue.rescue],
+    "Respond to an incident": [diagnose.diagnose, rescue.rescue, watch.watch],
     "Other commands": [odds.odds, experiment.experiment, compile.compile],
 }
 

@@ -28,6 +28,7 @@ class Export:
 
     files: dict[str, str]
     removed: tuple[str, ...]
+    fingerprint: str = ""
 
 
 def export(
@@ -70,7 +71,7 @@ def export_plan(plan: Plan, format: str, folder: FilePath, options: Options) -> 
     started = time.monotonic()
     texts = chosen.texts(plan, options)
     files = _files_of(texts, chosen.single_stem)
-    marked = chosen.mark(format, files)
+    marked = chosen.mark(format, files, plan.assignment.fingerprint)
     head_start = chosen.head_start if options.fragment else 0
     removed = replace_files(folder, marked.contents, marked.is_ours, cast(int | None, options.mode), head_start)
     removed = tuple(name for name in removed if not name.startswith("."))  # A digest goes with its file.
@@ -82,7 +83,8 @@ def export_plan(plan: Plan, format: str, folder: FilePath, options: Options) -> 
         counted(len(removed), "stale file"),
     )
     has_one_file_each = len(files) == len(texts)
-    return Export({file.owner if has_one_file_each else file.name: file.name for file in files}, removed)
+    written = {file.owner if has_one_file_each else file.name: file.name for file in files}
+    return Export(written, removed, plan.assignment.fingerprint)
 
 
 def _files_of(texts: Texts, single_stem: str) -> list[File]:

@@ -41,7 +41,7 @@ class Format(NamedTuple):
     texts: Callable[[Plan, Options], Texts]
     notes: Callable[[Plan, Options], list[str]] = _no_notes
     single_stem: str = "router"
-    mark: Callable[[str, list[marks.File]], marks.Marked] = marks.in_first_line
+    mark: Callable[[str, list[marks.File], str], marks.Marked] = marks.in_first_line
     head_start: float = 0
     """Seconds between the first fragment and the rest, for a program that watches them."""
 

@@ -1,6 +1,8 @@
 """Which targets each access point has."""
 
-from collections.abc import Iterator, Mapping
+import hashlib
+import json
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from functools import cached_property
 from typing import Protocol, Self
@@ -15,6 +17,7 @@ from ringfence.model.links import Links, checked_links, without_plan
 from ringfence.model.network import Network
 
 MAX_LINKS = 100_000_000
+_FINGERPRINT_LENGTH = 12  # Short enough to compare by eye.
 
 
 class HasAssignment(Protocol):
@@ -118,9 +121,31 @@ class Assignment(Mapping[str, tuple[str, ...]], ReadOnlyArrays):
         return frozen(carried / self._targets.share)
 
     @cached_property
+    def fingerprint(self) -> str:
+        """The same for the same links, in whatever order the tables have their rows."""
+        rows = self._access_points.names
+        targets = self._targets.names
+        row_order = sorted(range(len(rows)), key=rows.__getitem__)
+        used = sorted(np.flatnonzero(np.bincount(self.members)).tolist(), key=targets.__getitem__)
+        place = np.zeros(len(targets), np.int64)
+        place[used] = range(len(used))
+        links = np.sort(np.argsort(row_order)[self.owners] * len(used) + place[self.members])
+        names = json.dumps([[rows[row] for row in row_order], [targets[target] for target in used]])
+        return hashlib.sha256(names.encode() + links.astype("<i8").tobytes()).hexdigest()[:_FINGERPRINT_LENGTH]
+
+    @cached_property
     def unassigned(self) -> tuple[str, ...]:
         """The access points that have no target, and so are always blocked."""
         return tuple(self._access_points.names[index] for index in np.flatnonzero(self.sizes == 0))
+
+
+def with_shards(links: Assignment, shards: Mapping[int, Iterable[int]]) -> Assignment:
+    """A copy in which those rows have those targets."""
+    stays = ~np.isin(links.owners, list(shards))
+    pairs = np.array([(row, target) for row, shard in shards.items() for target in shard], np.int64).reshape(-1, 2)
+    return Assignment(
+        links._network, np.append(links.owners[stays], pairs[:, 0]), np.append(links.members[stays], pairs[:, 1])
+    )
 
 
 def period_loads(assignment: Assignment, traffic: Floats) -> Floats:

@@ -15,6 +15,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.checks.checker import count_moves
 from ringfence.model.constraints import Constraints, checked_constraints
 from ringfence.model.errors import InputError, quoted
+from ringfence.model.incident import Incident
 from ringfence.model.network import Network
 from ringfence.version import VERSION
 
@@ -143,7 +144,8 @@ def _plain_setting(name: str, value: object) -> object:
 class Plan:
     """An assignment with all that it was made from: the content of a plan file.
 
-    No assignment that meets the constraints blocks less than ``lower_bound``; ``optimal`` means proven.
+    No assignment that meets the constraints blocks less than ``lower_bound``; ``optimal`` means proven. A plan that
+    ``rescue`` made remembers its ``incident``.
     """
 
     network: Network
@@ -152,6 +154,7 @@ class Plan:
     origin: Origin = field(default_factory=Origin)
     lower_bound: float | None = None
     optimal: bool = False
+    incident: Incident | None = None
 
     def __post_init__(self) -> None:
         vars(self).update(
@@ -160,6 +163,7 @@ class Plan:
             origin=Origin() if self.origin is None else require_type("`origin`", self.origin, Origin),
             lower_bound=None if self.lower_bound is None else require_finite("`lower_bound`", self.lower_bound),
             optimal=require_flag("`optimal`", self.optimal),
+            incident=self.incident and require_type("`incident`", self.incident, Incident),
         )
 
     @cached_property

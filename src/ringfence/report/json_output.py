@@ -163,9 +163,20 @@ def scenario_json(scenario: "Scenario") -> JsonObject:
 
 
 def rescue_json(rescue: "Rescue") -> JsonObject:
-    keys = ("rescued", "withheld", "still_cut_off", "suspects", "gave_way", "assumption")
+    keys = (
+        "rescued",
+        "withheld",
+        "still_cut_off",
+        "suspects",
+        "gave_way",
+        "assumption",
+        "declined",
+        "expected_loss",
+        "loss_without",
+    )
     loads = {"surviving_loads": rescue.loads} | _strain_json(rescue.strain)
-    return plan_json(rescue.plan) | {key: getattr(rescue, key) for key in keys} | loads
+    own = {key: getattr(rescue, key) for key in keys} | {"fingerprint": rescue.plan.assignment.fingerprint}
+    return plan_json(rescue.plan) | own | loads
 
 
 def _strain_json(strain: Mapping[str, "Strain"]) -> JsonObject:

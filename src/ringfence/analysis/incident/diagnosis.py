@@ -11,14 +11,14 @@ import numpy as np
 from ringfence.analysis.incident import causes as model
 from ringfence.analysis.incident.causes import Cause, Causes, Chances
 from ringfence.analysis.incident.exact_weights import exact_weights, steps_for
+from ringfence.analysis.incident.memory import Observation, recalled, with_what_was_known
 from ringfence.analysis.incident.sampled_weights import sampled_weights
 from ringfence.analysis.incident.story import likeliest_story
 from ringfence.analysis.narration import timed
 from ringfence.analysis.scenarios.survivors import Strain, strain_on, surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.model.arguments import require_count, require_type
-from ringfence.model.arrays import Flags, Floats, first_true
-from ringfence.model.assignment import Assignment
+from ringfence.model.arrays import Floats, first_true
 from ringfence.model.errors import InputError, listed, quoted
 from ringfence.model.names import chosen, named
 from ringfence.model.results import Plan
@@ -26,7 +26,7 @@ from ringfence.model.results import Plan
 _log = logging.getLogger(__name__)
 
 _EXACT_STEPS = 8e8  # Under a second, for all components together.
-_WORTH_NAMING = 0.05  # A near miss, or a set of lookalikes, with less chance than this would only distract.
+WORTH_NAMING = 0.05  # A near miss, or a set of lookalikes, with less chance than this would only distract.
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,8 @@ class Diagnosis:
     Unless ``exact``, they were sampled, with a standard ``error`` of about that much. If the model cannot explain
     what is down, they rest on the ``assumption``, and ``unexplained`` has the targets that it has no cause for.
     ``near_misses`` are for when the model has to blame targets' own failures: suspects under that same assumption.
-    ``loads`` are those of the live targets. If they can fill, ``strain`` has how full they are.
+    ``loads`` are those of the live targets. If they can fill, ``strain`` has how full they are. It all holds
+    only if the proxies run the plan with this ``fingerprint``.
     """
 
     down: tuple[str, ...]
@@ -62,6 +63,7 @@ class Diagnosis:
     cut_off: tuple[str, ...]
     loads: dict[str, float]
     strain: dict[str, Strain] = field(default_factory=dict)
+    fingerprint: str = ""
 
 
 class Blame(NamedTuple):
@@ -75,12 +77,13 @@ class Blame(NamedTuple):
     assumption: str = ""
 
 
-class Observation(NamedTuple):
-    """The targets that are down, and the rows known to be compromised or not to be."""
+class Inquiry(NamedTuple):
+    """``whole`` has the evidence of every round. If the ``story`` blames a failure, there is a ``looser`` blame."""
 
-    is_down: Flags
-    is_compromised: Flags
-    is_cleared: Flags
+    whole: Plan
+    blame: Blame
+    story: list[Cause]
+    looser: Blame | None
 
 
 def observation_of(plan: Plan, down: Iterable[str], compromised: Iterable[str], cleared: Iterable[str]) -> Observation:
@@ -90,7 +93,8 @@ def observation_of(plan: Plan, down: Iterable[str], compromised: Iterable[str], 
     is_cleared = chosen("access point", cleared, rows.position)
     if (row := first_true(is_compromised & is_cleared)) is not None:
         raise InputError(f"{quoted(rows.names[row])} cannot be both compromised and cleared; choose one.")
-    return Observation(chosen("target", down, network.targets.position), is_compromised, is_cleared)
+    is_down = chosen("target", down, network.targets.position)
+    return with_what_was_known(plan, Observation(is_down, is_compromised, is_cleared))
 
 
 def diagnose(
@@ -100,14 +104,9 @@ def diagnose(
     seen = observation_of(plan, down, compromised, cleared)
     rows = plan.network.access_points
     targets = plan.network.targets
-    blame = blame_for(plan, seen, seed)
-    events = {cause: _event(plan, cause, blame) for cause in blame.of_cause if cause.kind != "compromise"}
-    with timed(_log, "Finding the likeliest story"):
-        story = [cause for causes in blame.components for cause in likeliest_story(causes)]
-    near_misses = np.zeros(len(rows))
-    if not blame.assumption and any(cause.kind == "failure" for cause in story):
-        _log.info("The story blames a target's own failure, so weighing again for near misses.")
-        near_misses = np.where(blame.of_row == 0, _untidy_blame(plan, seen, seed).of_row, 0.0)
+    whole, blame, story, looser = inquiry_into(plan, seen, seed)
+    events = [_event(whole, cause, blame) for cause in blame.of_cause if cause.kind != "compromise"]
+    near_misses = np.zeros(len(rows)) if looser is None else np.where(blame.of_row == 0, looser.of_row, 0.0)
     return Diagnosis(
         down=named(targets.names, seen.is_down),
         suspects=_ranked(rows.names, blame.of_row, 0.0),
@@ -115,20 +114,32 @@ def diagnose(
         error=blame.error or 0.0,
         unexplained=blame.unexplained,
         assumption=blame.assumption,
-        other_causes=tuple(sorted(events.values(), key=lambda event: -event.chance)),
-        story=tuple(sorted((_event(plan, cause, blame) for cause in story), key=lambda event: -event.chance)),
-        lookalikes=_lookalikes(plan, blame),
-        near_misses=_ranked(rows.names, near_misses, _WORTH_NAMING),
+        other_causes=tuple(sorted(events, key=lambda event: -event.chance)),
+        story=tuple(sorted((_event(whole, cause, blame) for cause in story), key=lambda event: -event.chance)),
+        lookalikes=_lookalikes(whole, blame),
+        near_misses=_ranked(rows.names, near_misses, WORTH_NAMING),
         cut_off=named(rows.names, cut_off_by(plan.network, plan.assignment, seen.is_down)),
         loads=surviving_loads(plan.network, plan.assignment, seen.is_down),
         strain=strain_on(plan.network, plan.assignment, seen.is_down, seen.is_compromised),
+        fingerprint=plan.assignment.fingerprint,
     )
+
+
+def inquiry_into(plan: Plan, seen: Observation, seed: int) -> Inquiry:
+    whole, all_seen = recalled(plan, seen)
+    blame = blame_for(whole, all_seen, seed)
+    with timed(_log, "Finding the likeliest story"):
+        story = [cause for causes in blame.components for cause in likeliest_story(causes)]
+    if blame.assumption or not any(cause.kind == "failure" for cause in story):
+        return Inquiry(whole, blame, story, None)
+    _log.info("The story blames a target's own failure, so weighing again for near misses.")
+    return Inquiry(whole, blame, story, _untidy_blame(whole, all_seen, seed))
 
 
 def blame_for(plan: Plan, seen: Observation, seed: int) -> Blame:
     require_count("`seed`", seed)
     network = plan.network
-    causes = model.causes_of(network, _links_that_count(plan, seen), _chances(plan, seen), seen.is_down)
+    causes = model.causes_of(network, plan.assignment, _chances(plan, seen), seen.is_down)
     lacks_cause = seen.is_down.copy()
     lacks_cause[model.targets_of(model.with_members(causes.candidates))] = False
     of_its_group = np.append(causes.of_group, 0.0)[network.access_points.group_index]
@@ -148,19 +159,6 @@ def blame_for(plan: Plan, seen: Observation, seed: int) -> Blame:
     return _untidy_blame(plan, seen, seed)._replace(unexplained=unexplained, assumption=assumption)
 
 
-def _links_that_count(plan: Plan, seen: Observation) -> Assignment:
-    """A rescue may drop links to targets that are down. While those stay down, the links still explain why."""
-    before = plan.constraints.previous
-    now = plan.assignment
-    if plan.origin.algorithm != "rescue" or before is None:
-        return now
-    old = Assignment.of(plan.network, before, skip_unknown=True)
-    dropped = seen.is_down[old.members] & ~old.shared_with(now)
-    return Assignment(
-        plan.network, np.append(now.owners, old.owners[dropped]), np.append(now.members, old.members[dropped])
-    )
-
-
 def _chances(plan: Plan, seen: Observation) -> Chances:
     chances = model.chances_of(plan.network)
     group_of = plan.network.access_points.group_index
@@ -175,7 +173,7 @@ def _chances(plan: Plan, seen: Observation) -> Chances:
 
 def _untidy_blame(plan: Plan, seen: Observation, seed: int) -> Blame:
     chances = model.untidy(_chances(plan, seen), model.untidy_floor(plan.network), seen.is_cleared)
-    return weighed(plan, model.causes_of(plan.network, _links_that_count(plan, seen), chances, seen.is_down), seed)
+    return weighed(plan, model.causes_of(plan.network, plan.assignment, chances, seen.is_down), seed)
 
 
 def weighed(plan: Plan, causes: Causes, seed: int) -> Blame:
@@ -244,6 +242,6 @@ def _lookalikes(plan: Plan, blame: Blame) -> tuple[tuple[str, ...], ...]:
         if cause.kind == "compromise" and blame.of_row[cause.index] > 0:
             alike[tuple(cause.hits.items()), plan.assignment.sizes[cause.index]].append(cause.index)
     sets = [sorted(rows, key=lambda row: -blame.of_row[row]) for rows in alike.values() if len(rows) > 1]
-    sets = [rows for rows in sets if blame.of_row[rows].sum() >= _WORTH_NAMING]
+    sets = [rows for rows in sets if blame.of_row[rows].sum() >= WORTH_NAMING]
     sets.sort(key=lambda rows: -blame.of_row[rows].sum())
     return tuple(tuple(plan.network.access_points.names[row] for row in rows) for rows in sets)

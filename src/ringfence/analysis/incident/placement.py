@@ -1,160 +1,163 @@
-"""Giving cut-off access points live targets, one link at a time."""
+"""Giving cut-off access points live targets, where that lowers the loss to be expected."""
 
+import itertools
+import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from ringfence.analysis.incident.outlook import Outlook
+from ringfence.analysis.link_limits import LinkLimits
 from ringfence.evaluation.cut_off import rule_of
-from ringfence.evaluation.overload.room import serving_links
 from ringfence.model.arrays import Flags, Floats
-from ringfence.model.assignment import Assignment, period_loads
-from ringfence.model.columns import UNSET
-from ringfence.model.constraints import LOAD_TOLERANCE
-from ringfence.model.pools import pools_of
+from ringfence.model.assignment import Assignment
 from ringfence.model.results import Plan
-from ringfence.search.constraints import sizes
 
-# What it costs to break each limit. Each outweighs all before it: load is mended most easily afterwards.
-_LOAD = 1
-_SPREAD = 2
-_OVERLAP = 4
-_USERS = 8
-_CHANCE_OF_OVERLOAD = 0.01  # That a target falls, for each unit of load. It only keeps the rescued from piling up.
+_WORTH_AN_EXTRA_LINK = 0.02  # Of the row's own traffic.
+_WORTH_A_CHANGE = 1e-12  # Less is rounding.
+_FIRST_CHOICES = 3  # To try in full, for a row whose price of a target is only a guess.
+_IN_DOUBT = 1e-3
 _NO_TARGET = -1
 
 
-class _Option(NamedTuple):
-    broken: float
-    cost: float
-    gained: int
-    lost: int
+class Situation(NamedTuple):
+    """By target, and then by row. A row ``is_implicated`` if the incident has raised its chance, ``guilt``."""
+
+    is_down: Flags
+    is_quarantine: Flags
+    guilt: Floats
+    is_implicated: Flags
 
 
 class Placement:
-    """Starts from ``links``, and changes ``shards``. ``guilt`` is each row's chance of being compromised."""
+    """Changes ``limits.shards`` and the ``outlook`` together. At most ``budget`` links are added to the plan's."""
 
-    def __init__(self, plan: Plan, links: Assignment, is_down: Flags, guilt: Floats) -> None:
-        network = plan.network
-        self._constraints = plan.constraints
-        self._targets = network.targets
-        self._share = network.access_points.share
-        self._is_down = is_down
-        self._guilt = guilt
-        self._links = links
-        self._rule = rule_of(network)
-        self._pools = pools_of(network)
-        width = len(network.targets)
-        self._sizes = sizes.rule_of(
-            network, self._constraints, np.ones(len(links), np.bool_), np.full(len(links), width)
+    def __init__(self, plan: Plan, situation: Situation, outlook: Outlook, budget: int | None) -> None:
+        self._plan = plan
+        self._situation = situation
+        self._outlook = outlook
+        self._rule = rule_of(plan.network)
+        self._pinned = Assignment.of(plan.network, plan.constraints.pin)
+        self._moves_left = math.inf if budget is None else budget
+        self.limits = LinkLimits(plan.network, plan.constraints, plan.assignment)
+
+    def give(self, row: int, shard: list[int]) -> None:
+        self._moves_left += self._moves_in(row, self.limits.shard(row)) - self._moves_in(row, shard)
+        self.limits.change(row, shard)
+        self._outlook.set(row, shard)
+
+    def give_all(self, shards: dict[int, list[int]]) -> None:
+        for row, shard in shards.items():
+            self.give(row, shard)
+
+    def can_afford(self, row: int, shard: list[int]) -> bool:
+        return self._moves_in(row, shard) - self._moves_in(row, self.limits.shard(row)) <= self._moves_left
+
+    def serves(self, row: int, shard: list[int]) -> bool:
+        return not self.links_needed(row, shard) and not self._too_many_down(row, shard)
+
+    def links_needed(self, row: int, shard: list[int]) -> int:
+        """For its quorum."""
+        return max(int(self._rule.quorum[row]) - sum(not self._situation.is_down[target] for target in shard), 0)
+
+    def open_to(self, row: int) -> list[Flags]:
+        """In order of choice. With a quarantine, a suspect has only that. It lies in no pool."""
+        is_down, is_quarantine, _, is_implicated = self._situation
+        outside = self.limits.is_open(row) & ~is_down & ~is_quarantine
+        if not is_quarantine.any():
+            return [outside]
+        inside = is_quarantine & ~is_down & ~self.limits.is_forbidden(row)
+        return [inside] if is_implicated[row] else [outside, outside | inside]
+
+    def reconsider(
+        self, row: int, base: list[int], is_allowed: Flags | bool = True, *, must_serve: bool = False
+    ) -> bool:
+        """Add to ``base`` what lowers the loss most, unless the row's shard is as good. True if it has changed."""
+        shard = self.limits.shard(row)
+        self.give(row, base)
+        best = base
+        least = math.inf if must_serve else self._outlook.loss()
+        # A load over the limit is better than no service.
+        for is_open, minds_load in itertools.product(self.open_to(row), (True, False)):
+            may_stay = shard != base and is_open[list(set(shard) - set(base))].all()
+            for option in itertools.chain(
+                [shard] * bool(may_stay), self._options(row, base, is_open & is_allowed, minds_load)
+            ):
+                if (
+                    self.can_afford(row, option)
+                    and (cost := self._cost_of(row, option, base)) < least - _WORTH_A_CHANGE
+                ):
+                    best = option
+                    least = cost
+            if best != base:
+                break
+        self.give(row, best)
+        return best != shard
+
+    def _cost_of(self, row: int, shard: list[int], base: list[int]) -> float:
+        self._outlook.set(row, shard)
+        extra = max(len(set(shard) - set(base)) - self._fewest_links(row, base), 0)
+        return self._outlook.loss() + extra * _WORTH_AN_EXTRA_LINK * float(self._plan.network.access_points.share[row])
+
+    def _options(self, row: int, base: list[int], is_open: Flags, minds_load: bool) -> Iterator[list[int]]:
+        """Shards with the fewest new links that serve it, and the first of those with one more."""
+        is_open = is_open & ~np.isin(np.arange(len(is_open)), base)
+        if self.links_needed(row, base) > is_open.sum():
+            return
+        count = min(self._fewest_links(row, base), int(is_open.sum()))
+        is_a_guess = self._situation.guilt[row] > _IN_DOUBT and (
+            count > 1 or self._plan.network.utilization is not None
         )
-        self._pinned = Assignment.of(network, plan.constraints.pin)
-        self._forbidden = Assignment.of(network, plan.constraints.forbid)
-        self.shards: dict[int, list[int]] = {}
+        leaving = self._too_many_down(row, base)
+        untried = is_open.copy()
+        for attempt in range(min(_FIRST_CHOICES if is_a_guess else 1, max(int(is_open.sum()), 1))):
+            shard = base
+            for link in range(count):
+                shard = self._with_a_link(row, shard, leaving, is_open if link else untried, minds_load)
+                untried[shard[-1]] &= link > 0
+            shard = [target for target in shard if target not in leaving]
+            yield shard
+            has_room = len(shard) < self.limits.sizes.most[row] or self._droppable(row, shard)
+            if attempt == 0 and count < is_open.sum() and has_room and not self._situation.is_quarantine[is_open].any():
+                yield self._with_a_link(row, shard, [], is_open, minds_load)
 
-        self._traffic = self._share[:, None] if network.history is None else network.period_traffic
-        self._loads = period_loads(links, self._traffic)
-        self._user_counts = np.bincount(links.members, minlength=width)
-        by_target = links.owners[np.argsort(links.members, kind="stable")]
-        self._users = [set(each.tolist()) for each in np.split(by_target, self._user_counts.cumsum()[:-1])]
+    def _fewest_links(self, row: int, base: list[int]) -> int:
+        for_size = min(int(self.limits.sizes.least[row]), len(base)) - (len(base) - len(self._too_many_down(row, base)))
+        return max(self.links_needed(row, base), for_size)
 
-        serving = serving_links(network, links, is_down)
-        owners = serving.owners
-        live = serving.sizes[serving.owners]
-        self._carried = np.bincount(serving.members, self._share[owners] / live, width).astype(np.float64)
-        # A row's traffic is at stake on a target in full if that is its last, and less the more it has to spare.
-        spare = np.minimum(live - self._rule.quorum[owners], self._rule.tolerate[owners] - (links.sizes[owners] - live))
-        stake = self._share[owners] / (1.0 + spare) ** 2
-        self._at_stake = np.bincount(serving.members, stake, width).astype(np.float64)
-        self._threat = np.bincount(serving.members, guilt[owners], width).astype(np.float64)
+    def _with_a_link(
+        self, row: int, shard: list[int], leaving: list[int], is_open: Flags, minds_load: bool
+    ) -> list[int]:
+        """It comes last. A full shard gives up a target that is down."""
+        self._outlook.set(row, shard)
+        prices = self._outlook.prices(row, sum(not self._situation.is_down[each] for each in shard) + 1)
+        is_full = len(shard) >= self.limits.sizes.most[row]
+        choices = [each for each in leaving if each in shard] or (self._droppable(row, shard) if is_full else [])
+        if self._plan.constraints.max_overlap is None:  # They then differ only in their zones.
+            choices = list({self._rule.zone_of[each]: each for each in choices}.values())
+        options = []
+        for lost in choices or [_NO_TARGET]:
+            rest = [target for target in shard if target != lost]
+            broken = self.limits.broken(row, rest, len(rest) + 1, minds_load=minds_load)
+            broken[self._situation.is_quarantine] = 0
+            broken[~is_open] = broken[rest] = np.inf
+            target = int(np.where(broken == broken.min(), prices, np.inf).argmin())
+            options.append((broken[target], prices[target], [*rest, target]))
+        return min(options)[2]
 
-    def links_needed(self, row: int) -> int | None:
-        """The fewest new links that serve ``row``, or None if too few live targets are open to it."""
-        shard = self._shard(row)
-        live = sum(not self._is_down[target] for target in shard)
-        for_quorum = max(int(self._rule.quorum[row]) - live, 0)
-        for_size = min(int(self._sizes.least[row]), len(shard)) - (len(shard) - len(self._too_many_down(row)))
-        open_targets = int(self._is_open(row).sum())
-        return None if for_quorum > open_targets else min(max(for_quorum, for_size), open_targets)
+    def _droppable(self, row: int, shard: list[int]) -> list[int]:
+        return [each for each in shard if self._situation.is_down[each] and each not in self._pinned.shard(row)]
 
-    def serve(self, row: int) -> None:
-        needed = self.links_needed(row) or 0
-        leaving = self._too_many_down(row)
-        for _ in range(needed):
-            shard = self._shard(row)
-            spare = [each for each in shard if self._is_down[each] and each not in self._pinned.shard(row)]
-            is_full = len(shard) >= self._sizes.most[row]
-            choices = leaving or (spare if is_full else []) or [_NO_TARGET]
-            # Down targets differ only in their zones and their other users, so wide shards need not try them all.
-            if self._constraints.max_overlap is None:
-                choices = list({self._targets.zone_index[each]: each for each in choices}.values())
-            best = min(self._best_instead_of(row, lost) for lost in choices)
-            self._change(row, best.gained, best.lost)
-            leaving = [each for each in leaving if each != best.lost]
-        for target in leaving:
-            self._change(row, _NO_TARGET, target)
-        live = [target for target in self._shard(row) if not self._is_down[target]]
-        self._carried[live] += self._share[row] / len(live)
-        self._at_stake[live] += self._share[row]
-        self._threat[live] += self._guilt[row]
-
-    def _shard(self, row: int) -> list[int]:
-        return self.shards[row] if row in self.shards else self._links.shard(row).tolist()
-
-    def _too_many_down(self, row: int) -> list[int]:
+    def _too_many_down(self, row: int, shard: list[int]) -> list[int]:
         """The down targets that it must give up to be within its tolerances. Pinned ones go last."""
-        zone_of = self._targets.zone_index
+        zone_of = self._rule.zone_of
         pinned = self._pinned.shard(row).tolist()
-        down = sorted((each for each in self._shard(row) if self._is_down[each]), key=lambda each: each not in pinned)
+        down = sorted((each for each in shard if self._situation.is_down[each]), key=lambda each: each not in pinned)
         zones = {zone for zone, _ in Counter(zone_of[down].tolist()).most_common(self._rule.zones)}
         kept = [target for target in down if zone_of[target] in zones][: self._rule.tolerate[row]]
         return [target for target in down if target not in kept]
 
-    def _is_open(self, row: int) -> Flags:
-        is_open: Flags = ~self._is_down & (self._pools.of_target == self._pools.of_row[row])
-        is_open[self._shard(row)] = is_open[self._forbidden.shard(row)] = False
-        return is_open
-
-    def _best_instead_of(self, row: int, lost: int) -> _Option:
-        rest = [target for target in self._shard(row) if target != lost]
-        broken = np.where(self._is_open(row), self._limits_broken(row, rest), np.inf)
-        guilt = self._guilt[row]
-        share = self._share[row]
-        # A suspect may kill its target, and be killed by another. Two on one target could not be told apart next.
-        cost = guilt * self._at_stake + self._threat * (share + guilt)
-        cost += _CHANCE_OF_OVERLOAD * share * (self._carried + share) / self._targets.share
-        target = int(np.where(broken == broken.min(), cost, np.inf).argmin())
-        return _Option(float(broken[target]), float(cost[target]), target, lost)
-
-    def _limits_broken(self, row: int, rest: list[int]) -> Floats:
-        """For each target, if it joined ``rest``."""
-        targets = self._targets
-        constraints = self._constraints
-        is_full = (targets.max_users != UNSET) & (self._user_counts >= targets.max_users)
-        broken: Floats = _USERS * is_full.astype(np.float64)
-        if constraints.max_load is not None:
-            after = (self._loads + self._traffic[row] / (len(rest) + 1) / targets.share[:, None]).max(axis=1)
-            # If it must be broken, then by little.
-            broken += _LOAD * np.where(after > constraints.max_load * (1 + LOAD_TOLERANCE), after / after.max(), 0)
-        if constraints.spread_zones:
-            counts = np.bincount(targets.zone_index[rest], minlength=len(targets.zones))
-            fewest = counts[targets.zone_index[self._pools.of_target == self._pools.of_row[row]]].min()
-            broken += _SPREAD * (counts[targets.zone_index] > fewest)
-        if constraints.max_overlap == 0:
-            broken += _OVERLAP * (self._user_counts > 0)
-        elif constraints.max_overlap is not None:
-            shared = Counter(other for target in rest for other in self._users[target] if other != row)
-            close = [other for other, count in shared.items() if count >= constraints.max_overlap]
-            broken[list({target for other in close for target in self._shard(other)})] += _OVERLAP
-        return broken
-
-    def _change(self, row: int, gained: int, lost: int) -> None:
-        before = self._shard(row)
-        after = self.shards[row] = [target for target in (*before, gained) if target not in (lost, _NO_TARGET)]
-        for shard, sign in ((before, -1), (after, 1)):
-            self._loads[shard] += sign * self._traffic[row] / len(shard) / self._targets.share[shard, None]
-            self._user_counts[shard] += sign
-        for target in before:
-            self._users[target].discard(row)
-        for target in after:
-            self._users[target].add(row)
+    def _moves_in(self, row: int, shard: list[int]) -> int:
+        return len(set(shard).difference(self._plan.assignment.shard(row).tolist()))

@@ -1,4 +1,4 @@
-"""``rescue``: the fewest new links that put the cut-off access points back in service."""
+"""``rescue``: the new links that leave the least healthy traffic lost, once the culprits have struck again."""
 
 import logging
 import time
@@ -7,33 +7,37 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ringfence.analysis.incident.diagnosis import Observation, blame_for, observation_of
-from ringfence.analysis.incident.placement import Placement
+from ringfence.analysis.incident.diagnosis import WORTH_NAMING, inquiry_into, observation_of
+from ringfence.analysis.incident.memory import Observation, first_links, with_round
+from ringfence.analysis.incident.triage import Rules, triage
 from ringfence.analysis.narration import timed
 from ringfence.analysis.scenarios.survivors import Strain, strain_on, surviving_loads
 from ringfence.evaluation.cut_off import cut_off_by
 from ringfence.evaluation.guarantees import over_its_cap
-from ringfence.evaluation.overload.figure import evaluate_in_full
-from ringfence.model.arrays import Flags, Floats
+from ringfence.evaluation.overload.figure import FAIR_EFFORT, evaluate_in_full
+from ringfence.model.arguments import require_count, require_type
+from ringfence.model.arrays import Flags
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.checker import broken_constraints
-from ringfence.model.errors import InfeasibleError, listed
-from ringfence.model.names import named
+from ringfence.model.errors import InfeasibleError, InputError, listed, warn
+from ringfence.model.incident import Round
+from ringfence.model.names import chosen, named
 from ringfence.model.results import Origin, Plan, Result
 
 _log = logging.getLogger(__name__)
-
-BEYOND_DOUBT = 0.95  # A live target would nearly always be lost to such a suspect, and help no one.
-_IN_DOUBT = 0.01  # Suspects above this choose first, while the quiet targets are still free.
 
 
 @dataclass(frozen=True, eq=False)
 class Rescue:
     """``plan`` is the new one. ``rescued`` has the live targets of each access point that it serves again.
 
-    ``withheld`` got none, being compromised or nearly certain to be. ``still_cut_off`` could get none, or lay beyond
-    ``max_moves``. ``suspects`` has the chance of each in those three. ``gave_way`` says how each constraint that had
-    to is broken, and ``loads`` are those of the live targets. If they can fill, ``strain`` has how full they are.
+    ``withheld`` got none, being compromised or nearly certain to be. ``still_cut_off`` got none for another reason;
+    those ``declined`` because of the harm that they might do. ``suspects`` has the chance of each of these, and of
+    any other likely one. ``gave_way`` says how each constraint that had to is broken, and ``loads`` are those of the
+    live targets. If they can fill, ``strain`` has how full they are.
+
+    ``expected_loss`` estimates the healthy share of traffic that is lost once the culprits have taken down every
+    target that they have. ``loss_without`` is the same for doing nothing.
     """
 
     plan: Result
@@ -45,6 +49,9 @@ class Rescue:
     assumption: str
     loads: dict[str, float]
     strain: dict[str, Strain] = field(default_factory=dict)
+    expected_loss: float = 0.0
+    loss_without: float = 0.0
+    declined: tuple[str, ...] = ()
 
 
 def rescue(
@@ -55,81 +62,109 @@ def rescue(
     cleared: Iterable[str] = (),
     max_moves: int | None = None,
     seed: int = 0,
+    quarantine: Iterable[str] = (),
 ) -> Rescue:
-    """Only the cut-off and the ``compromised`` change. Pools and forbidden links never give way."""
-    started = time.monotonic()
-    seen = observation_of(plan, down, compromised, cleared)
-    network = plan.network
-    old = plan.assignment
-    constraints = replace(plan.constraints, previous=old, max_moves=max_moves, max_moves_each=None, grow_only=False)
-    blame = blame_for(plan, seen, seed)
-    names = network.access_points.names
-    was_cut_off = cut_off_by(network, old, seen.is_down) & (old.sizes > 0)
-    is_withheld = seen.is_compromised | (was_cut_off & (blame.of_row >= BEYOND_DOUBT))
+    """Only the cut-off and the likely culprits change. Suspects get no target but those in the ``quarantine``, if any.
 
+    The new plan remembers the incident, so give that one to the next ``diagnose`` or ``rescue``.
+    """
+    seen = observation_of(plan, down, compromised, cleared)
+    budget = None if max_moves is None else require_count("`max_moves`", max_moves)
+    return rescue_by(plan, seen, Rules(quarantine_of(plan, quarantine), budget, isolate=False, seed=seed))
+
+
+def quarantine_of(plan: Plan, names: Iterable[str]) -> Flags:
+    is_quarantine = chosen("target", names, plan.network.targets.position)
+    is_used = np.isin(np.arange(len(is_quarantine)), first_links(plan).members)
+    if busy := named(plan.network.targets.names, is_quarantine & is_used):
+        warn(f"`quarantine` names {listed(busy)}, which access points use. A suspect may take those down.")
+    return is_quarantine
+
+
+def rescue_by(plan: Plan, seen: Observation, rules: Rules) -> Rescue:
+    started = time.monotonic()
+    network = plan.network
+    names = network.access_points.names
+    inquiry = inquiry_into(plan, seen, rules.seed)
     with timed(_log, "Placing the new links"):
-        new = _rescued_links(plan, seen, was_cut_off & ~is_withheld, blame.of_row, constraints.max_moves)
+        found = triage(plan, seen, inquiry, rules)
+    is_cut_off = cut_off_by(network, found.links, seen.is_down)
+    is_left = found.was_cut_off & is_cut_off & ~found.is_withheld
+    is_rescued = found.was_cut_off & ~is_cut_off
+    if is_left.any() and not is_rescued.any() and found.has_no_way[is_left].all() and not rules.is_quarantine.any():
+        who = listed(named(names, is_left))
+        raise InfeasibleError(f"too few live targets are open to {who}. Bring a target back, or plan with more.")
+    served = listed(named(names, is_rescued)) or "none"
+    _log.info("Serving %d of the %d that may be healthy: %s.", is_rescued.sum(), (is_rescued | is_left).sum(), served)
+
     with timed(_log, "Evaluating the new plan"):
-        evaluation = evaluate_in_full(network, new)
-    settings = {**plan.origin.settings, "seed": seed}
-    origin = Origin(algorithm="rescue", settings=settings, seconds=time.monotonic() - started)
-    result = Result(network, new, constraints, origin, evaluation=evaluation)
-    is_cut_off = cut_off_by(network, new, seen.is_down)
+        result = after_a_round(plan, seen, found.links, rules.max_moves)
+    settings = {**plan.origin.settings, "seed": rules.seed}
+    result = replace(result, origin=Origin(algorithm="rescue", settings=settings, seconds=time.monotonic() - started))
     is_live = dict(zip(network.targets.names, ~seen.is_down, strict=True))
+    is_of_note = found.was_cut_off | found.is_withheld | (found.guilt > WORTH_NAMING)
+    is_for_want_of_moves = rules.max_moves is not None and result.moves == rules.max_moves
     return Rescue(
         plan=result,
-        rescued={name: tuple(filter(is_live.get, new[name])) for name in named(names, was_cut_off & ~is_cut_off)},
-        withheld=named(names, is_withheld),
-        still_cut_off=named(names, was_cut_off & is_cut_off & ~is_withheld),
-        suspects={names[row]: float(blame.of_row[row]) for row in np.flatnonzero(was_cut_off | is_withheld)},
-        gave_way=_gave_way(plan, result),
-        assumption=blame.assumption,
-        loads=surviving_loads(network, new, seen.is_down),
-        strain=strain_on(network, new, seen.is_down, seen.is_compromised),
+        rescued={name: tuple(filter(is_live.get, found.links[name])) for name in named(names, is_rescued)},
+        withheld=named(names, found.is_withheld),
+        still_cut_off=named(names, is_left),
+        suspects={names[row]: float(found.guilt[row]) for row in np.flatnonzero(is_of_note)},
+        gave_way=_gave_way(plan, result, rules.is_quarantine),
+        assumption=inquiry.blame.assumption,
+        loads=surviving_loads(network, found.links, seen.is_down),
+        strain=strain_on(network, found.links, seen.is_down, seen.is_compromised | found.is_withheld),
+        expected_loss=max(round(found.loss, 12), 0.0),
+        loss_without=max(round(found.loss_without, 12), 0.0),
+        declined=() if is_for_want_of_moves else named(names, is_left & ~found.has_no_way & (found.guilt > 0)),
     )
 
 
-def _rescued_links(plan: Plan, seen: Observation, is_wanted: Flags, guilt: Floats, budget: int | None) -> Assignment:
-    """The compromised lose their live targets, and then the wanted are served in turn."""
+def after_a_round(plan: Plan, seen: Observation, links: Assignment, max_moves: int | None = None) -> Result:
+    """The plan with those ``links``, and a record of what was seen before them."""
+    network = plan.network
+    names = network.access_points.names
     old = plan.assignment
-    is_kept = seen.is_down[old.members] | ~seen.is_compromised[old.owners]
-    links = Assignment(plan.network, old.owners[is_kept], old.members[is_kept])
-    placement = Placement(plan, links, seen.is_down, guilt)
-    served = _in_turn(plan, placement, is_wanted, guilt, budget)
-    names = [plan.network.access_points.names[row] for row in served]
-    _log.info("Serving %d of the %d that may be healthy: %s.", len(served), is_wanted.sum(), listed(names) or "none")
-    for row in served:
-        placement.serve(row)
-    return _with_shards(plan, links, placement.shards)
+    changed = np.union1d(old.owners[~old.shared_with(links)], links.owners[~links.shared_with(old)])
+    latest = Round(
+        named(network.targets.names, seen.is_down),
+        named(names, seen.is_compromised),
+        named(names, seen.is_cleared),
+        {names[row]: old[names[row]] for row in changed.tolist()},
+    )
+    return Result(
+        network,
+        links,
+        replace(plan.constraints, previous=old, max_moves=max_moves, max_moves_each=None, grow_only=False),
+        replace(plan.origin, algorithm="rescue"),
+        incident=with_round(plan, latest) if plan.incident or latest.down or latest.before else None,
+        evaluation=evaluate_in_full(network, links, effort=FAIR_EFFORT),
+    )
 
 
-def _in_turn(plan: Plan, placement: Placement, is_wanted: Flags, guilt: Floats, budget: int | None) -> list[int]:
-    """Who is served, in order. A budget goes to those with the most innocent traffic for each link."""
-    share = plan.network.access_points.share
-    wanted = np.flatnonzero(is_wanted).tolist()
-    needs = {row: count for row in wanted if (count := placement.links_needed(row)) is not None}
-    if wanted and not needs:
-        names = listed(named(plan.network.access_points.names, is_wanted))
-        raise InfeasibleError(f"too few live targets are open to {names}. Bring a target back, or plan with more.")
-    served = []
-    for row in sorted(needs, key=lambda row: -(1 - guilt[row]) * share[row] / max(needs[row], 1)):
-        if budget is None or needs[row] <= budget:
-            served.append(row)
-            budget = None if budget is None else budget - needs[row]
-    return sorted(served, key=lambda row: (-guilt[row] if guilt[row] > _IN_DOUBT else 0, -share[row]))
+def undo_rescue(plan: Plan) -> Plan:
+    """The plan from before the incident, however many rescues there have been."""
+    incident = require_type("`plan`", plan, Plan).incident
+    if incident is None:
+        raise InputError("This plan remembers no incident, so there is no rescue to undo.")
+    links = first_links(plan)
+    previous = links if incident.grow_only or incident.max_moves_each is not None else None
+    constraints = replace(
+        plan.constraints,
+        previous=previous,
+        max_moves=None,
+        max_moves_each=incident.max_moves_each,
+        grow_only=incident.grow_only,
+    )
+    return Plan(plan.network, links, constraints, replace(plan.origin, algorithm=incident.algorithm))
 
 
-def _with_shards(plan: Plan, links: Assignment, shards: dict[int, list[int]]) -> Assignment:
-    stays = ~np.isin(links.owners, list(shards))
-    owners = np.array([row for row, shard in shards.items() for _ in shard], np.int64)
-    members = np.array([target for shard in shards.values() for target in shard], np.int64)
-    return Assignment(plan.network, np.append(links.owners[stays], owners), np.append(links.members[stays], members))
-
-
-def _gave_way(old: Plan, new: Result) -> dict[str, str]:
-    """What the old plan broke in just the same way is not the rescue's doing."""
+def _gave_way(old: Plan, new: Result, is_quarantine: Flags) -> dict[str, str]:
+    """What the old plan broke in just the same way is not the rescue's doing. A quarantine is in no pool."""
     broken = broken_constraints(new.network, new.assignment, new.constraints)
     if over := over_its_cap(new.network, new.constraints, new.evaluation):
         broken["max_collateral"] = over[0]
+    if is_quarantine.any():
+        broken.pop("pool", None)
     before = broken_constraints(old.network, old.assignment, new.constraints)
     return {name: problem for name, problem in broken.items() if before.get(name) != problem}

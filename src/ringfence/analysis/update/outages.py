@@ -18,6 +18,9 @@ from ringfence.model.results import Plan
 _TOGETHER = 300.0  # Seconds from one fall to the next. A client's retries and the monitoring both take a while.
 _BETWEEN_WAVES = 900.0  # Seconds that a rollout may wait before it goes on.
 _FEWEST_WAVES = 3
+_AT_THE_SAME_MOMENT = (
+    0.1  # The most culprits to expect beside a first. Outages overlap often, but seldom begin together.
+)
 _MOST_CULPRITS = 3.5  # If it takes more to explain one outage, it surely had one other cause.
 _LEAST_RISK = 0.1  # Of a stray failure's. Even a tenant that was thought safe can be blamed.
 _WORTH_KEEPING = 0.001  # Of a suspect's chance.
@@ -118,11 +121,12 @@ def _blamed(seen: Outage, plan: Plan, fell: Flags, was_down: Flags) -> Outage:
     rows = network.access_points
     links = plan.assignment
     is_seen = ~(was_down | in_zones)[links.members]
-    floor = untidy_floor(network)
+    rarity = _AT_THE_SAME_MOMENT / max(rows.compromise.sum(), _AT_THE_SAME_MOMENT)
+    floor = rarity * untidy_floor(network)
     chances = chances_of(network)._replace(
-        compromise=np.maximum(rows.compromise, _LEAST_RISK * floor),
+        compromise=np.maximum(rarity * rows.compromise, _LEAST_RISK * floor),
         # Targets seldom fail by themselves at the same moment, however often they fail.
-        failure=np.maximum(network.targets.failure * (fell.sum() == 1), floor),
+        failure=np.maximum(rarity * network.targets.failure * (fell.sum() == 1), floor),
         zone=0.0,
     )
     visible = Assignment(network, links.owners[is_seen], links.members[is_seen])

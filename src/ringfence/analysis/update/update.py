@@ -54,6 +54,10 @@ def update_plan(
     plan: Plan, changes: Changes, limits: ChangeLimits, settings: SearchSettings, progress: Progress | None = None
 ) -> Update:
     started = time.monotonic()
+    if plan.incident is not None:
+        warn(
+            "This plan is a rescue, whose links now become lasting. To go back first, use ringfence rescue with `undo`."
+        )
     network, has_new_figures, notes, learnt = next_network(plan, changes, limits.utilization)
     previous = _renamed(plan.assignment.to_dict(), changes.heirs)
     constraints = _carried_over(plan.constraints, network, changes.heirs, previous, limits)

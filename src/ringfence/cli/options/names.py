@@ -19,6 +19,9 @@ DOWN_HELP = "Targets that are down: names, a file of them, a saved up reply, or 
 Down = Annotated[list[str], Option(metavar="T1,T2|FILE|URL", help=DOWN_HELP)]
 Compromised = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are compromised.")]
 Cleared = Annotated[list[str] | None, Option(metavar="A,B", help="Access points that are known to be healthy.")]
+Quarantine = Annotated[
+    list[str] | None, Option(metavar="T1,T2", help="Spare targets of the plan. Suspects are split over these alone.")
+]
 
 
 @dataclass(frozen=True)

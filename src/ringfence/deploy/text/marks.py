@@ -23,7 +23,7 @@ class Marked(NamedTuple):
     is_ours: Callable[[Path], bool]
 
 
-def in_first_line(format: str, files: list[File], sign: str = "#") -> Marked:
+def in_first_line(format: str, files: list[File], fingerprint: str, sign: str = "#") -> Marked:
     """A comment. It has the file's own name, so that a copy which someone keeps is not taken for ours."""
 
     def mark(file: str) -> str:
@@ -32,11 +32,11 @@ def in_first_line(format: str, files: list[File], sign: str = "#") -> Marked:
     contents = {}
     for owner, name, text in files:
         whose = f"{sign} For {comment(owner)}\n" if owner else ""
-        contents[name] = f"{mark(name)}{whose}\n{text}"
+        contents[name] = f"{mark(name)}{whose}{sign} Plan fingerprint: {fingerprint}\n\n{text}"
     return Marked(contents, lambda path: _starts_with(path, mark(path.name)))
 
 
-def in_hidden_file(_format: str, files: list[File], ending: str = "") -> Marked:
+def in_hidden_file(_format: str, files: list[File], fingerprint: str, ending: str = "") -> Marked:
     """For files that cannot carry a comment: a hidden file beside each holds its digest.
 
     A format whose files have no fixed names gives the ``ending`` of its hidden ones.
@@ -61,7 +61,9 @@ def in_hidden_file(_format: str, files: list[File], ending: str = "") -> Marked:
         )
 
     contents = {name: text for _, name, text in files}
-    return Marked(contents | {f".{name}{suffix}": mark(name, text.encode()) for _, name, text in files}, is_ours)
+    for _, name, text in files:
+        contents[f".{name}{suffix}"] = f"{mark(name, text.encode())}# Plan fingerprint: {fingerprint}\n"
+    return Marked(contents, is_ours)
 
 
 def _starts_with(path: Path, text: str) -> bool:

@@ -27,6 +27,8 @@ from ringfence.model.columns import is_all
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, quoted
 from ringfence.model.history import History
+from ringfence.model.incident import Incident
+from ringfence.model.names import chosen
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Origin, Plan
 
@@ -41,7 +43,8 @@ _Rows = TypeVar("_Rows", AccessPoints, Targets)
 def write_plan(plan: Plan, path: FilePath) -> None:
     """Write atomically, for the owner's eyes only: a plan reveals which targets each access point knows."""
     require_type("`plan`", plan, Plan)
-    records = {name: msgspec.to_builtins(each) for name, each in _fields_of(plan.network, RECORDS).items() if each}
+    kept_whole = _fields_of(plan.network, RECORDS) | {"incident": plan.incident}
+    records = {name: msgspec.to_builtins(each) for name, each in kept_whole.items() if each}
     version = version_for([*inputs_of(plan.network, plan.constraints), *records])
     shape = plan_shape(version)
     document = {
@@ -163,7 +166,16 @@ def _plan_of(document: dict[str, Any]) -> Plan:
         Origin(**document["origin"] | {"settings": settings}),
         document["lower_bound"],
         document["optimal"],
+        _incident_of(network, document.get("incident")),
     )
+
+
+def _incident_of(network: Network, incident: Incident | None) -> Incident | None:
+    for each in incident.rounds if incident else ():
+        Assignment.of(network, each.before)
+        chosen("target", each.down, network.targets.position)
+        chosen("access point", each.compromised + each.cleared, network.access_points.position)
+    return incident
 
 
 def _rows_of(kind: type[_Rows], section: str, columns: dict[str, Any]) -> _Rows:

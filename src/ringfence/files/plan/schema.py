@@ -8,6 +8,7 @@ from ringfence.files.formats.json_shape import Count, Flag, IfAny, Number, OrNul
 from ringfence.model.checks.features import OUTAGE_RULES
 from ringfence.model.columns import Kind, columns_of
 from ringfence.model.constraints import Constraints
+from ringfence.model.incident import Incident
 from ringfence.model.links import Links
 from ringfence.model.network import AccessPoints, Targets
 from ringfence.model.outage_log import OutageLog
@@ -44,7 +45,7 @@ FORMAT_VERSION = 4
 _ADDED_IN_VERSION = (
     {"history": 2}
     | dict.fromkeys([*OUTAGE_RULES, "pool", "max_users", "max_overlap", "max_collateral", "max_moves_each"], 3)
-    | dict.fromkeys(["utilization", "unit_capacity", *RECORDS], 4)
+    | dict.fromkeys(["utilization", "unit_capacity", "incident", *RECORDS], 4)
 )
 """Keys, columns and constraints that older versions lack. There, the constructors give them their defaults."""
 
@@ -84,6 +85,7 @@ def _newest_shape() -> dict[str, Any]:
             {"names": list[str], "periods": list[str], "traffic": _BY_PERIOD, "incidents": _BY_PERIOD | None}
         ),
         **{name: IfAny(record) for name, record in RECORDS.items()},
+        "incident": IfAny(Incident),
     }
 
 

@@ -26,8 +26,6 @@ def down_by_up(source: Source, targets: Targets) -> list[str]:
     """If some targets are at 1, those with no series have vanished. A reply of only zeros lists the down ones."""
     file = source.label
     series = meaning_up(file, with_values(source))
-    if not series:
-        warn(f"{file} has no series, so no target counts as down. If it should list live ones too, check the query.")
     if any(_last(each)[1] > 1 for each in series):
         warn(f"{file} has values above 1, which up never has. Any above 0 was taken to mean live; check the query.")
     by_target = series_by_target(file, series, targets)
@@ -52,7 +50,9 @@ def fetch_health(fetch: Callable[[str], Source], query: str | None, targets: Tar
     if _names_a_target(usual, targets):
         return usual
     routers = fetch(f"{form.format(HAPROXY_HEALTH)} or {form.format(ENVOY_HEALTH)}")
-    return routers if _names_a_target(routers, targets) else usual
+    if _names_a_target(routers, targets):
+        return routers
+    raise InputError(f"{usual.label} has no series of up with the name or the address of a target; give `query`.")
 
 
 def _names_a_target(source: Source, targets: Targets) -> bool:

@@ -79,6 +79,19 @@ def is_meant_as_reply(data: bytes) -> bool:
     return is_prometheus(data) or (is_json_object(data) and not is_records(data))
 
 
+def is_partial(source: Source) -> bool:
+    if _TEXT.match(opening_of(source.data)):
+        return False
+    response = decoded(source, _Response | list[Raw], WHAT)
+    return isinstance(response, _Response) and (
+        response.is_partial or not all(map(_is_about_the_query, response.warnings))
+    )
+
+
+def _is_about_the_query(warning: str) -> bool:
+    return warning.startswith("PromQL")
+
+
 def labels_in(text: str) -> Labels | None:
     """Those of a series written like ``requests{tenant="acme"}``."""
     match = _SERIES.fullmatch(text)
@@ -134,7 +147,7 @@ def _results(source: Source) -> list[Raw]:
         reason = quoted(response.error or response.status, LONGEST_QUOTE)
         raise InputError(f"{source.label} holds a failed query ({reason}); run it again.")
     for warning in response.warnings:
-        lead = "came with a note on the query" if warning.startswith("PromQL") else "may be partial; Prometheus warned"
+        lead = "came with a note on the query" if _is_about_the_query(warning) else "may be partial; Prometheus warned"
         warn(f"{source.label} {lead}: {quoted(warning, LONGEST_QUOTE)}.")
     if response.is_partial:
         warn(f"{source.label} is marked as partial, so some traffic may be missing; run the query again.")

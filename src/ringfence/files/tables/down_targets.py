@@ -27,12 +27,12 @@ def read_down(path: FilePath, targets: Targets, reading: Reading) -> list[str]:
         source = fetch_health(partial(fetch_moment, str(path), reading=reading), reading.hints.query, targets)
     else:
         source = read_source(path)
-    down = down_by_up(source, targets) if is_prometheus(source.data) else _from_list(source, targets)
+    down = down_by_up(source, targets) if is_prometheus(source.data) else down_in_list(source, targets)
     _log.info("%s shows %s as down.", source.label, counted(len(down), "target"))
     return down
 
 
-def _from_list(source: Source, targets: Targets) -> list[str]:
+def down_in_list(source: Source, targets: Targets) -> list[str]:
     lines = [line.strip() for line in as_utf8(source).decode().splitlines()]
     if not any(lines):
         warn(f"{source.label} is empty, so it names no target as down.")

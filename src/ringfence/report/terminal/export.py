@@ -16,4 +16,5 @@ def export_text(export: Export, folder: str) -> str:
         lines.append(
             f"Removed {counted(len(removed), 'stale file')} of an earlier export: {some_of(removed, _MOST_NAMES)}."
         )
+    lines.append(f"The plan's fingerprint is {export.fingerprint}.")
     return "\n".join(map(printable, lines))

@@ -1,6 +1,6 @@
 """The results of ``diagnose`` and ``rescue``, for the terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from rich.console import RenderableType
@@ -25,6 +25,11 @@ _MOST_OTHERS = 4
 _MOST_LOADS = 5
 _MOST_NAMES = 20
 _ALIKE = "These have the same targets down, so only their usual compromise ranks them"
+_IF_IT_IS_IN_FORCE = (
+    "This holds only if the proxies run this plan, whose fingerprint is {}. Check that against the top of their files: "
+    "under a different plan, an innocent access point can look certain to be at fault."
+)
+_NO_ONE_BACK = "This plan keeps the suspects from doing more harm, and puts no one back in service."
 _LEAST_SHOWN = 0.001  # Of a chance; but the first suspect is always shown.
 
 
@@ -55,6 +60,7 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
         _suspects(plan, found, "Suspects if part of a shard survived", found.near_misses),
         line(names_with_traffic(plan.network.access_points, "Cut off", found.cut_off)),
         loads_section(plan, found.loads, found.strain),
+        line(terms_of(plan)(_IF_IT_IS_IN_FORCE).format(found.fingerprint)),
     ]
 
 
@@ -66,7 +72,7 @@ def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, 
         if cells and chance < _LEAST_SHOWN:
             break
         shard = plan.assignment[name]
-        if lost := [target for target in shard if target in down]:
+        if (lost := [target for target in shard if target in down]) or plan.incident:
             usual = percent(rows.compromise[rows.position[name]])
             cells.append([name, percent(chance), usual, f"{len(lost)} of {len(shard)}: {some_of(lost)}"])
     titles = [title, "chance compromised", "usual compromise", terms_of(plan)("its targets down")]
@@ -75,41 +81,67 @@ def _suspects(plan: Plan, found: "Diagnosis", title: str, chances: Mapping[str, 
 
 def rescue_sections(old: Plan, found: "Rescue") -> list[RenderableType | None]:
     terms = terms_of(old)
-    if not found.suspects:
+    is_changed = found.plan.assignment.fingerprint != old.assignment.fingerprint
+    if not (is_changed or found.withheld or found.still_cut_off):
         nothing = line(terms("No access point is cut off, so there is nothing to rescue."), "bold")
-        return [nothing, loads_section(old, found.loads, found.strain)]
+        return [together(nothing, _still_served(found, found.suspects)), loads_section(old, found.loads, found.strain)]
     rows = old.network.access_points
-    moves = counted(found.plan.moves or 0, "new link")
     order = sorted(found.rescued, key=lambda name: (-found.suspects[name], -rows.share[rows.position[name]]))
     cells = [
         [name, percent(rows.share[rows.position[name]]), percent(found.suspects[name]), some_of(found.rescued[name])]
         for name in order
     ]
     titles = ["Back in service", "traffic", "chance compromised", terms("live targets")]
-    has_doubt = any(found.suspects[name] >= _LEAST_SHOWN for name in found.rescued)
-    advice = "If another target now falls, run diagnose on the new plan, with every target that is down."
+    headline = (
+        f"This plan puts {terms.rows(len(cells))} back in service, with {counted(found.plan.moves or 0, 'new link')}."
+    )
+    lost = "cut off" if old.network.utilization is None else "cut off or turned away"
+    losses = f"Healthy traffic {lost} once the culprits have struck again: about {percent(found.expected_loss)}"
+    is_in_doubt = any(found.suspects[name] >= _LEAST_SHOWN for name in (*found.rescued, *found.declined))
+    advice = "When this plan has been in force for a while, run rescue on it, with every target that is down by then."
     return [
         together(
-            line(f"This plan puts {terms.rows(len(cells))} back in service, with {moves}.", "bold"),
+            line(
+                (headline if cells else _NO_ONE_BACK)
+                if is_changed
+                else "No new link would help, so the best is to do nothing.",
+                "bold",
+            ),
+            line(f"{losses}, against {percent(found.loss_without)} for doing nothing."),
             line(terms(found.assumption)) if found.assumption else None,
         ),
         first_rows(titles, cells, "lrrl", _MOST_NAMES),
         together(
             _withheld(found, terms.target),
             line(names_with_traffic(rows, "Still cut off", found.still_cut_off)) if found.still_cut_off else None,
-            line(terms(advice)) if has_doubt else None,
+            line(terms("Too likely to harm others, for now: ") + _with_chances(found, found.declined))
+            if found.declined
+            else None,
+            _still_served(found, found.suspects.keys() - {*found.rescued, *found.withheld, *found.still_cut_off}),
+            line(terms(advice)) if is_in_doubt and is_changed else None,
         ),
         loads_section(old, found.loads, found.strain),
+        line(f"The new plan's fingerprint is {found.plan.assignment.fingerprint}.") if is_changed else None,
     ]
+
+
+def _with_chances(found: "Rescue", names: Collection[str]) -> str:
+    ranked = sorted(names, key=lambda name: (-found.suspects[name], name))
+    return some_of([f"{name} ({percent(found.suspects[name])})" for name in ranked], _MOST_NAMES) + "."
+
+
+def _still_served(found: "Rescue", names: Collection[str]) -> RenderableType | None:
+    return line(f"Suspects that are not cut off: {_with_chances(found, names)}") if names else None
 
 
 def _withheld(found: "Rescue", target: str) -> RenderableType | None:
     if not found.withheld:
         return None
-    names = some_of([f"{name} ({percent(found.suspects[name])})" for name in found.withheld], _MOST_NAMES)
     is_in_doubt = any(found.suspects[name] < 1 for name in found.withheld)
     advice = " If you know that one is healthy, name it in --cleared." if is_in_doubt else ""
-    return line(f"Taken to be compromised, and so left without a live {target}: {names}.{advice}")
+    return line(
+        f"Taken to be compromised, and so left without a live {target}: {_with_chances(found, found.withheld)}{advice}"
+    )
 
 
 def names_with_traffic(rows: AccessPoints, title: str, names: Sequence[str]) -> str:
