@@ -260,9 +260,8 @@ def main() -> None:
     print(
         f"\nHealthy tenants were all served again {record.seconds_to_serve_again():.1f} s after the first worker fell."
     )
-    print(
-        f"Workers that others need, taken down after the first rescue: {', '.join(record.needed_workers_killed()) or 'none'}."
-    )
+    killed = ", ".join(record.needed_workers_killed()) or "none"
+    print(f"Workers that others need, taken down after the first rescue: {killed}.")
     print(f"The first plan was back {back - POISON_UNTIL:.1f} s after the poison stopped. Wrote {arguments.plot}.")
 
 

@@ -69,7 +69,12 @@ def test_the_examples_include_the_fragments_with_tls_and_logging(format, options
 def test_a_tenants_lines_stay_the_same_when_others_come_and_go(format, fragment, rig):
     def lines(shards):
         files = export(rig.plan(shards, start=False), format, rig.folder, layout="router", fragment=fragment).files
-        return {line for file in files.values() for line in (rig.folder / file).read_text().splitlines()}
+        return {
+            line
+            for file in files.values()
+            for line in (rig.folder / file).read_text().splitlines()
+            if "fingerprint" not in line
+        }
 
     staying = {"b": ["t1", "t2"], "d": ["t2", "t3"]}
     assert lines(staying) <= lines({"b": staying["b"], "a": ["t1", "t3"], "c": ["t3"]} | staying)

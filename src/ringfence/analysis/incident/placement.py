@@ -41,6 +41,7 @@ class Placement:
         self._rule = rule_of(plan.network)
         self._pinned = Assignment.of(plan.network, plan.constraints.pin)
         self._moves_left = math.inf if budget is None else budget
+        self.has_suspects = False
         self.limits = LinkLimits(plan.network, plan.constraints, plan.assignment)
 
     def give(self, row: int, shard: list[int]) -> None:
@@ -69,7 +70,10 @@ class Placement:
         if not is_quarantine.any():
             return [outside]
         inside = is_quarantine & ~is_down & ~self.limits.is_forbidden(row)
-        return [inside] if is_implicated[row] else [outside, outside | inside]
+        if is_implicated[row]:
+            return [inside]
+        # Beside suspects, anyone else would muddle the evidence.
+        return [outside] if self.has_suspects and outside.any() else [outside, outside | inside]
 
     def reconsider(
         self, row: int, base: list[int], is_allowed: Flags | bool = True, *, must_serve: bool = False

@@ -91,6 +91,7 @@ def triage(plan: Plan, seen: Observation, inquiry: Inquiry, rules: Rules) -> Tri
         if not is_withheld[row]:
             placement.give(row, links.shard(row).tolist())
 
+    placement.has_suspects = bool((is_wanted & is_implicated & ~is_withheld).any())
     bases = {}
     has_no_way = np.zeros(len(links), np.bool_)
     for row in np.flatnonzero(is_wanted & ~is_withheld).tolist():

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 _REMEMBERED = 10  # Holds, for which a fall is kept in mind.
 _TO_STAY_UP = 1.5  # Holds. It is over one, so that a fall still counts when the set has settled.
+_BETWEEN_WAVES = 3  # Holds, for which a rolling restart may pause.
 _MARGIN = 2  # On the time that a target last stayed up, or down.
 
 
@@ -58,8 +59,12 @@ class Steadiness:
     def is_rolling(self, now: float) -> bool:
         """Whether others came back just before these fell, and these have not been down much longer than they were."""
         mine = [self._records[name] for name in self.down]
-        back = [record for name, record in self._records.items() if name not in self.down]
-        if not mine or not back or any(record.falls > 1 for record in mine):
+        if not mine or any(record.falls > 1 for record in mine):
             return False
-        longest = max(record.last_seen_down - record.fell for record in back)
-        return now - min(record.fell for record in mine) < _MARGIN * (longest + self._hold)
+        fell = min(record.fell for record in mine)
+        for name, record in self._records.items():
+            lasted = record.last_seen_down - record.fell
+            is_just_before = record.fell < fell <= record.last_seen_down + max(_BETWEEN_WAVES * self._hold, lasted)
+            if name not in self.down and is_just_before and now - fell < _MARGIN * (lasted + self._hold):
+                return True
+        return False

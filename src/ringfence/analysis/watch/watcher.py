@@ -13,7 +13,7 @@ from ringfence.analysis.watch.steadiness import Steadiness
 from ringfence.model.arrays import Flags
 from ringfence.model.assignment import with_shards
 from ringfence.model.errors import InfeasibleError, counted, listed, quoted
-from ringfence.model.names import chosen
+from ringfence.model.names import chosen, named
 from ringfence.model.network import quorums_of
 from ringfence.model.results import Plan
 
@@ -68,6 +68,13 @@ class Watcher:
         self._weighed: tuple[object, Decision | None] = (None, None)
         if current.incident:
             self.steadiness.assume_down(current.incident.rounds[-1].down, now)
+
+    def take_up(self, plan: Plan, now: float) -> None:
+        """A new first plan, which is taken to be in force."""
+        spares = named(self.first.network.targets.names, self._is_quarantine)
+        self._is_quarantine = np.array([name in spares for name in plan.network.targets.names])
+        self.first = self.current = plan
+        self.steadiness = Steadiness(self._hold, now)
 
     def see(self, down: list[str], now: float) -> None:
         before = self.steadiness.down
@@ -133,7 +140,7 @@ class Watcher:
             return None
         if self.memory.on_trial and incident and down.issubset(incident.rounds[-1].down):
             return None
-        if self._weighed[0] != (situation := (id(self.current), down)):
+        if self._weighed[0] != (situation := (self.current, down)):
             seen = observation_of(self.current, down, self._relapsing(now), ())
             try:
                 decision = self._as_a_decision(rescue_by(self.current, seen, Rules(self._is_quarantine, None, True, 0)))

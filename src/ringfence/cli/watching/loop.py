@@ -15,8 +15,9 @@ from ringfence.cli.speech import speech
 from ringfence.cli.watching.command import failure_of
 from ringfence.cli.watching.keeping import remember
 from ringfence.cli.watching.metrics import Metrics
-from ringfence.files.plan.plan_file import write_plan
+from ringfence.files.plan.plan_file import read_plan, write_plan
 from ringfence.model.errors import InputError, listed
+from ringfence.model.network import Targets
 from ringfence.report.words import printable
 
 _MOST_NAMES = 12
@@ -33,13 +34,16 @@ class Deployment(NamedTuple):
 
 
 class Loop:
-    def __init__(self, watcher: Watcher, poll: Callable[[], list[str]], deployment: Deployment, as_json: bool) -> None:
+    def __init__(
+        self, watcher: Watcher, poll: Callable[[Targets], list[str]], deployment: Deployment, as_json: bool
+    ) -> None:
         self.watcher = watcher
         self.metrics = Metrics()
         self._poll = poll
         self._deployment = deployment
         self._as_json = as_json
         self._last_said: dict[str, object] = {}
+        self._plan_written: int | None = None
         self._failures = 0
         self._next_try = 0.0
 
@@ -66,6 +70,23 @@ class Loop:
         self.metrics.left_out.set(len(watcher.current.assignment.unassigned))
         self.metrics.pending.set(not watcher.memory.is_deployed)
 
+    def follow(self, plan_file: str) -> None:
+        """Take up a plan that has replaced the first, as after an update. During an incident, that waits."""
+        watcher = self.watcher
+        try:
+            written = Path(plan_file).stat().st_mtime_ns
+            if self._plan_written == written or watcher.current.incident:
+                return
+            self._plan_written = written
+            plan = read_plan(plan_file)
+            if plan.incident:
+                raise InputError(f"{plan_file} is now a rescue.")
+            if plan.assignment.fingerprint != watcher.first.assignment.fingerprint:
+                self.log("plan", f"{plan_file} has changed. Its fingerprint is now {plan.assignment.fingerprint}.")
+            watcher.take_up(plan, time.time())
+        except (InputError, OSError) as error:
+            self._log_if_new("plan", "error", f"The old plan is still the one that is watched. {error}")
+
     def _log_if_new(self, topic: str, event: str, text: str) -> None:
         if self._last_said.get(topic) != text:
             self._last_said[topic] = text
@@ -74,7 +95,7 @@ class Loop:
     def _look(self, clock: Callable[[], float]) -> bool:
         try:
             with warnings.catch_warnings(record=True, action="always") as heard:
-                down = self._poll()
+                down = self._poll(self.watcher.first.network.targets)
         except InputError as error:
             self.watcher.doubt(clock())
             self._log_if_new("poll", "bad-poll", f"{error} Nothing is done until a poll can be trusted.")
@@ -97,7 +118,8 @@ class Loop:
             self._log_if_new("decision", decision.kind, decision.text)
             return
         if not self._deployment.act:
-            self._log_if_new("decision", "dry-run", f"With --act, it would {_TITLES[decision.kind]}. {decision.text}")
+            would = _TITLES[decision.kind] + (" and run the command" if self._deployment.command else "")
+            self._log_if_new("decision", "dry-run", f"With --act, it would {would}. {decision.text}")
             return
         watcher = self.watcher
         output = self._deployment.output

@@ -65,13 +65,14 @@ def watch(
             first, current, recall(watching.output), is_quarantine, max(watching.hold, watching.every), time.time()
         )
         deployment = Deployment(watching.output, watching.act, watching.run)
-        loop = Loop(watcher, partial(poll, watching.down, targets, reading), deployment, as_json)
+        loop = Loop(watcher, partial(poll, watching.down, reading=reading), deployment, as_json)
         with loop.metrics.served_at(watching.metrics):
             mode = "" if watching.act else " Without --act, it writes nothing and runs nothing."
             which = "A rescue" if current.incident else "The first plan"
             loop.log("start", f"{which} is in force, with the fingerprint {current.assignment.fingerprint}.{mode}")
             while True:
                 began = time.monotonic()
+                loop.follow(plan_file)
                 loop.step()
                 time.sleep(max(began + watching.every - time.monotonic(), 0))
 
