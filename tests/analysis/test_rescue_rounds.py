@@ -71,7 +71,7 @@ def test_doing_nothing_is_an_answer(run):
     write_plan(small(shards, {"compromise": [0.009, 0.001, 0.001], "traffic": [1, 1, 98]}, width=2), "plan.json")
     done = run("rescue plan.json --down t1 -o next.json")
     assert "best is to do nothing" in done.out
-    assert "about 0.999%, against 0.999% for doing nothing" in " ".join(done.out.split())
+    assert "about 1.00%, against 1.00% for doing nothing" in " ".join(done.out.split())
     assert read_plan("next.json").moves == 0
 
 
