@@ -32,7 +32,7 @@ JSON_COMMANDS = {
     "diff": "diff plan.json mesh.json",
     "stack": "stack plan.json mesh.json",
     "diagnose": "diagnose mesh.json --down t1,t2",
-    "rescue": "rescue plan.json --down t1",
+    "rescue": "rescue plan.json --down t1; rescue plan.json --down t1 --cleared t2",
     "odds": "odds --targets 4 --shard-size 2",
     "export": "export plan.json --format csv -o out",
     "estimate": "estimate sites.csv --incidents past.csv --since 2026-01-01 --until 2026-02-01 -o out.csv",
@@ -97,7 +97,8 @@ def test_json_keys(run, name):
     run("evaluate sites.csv --targets 2 --links links.csv -o plan.json")
     run("plan sites.csv --targets 2 --algorithm mesh -o mesh.json")
     assert RECORD["json"][name]
-    assert set(RECORD["json"][name]) <= keys_of(run(JSON_COMMANDS[name], "--json").json)
+    commands = JSON_COMMANDS[name].split("; ")
+    assert set(RECORD["json"][name]) <= keys_of([run(command, "--json").json for command in commands])
 
 
 def test_a_version_1_plan_opens_whole(run):

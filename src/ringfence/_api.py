@@ -1,6 +1,6 @@
 """The public names. Once released, each keeps working."""
 
-from ringfence._keywords import backtest, forecast, plan, read_network, sweep, update
+from ringfence._keywords import backtest, forecast, plan, read_network, read_ring, sweep, update
 from ringfence.analysis.compare.baselines import Baseline, compare
 from ringfence.analysis.compare.changes import Diff, diff
 from ringfence.analysis.compare.drift import Drift, drift
@@ -33,6 +33,7 @@ from ringfence.model.errors import InfeasibleError, InputError, RingfenceError, 
 from ringfence.model.history import History
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Evaluation, Interrupted, Origin, Plan, Result
+from ringfence.model.rings.shards import ring_shards
 from ringfence.report.page import write_report
 from ringfence.report.plots import write_backtest_plot, write_plots, write_sweep_plot
 
@@ -88,7 +89,9 @@ __all__ = [
     "read_links",
     "read_network",
     "read_plan",
+    "read_ring",
     "rescue",
+    "ring_shards",
     "robustness",
     "stack",
     "sweep",

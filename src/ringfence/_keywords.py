@@ -13,31 +13,54 @@ from ringfence.analysis.update.update import Update, update_plan
 from ringfence.files.disk.source import FilePath
 from ringfence.files.formats.frames import Frame
 from ringfence.files.reading import Reading, reading_with
-from ringfence.files.tables.network import read_arrivals, read_roster, read_tables, read_targets, targets_and_columns
+from ringfence.files.rings.reader import next_targets_for, ring_targets
+from ringfence.files.tables.network import read_arrivals, read_roster, read_tables, read_targets
 from ringfence.files.tables.outages import read_outages
-from ringfence.model.arguments import require_type
+from ringfence.model.arguments import require_count, require_type
 from ringfence.model.constraints import Constraints, checked_constraints
+from ringfence.model.errors import InputError
 from ringfence.model.history import History
-from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Network, RingTargets, Targets
 from ringfence.model.results import Plan, Result
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.change import ChangeLimits
 from ringfence.model.settings.fields import given_in, picked
 from ringfence.model.settings.hints import Hints, Levels, Titles
+from ringfence.model.settings.ring import RingSettings, RingSource
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.budget import Progress
 from ringfence.search.planner import find_plan
 
 
+def read_ring(
+    ring: FilePath,
+    *,
+    targets: Targets | FilePath | Frame | None = None,
+    overrides: FilePath | None = None,
+    shard_size: int | None = None,
+    spread_zones: bool = False,
+    system: str | None = None,
+    component: str | None = None,
+) -> Targets:
+    """The targets of a Mimir, Loki or Cortex ring, for ``read_network``, ``forecast``, ``backtest`` or ``update``.
+
+    ``ring`` is the file or URL of its JSON page, or ``"queriers"`` with their names in ``targets``. Today's sizes come
+    from ``overrides``, or else from the column, or else from ``shard_size``. See docs/rings.md.
+    """
+    size = None if shard_size is None else str(require_count("`shard_size`", shard_size))
+    settings = picked(RingSettings, locals() | {"shard_size": size})
+    return ring_targets(settings, targets, Reading(), fixes_sizes=overrides is None)
+
+
 def read_network(
     access_points: FilePath | Frame,
-    targets: int | FilePath | Frame,
+    targets: int | Targets | FilePath | Frame,
     *,
     compromise: float | None = None,
     risk_exponent: float | None = None,
     utilization: float | None = None,
     zone_failure: float = 0.0,
-    quorum: int = 1,
+    quorum: int | None = None,
     tolerate: int | None = None,
     tolerate_zones: int | None = None,
     columns: Titles | None = None,
@@ -55,6 +78,7 @@ def read_network(
     """
     assumptions = picked(Assumptions, locals())
     with reading_with(picked(Hints, locals())) as reading:
+        reading.is_for_a_ring = isinstance(targets, RingTargets)
         return read_tables(access_points, targets, assumptions, reading)
 
 
@@ -67,7 +91,7 @@ def forecast(
     risk_exponent: float | None = None,
     utilization: float | None = None,
     zone_failure: float = 0.0,
-    quorum: int = 1,
+    quorum: int | None = None,
     tolerate: int | None = None,
     tolerate_zones: int | None = None,
 ) -> Forecast:
@@ -78,7 +102,8 @@ def forecast(
     """
     assumptions = picked(Assumptions, locals())
     require_type("`history`", history, History)
-    roster = None if access_points is None else read_roster(access_points, Reading())
+    reading = Reading(is_for_a_ring=isinstance(targets, RingTargets))
+    roster = None if access_points is None else read_roster(access_points, reading)
     return forecast_from(history, roster, read_targets(targets, Reading()), assumptions)
 
 
@@ -124,7 +149,7 @@ def backtest(
     risk_exponent: float | None = None,
     utilization: float | None = None,
     zone_failure: float = 0.0,
-    quorum: int = 1,
+    quorum: int | None = None,
     tolerate: int | None = None,
     tolerate_zones: int | None = None,
     algorithm: str = "auto",
@@ -147,8 +172,9 @@ def backtest(
     With ``constraints.previous``, which may be empty, each plan starts from the one before.
     """
     require_type("`history`", history, History)
+    reading = Reading(is_for_a_ring=isinstance(targets, RingTargets))
     setup = Setup(
-        roster=None if access_points is None else read_roster(access_points, Reading()),
+        roster=None if access_points is None else read_roster(access_points, reading),
         targets=read_targets(targets, Reading()),
         assumptions=picked(Assumptions, locals()),
         constraints=checked_constraints(constraints),
@@ -199,6 +225,8 @@ def sweep(
     """
     search = picked(SearchSettings, locals())
     constraints = replace(checked_constraints(constraints), **given_in(picked(Constraints, locals())))
+    if isinstance(like, RingTargets):
+        raise InputError("`like` cannot be a ring, since a sweep makes up its own targets.")
     pattern = None if like is None else require_type("`like`", like, Targets)
     model = model_to_sweep(Network(access_points, 1, history=history), pattern, picked(Assumptions, locals()))
     return run_sweep(
@@ -239,10 +267,11 @@ def update(
     search = picked(SearchSettings, locals())
     old = require_type("`plan`", plan, Plan).network
     with reading_with(Hints(since=since, until=until)) as reading:
+        next_targets = next_targets_for(old, targets, RingSource(), reading)
         changes = Changes(
             arrivals=[] if add is None or (isinstance(add, Sequence) and not add) else [read_arrivals(add, reading)],
             departures=[remove] if isinstance(remove, str) else list(remove),
-            targets=None if targets is None else targets_and_columns(targets, reading),
+            targets=next_targets,
             heirs=dict(replace or {}),
             history=None if history is None else require_type("`history`", history, History),
             downtime=None if outages is None else read_outages(outages, old.targets, reading, None, None),

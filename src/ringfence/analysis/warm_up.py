@@ -53,7 +53,8 @@ def helping_to_compile(network: Network, constraints: Constraints, settings: Sea
 
         @cache
         def start() -> None:
-            if settings.algorithm == "auto" and (settings.threads or core_count()) > 1 and folder_of(uniform):
+            is_annealed = settings.algorithm == "auto" and network.ring is None
+            if is_annealed and (settings.threads or core_count()) > 1 and folder_of(uniform):
                 with suppress(OSError):
                     command = [sys.executable, "-P", "-m", __name__, engine.NAME]
                     helper = stack.enter_context(Popen(command, stdin=DEVNULL, stdout=DEVNULL, stderr=DEVNULL))

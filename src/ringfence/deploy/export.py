@@ -54,6 +54,8 @@ def export(
     stream_module: str | None = None,
     mode: int | str | None = None,
     metrics: str | None = None,
+    system: str | None = None,
+    overrides: FilePath | None = None,
 ) -> Export:
     """Write a plan's configuration into ``folder``, and remove what an earlier export in this format left."""
     options = picked(Options, locals())

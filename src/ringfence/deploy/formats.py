@@ -8,6 +8,7 @@ from ringfence.deploy import dns, thanos
 from ringfence.deploy.firewalls import rules as firewalls
 from ringfence.deploy.firewalls.allow_lists import AllowList, allow_lists_of
 from ringfence.deploy.options import DEFAULT_HEADER, DEFAULT_TTL, LEAST_REQUESTS, Options, connection_limits
+from ringfence.deploy.overrides import overrides_notes, overrides_text
 from ringfence.deploy.proxies import envoy, haproxy, nginx, scraping
 from ringfence.deploy.proxies.layouts import edges_of, router_of, used_targets
 from ringfence.deploy.proxies.nginx.in_turn import MOST_TRIES
@@ -192,6 +193,10 @@ def _thanos_notes(plan: Plan, _options: Options) -> list[str]:
     ]
 
 
+def _overrides(plan: Plan, options: Options) -> Texts:
+    return {"": {".yaml": overrides_text(plan, options)}}
+
+
 def _zone(plan: Plan, options: Options) -> Texts:
     return {"": {".zone": dns.records(plan, options.default, options.ttl or DEFAULT_TTL)}}
 
@@ -221,6 +226,7 @@ FORMATS = {
     "nftables": Format(("also",), _nftables),
     "network-policy": Format(("also", "open_other_ports"), _network_policies, _closed_ports_notes),
     "thanos": Format(("default",), _hashrings, _thanos_notes, "hashrings", marks.in_hidden_file),
+    "overrides": Format(("system", "overrides"), _overrides, overrides_notes, "overrides", marks.in_hidden_file),
     "dns": Format(("default", "ttl"), _zone, _dns_notes, "tenants", partial(marks.in_first_line, sign=";")),
     "csv": Format((), _links, single_stem="links", mark=marks.in_hidden_file),
 }

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ringfence.model.arguments import described, require_count, require_flag
 from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice
+from ringfence.model.rings.systems import SYSTEMS
 from ringfence.model.settings.fields import SWITCH, Flag, Section, check_fields, refuse_others, setting
 
 if TYPE_CHECKING:
@@ -148,6 +149,15 @@ class Options:
             check=_require_module,
         )
     )
+    system: str | None = setting(
+        Flag(
+            "mimir|loki|cortex",
+            "Whose overrides to write. [default: as in the plan]",
+            Section.RING,
+            check=partial(_require_choice, SYSTEMS),
+        )
+    )
+    overrides: str | None = setting(Flag("FILE", "Your runtime YAML, to be copied with the new sizes.", Section.RING))
     mode: int | str | None = setting(
         Flag(
             "0644",

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ringfence.compiled import inlined, kernel
+from ringfence.evaluation.partitions import losses_that_count
 from ringfence.evaluation.tables.down_table import add_rates, bit_count, fold_rates
 from ringfence.model.arguments import MAX_TARGETS
 from ringfence.model.arrays import Flags, Floats, Indices, Ints, sorted_distinct
@@ -50,7 +51,7 @@ def tolerated_losses(network: Network, assignment: Assignment) -> Ints:
 def cut_off_by(network: Network, assignment: Assignment, is_down: Flags) -> Flags:
     """The rows that are cut off when just these targets are down."""
     rows = len(assignment)
-    is_lost = is_down[assignment.members]
+    is_lost = losses_that_count(network, is_down)[assignment.members]
     owners = assignment.owners[is_lost].astype(np.int64)
     is_cut_off = np.bincount(owners, minlength=rows) > tolerated_losses(network, assignment)
     if network.tolerate_zones is not None:

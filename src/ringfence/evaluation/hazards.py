@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ringfence.evaluation.cut_off import OutageRule, rule_of
+from ringfence.evaluation.partitions import failures_that_count
 from ringfence.model.arrays import Floats, Indices, Ints, offsets_of, sorted_distinct
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network
@@ -42,9 +43,8 @@ class Hazards(NamedTuple):
 def hazard_chances(network: Network) -> Floats:
     """Each hazard's chance of firing, in the order of ``Hazards``."""
     rows = network.access_points
-    targets = network.targets
-    zone_risk = np.full(len(targets.zones), network.zone_failure)
-    return np.concatenate([rows.compromise, rows.group_risk, targets.failure, zone_risk])
+    zone_risk = np.full(len(network.targets.zones), network.zone_failure)
+    return np.concatenate([rows.compromise, rows.group_risk, failures_that_count(network), zone_risk])
 
 
 def hazards_of(network: Network, assignment: Assignment) -> Hazards:

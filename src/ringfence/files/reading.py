@@ -18,7 +18,8 @@ class Reading:
     """``used`` has each hint that a file needed: a pair from ``columns``, or the name of another field.
 
     ``words`` has the titles and labels that were read, so that results can be given in the same terms. Each reader
-    will ``tell`` what it understood, in a line. ``tenants`` are the names to expect, if they are known.
+    will ``tell`` what it understood, in a line. ``tenants`` are the names to expect, if they are known. If it
+    ``is_for_a_ring``, a shard size may be 0.
     """
 
     hints: Hints = field(default_factory=Hints)
@@ -27,6 +28,7 @@ class Reading:
     tell: Callable[[str], None] | None = None
     progress: Callable[[float], None] | None = None
     tenants: Collection[str] = ()
+    is_for_a_ring: bool = False
 
 
 @contextmanager

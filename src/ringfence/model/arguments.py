@@ -1,6 +1,7 @@
 """Checks of single arguments. Each returns a plain Python value, which a plan file can hold and give back."""
 
 import math
+import re
 from collections.abc import Iterable
 from numbers import Integral, Real
 from typing import TypeVar
@@ -102,3 +103,15 @@ def _as_float(value: object) -> float:
         return float(value) if isinstance(value, Real) else math.nan
     except OverflowError:
         return math.nan
+
+
+def size_of_shards(text: str, targets: int) -> int:
+    """A number of targets, or a share of them, rounded up."""
+    if re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text):
+        return int(text)
+    share = re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?) ?%\s*", text)
+    if not share or not 0 < float(share[1]) <= 100:
+        raise InputError(
+            f"`shard_size` takes a whole number, or a share of the targets such as 20%, not {quoted(text)}."
+        )
+    return math.ceil(round(float(share[1]) * targets / 100, 9))

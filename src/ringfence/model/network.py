@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,14 +20,29 @@ from ringfence.model.arguments import (
 )
 from ringfence.model.arrays import Floats, Indices, Ints, ReadOnlyArrays, frozen, shares_of
 from ringfence.model.assumed_risks import AssumedRisks
-from ringfence.model.columns import UNSET, Amount, Ceiling, Label, Limit, Names, Probability, Text, Titled, columns_of
+from ringfence.model.columns import (
+    UNSET,
+    Amount,
+    Ceiling,
+    Label,
+    Limit,
+    Names,
+    Probability,
+    Text,
+    Titled,
+    columns_in_use,
+    columns_of,
+    values_of,
+)
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, listed, quoted
 from ringfence.model.history import History, rows_for
 from ringfence.model.outage_log import OutageLog
+from ringfence.model.rings.ring import Ring, require_shards
 from ringfence.model.rows import checked_columns, refuse_rows
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.fields import given_in
+from ringfence.model.settings.outage_rule import OutageRule
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -181,6 +196,19 @@ class Targets(ReadOnlyArrays):
         return _numbered(self.zone)
 
 
+class RingTargets(Targets):
+    """A network that is made with these gets their ``ring``. If it ``fixes_sizes``, a column of sizes is binding."""
+
+    ring: Ring
+    fixes_sizes: bool
+
+    @classmethod
+    def of(cls, targets: Targets, ring: Ring, *, fixes_sizes: bool) -> "RingTargets":
+        made = cls(**values_of(targets))
+        vars(made).update(ring=ring, fixes_sizes=fixes_sizes)
+        return made
+
+
 @dataclass(frozen=True, init=False, eq=False)
 class Network(ReadOnlyArrays):
     """Access points, targets or their count, and the probability that any one zone is out.
@@ -195,6 +223,8 @@ class Network(ReadOnlyArrays):
 
     A target turns away any traffic above its capacity times ``unit_capacity``. Without that, targets never fill.
     Giving ``utilization`` sets it anew, so that the fleet is that full in its busiest period.
+
+    On a ``ring``, an access point's name and shard size decide its targets, so a plan can choose only the sizes.
     """
 
     access_points: AccessPoints
@@ -207,6 +237,7 @@ class Network(ReadOnlyArrays):
     assumed_risks: AssumedRisks | None = None
     unit_capacity: float | None = None
     outage_log: OutageLog | None = None
+    ring: Ring | None = None
 
     def __init__(
         self,
@@ -222,6 +253,7 @@ class Network(ReadOnlyArrays):
         unit_capacity: float | None = None,
         utilization: float | None = None,
         outage_log: OutageLog | None = None,
+        ring: Ring | None = None,
     ) -> None:
         if not isinstance(targets, Targets | int | np.integer):
             raise InputError(f"`targets` must be a Targets or a count, not {described(targets)}.")
@@ -235,6 +267,7 @@ class Network(ReadOnlyArrays):
             tolerate_zones=_tolerance("`tolerate_zones`", tolerate_zones),
             assumed_risks=assumed_risks and require_type("`assumed_risks`", assumed_risks, AssumedRisks),
             outage_log=outage_log and require_type("`outage_log`", outage_log, OutageLog),
+            ring=ring and require_type("`ring`", ring, Ring),
         )
         if utilization is not None:
             unit_capacity = _busiest_per_unit(self) / require_utilization("`utilization`", utilization)
@@ -243,6 +276,10 @@ class Network(ReadOnlyArrays):
             raise InputError("`zone_failure` needs zones: give `targets` a table with a zone column.")
         if self.tolerate_zones is not None:
             require_every_zone("`tolerate_zones`", self.targets)
+        if ring is not None:
+            _check_ring(self, ring)
+        elif isinstance(targets, RingTargets):
+            raise InputError("The targets of a ring go to read_network, forecast, backtest or update.")
 
     @cached_property
     def period_traffic(self) -> Floats:
@@ -335,17 +372,61 @@ def network_of(
     history: History | None = None,
     assumed_risks: AssumedRisks | None = None,
 ) -> Network:
-    zone_failure = assumptions.zone_failure or 0.0
     rule = given_in(assumptions.outage_rule)
+    ring = None
+    if isinstance(targets, RingTargets):
+        rows, ring = _with_column_of_sizes(rows, targets)
+        ring = replace(ring, has_own_rule=bool(rule))
+        rule = rule or ring.usual_rule()
+        targets = Targets(**values_of(targets))
     return Network(
         rows,
         targets,
-        zone_failure,
+        assumptions.zone_failure or 0.0,
         history=history,
         assumed_risks=assumed_risks,
         utilization=assumptions.utilization,
+        ring=ring,
         **rule,
     )
+
+
+def under_rule(network: Network, rule: OutageRule) -> Network:
+    """What is given replaces those parts of the network's rule, or all of a rule that came with its ring."""
+    given = given_in(rule)
+    if network.ring is None or network.ring.has_own_rule:
+        return replace(network, **given)
+    plain: dict[str, Any] = {"quorum": 1, "tolerate": None, "tolerate_zones": None}
+    return replace(network, ring=replace(network.ring, has_own_rule=True), **plain | given)
+
+
+def _with_column_of_sizes(rows: AccessPoints, targets: RingTargets) -> tuple[AccessPoints, Ring]:
+    """A row whose two limits are the same has that size, unless the ring has one for it."""
+    has_size = (rows.min_targets != UNSET) & (rows.min_targets == rows.max_targets)
+    sizes = {rows.names[row]: int(rows.min_targets[row]) for row in np.flatnonzero(has_size)}
+    if any(sizes.values()):
+        require_shards(targets.ring, "The shard_size column")
+    if sizes and not targets.fixes_sizes:
+        least, most = np.where(has_size, UNSET, [rows.min_targets, rows.max_targets])
+        rows = replace(rows, min_targets=least, max_targets=most)
+    return rows, replace(targets.ring, sizes=sizes | targets.ring.sizes)
+
+
+def _check_ring(network: Network, ring: Ring) -> None:
+    owners = [owner for unit in ring.units for owner in unit.owners]
+    if not owners or len(set(owners)) < len(owners) or not network.targets.position.keys() >= set(owners):
+        raise InputError("A ring's members must be among its targets, each of them once.")
+    if not ring.needs_every_partition:
+        return
+    # The rule is exact because all else takes a partition's owners down together.
+    columns = columns_in_use(network.access_points) & {"exposure", "quorum", "tolerate"}
+    is_usual = (network.quorum, network.tolerate, network.tolerate_zones) == (1, 0, None)
+    if columns or network.zone_failure or not is_usual:
+        other = f"the {min(columns)} column" if columns else "`zone_failure`" if is_usual else "a second rule"
+        raise InputError(
+            f"The rule of one live owner for each partition cannot be used with {other}. Leave that out, or give a "
+            "rule of your own, such as `tolerate=1`."
+        )
 
 
 def _tolerance(option: str, value: object) -> int | None:

@@ -9,7 +9,9 @@ import numpy as np
 
 from ringfence.model.arrays import Floats
 from ringfence.model.checks.turnover import turnover
+from ringfence.model.network import Network
 from ringfence.model.results import Evaluation, Plan, Result
+from ringfence.model.rings.shards import ring_of, sizes_by_name
 
 if TYPE_CHECKING:
     from ringfence.analysis.compare.changes import Diff
@@ -38,6 +40,7 @@ def evaluation_json(result: Result) -> JsonObject:
     network = result.network
     return totals_json(evaluation) | {
         **({} if network.utilization is None else {"utilization": network.utilization}),
+        **({} if network.ring is None else {"ring": _ring_json(network)}),
         "worst_collateral": float(np.fmax.reduce(evaluation.access_point_collateral)),
         "unassigned": result.assignment.unassigned,
         "loads": dict(zip(network.targets.names, evaluation.loads.tolist(), strict=True)),
@@ -47,6 +50,16 @@ def evaluation_json(result: Result) -> JsonObject:
             blocking=evaluation.access_point_blocking,
             collateral=evaluation.access_point_collateral,
         ),
+    }
+
+
+def _ring_json(network: Network) -> JsonObject:
+    ring = ring_of(network)
+    return {
+        "system": ring.system,
+        "component": ring.component,
+        "zone_aware": ring.is_zone_aware,
+        "sizes": sizes_by_name(network),
     }
 
 

@@ -107,11 +107,12 @@ def write_backtest_plot(backtest: Backtest, path: FilePath) -> None:
     windows = backtest.windows
     canvas = Canvas(figsize=(8, 5.6), dpi=100, layout="constrained")
     collateral, load = canvas.subplots(2, sharex=True)
+    uniform, sized = ("One size", "In proportion") if backtest.on_ring else ("Shuffle sharding", "Sized shuffle")
     bars = [
         ("Promised", _PROMISED_COLOUR, [(promised_loss_in(each), each.promised_peak_load) for each in windows]),
         ("Realised", _REALISED_COLOUR, [(loss_of(each), each.peak_load) for each in windows]),
-        ("Shuffle sharding", _SHUFFLE_COLOUR, [(losses_in(each).uniform, each.shuffle_peak_load) for each in windows]),
-        ("Sized shuffle", _SIZED_COLOUR, [(losses_in(each).sized, each.sized_peak_load) for each in windows]),
+        (uniform, _SHUFFLE_COLOUR, [(losses_in(each).uniform, each.shuffle_peak_load) for each in windows]),
+        (sized, _SIZED_COLOUR, [(losses_in(each).sized, each.sized_peak_load) for each in windows]),
     ]
     for place, (label, colour, figures) in enumerate(bars):
         for axes, heights in zip((collateral, load), zip(*figures, strict=True), strict=True):

@@ -8,7 +8,7 @@ from ringfence.model.checks.other_risks import assumed_rows
 from ringfence.model.results import Result, loss_of
 from ringfence.report.figures import factor, gain, span
 from ringfence.report.terms import terms_of
-from ringfence.report.words import BASELINE_NAMES, either, how_risks_grow, name_of_loss
+from ringfence.report.words import BASELINE_NAMES, baseline_names, either, how_risks_grow, name_of_loss
 from ringfence.search.algorithms import SHUFFLES
 
 _ALIKE = 1.1  # Random draws differ by about this much.
@@ -19,19 +19,19 @@ class Rival(NamedTuple):
     name: str
     figures: Baseline
 
-    @property
-    def is_drawn(self) -> bool:
-        """Its figures are then means over random draws."""
-        return self.figures.name in SHUFFLES
-
 
 def rivals_in(comparison: Comparison) -> list[Rival]:
     at_own_sizes, *others = comparison.baselines
     rivals = [] if comparison.today is None else [Rival("today's assignment", comparison.today)]
     rivals += _shuffles_in(comparison)
-    if not comparison.has_uniform_sizes:
+    if not (comparison.has_uniform_sizes or comparison.is_on_a_ring):
         rivals.append(Rival("shuffle sharding at this plan's sizes", at_own_sizes))
     return rivals + [Rival(BASELINE_NAMES[each.name], each) for each in others]
+
+
+def is_drawn(figures: Baseline, comparison: Comparison) -> bool:
+    """They are then means over random draws."""
+    return figures.name in SHUFFLES and not comparison.is_on_a_ring
 
 
 def strongest_in(comparison: Comparison) -> Rival:
@@ -41,10 +41,13 @@ def strongest_in(comparison: Comparison) -> Rival:
 
 def _shuffles_in(comparison: Comparison) -> list[Rival]:
     uniform, sized = comparison.rivals
-    uniform_name = "shuffle sharding"
-    if not comparison.has_uniform_sizes:
+    names = baseline_names(comparison.is_on_a_ring)
+    uniform_name = names["shuffle"]
+    if comparison.is_on_a_ring:
+        uniform_name += f" ({span(*uniform.extremes)})"
+    elif not comparison.has_uniform_sizes:
         uniform_name += f" at its best size, {span(*uniform.extremes)}"
-    sized_name = f"sized shuffle sharding ({span(*sized.extremes)})"
+    sized_name = f"{names['sized-shuffle']} ({span(*sized.extremes)})"
     return [Rival(uniform_name, uniform.figures), Rival(sized_name, sized.figures)]
 
 
@@ -57,7 +60,7 @@ def headline_of(result: Result, comparison: Comparison) -> str:
 def gain_of(result: Result, rival: Rival) -> str:
     own = loss_of(result.evaluation)
     theirs = loss_of(rival.figures)
-    name = BASELINE_NAMES.get(rival.figures.name, rival.name)
+    name = baseline_names(result.network.ring is not None).get(rival.figures.name, rival.name)
     if max(own, theirs) <= _ALIKE * min(own, theirs):
         how = "about as much traffic as"
     elif min(own, theirs) == 0:
@@ -71,10 +74,11 @@ def remarks_on(result: Result, comparison: Comparison) -> list[str]:
     rivals = rivals_in(comparison)
     own = result.evaluation
     better = [each.name for each in rivals if loss_of(each.figures) < _CLEARLY_LESS * loss_of(own)]
-    remarks = [
-        f"This plan has more {name_of_loss(own)} than {name}, which may break the plan's constraints."
-        for name in better[:1]
-    ]
+    is_unplanned = comparison.is_on_a_ring and result.origin.algorithm == "given"
+    ending = (
+        ". To choose better sizes, run ringfence plan" if is_unplanned else ", which may break the plan's constraints"
+    )
+    remarks = [f"This plan has more {name_of_loss(own)} than {name}{ending}." for name in better[:1]]
     noted = (comparison.today, comparison.baselines[0])
     return remarks + [terms_of(result)(each.note) for each in noted if each is not None and each.note]
 

@@ -4,10 +4,11 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ringfence.model.arguments import MAX_TARGETS
-from ringfence.model.checks.features import inputs_of
+from ringfence.model.checks.features import OUTAGE_RULES, inputs_of, model_features
 from ringfence.model.errors import counted
 from ringfence.model.network import Network, quorums_of, tolerances_of
 from ringfence.model.results import HasLosses, Plan, Result, little_gain_of, loss_of
+from ringfence.model.rings.systems import COMPONENTS
 from ringfence.report.figures import factor, percent, rounded_down
 from ringfence.report.terms import terms_of
 
@@ -24,6 +25,7 @@ BASELINE_NAMES = {
     "partition": "plain partitioning",
     "mesh": "full mesh",
 }
+_NAMES_ON_A_RING = {"shuffle": "one size for all", "sized-shuffle": "sizes in proportion to traffic"}
 EVENTS = {
     "compromise": "{} is compromised",
     "group": "group {} is compromised",
@@ -39,6 +41,18 @@ _BOUND_ROUNDING = 1e-14  # Of the blocking, from which the unavoidable part is t
 _MOSTLY_IDLE = 0.5
 _OVERLOADED = 2  # Few fleets keep more than half of their capacity spare.
 _FAILURES = frozenset({"failure", "zone_failure"})
+
+
+def baseline_names(is_on_a_ring: bool) -> dict[str, str]:
+    return BASELINE_NAMES | _NAMES_ON_A_RING if is_on_a_ring else BASELINE_NAMES
+
+
+def shuffle_beside(plan: Plan) -> str:
+    """The name of the shards that drift sets beside a plan's."""
+    if plan.network.ring is not None:
+        return _NAMES_ON_A_RING["shuffle"]
+    sizes = plan.assignment.sizes
+    return BASELINE_NAMES["shuffle"] + (" at this plan's sizes" if sizes.min() < sizes.max() else "")
 
 
 def verdict(result: Result) -> str:
@@ -68,7 +82,9 @@ def hints_for(result: Result) -> list[str]:
     used = inputs_of(result.network, result.constraints)
     hints = []
     is_load_free = not used & {"max_load", "utilization"}
-    if (links.loads == 0).mean() >= _MOSTLY_IDLE and is_load_free:
+    if result.network.ring is not None and is_load_free:
+        hints.append("Nothing limits the load, so no shard is made larger to spread it. Give --utilization.")
+    elif (links.loads == 0).mean() >= _MOSTLY_IDLE and is_load_free:
         hints.append("Most targets are idle, since nothing limits the load on the others. Try --max-load 1.25.")
     elif (top := result.evaluation.max_load) >= _OVERLOADED and is_load_free:
         hints.append(f"The busiest target carries {top:.1f} times its fair share. To limit that, set --max-load.")
@@ -86,7 +102,8 @@ def doubt_about(result: Result, rival: "Shuffle | None") -> str:
     loss = loss_of(result.evaluation)
     budget = next((f"--{name.replace('_', '-')}" for name in ("time_limit", "iterations") if name in settings), None)
     longer = f"Raise {budget}, or leave it out" if budget else "Try a long --time-limit"
-    was_searched = result.origin.algorithm in ("auto", "optimal")
+    # On a ring the search begins with its rivals, so only hedging or a limit can leave it behind them.
+    was_searched = result.origin.algorithm in ("auto", "optimal") and result.network.ring is None
     if was_searched and rival and loss > _CLEARLY_BEHIND * (theirs := loss_of(rival.figures)) > 0:
         limits = [
             f"--{name.replace('_', '-')}"
@@ -109,6 +126,21 @@ def doubt_about(result: Result, rival: "Shuffle | None") -> str:
 
 def outage_rule(network: Network) -> str:
     """When an access point counts as cut off."""
+    ring = network.ring
+    cases = (
+        ["some partition of its shard has no live owner"] if ring and ring.needs_every_partition else _cases(network)
+    )
+    caveat = "" if ring is None or ring.has_own_rule else COMPONENTS[ring.component].caveat
+    return (
+        f"An access point is cut off when {', or when '.join(cases) or 'all of its targets are down'}. {caveat}".strip()
+    )
+
+
+def has_a_rule_to_state(network: Network) -> bool:
+    return network.ring is not None or bool(model_features(network) & OUTAGE_RULES)
+
+
+def _cases(network: Network) -> list[str]:
     quorum = quorums_of(network)
     tolerate = tolerances_of(network)
     cases = []
@@ -124,7 +156,7 @@ def outage_rule(network: Network) -> str:
         )
     if network.tolerate_zones is not None:
         cases.append(f"it has targets down in more than {counted(network.tolerate_zones, 'zone')}")
-    return f"An access point is cut off when {', or when '.join(cases) or 'all of its targets are down'}."
+    return cases
 
 
 def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
@@ -132,14 +164,16 @@ def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
     name = names[int(collateral.argmax())]
     worst = float(collateral.max())
     least = result.evaluation.collateral or worst  # So that these read in the same form as the figures above them.
+    is_on_a_ring = result.network.ring is not None
     about = "" if shuffle.exact else "about "
     sentence = (
-        f"The worst off is {name}, with a collateral of {percent(worst, beside=least)}. With shuffle "
-        f"sharding, the worst off has {about}{percent(shuffle.worst_collateral, beside=least)}."
+        f"The worst off is {name}, with a collateral of {percent(worst, beside=least)}. With "
+        f"{baseline_names(is_on_a_ring)['shuffle']}, the worst off has {about}{percent(shuffle.worst_collateral, beside=least)}."
     )
     is_capped = "max_collateral" in inputs_of(result.network, result.constraints)
     is_sacrificed = worst > _CLEARLY_WORSE * shuffle.worst_collateral and not result.assignment.unassigned
-    return f"{sentence} To protect every one, set --max-collateral." if is_sacrificed and not is_capped else sentence
+    can_be_capped = not is_capped and not is_on_a_ring
+    return f"{sentence} To protect every one, set --max-collateral." if is_sacrificed and can_be_capped else sentence
 
 
 def name_of_loss(figures: HasLosses) -> str:
@@ -160,9 +194,9 @@ def what_moves_bought(result: Result) -> str:
         return f"Only the moves that the constraints require were made. No other move saved enough {loss}."
     if not result.moves:
         return ""
+    unmoved = "today's sizes" if result.network.ring else "only the required moves, and any new links drawn at random"
     return (
-        f"With only the required moves, and any new links drawn at random, {loss} would be {percent(before)}. "
-        f"This plan saves {percent(1 - after / before, 2)} of that."
+        f"With {unmoved}, {loss} would be {percent(before)}. This plan saves {percent(1 - after / before, 2)} of that."
     )
 
 
@@ -173,7 +207,9 @@ def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
         return ["This plan was made for a forecast, so only its load is expected to change further."]
     remarks = []
     if loss_of(drift) > shuffle_loss_after(drift) and plan.origin.algorithm not in ("given", *BASELINE_NAMES):
-        remarks.append("After such change, this plan is worse than shuffle sharding.")
+        remarks.append(
+            f"After such change, this plan is worse than {baseline_names(bool(plan.network.ring))['shuffle']}."
+        )
     if drift.hedge is not None:
         option = f"To trust today's figures less, plan with --hedge {drift.hedge:g} or from a --history."
         if drift.hedged_collateral is None:
@@ -189,7 +225,7 @@ def how_risks_grow(exponent: float) -> str:
 
 
 def either(choices: Sequence[str]) -> str:
-    return f"{', '.join(choices[:-1])} or {choices[-1]}"
+    return " or ".join(filter(None, [", ".join(choices[:-1]), choices[-1]]))
 
 
 def aim_of(sweep: "Sweep") -> str:
@@ -205,10 +241,11 @@ def backtest_verdict(backtest: "Backtest") -> str:
     if backtest.gain is None:
         return f"{unseen} had no {loss} at all."
     gain = backtest.gain
-    rival = BASELINE_NAMES["shuffle"]
+    names = baseline_names(backtest.on_ring)
+    rival = names["shuffle"]
     if backtest.sized_gain is not None and backtest.sized_gain < gain:
         gain = backtest.sized_gain
-        rival = BASELINE_NAMES["sized-shuffle"]
+        rival = names["sized-shuffle"]
     if gain < 1:
         return f"{unseen} did worse than {rival}. Do not deploy them."
     found = f"{unseen} had {factor(gain)} times less {loss} than {rival}, the strongest rival."

@@ -40,6 +40,8 @@ def find_plan(
 ) -> Result:
     """With ``errands``, the time limit is for the whole command."""
     algorithm = algorithm_for(settings)
+    if network.ring is not None:
+        return _on_a_ring(network, constraints, settings, progress, errands, is_one_of_many)
     if algorithm.is_papers:
         constraints = paper.in_papers_space(settings.algorithm, network, constraints)
         settings = paper.with_defaults(settings)
@@ -69,6 +71,28 @@ def find_plan(
     if result is None:
         raise InfeasibleError(why_none(request, incumbent, settings.algorithm), proven=False)
     _log.info("The plan took %.2f s, and its collateral is %.6g.", result.origin.seconds, result.evaluation.collateral)
+    return result
+
+
+def _on_a_ring(
+    network: Network,
+    constraints: Constraints,
+    settings: SearchSettings,
+    progress: Progress | None,
+    errands: Errands | None,
+    is_one_of_many: bool,
+) -> Result:
+    from ringfence.search.sizes.planner import plan_sizes, warn_if_any_shrinks
+
+    forgo_python()
+    budget = budget_for(network, settings, errands, is_one_of_many)
+    budget = replace(budget, progress=progress or budget.progress)
+    result = plan_sizes(network, constraints, settings, budget)
+    result = result and replace(result, origin=_origin(settings, budget.stopwatch(), budget.stop.is_set()))
+    if result and not is_one_of_many:
+        warn_if_any_shrinks(network, result)
+    if result is None or budget.stop.is_set():
+        raise Interrupted(result)
     return result
 
 

@@ -22,6 +22,8 @@ from ringfence.model.errors import counted
 from ringfence.model.network import Network, Targets
 from ringfence.model.pools import pools_of
 from ringfence.model.results import Plan
+from ringfence.search.sizes.ladder import Ladder
+from ringfence.search.sizes.usual import best_single
 from ringfence.search.starts import baselines
 from ringfence.search.starts.first_plan import Pick, allowed_sizes
 
@@ -58,7 +60,7 @@ class Baseline:
 def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
     """Shuffle sharding at the plan's shard sizes, plain partitioning, and a full mesh.
 
-    The mesh is left out where it would be slow to evaluate.
+    The mesh is left out where it would be slow to evaluate. On a ring, there is just the best single size.
     """
     require_count("`seed`", seed)
     return compare_with(plan, shuffles_like(plan, seed))
@@ -66,6 +68,8 @@ def compare(plan: Plan, *, seed: int = 0) -> tuple[Baseline, ...]:
 
 def compare_with(plan: Plan, shuffles: list[Assignment]) -> tuple[Baseline, ...]:
     network = plan.network
+    if network.ring is not None:  # It can have neither cells nor a mesh of its own choosing.
+        return (scored("shuffle", shuffles, network),)
     cells = baselines.partition(network, baselines.cell_size(network, plan.constraints))
     found = [
         replace(scored("shuffle", shuffles, network), note=_on_limits(plan, shuffles)),
@@ -97,6 +101,10 @@ def _on_overlap(plan: Plan, shuffles: list[Assignment]) -> str:
 
 
 def shuffles_like(plan: Plan, seed: int) -> list[Assignment]:
+    """At the plan's sizes. On a ring those would be the plan itself, so it gives the best single size."""
+    if plan.network.ring is not None:
+        ladder = Ladder(plan.network, None)
+        return [ladder.links(best_single(ladder, plan.network, plan.constraints.max_load).sizes)]
     return Draws(plan.network, constraints_like(plan), seed).of(plan.assignment.sizes)
 
 

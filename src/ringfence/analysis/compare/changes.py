@@ -10,6 +10,7 @@ from ringfence.model.checks.checker import count_moves
 from ringfence.model.columns import values_of
 from ringfence.model.network import AccessPoints, Network, Targets
 from ringfence.model.results import Evaluation, Plan
+from ringfence.model.rings.shards import sizes_by_name, warn_of_shrinking
 
 _log = logging.getLogger(__name__)
 
@@ -51,6 +52,8 @@ def diff(old: Plan, new: Plan) -> Diff:
         during = evaluate(_in_between(old.network, new.network), both)
         after = evaluate(new.network, new.assignment)
     log_accuracy(_log, "the state in between", during)
+    if old.network.ring and new.network.ring:
+        warn_of_shrinking(new.network.ring, sizes_by_name(old.network), sizes_by_name(new.network))
     return Diff(
         add=_lacking(was, will_be),
         remove=_lacking(will_be, was),
@@ -88,7 +91,16 @@ def _in_between(old: Network, new: Network) -> Network:
     targets = _with_departed(new.targets, old.targets)
     if new.tolerate_zones is not None:  # The old plan may have had no need of zones.
         targets["zone"] = [zone or name for zone, name in zip(targets["zone"], targets["names"], strict=True)]
-    return replace(new, access_points=AccessPoints(**rows), targets=Targets(**targets))
+    ring = None
+    if new.ring is not None:  # A target that has turned read-only still has its capacity for the links that it had.
+        capacities = dict(zip(old.targets.names, old.targets.capacity, strict=True))
+        for name in new.ring.idle & capacities.keys():
+            targets["capacity"][new.targets.position[name]] = capacities[name]
+        gone = [
+            unit for unit in (old.ring.units if old.ring else ()) if new.targets.position.keys().isdisjoint(unit.owners)
+        ]
+        ring = replace(new.ring, units=(*new.ring.units, *gone))
+    return replace(new, access_points=AccessPoints(**rows), targets=Targets(**targets), ring=ring)
 
 
 def _with_departed(new: AccessPoints | Targets, old: AccessPoints | Targets) -> dict[str, list[Any]]:

@@ -41,6 +41,7 @@ class Comparison(NamedTuple):
     today: Baseline | None
     by_exponent: dict[float, tuple[float, float]]
     surge: Surge | None
+    is_on_a_ring: bool
 
 
 def comparison_of(result: Result, seed: int) -> Comparison:
@@ -63,12 +64,12 @@ def comparison_of(result: Result, seed: int) -> Comparison:
         drift = drift_beside(result, result.evaluation, shuffles, seed)
     has_uniform_sizes = np.array_equal(rivals.uniform.sizes, result.assignment.sizes)
     surge = highest_surge(result.network, result.assignment) if result.network.utilization is None else None
-    return Comparison(rivals, has_uniform_sizes, baselines, drift, today, by_exponent, surge)
+    return Comparison(rivals, has_uniform_sizes, baselines, drift, today, by_exponent, surge, bool(result.network.ring))
 
 
 def rival_if_in_doubt(result: Result, seed: int) -> Shuffle | None:
     """The strongest, for a plan that gets no summary. It is not sought where the search is plainly far ahead."""
-    if result.origin.algorithm not in SEARCHES or result.optimal or result.origin.interrupted:
+    if result.origin.algorithm not in SEARCHES or result.optimal or result.origin.interrupted or result.network.ring:
         return None
     first = result.first_collateral
     is_far_ahead = (

@@ -13,6 +13,10 @@ from ringfence.model.arrays import Ints
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network, quorums_of
 from ringfence.model.results import loss_of
+from ringfence.model.rings.walk import WHOLE
+from ringfence.search.algorithms import SHUFFLES
+from ringfence.search.sizes.ladder import Ladder
+from ringfence.search.sizes.usual import best_usual
 from ringfence.search.starts.first_plan import Pick
 from ringfence.search.starts.sized_shuffle import size_rules
 
@@ -63,6 +67,8 @@ def best_rivals(known: Network, constraints: Constraints, truths: Sequence[Netwo
 
     The first truth gets the most draws.
     """
+    if known.ring is not None:
+        return _on_a_ring(known, constraints, truths)
     contest = _Contest(Draws(known, constraints, seed), truths)
     uniform = _uniform_candidates(known, constraints.shard_size, contest.tried)
     sized = [contest.tried("sized-shuffle", sizes) for sizes in _sizes_by_rule(known, constraints.shard_size)]
@@ -70,6 +76,19 @@ def best_rivals(known: Network, constraints: Constraints, truths: Sequence[Netwo
     for rival in found[0]:
         _log.info("The best %s has shards of %d to %d.", rival.figures.name, *rival.extremes)
     return found
+
+
+def _on_a_ring(known: Network, constraints: Constraints, truths: Sequence[Network]) -> list[Rivals]:
+    """Nothing is left to chance there. The rivals are one size for all, and sizes in proportion to traffic."""
+    ladder = Ladder(known, None)
+
+    def under(truth: Network) -> Rivals:
+        usual = zip(SHUFFLES, best_usual(ladder, truth, constraints.max_load), strict=True)
+        return Rivals(
+            *(Shuffle(scored(name, [ladder.links(sizes)], truth), sizes % WHOLE) for name, (sizes, _) in usual)
+        )
+
+    return list(map(under, truths))
 
 
 def _uniform_candidates(

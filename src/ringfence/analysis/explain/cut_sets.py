@@ -10,6 +10,7 @@ from operator import or_
 from typing import NamedTuple
 
 from ringfence.evaluation.cut_off import tolerated_losses
+from ringfence.evaluation.partitions import failures_that_count, name_of_failure
 from ringfence.model.results import Plan
 
 LARGEST_CUT_SET = 6
@@ -87,9 +88,11 @@ def _events(plan: Plan, row: int, patterns: dict[int, int]) -> list[_Event]:
             joint = groups.setdefault(group, _Event(("group", group), float(rows.group_compromise[other]), {})).takes
             joint.update({place: 1 - (1 - joint.get(place, 0)) * (1 - takes[place]) for place in takes})
     events += groups.values()
+    failures = failures_that_count(plan.network)
     events += [
-        _Event(("failure", targets.names[target]), float(targets.failure[target]), {place: 1.0})
+        _Event(("failure", name_of_failure(plan.network, target)), float(failures[target]), {place: 1.0})
         for place, target in enumerate(shard)
+        if failures[target]
     ]
     for zone in targets.zones:
         takes = {place: 1.0 for place, target in enumerate(shard) if targets.zone[target] == zone}

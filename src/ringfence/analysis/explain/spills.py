@@ -8,6 +8,7 @@ from ringfence.analysis.scenarios.survivors import Strain, strain_on
 from ringfence.evaluation.certainties import certainly_cut_off
 from ringfence.evaluation.hazards import hazard_chances
 from ringfence.evaluation.overload.lone_events import scan
+from ringfence.evaluation.partitions import first_owners, name_of_failure
 from ringfence.model.arrays import Flags
 from ringfence.model.names import named
 from ringfence.model.results import Plan
@@ -81,7 +82,8 @@ def _event(plan: Plan, event: int) -> tuple[str, str, Flags, Flags]:
     if zone >= 0:
         return "zone", targets.zones[zone], targets.zone_index == zone, nobody
     if target >= 0:
-        return "failure", targets.names[target], np.arange(len(targets)) == target, nobody
+        is_hit = first_owners(plan.network) == target
+        return "failure", name_of_failure(plan.network, target), is_hit, nobody
     has_fallen = rows.group_index == group if group >= 0 else np.arange(len(rows)) == event
     links = plan.assignment
     is_hit = np.isin(np.arange(len(targets)), links.members[(has_fallen & (rows.exposure > 0))[links.owners]])

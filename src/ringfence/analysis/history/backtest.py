@@ -20,7 +20,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.assumed_risks import EXPONENTS
 from ringfence.model.errors import InfeasibleError, InputError, counted, quoted
 from ringfence.model.history import History
-from ringfence.model.network import network_of
+from ringfence.model.network import RingTargets, network_of
 from ringfence.threads import core_count
 
 _log = logging.getLogger(__name__)
@@ -40,7 +40,8 @@ class Backtest:
     """``gain`` is shuffle's collateral and overload over the plans', summed over the windows; None if they have none.
 
     ``sized_gain`` is the same for sized shuffle. Where no incident was seen, windows are scored as if risk grew as
-    traffic to the power ``risk_exponent``.
+    traffic to the power ``risk_exponent``. If it was ``on_ring``, the two rivals are one size for all, and sizes in
+    proportion to traffic.
     """
 
     gain: float | None
@@ -51,6 +52,7 @@ class Backtest:
     risk_exponent: float | None = None
     by_risk_exponent: tuple[GainIf, ...] = ()
     by_compromise: tuple[GainIf, ...] = ()
+    on_ring: bool = False
 
 
 def run_backtest(history: History, window: int, setup: Setup, batch: Batch) -> Backtest:
@@ -69,7 +71,8 @@ def run_backtest(history: History, window: int, setup: Setup, batch: Batch) -> B
             _log.info("The window that starts at %s is done.", quoted(trial.past.periods[0]))
             batch.report(len(outcomes) / len(trials))
     in_order = [outcomes[number] for number in sorted(outcomes)]
-    return _summed(in_order, truths, setup.assumptions.compromise or 0.0, len(history.periods) % window)
+    summed = _summed(in_order, truths, setup.assumptions.compromise or 0.0, len(history.periods) % window)
+    return replace(summed, on_ring=isinstance(setup.targets, RingTargets))
 
 
 def _checked_window(window: object, periods: int) -> int:

@@ -156,7 +156,8 @@ def _with_arrivals(promised: Result, trial: Trial, setup: Setup) -> Result:
     if setup.search.algorithm in SHUFFLES:
         return find_plan(network, frozen, replace(search, algorithm=setup.search.algorithm))
     frozen = replace(frozen, allow_unassigned=frozen.allow_unassigned or bool(promised.assignment.unassigned))
-    return find_plan(network, frozen, replace(search, iterations=_STEPS_TO_PLACE_ARRIVALS * len(network.access_points)))
+    search = replace(search, iterations=_STEPS_TO_PLACE_ARRIVALS * len(network.access_points))
+    return find_plan(network, frozen, search, is_one_of_many=True)
 
 
 def _scored(promised: Result, in_force: Result, trial: Trial, setup: Setup) -> Outcome:

@@ -74,6 +74,12 @@ def rescue(
 
 
 def quarantine_of(plan: Plan, names: Iterable[str]) -> Flags:
+    """Every rescue begins here, so this also refuses a plan that cannot have one."""
+    if (ring := plan.network.ring) is not None:
+        raise InputError(
+            f"A rescue chooses targets, and the ring of {ring.title} takes only sizes. A larger shard would keep the "
+            "targets that are down. Use ringfence diagnose to find the culprit, and lower its limits."
+        )
     is_quarantine = chosen("target", names, plan.network.targets.position)
     is_used = np.isin(np.arange(len(is_quarantine)), first_links(plan).members)
     if busy := named(plan.network.targets.names, is_quarantine & is_used):

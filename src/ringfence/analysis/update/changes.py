@@ -11,9 +11,9 @@ from ringfence.analysis.update.learning import Learnt, log_with, revised
 from ringfence.files.tables.network import Arrivals
 from ringfence.files.tables.outages import Downtime
 from ringfence.model.columns import values_of
-from ringfence.model.errors import InputError, listed, warn
+from ringfence.model.errors import InputError, listed, refuse_given, warn
 from ringfence.model.history import History
-from ringfence.model.network import Network, Targets, at_utilization, traffic_by_period
+from ringfence.model.network import Network, RingTargets, Targets, at_utilization, traffic_by_period
 from ringfence.model.results import Plan
 
 _SUSPECT_CHANGE = 3.0  # Times the utilisation, either way. That is more likely another unit than other traffic.
@@ -50,16 +50,18 @@ def next_network(plan: Plan, changes: Changes, utilization: float | None) -> Nex
         network = fleet.with_arrivals(network, arrivals)
     if changes.departures:
         network = fleet.without_rows(network, changes.departures)
+    if network.ring is not None:
+        refuse_given("to a ring, whose page says who is in it", replace=changes.heirs or None)
     if changes.heirs:
         fleet.check_heirs(
             changes.heirs, network.targets, np.isin(np.arange(len(network.targets)), plan.assignment.members)
         )
     targets = network.targets
-    if changes.targets or changes.heirs:
-        targets = fleet.next_targets(targets, changes.targets, changes.heirs)
-    has_new_targets = _figures_of(targets, {}) != _figures_of(network.targets, changes.heirs)
-    if changes.targets or changes.heirs:
-        network = replace(network, targets=targets)
+    if changes.targets and isinstance(changes.targets[0], RingTargets):
+        network = fleet.with_ring(network, changes.targets[0])
+    elif changes.targets or changes.heirs:
+        network = replace(network, targets=fleet.next_targets(targets, changes.targets, changes.heirs))
+    has_new_targets = _figures_of(network.targets, {}) != _figures_of(targets, changes.heirs)
     same_figures = network
 
     if changes.history is not None:

@@ -14,7 +14,7 @@ from ringfence.model.columns import values_of
 from ringfence.model.errors import InputError, counted, listed, quoted, unknown_name, warn
 from ringfence.model.history import History, rows_for
 from ringfence.model.names import chosen
-from ringfence.model.network import AccessPoints, Network, Targets
+from ringfence.model.network import AccessPoints, Network, RingTargets, Targets
 from ringfence.model.settings.assumptions import Assumptions
 
 _INHERITED = ("zone", "pool", "capacity")
@@ -110,6 +110,17 @@ def with_history(network: Network, history: History, removed: Collection[str]) -
         )
     assumed = assumed if has_risk.all() else fresh.assumed_risks
     return replace(network, access_points=fresh.access_points, history=fresh.history, assumed_risks=assumed), notes
+
+
+def with_ring(network: Network, targets: RingTargets) -> Network:
+    """Sizes carry over, unless the new ring has its own."""
+    old = network.ring
+    new = targets.ring
+    if old is None or (old.system, old.component, old.is_zone_aware) != (new.system, new.component, new.is_zone_aware):
+        raise InputError("`targets` are those of another kind of ring than the plan's; make a new plan for them.")
+    ring = replace(old, units=new.units, sizes=old.sizes | new.sizes)
+    rule: dict[str, Any] = {} if ring.has_own_rule else ring.usual_rule()
+    return replace(network, targets=Targets(**values_of(targets)), ring=ring, **rule)
 
 
 def next_targets(

@@ -12,17 +12,19 @@ from ringfence.analysis.update.changes import Changes, next_network
 from ringfence.analysis.update.learning import Learnt
 from ringfence.evaluation.guarantees import over_its_cap
 from ringfence.evaluation.overload.figure import FAIR_EFFORT, evaluate_in_full
-from ringfence.model.assignment import Assignment
+from ringfence.model.assignment import Assignment, with_shards
 from ringfence.model.checks.checker import broken_constraints
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, listed, warn
 from ringfence.model.links import Links
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation, Origin, Plan, Result, loss_of
+from ringfence.model.rings.shards import ring_shards, sizes_by_name, sizes_in, with_sizes
 from ringfence.model.settings.change import ChangeLimits
 from ringfence.model.settings.fields import given_in
 from ringfence.model.settings.search import SearchSettings
 from ringfence.search.budget import Progress
+from ringfence.search.sizes.ladder import Ladder
 
 _KEPT_SETTINGS = ("words", "hedge")
 _FEW_LINKS = 5000  # Up to here, a short search for the arrivals' shards takes well under a second.
@@ -60,15 +62,21 @@ def update_plan(
         )
     network, has_new_figures, notes, learnt = next_network(plan, changes, limits.utilization)
     previous = _renamed(plan.assignment.to_dict(), changes.heirs)
-    constraints = _carried_over(plan.constraints, network, changes.heirs, previous, limits)
-    kept = _surviving(plan, network, changes.heirs)
+    surviving = kept = _surviving(plan, network, changes.heirs)
     arrivals = [row for row, name in enumerate(network.access_points.names) if name not in previous]
+    in_force = previous
+    if network.ring is not None:  # A new page redraws shards by itself, so moves are counted from there.
+        network, kept = _redrawn(network, plan.constraints.shard_size, arrivals)
+        in_force = {name: kept.get(name, ()) for name in previous}
+    constraints = _carried_over(plan.constraints, network, changes.heirs, in_force, limits)
     lasting = {name: plan.origin.settings[name] for name in _KEPT_SETTINGS if name in plan.origin.settings}
 
     result = unmoved = None
     broken = {}
     if not has_new_figures and constraints.max_load == plan.constraints.max_load:
-        links = seated(network, constraints, kept, arrivals) if arrivals else kept
+        links = kept
+        if arrivals:
+            links = seated(network, constraints, kept, arrivals) if network.ring is None else ring_shards(network)
         evaluation = evaluate_in_full(network, links, settings.threads, FAIR_EFFORT)
         origin = Origin(algorithm="update", settings=lasting, seconds=round(time.monotonic() - started, 3))
         result = Result(network, links, constraints, origin, evaluation=evaluation)
@@ -86,12 +94,22 @@ def update_plan(
     elif arrivals:
         _require_room(plan, broken)
 
-    add, remove = _differences(result, kept, previous)
+    add, remove = _differences(result, surviving, previous)
     is_same = not (add or remove or unmoved or changes.heirs or changes.departures)
     is_same = (
         is_same and _addresses(network) == _addresses(plan.network) and network.outage_log == plan.network.outage_log
     )
+    is_same = is_same and (network.ring is None or sizes_by_name(result.network) == sizes_by_name(plan.network))
     return Update(result, not is_same, add, remove, unmoved, broken, tuple(notes), learnt)
+
+
+def _redrawn(network: Network, shard_size: int | None, arrivals: list[int]) -> tuple[Network, Assignment]:
+    """The network, in which the arrivals have their least sizes, and the others' shards."""
+    sizes = sizes_in(network)
+    if arrivals:
+        sizes[arrivals] = Ladder(network, shard_size).least[arrivals]
+    network = with_sizes(network, sizes)
+    return network, with_shards(ring_shards(network), dict.fromkeys(arrivals, ()))
 
 
 def _addresses(network: Network) -> dict[str, str]:
@@ -138,7 +156,7 @@ def _broken_by(result: Result) -> dict[str, str]:
 
 def _is_worth_a_search(result: Result, arrivals: int, settings: SearchSettings, broken: dict[str, str]) -> bool:
     is_asked_for = bool(given_in(settings).keys() - {"seed", "threads"})
-    is_cheap = len(result.assignment.members) <= _FEW_LINKS
+    is_cheap = len(result.assignment.members) <= _FEW_LINKS or result.network.ring is not None
     return is_asked_for or is_cheap or arrivals >= _MANY_ARRIVALS or bool(broken.keys() - {"max_load"})
 
 
@@ -152,7 +170,7 @@ def _with_arrivals_searched(first: Result, settings: SearchSettings, progress: P
         settings = replace(settings, iterations=max(_STEPS_PER_ROW * len(first.assignment), _FEWEST_STEPS))
     with suppress(InfeasibleError):
         found = _searched(first.network, held, settings, progress)
-        other = replace(first, assignment=found.assignment, evaluation=found.evaluation)
+        other = replace(first, network=found.network, assignment=found.assignment, evaluation=found.evaluation)
         return min(first, other, key=lambda each: (len(_broken_by(each)), loss_of(each.evaluation)))
     return first
 

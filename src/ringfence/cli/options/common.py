@@ -1,6 +1,5 @@
 """Arguments and options that several commands share."""
 
-import math
 import re
 from dataclasses import dataclass
 from typing import Annotated
@@ -8,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ringfence.cli.options.records import option_for
-from ringfence.model.errors import InputError, quoted
+from ringfence.model.errors import InputError
 from ringfence.model.settings.fields import Section
 from ringfence.model.settings.hints import HISTORY_HELP
 from ringfence.model.settings.search import SEED
@@ -31,7 +30,7 @@ Scheduler = Annotated[
 ]
 
 TARGETS_HELP = "A number of targets, or a table of them."
-Targets = Annotated[str, Option(metavar="N|TABLE", help=TARGETS_HELP)]
+Targets = Annotated[str | None, Option(metavar="N|TABLE", help=TARGETS_HELP)]
 
 
 @dataclass(frozen=True)
@@ -48,18 +47,6 @@ def count_or_table(targets: str) -> int | str:
     if re.fullmatch(r"[\d.,+\- ]*\d", targets):
         raise InputError(f"--targets takes one whole number or a table, not {targets}.")
     return targets
-
-
-def size_of_shards(text: str, targets: int) -> int:
-    """A number of targets, or a share of them, rounded up."""
-    if re.fullmatch(r"\s*[+-]?\d{1,18}\s*", text):
-        return int(text)
-    share = re.fullmatch(r"\s*(\d{1,3}(?:\.\d+)?) ?%\s*", text)
-    if not share or not 0 < float(share[1]) <= 100:
-        raise InputError(
-            f"--shard-size takes a whole number, or a share of the targets such as 20%, not {quoted(text)}."
-        )
-    return math.ceil(round(float(share[1]) * targets / 100, 9))
 
 
 def check_plot(plot: str | None, inputs: list[str | None]) -> None:

@@ -10,7 +10,7 @@ from ringfence.model.settings.hints import Hints
 if TYPE_CHECKING:
     from ringfence.analysis.history.forecast import Forecast
     from ringfence.files.reading import Reading
-    from ringfence.model.network import Network
+    from ringfence.model.network import Network, Targets
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,11 @@ class Inputs(NamedTuple):
 
 
 def read_inputs(
-    access_points: str | None, targets: int | str, history: str | None, assumptions: Assumptions, reading: "Reading"
+    access_points: str | None,
+    targets: "int | str | Targets",
+    history: str | None,
+    assumptions: Assumptions,
+    reading: "Reading",
 ) -> Inputs:
     from ringfence.files.tables.network import read_roster, read_tables, read_targets
 

@@ -4,11 +4,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ringfence.cli.options.common import size_of_shards
 from ringfence.cli.options.inputs import ModelOptions
 from ringfence.cli.options.records import Draft
-from ringfence.model.constraints import Constraints
+from ringfence.model.arguments import size_of_shards
+from ringfence.model.constraints import Constraints, limits_change
+from ringfence.model.errors import refuse_given
 from ringfence.model.links import Links
+from ringfence.model.settings.ring import RingSettings
 from ringfence.model.settings.search import SearchSettings
 
 if TYPE_CHECKING:
@@ -49,3 +51,18 @@ def read_constraints(
 
     size = size_of_shards(draft.texts["shard_size"], len(network.targets)) if "shard_size" in draft.texts else None
     return draft.complete(shard_size=size, pin=links("pin"), forbid=links("forbid"), previous=today)
+
+
+def starts_from_today(options: PlanningOptions, ring: RingSettings) -> bool:
+    """On a ring, --shard-size and its column then have today's sizes. Otherwise they hold sizes fixed."""
+    is_limited = limits_change(options.constraints.complete(previous={}))
+    is_whole_ring = (ring.shard_size or "").strip() == "0"
+    return ring.overrides is not None or "previous" in options.link_files or is_limited or is_whole_ring
+
+
+def ring_constraints(draft: Draft[Constraints], network: "Network", today: Links | None) -> Constraints:
+    refuse_given(
+        "to a ring, where only sizes can be chosen", pin=draft.texts.get("pin"), forbid=draft.texts.get("forbid")
+    )
+    fixed = None if today is not None or network.ring is None else network.ring.default_size
+    return draft.complete(shard_size=fixed or None, previous=today)

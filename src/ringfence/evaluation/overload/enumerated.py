@@ -7,6 +7,7 @@ import numpy as np
 
 from ringfence.evaluation.cut_off import tolerated_losses
 from ringfence.evaluation.overload.room import room_of, shed_of
+from ringfence.evaluation.partitions import failures_that_count
 from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network, traffic_by_period
@@ -90,7 +91,7 @@ def _states_of(network: Network, assignment: Assignment) -> _States:
         shard = target_bits[assignment.shard(row)]
         for bits in [shard.sum()] if exposure == 1 else shard:
             states = states.after(exposure * (states.keys & row_bits[row] > 0), bits)
-    for chance, bit in zip([*rows.dos, *targets.failure], [*row_bits, *target_bits], strict=True):
+    for chance, bit in zip([*rows.dos, *failures_that_count(network)], [*row_bits, *target_bits], strict=True):
         states = states.after(chance, bit)
     for zone in range(len(targets.zones)):
         states = states.after(network.zone_failure, target_bits[targets.zone_index == zone].sum())

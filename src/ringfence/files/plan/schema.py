@@ -13,6 +13,7 @@ from ringfence.model.links import Links
 from ringfence.model.network import AccessPoints, Targets
 from ringfence.model.outage_log import OutageLog
 from ringfence.model.results import Origin
+from ringfence.model.rings.ring import Ring
 
 # A column is a list, or one value for all rows.
 _COLUMN_SHAPES: dict[Kind, object] = {
@@ -38,7 +39,7 @@ _FIELD_SHAPES: dict[object, object] = {
 }
 
 
-RECORDS = {"outage_log": OutageLog}
+RECORDS = {"outage_log": OutageLog, "ring": Ring}
 """Fields of a network that are written whole, and only if it has them."""
 
 FORMAT_VERSION = 4

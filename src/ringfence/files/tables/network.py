@@ -61,7 +61,10 @@ def in_reading_order(rows: type[AccessPoints | Targets]) -> list[Column]:
 
 
 def read_tables(
-    access_points: FilePath | Frame, targets: int | FilePath | Frame, assumptions: Assumptions, reading: Reading
+    access_points: FilePath | Frame,
+    targets: int | Targets | FilePath | Frame,
+    assumptions: Assumptions,
+    reading: Reading,
 ) -> Network:
     rows, has_risk = _read_access_points(access_points, assumptions.compromise, reading)
     refuse_idle_exponent(assumptions, has_risk)
@@ -86,7 +89,7 @@ def _read_access_points(given: FilePath | Frame, compromise: float | None, readi
             "compromise": np.nan_to_num(own_risks, nan=compromise or 0.0),
             "group_compromise": _group_compromise(table),
         }
-        rows = _rows_of(AccessPoints, table, risks | _sizes(table))
+        rows = _rows_of(AccessPoints, table, risks | _sizes(table, reading))
     question_default(table, "compromise", f"every row's risk is taken as {compromise}", any_numbers=True)
     question_default(table, "traffic", "all rows are taken to have equal traffic", any_numbers=True)
     _question_rows(table, rows)
@@ -143,15 +146,18 @@ def _question_rows(table: Table, rows: AccessPoints) -> None:
     question_default(table, "shard_size", "no row has a size of its own")
 
 
-def _sizes(table: Table) -> dict[str, Floats]:
+def _sizes(table: Table, reading: Reading) -> dict[str, Floats]:
     """``shard_size`` stands for both of a row's limits."""
     if "shard_size" not in table:
         return {}
     sizes = table.numbers("shard_size", np.nan)
     is_given = ~np.isnan(sizes)
     is_percent = np.array([cell.endswith("%") for cell in table.cells("shard_size")], np.bool_)
-    is_wrong = is_given & ((sizes < 1) | (sizes % 1 != 0) | is_percent)
-    table.refuse("shard_size", is_wrong, "is no number of targets; give a whole number from 1, or leave it blank")
+    smallest = 0 if reading.is_for_a_ring else 1
+    is_wrong = is_given & ((sizes < smallest) | (sizes % 1 != 0) | is_percent)
+    table.refuse(
+        "shard_size", is_wrong, f"is no number of targets; give a whole number from {smallest}, or leave it blank"
+    )
     least = _limits(table, "min_targets", UNSET)
     most = _limits(table, "max_targets", UNSET)
     is_outside = (sizes < least) | ((sizes > most) & (most != UNSET))
@@ -178,7 +184,9 @@ def read_roster(given: FilePath | Frame | AccessPoints | Roster, reading: Readin
         refuse_totals(table, "name", ["traffic"])
         risks = table.probabilities("compromise", np.nan)
         read = {"compromise": np.nan_to_num(risks), "traffic": np.ones(len(table))}
-        rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table))
+        rows = _rows_of(
+            AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table, reading)
+        )
     question_default(table, "compromise", "the risks come from `compromise` and the history", any_numbers=True)
     _question_rows(table, rows)
     return Roster(rows, ~np.isnan(risks))
@@ -204,7 +212,9 @@ def read_arrivals(given: FilePath | Frame | AccessPoints | Sequence[str], readin
         risks = table.probabilities("compromise", np.nan)
         traffic = table.amounts("traffic", np.nan)
         read = {"compromise": np.nan_to_num(risks), "traffic": np.nan_to_num(traffic, nan=1.0)}
-        rows = _rows_of(AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table))
+        rows = _rows_of(
+            AccessPoints, table, read | {"group_compromise": _group_compromise(table)} | _sizes(table, reading)
+        )
     question_default(table, "compromise", "the risks are taken to be like the plan's others", any_numbers=True)
     question_default(table, "traffic", "the traffic is taken to be typical of the plan", any_numbers=True)
     _question_rows(table, rows)

@@ -88,14 +88,16 @@ class Server:
             time.sleep(pause)
         return reply
 
-    def failure(self, reply: Reply, reason: str = "") -> InputError:
+    def failure(
+        self, reply: Reply, reason: str = "", paths: str = "Mimir's queries are under /prometheus."
+    ) -> InputError:
         words = self.hidden_in(reason or reply.data.decode(errors="replace")).split()
         said = f" ({quoted(' '.join(words), _LONGEST_QUOTE)})" if words else ""
         advice = ""
         if reply.status in (401, 403):
             advice = f" Check the credentials, as in {TOKEN_VARIABLE} or {PASSWORD_VARIABLE}, and any `http_header`."
         elif reply.status == 404:
-            advice = " Check the URL's path. Mimir's queries are under /prometheus."
+            advice = f" Check the URL's path. {paths}"
         return InputError(f"{self.label} answered {reply.status}{said}.{advice}")
 
     def hidden_in(self, text: str) -> str:

@@ -16,6 +16,8 @@ from ringfence.model.errors import counted, quoted
 from ringfence.model.links import Links
 from ringfence.model.network import Network, quorums_of, require_zones
 from ringfence.model.pools import pool_named, pools_of
+from ringfence.model.rings.shards import size_limits, sizes_in
+from ringfence.model.rings.walk import WHOLE
 
 
 def link_violations(network: Network, assignment: Assignment, constraints: Constraints) -> list[str]:
@@ -32,12 +34,15 @@ def broken_constraints(network: Network, assignment: Assignment, constraints: Co
 
 def _checks(network: Network, assignment: Assignment, constraints: Constraints) -> Iterator[tuple[str, Iterator[str]]]:
     """Each constraint that is in force, with its first problem, if it has one."""
-    yield "shard_size", _wrong_size(network, assignment, constraints)
+    if network.ring is None:
+        yield "shard_size", _wrong_size(network, assignment, constraints)
+    else:
+        yield "shard_size", _wrong_size_on_ring(network, sizes_in(network), constraints)
     yield "quorum", _below_its_quorum(network, assignment)
     yield "pin", _missing(network, assignment, Assignment.of(network, constraints.pin), "is pinned, but missing")
     yield "forbid", _forbidden(network, assignment, constraints.forbid)
     yield "pool", _outside_its_pool(network, assignment)
-    if constraints.spread_zones:
+    if constraints.spread_zones and network.ring is None:  # No zone of a ring makes up for a small one.
         yield "spread_zones", _unevenly_spread(network, assignment)
     if constraints.max_overlap is not None:
         yield "max_overlap", _overlapping(network, assignment, constraints.max_overlap)
@@ -163,6 +168,14 @@ def _wrong_size(network: Network, assignment: Assignment, constraints: Constrain
         smallest = max(least[row], 1)
         wanted = f"{smallest} to {most[row]}" if smallest < most[row] else most[row]
         yield f"{quoted(rows.names[row])} has {counted(sizes[row], 'target')}, not {wanted}"
+
+
+def _wrong_size_on_ring(network: Network, sizes: Ints, constraints: Constraints) -> Iterator[str]:
+    """The limits are on the size that is set, which need not be the number of targets."""
+    least, most = size_limits(network, constraints.shard_size)
+    if (row := first_true((sizes < least) | (sizes > most))) is not None:
+        name = quoted(network.access_points.names[row])
+        yield f"{name} has a shard size of {sizes[row] % WHOLE}, which is outside its limits"
 
 
 def _below_its_quorum(network: Network, assignment: Assignment) -> Iterator[str]:

@@ -27,7 +27,8 @@ LIMITING_INPUTS = frozenset(
 )
 """These say which plans are allowed or better, and have no part in what a given plan blocks."""
 
-_NOTES = frozenset({"assumed_risks", "outage_log"})  # These say where figures came from, and ask nothing of an engine.
+# These say where figures and shards came from, and ask nothing of an engine.
+_NOTES = frozenset({"assumed_risks", "outage_log", "ring"})
 _KNOWN_AS = {"unit_capacity": "utilization"}  # The option that sets the field.
 
 _known: WeakKeyDictionary[Network, Features] = WeakKeyDictionary()  # Every evaluation asks.

@@ -25,6 +25,7 @@ class Section(StrEnum):
     COMMON = "Options"
     READING = "Reading your files"
     SERVER = "Reading from a URL"
+    RING = "Mimir, Loki and Cortex"
     REPLANNING = "Replanning"
     OUTAGE_RULE = "When an access point is cut off"
     CONSTRAINTS = "More constraints"

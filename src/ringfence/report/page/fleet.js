@@ -23,7 +23,9 @@ function outcomeOf(chosen) {
       for (const target of shardOf(row)) down[target] = true;
     }
   }
-  const losses = shards.map((shard) => shard.filter((target) => down[target]));
+  // On a partition ring, a target is not missed while its partition has a live owner. Otherwise each is its own.
+  const served = new Set(fleet.partitionOf.filter((_, target) => !down[target]));
+  const losses = shards.map((shard) => shard.filter((target) => !served.has(fleet.partitionOf[target])));
   const zonesHit = losses.map((lost) => new Set(lost.map((target) => fleet.zoneOf[target])).size);
   const isCutOff = (row) =>
     losses[fleet.shardOf[row]].length > fleet.tolerated[row] ||

@@ -9,6 +9,7 @@ import numpy as np
 from ringfence.analysis.explain.report_figures import ReportFigures
 from ringfence.evaluation.cut_off import tolerated_losses
 from ringfence.evaluation.overload.room import room_of
+from ringfence.evaluation.partitions import first_owners
 from ringfence.model.arrays import Indices
 from ringfence.model.network import Network, traffic_by_period
 from ringfence.report.terms import terms_of
@@ -60,6 +61,7 @@ def payload(figures: ReportFigures, names: list[str], target_names: list[str]) -
             "shardOf": shard_of,
             "tolerated": tolerated_losses(result.network, result.assignment).tolist(),
             "toleratedZones": result.network.tolerate_zones,
+            "partitionOf": first_owners(result.network).tolist(),
             "zoneOf": result.network.targets.zone_index.tolist(),
             "figures": {key: values.tolist() for key, values in columns.items()},
             "capacity": _capacity(result.network),

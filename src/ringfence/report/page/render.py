@@ -5,11 +5,10 @@ from hashlib import sha256
 from importlib.resources import files
 
 from ringfence.analysis.explain.report_figures import ReportFigures
-from ringfence.model.checks.features import OUTAGE_RULES, model_features
 from ringfence.model.errors import counted
 from ringfence.model.results import loss_of
 from ringfence.report import figures as numbers
-from ringfence.report import rivals, words
+from ringfence.report import rings, rivals, words
 from ringfence.report.overload import on_capacity
 from ringfence.report.page import charts
 from ringfence.report.page.payload import labels, payload
@@ -47,7 +46,10 @@ def render(figures: ReportFigures) -> str:
         script=script,
         policy=f"default-src 'none'; style-src {_hash(style)}; script-src {_hash(script)}; base-uri 'none'; "
         "form-action 'none'",
-        has_outage_rule=bool(model_features(network) & OUTAGE_RULES),
+        has_outage_rule=words.has_a_rule_to_state(network),
+        ring=network.ring,
+        rings=rings,
+        is_drawn=rivals.is_drawn,
         words=words,
         loss_of=loss_of,
         capacity=on_capacity(figures.result, figures.comparison.surge),

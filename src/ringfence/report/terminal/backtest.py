@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from statistics import fmean
+from typing import NamedTuple
 
 from rich.console import RenderableType
 
@@ -20,14 +21,32 @@ _FEW_WINDOWS = 3
 _MOST_LIMITS = 4  # For each window, so that it stays on a line or two.
 
 
+class _Names(NamedTuple):
+    """Of the two rivals: in a sentence, and at the head of a column."""
+
+    either: str = "A shuffle"
+    uniform: str = "shuffle sharding"
+    sized: str = "sized shuffle"
+    short_uniform: str = "shuffle"
+    short_sized: str = "sized"
+
+
+_ON_A_RING = _Names("A rival", "one size for all", "sizes in proportion", "one size", "in proportion")
+
+
+def _names_in(result: Backtest) -> _Names:
+    return _ON_A_RING if result.on_ring else _Names()
+
+
 def backtest_sections(result: Backtest, max_load: float | None, terms: Terms) -> list[RenderableType | None]:
-    findings = [*_on_the_gain(result), *_on_the_load(result.windows, max_load)]
+    names = _names_in(result)
+    findings = [*_on_the_gain(result), *_on_the_load(result.windows, max_load, names)]
     return [
         together(line(backtest_verdict(result), "bold"), *(line(terms(each)) for each in findings)),
-        _losses(result.windows),
+        _losses(result.windows, names),
         _if_exponent(result),
         _if_compromise(result),
-        _loads(result.windows),
+        _loads(result.windows, names),
         None if max_load is None else _overruns(result.windows, max_load, terms),
         together(*map(line, _notes(result))),
     ]
@@ -45,8 +64,9 @@ def _strongest(window: Window) -> float:
 
 def _on_the_gain(result: Backtest) -> list[str]:
     windows = result.windows
+    names = _names_in(result)
     findings = [
-        f"The gain is {gain(result.gain)} over shuffle sharding, and {gain(result.sized_gain)} over sized shuffle."
+        f"The gain is {gain(result.gain)} over {names.uniform}, and {gain(result.sized_gain)} over {names.sized}."
     ]
     gains = [_strongest(each) / loss_of(each) for each in windows if loss_of(each)]
     if len(gains) > 1:
@@ -54,7 +74,7 @@ def _on_the_gain(result: Backtest) -> list[str]:
             f"From window to window, it went from {gain(min(gains))} to {gain(max(gains))} over the stronger one."
         )
     if lost := sum(loss_of(each) > _strongest(each) for each in windows):
-        findings.append(f"A shuffle did better in {lost} of {counted(len(windows), 'window')}.")
+        findings.append(f"{names.either} did better in {lost} of {counted(len(windows), 'window')}.")
     if idle := [each.little_gain for each in windows if each.little_gain is not None]:
         findings.append(
             f"In {len(idle)} of {counted(len(windows), 'window')}, the search gained at most {max(idle):.1%} on the "
@@ -71,10 +91,10 @@ def _on_the_gain(result: Backtest) -> list[str]:
     return findings
 
 
-def _on_the_load(windows: Sequence[Window], max_load: float | None) -> list[str]:
+def _on_the_load(windows: Sequence[Window], max_load: float | None, names: _Names) -> list[str]:
     peak = max(each.peak_load for each in windows)
     theirs = max(each.shuffle_peak_load for each in windows)
-    findings = [f"The peak load on any target was {peak:.2f}, against {theirs:.2f} with shuffle sharding."]
+    findings = [f"The peak load on any target was {peak:.2f}, against {theirs:.2f} with {names.uniform}."]
     if max_load is None and windows[0].overload is None and peak > theirs:
         findings.append("Give --max-load to keep that down.")
     if passed := sum(each.overrun is not None for each in windows):
@@ -85,7 +105,7 @@ def _on_the_load(windows: Sequence[Window], max_load: float | None) -> list[str]
     return findings
 
 
-def _losses(windows: Sequence[Window]) -> RenderableType | None:
+def _losses(windows: Sequence[Window], names: _Names) -> RenderableType | None:
     def cells(window: Window) -> list[str]:
         own, uniform, sized = losses_in(window)
         return [
@@ -97,13 +117,14 @@ def _losses(windows: Sequence[Window]) -> RenderableType | None:
             times(_strongest(window), own),
         ]
 
-    titles = [f"{name_of_loss(windows[0]).capitalize()} in", "promised", "realised", "shuffle (size)", "sized (sizes)"]
-    return table([*titles, "gain"], list(map(cells, windows)), "lrrrrr")
+    titles = [f"{name_of_loss(windows[0]).capitalize()} in", "promised", "realised"]
+    titles += [f"{names.short_uniform} (size)", f"{names.short_sized} (sizes)", "gain"]
+    return table(titles, list(map(cells, windows)), "lrrrrr")
 
 
-def _gains_if(title: str, gains: Sequence[GainIf]) -> RenderableType | None:
+def _gains_if(title: str, gains: Sequence[GainIf], names: _Names) -> RenderableType | None:
     rows = [[f"{each.value:g}", gain(each.gain), gain(each.sized_gain)] for each in gains]
-    return table([title, "gain over shuffle", "over sized shuffle"], rows, "lrr")
+    return table([title, f"gain over {names.short_uniform}", f"over {names.sized}"], rows, "lrr")
 
 
 def _if_exponent(result: Backtest) -> RenderableType | None:
@@ -111,7 +132,7 @@ def _if_exponent(result: Backtest) -> RenderableType | None:
         return None
     return together(
         line(f"With no incidents, risks are assumed, not observed: {how_risks_grow(result.risk_exponent)}."),
-        _gains_if("If risk really grows as traffic to the power", result.by_risk_exponent),
+        _gains_if("If risk really grows as traffic to the power", result.by_risk_exponent, _names_in(result)),
     )
 
 
@@ -120,16 +141,17 @@ def _if_compromise(result: Backtest) -> RenderableType | None:
         return None
     return together(
         line("The gain depends on your guess at --compromise. These are the same plans, scored with other values."),
-        _gains_if("If --compromise is really", result.by_compromise),
+        _gains_if("If --compromise is really", result.by_compromise, _names_in(result)),
     )
 
 
-def _loads(windows: Sequence[Window]) -> RenderableType | None:
+def _loads(windows: Sequence[Window], names: _Names) -> RenderableType | None:
     def cells(window: Window) -> list[str]:
         loads = window.promised_peak_load, window.peak_load, window.shuffle_peak_load, window.sized_peak_load
         return [_span(window.scored_on), *(f"{load:.2f}" for load in loads)]
 
-    return table(["Peak load in", "promised", "realised", "shuffle", "sized"], list(map(cells, windows)), "lrrrr")
+    titles = ["Peak load in", "promised", "realised", names.short_uniform, names.short_sized]
+    return table(titles, list(map(cells, windows)), "lrrrr")
 
 
 def _overruns(windows: Sequence[Window], max_load: float, terms: Terms) -> RenderableType | None:
@@ -155,9 +177,10 @@ def _overrun_cells(overrun: Overrun) -> list[str]:
 
 
 def _notes(result: Backtest) -> list[str]:
-    notes = [
-        "Each plan was made from the window before the one shown. The shuffles' figures are means of random draws."
-    ]
+    on_rivals = "The shuffles' figures are means of random draws."
+    if result.on_ring:
+        on_rivals = "Each rival is the best of its kind for the window shown, with hindsight."
+    notes = [f"Each plan was made from the window before the one shown. {on_rivals}"]
     if arrivals := sum(each.arrivals for each in result.windows):
         notes.append(f"{counted(arrivals, 'tenant')} arrived after a plan was made, and got shards as newcomers.")
     if len(result.windows) < _FEW_WINDOWS:

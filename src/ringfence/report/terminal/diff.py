@@ -33,6 +33,14 @@ def diff_sections(diff: Diff, old: Network, new: Network, terms: Terms) -> list[
         )
     if not diff.add and not diff.remove:
         return [line("The two plans have the same links.", "bold"), _addresses(diff, terms), figures]
+    if new.ring is not None:
+        return [
+            line("The ring makes these changes by itself, once it has the new members and sizes."),
+            _step(f"It adds {counted(len(diff.add), 'link')} ({counted(diff.moves, 'move')})", "+", diff.add),
+            _step(f"It removes {counted(len(diff.remove), 'link')}", "-", diff.remove),
+            line(terms(f"That changes the shards of {counted(len(dict(diff.add + diff.remove)), 'access point')}.")),
+            figures,
+        ]
     return [
         _step(f"1. Add {counted(len(diff.add), 'link')} ({counted(diff.moves, 'move')})", "+", diff.add),
         _step(f"2. Then remove {counted(len(diff.remove), 'link')}", "-", diff.remove),

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING
 import numpy as np
 from rich.console import RenderableType
 
-from ringfence.model.checks.features import OUTAGE_RULES, model_features
 from ringfence.model.checks.turnover import turnover
 from ringfence.model.errors import counted
 from ringfence.model.links import Links
@@ -21,13 +20,16 @@ from ringfence.report.figures import (
     times,
 )
 from ringfence.report.overload import on_capacity
-from ringfence.report.rivals import gain_of, headline_of, on_assumed_risks, remarks_on, rivals_in
+from ringfence.report.rings import on_sizes
+from ringfence.report.rivals import gain_of, headline_of, is_drawn, on_assumed_risks, remarks_on, rivals_in
 from ringfence.report.terminal.layout import line, rest, table, table_of, together
 from ringfence.report.terms import terms_of
 from ringfence.report.words import (
     drift_remarks,
+    has_a_rule_to_state,
     hints_for,
     outage_rule,
+    shuffle_beside,
     shuffle_loss_after,
     some_of,
     verdict,
@@ -67,9 +69,6 @@ def plan_sections(
 
 
 def drift_section(plan: Plan, drift: "Drift") -> RenderableType:
-    sizes = plan.assignment.sizes
-    shuffle = "shuffle sharding" + (" at this plan's sizes" if sizes.min() < sizes.max() else "")
-
     def row(name: str, collateral: float, overload: float | None, ratio: str, load: float) -> dict[str, str | None]:
         return {
             "Estimate for when risks and traffic have changed": name,
@@ -82,7 +81,7 @@ def drift_section(plan: Plan, drift: "Drift") -> RenderableType:
     ratio = times(shuffle_loss_after(drift), loss_of(drift))
     rows = [
         row("this plan", drift.collateral, drift.overload, "", drift.max_load),
-        row(shuffle, drift.shuffle_collateral, drift.shuffle_overload, ratio, drift.shuffle_max_load),
+        row(shuffle_beside(plan), drift.shuffle_collateral, drift.shuffle_overload, ratio, drift.shuffle_max_load),
     ]
     return together(table_of(rows, "lrrrr"), *map(line, drift_remarks(plan, drift)))
 
@@ -103,7 +102,7 @@ def _headline(result: Result, comparison: "Comparison | None" = None) -> Rendera
                 terms(f"turned away by full targets; {overload_accuracy(evaluation)}"),
             )
         )
-    rule = terms(outage_rule(result.network)) if model_features(result.network) & OUTAGE_RULES else ""
+    rule = terms(outage_rule(result.network)) if has_a_rule_to_state(result.network) else ""
     capacity = on_capacity(result, comparison.surge if comparison else None)
     notes = [rule, terms(f"{evaluation.note}.") if evaluation.note else "", verdict(result), capacity]
     return together(table([""] * 3, rows, "lrl", first_row_style="bold"), *(line(note) for note in notes if note))
@@ -127,9 +126,8 @@ def _comparison(result: Result, comparison: "Comparison") -> RenderableType:
             "top load": f"{own.max_load:.2f}",
         }
     ]
-    for rival in rivals:
-        name, each = rival
-        is_exact = each.exact and not rival.is_drawn
+    for name, each in rivals:
+        is_exact = each.exact and not is_drawn(each, comparison)
         figures = [about(each.blocking, is_exact), about(each.collateral, is_exact, own.collateral)]
         ratio = times(loss_of(each), loss_of(own))
         cells = [name, *figures, overload_cell(each.overload, is_exact), ratio, f"{each.max_load:.2f}"]
@@ -180,6 +178,7 @@ def _footer(result: Result) -> RenderableType:
     sentences = [
         f"{kind} on {terms.targets(len(names))} (1 is a fair share): {spread}{f'; {idle:,} idle' if idle else ''}.",
         f"Shards have {from_least}{terms.targets(sizes.max())}: {counted(sizes.sum(), 'link')} in all{moves}.",
+        on_sizes(result.network),
         "" if previous is None else _came_and_went(result, previous),
         what_moves_bought(result),
         *hints_for(result),

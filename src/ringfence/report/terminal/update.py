@@ -38,6 +38,8 @@ def _headline(update: "Update") -> str:
         return "There is nothing to do. The assignment is the same."
     if update.add or update.remove:
         moves = counted(update.plan.moves, "move") if update.plan.moves else "no one else moves"
+        if update.plan.network.ring is not None:
+            moves = f"new sizes make {moves}" if update.plan.moves else "no size has to grow"
         return f"The next plan adds {counted(len(update.add), 'link')} and removes {len(update.remove):,}; {moves}."
     if update.unmoved is not None:
         return "No move is worth making, so there is nothing to do. The assignment is the same."

@@ -75,8 +75,11 @@ def novel_masks(budget: MoveBudget, width: int) -> Ints:
 
 def worth_of_a_move(budget: MoveBudget) -> float:
     """With no limit on moves, the part of the collateral that each must save. Otherwise they are free up to it."""
-    links = len(budget.previous.targets)
-    return min(_WORTH_OF_ALL_MOVES / links, _MOST_WORTH) if links and budget.most == NO_LIMIT else 0.0
+    return worth_among(len(budget.previous.targets)) if budget.most == NO_LIMIT else 0.0
+
+
+def worth_among(links: int) -> float:
+    return min(_WORTH_OF_ALL_MOVES / links, _MOST_WORTH) if links else 0.0
 
 
 class MovePrice:

@@ -23,11 +23,11 @@ _MOST_STEPS = 20_000
 def touched_up(plan: Plan, objective: Network, collateral: float, seed: int) -> float | None:
     """The collateral on ``objective`` that is reached within the plan's constraints, from its own ``collateral``.
 
-    None if the plan is too large for that to be quick, or breaks its constraints.
+    None if the plan is too large for that to be quick, is on a ring, or breaks its constraints.
     """
     network = plan.network
     constraints = plan.constraints
-    if len(plan.assignment.members) > _MOST_LINKS or violations(network, plan.assignment, constraints):
+    if network.ring or len(plan.assignment.members) > _MOST_LINKS or violations(network, plan.assignment, constraints):
         return None
     if not limits_change(constraints):
         constraints = replace(constraints, previous=None)  # The question is what hedging gains, whatever it moves.

@@ -11,7 +11,7 @@ from ringfence.cli.options import common as options
 from ringfence.cli.options.records import Draft
 from ringfence.deploy.options import Options
 
-_FORMATS = "haproxy, nginx, envoy, envoy-json, nftables, network-policy, thanos, dns or csv."
+_FORMATS = "haproxy, nginx, envoy, envoy-json, nftables, network-policy, thanos, overrides, dns or csv."
 
 
 def export(

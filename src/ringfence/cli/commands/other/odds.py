@@ -7,6 +7,7 @@ from typer import Option
 
 from ringfence.cli.console import print_json
 from ringfence.cli.options import common as options
+from ringfence.model.arguments import size_of_shards
 
 
 def odds(
@@ -20,7 +21,7 @@ def odds(
     from ringfence.report.terminal.layout import show
     from ringfence.report.terminal.odds import odds_sections
 
-    result = classic.odds(targets, options.size_of_shards(shard_size, targets), compromised)
+    result = classic.odds(targets, size_of_shards(shard_size, targets), compromised)
     if as_json:
         print_json(asdict(result))
     else:

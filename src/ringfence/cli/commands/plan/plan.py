@@ -18,11 +18,20 @@ from ringfence.cli.console import (
 )
 from ringfence.cli.options import common as options
 from ringfence.cli.options.inputs import Inputs, read_inputs
-from ringfence.cli.options.planning import PlanningOptions, read_constraints, read_today
+from ringfence.cli.options.planning import (
+    PlanningOptions,
+    read_constraints,
+    read_today,
+    ring_constraints,
+    starts_from_today,
+)
+from ringfence.cli.options.rings import read_fleet, shards_today, state_assumptions, with_sizes_of
 from ringfence.cli.saving import save_plan
 from ringfence.cli.statuses import INTERRUPTED
 from ringfence.model.constraints import Constraints
 from ringfence.model.errors import listed
+from ringfence.model.links import Links
+from ringfence.model.settings.ring import RingSettings
 
 if TYPE_CHECKING:
     from ringfence.analysis.compare.comparison import Comparison
@@ -40,7 +49,7 @@ _MOST_DEPARTED = 20
 @dataclass(frozen=True, kw_only=True)
 class _Files:
     access_points: options.OptionalAccessPointsFile = None
-    targets: options.Targets
+    targets: options.Targets = None
     history: options.HistoryFile = None
     output: options.PlanOutput = None
 
@@ -54,9 +63,9 @@ class _Problem(NamedTuple):
     started: float
 
 
-def plan(files: _Files, planning: PlanningOptions, as_json: options.AsJson = False) -> None:
+def plan(files: _Files, planning: PlanningOptions, ring: RingSettings, as_json: options.AsJson = False) -> None:
     """Find the assignment that loses the least traffic."""
-    problem = _read_problem(files, planning, as_json)
+    problem = _read_problem(files, planning, ring, as_json)
     reading = time.monotonic() - problem.started
 
     from ringfence.analysis.warm_up import helping_to_compile
@@ -82,7 +91,7 @@ def plan(files: _Files, planning: PlanningOptions, as_json: options.AsJson = Fal
         deliver(result)
 
 
-def _read_problem(files: _Files, planning: PlanningOptions, as_json: bool) -> _Problem:
+def _read_problem(files: _Files, planning: PlanningOptions, ring: RingSettings, as_json: bool) -> _Problem:
     from ringfence.files.disk.atomic import check_output
     from ringfence.files.plan.plan_file import looks_like_plan
     from ringfence.model.checks.turnover import warn_of_near_matches
@@ -93,13 +102,19 @@ def _read_problem(files: _Files, planning: PlanningOptions, as_json: bool) -> _P
     old_file = tables.pop("previous") if "previous" in tables and looks_like_plan(tables["previous"]) else None
     old = None if old_file is None else open_plan(old_file)
     if files.output is not None:  # A new plan may replace the plan that it starts from, but not a table.
-        check_output(files.output, filter(None, [files.access_points, files.targets, files.history, *tables.values()]))
+        others = [files.access_points, files.targets, files.history, ring.ring, ring.overrides, *tables.values()]
+        check_output(files.output, filter(None, others))
     with reading_aloud(planning.hints, is_quiet=as_json) as reading:
         reading.tenants = old.network.access_points.position if old else ()
-        targets = options.count_or_table(files.targets)
+        targets = read_fleet(files.targets, ring, reading, fixes_sizes=not starts_from_today(planning, ring))
         inputs = read_inputs(files.access_points, targets, files.history, planning.assumptions, reading)
-        today = old.assignment if old else read_today(planning, inputs.network, reading)
-        constraints = read_constraints(planning.constraints, inputs.network, today, reading)
+        if ring.ring is None:
+            today = old.assignment if old else read_today(planning, inputs.network, reading)
+            constraints = read_constraints(planning.constraints, inputs.network, today, reading)
+        else:
+            inputs, today = _on_a_ring(inputs, old, planning, ring)
+            constraints = ring_constraints(planning.constraints, inputs.network, today)
+            state_assumptions(inputs.network, with_the_rule=as_json)
     if old:
         warn_of_near_matches(inputs.network, constraints.previous or {})
         if flags := _dropped_flags(old, inputs.network, constraints):
@@ -115,10 +130,25 @@ def _read_problem(files: _Files, planning: PlanningOptions, as_json: bool) -> _P
     return _Problem(inputs, constraints, terms_for(reading.words), started)
 
 
+def _on_a_ring(
+    inputs: Inputs, old: "Plan | None", planning: PlanningOptions, ring: RingSettings
+) -> tuple[Inputs, Links | None]:
+    """With today's shards: those that the old sizes give on this ring."""
+    from ringfence.model.rings.shards import ring_shards
+
+    if "previous" not in planning.link_files:
+        return inputs, shards_today(inputs.network) if starts_from_today(planning, ring) else None
+    network = with_sizes_of(old, inputs.network, ring)
+    redrawn = ring_shards(network).to_dict()
+    return inputs._replace(network=network), {name: redrawn.get(name, []) for name in (old.assignment if old else ())}
+
+
 def _dropped_flags(old: "Plan", network: "Network", constraints: Constraints) -> str:
     from ringfence.model.checks.features import inputs_of
 
     lost = inputs_of(old.network, old.constraints) - inputs_of(network, constraints)
+    if old.network.ring and not network.ring:
+        return flag_of("ring")
     dropped = [name for name in _LASTING_INPUTS if name in lost]
     return ", ".join(f"the {name} column" if name in ("pool", "max_users") else flag_of(name) for name in dropped)
 

@@ -25,6 +25,7 @@ from ringfence.model.errors import InputError, quoted, refuse_given
 from ringfence.model.settings.change import ChangeLimits
 from ringfence.model.settings.fields import Section, parse_pairs
 from ringfence.model.settings.hints import Hints
+from ringfence.model.settings.ring import RingSource
 from ringfence.model.settings.search import SearchSettings
 
 if TYPE_CHECKING:
@@ -69,6 +70,7 @@ def update(
     limits: ChangeLimits,
     search: SearchSettings,
     hints: Hints,
+    ring: RingSource,
     as_json: options.AsJson = False,
 ) -> None:
     """Make the next plan from this one, and what has changed."""
@@ -79,9 +81,9 @@ def update(
     plan = open_plan(plan_file)
     if news.output is not None:  # It may replace the plan, but no other input.
         inputs = [*filter(_is_table, news.add or ()), news.targets, news.history, news.outages, hints.incidents]
-        check_output(news.output, filter(None, inputs))
+        check_output(news.output, filter(None, [*inputs, ring.ring, ring.overrides]))
     with reading_aloud(hints, is_quiet=as_json) as reading:
-        changes = _read_changes(plan, news, reading)
+        changes = _read_changes(plan, news, ring, reading)
     with announcing_compilation(), progress_bar("Searching") as progress:
         result = update_plan(plan, changes, limits, search, progress)
     if news.output is not None:
@@ -102,11 +104,13 @@ def update(
     warn_of_unassigned(result.plan)
 
 
-def _read_changes(plan: "Plan", news: _News, reading: "Reading") -> "Changes":
+def _read_changes(plan: "Plan", news: _News, ring: RingSource, reading: "Reading") -> "Changes":
     from ringfence.analysis.update.changes import Changes
     from ringfence.files.history.reader import history_in
-    from ringfence.files.tables.network import targets_and_columns
+    from ringfence.files.rings.reader import next_targets_for
 
+    table = None if news.targets is None else options.count_or_table(news.targets)
+    targets = next_targets_for(plan.network, table, ring, reading)
     arrivals = _read_arrivals(news.add or [], reading)
     if news.history is None:
         refuse_given("without --history", label=reading.hints.label)
@@ -118,7 +122,7 @@ def _read_changes(plan: "Plan", news: _News, reading: "Reading") -> "Changes":
     return Changes(
         arrivals=arrivals,
         departures=names.access_points(news.remove, plan.network),
-        targets=None if news.targets is None else targets_and_columns(options.count_or_table(news.targets), reading),
+        targets=targets,
         heirs=dict(pairs),
         history=None if news.history is None else history_in(news.history, reading),
         downtime=_read_outages(plan, news, reading),

@@ -1,0 +1,1 @@
+"""Reading a ring: its status page, and the runtime configuration that has its shard sizes."""

@@ -1,0 +1,1 @@
+"""Planning on a ring, where only each access point's shard size can be chosen."""

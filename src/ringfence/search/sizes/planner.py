@@ -1,0 +1,145 @@
+"""From a network on a ring to its best sizes, checked and exactly evaluated."""
+
+import logging
+from typing import NamedTuple
+
+import numpy as np
+
+from ringfence.evaluation.overload.figure import FAIR_EFFORT, evaluate_in_full
+from ringfence.evaluation.survey import survey
+from ringfence.model.arrays import Ints
+from ringfence.model.assignment import Assignment
+from ringfence.model.checks.checker import broken_constraints
+from ringfence.model.checks.features import LIMITING_INPUTS, WHOLE_MODEL, inputs_of, require_support
+from ringfence.model.constraints import Constraints, limits_change
+from ringfence.model.errors import InfeasibleError, InputError
+from ringfence.model.network import Network
+from ringfence.model.results import Result, loss_of
+from ringfence.model.rings.ring import require_shards
+from ringfence.model.rings.shards import ring_of, sizes_by_name, warn_of_shrinking, with_sizes
+from ringfence.model.settings.search import SearchSettings
+from ringfence.search.budget import Budget
+from ringfence.search.constraints.moves import worth_among
+from ringfence.search.phases.hedging import objective_for
+from ringfence.search.sizes.descent import Descent
+from ringfence.search.sizes.ladder import Ladder
+from ringfence.search.sizes.today import Today
+from ringfence.search.sizes.usual import EFFORT_TO_CHOOSE, best_usual
+
+_log = logging.getLogger(__name__)
+
+SUPPORTS = (WHOLE_MODEL | LIMITING_INPUTS) - {"pool", "max_users", "max_collateral"} | {
+    *("shard_size", "spread_zones", "max_load"),
+    *("previous", "grow_only", "max_moves", "max_moves_each"),
+}
+
+_FINALISTS = 3
+
+
+class _Offer(NamedTuple):
+    """``changed`` counts the links that differ from today's."""
+
+    sizes: Ints
+    problems: list[str]
+    top_load: float
+    loss: float
+    changed: int
+
+
+def plan_sizes(network: Network, constraints: Constraints, settings: SearchSettings, budget: Budget) -> Result | None:
+    """On Ctrl-C it sets the budget's ``stop``, and gives the best so far, if there is any."""
+    _check(network, constraints, settings)
+    contest = _Contest(network, constraints, objective_for(network, settings))
+    try:
+        contest.run(budget)
+    except KeyboardInterrupt:
+        budget.stop.set()
+    best = contest.winner()
+    if best is None and budget.stop.is_set():
+        return None
+    if best is None:
+        nearest = min(contest.offers, key=contest.rank)
+        raise InfeasibleError(
+            f"at the best sizes that were found, {nearest.problems[0]}. Relax that limit, or the limits on sizes.",
+            proven=False,
+        )
+    sized = with_sizes(network, best)
+    links = contest.ladder.links(best)
+    first = contest.offers[0]
+    has_first = constraints.previous and not first.problems and not settings.hedge
+    evaluation = evaluate_in_full(sized, links, budget.threads)
+    first_loss = None
+    if has_first:
+        is_same = np.array_equal(first.sizes, best)
+        first_loss = loss_of(evaluation if is_same else survey(network, contest.ladder.links(first.sizes)))
+    return Result(sized, links, constraints, evaluation=evaluation, first_collateral=first_loss)
+
+
+def warn_if_any_shrinks(given: Network, result: Result) -> None:
+    previous = result.constraints.previous or {}
+    today = {name: size for name, size in sizes_by_name(given).items() if name in previous}
+    warn_of_shrinking(ring_of(given), today, sizes_by_name(result.network))
+
+
+def _check(network: Network, constraints: Constraints, settings: SearchSettings) -> None:
+    ring = ring_of(network)
+    require_shards(ring, "Planning")
+    require_support("A ring, where only sizes can be chosen,", SUPPORTS, inputs_of(network, constraints))
+    if settings.algorithm != "auto":
+        raise InputError("`algorithm` does not apply to a ring, where only sizes can be chosen; leave it out.")
+    if constraints.spread_zones and not ring.is_zone_aware:
+        raise InputError("`spread_zones` cannot be met on a ring that was read without it. Read the ring with it.")
+
+
+class _Contest:
+    """Every set of sizes is checked and evaluated here. The first offer is today's, or else the smallest."""
+
+    def __init__(self, network: Network, constraints: Constraints, objective: Network) -> None:
+        self.ladder = Ladder(network, constraints.shard_size)
+        self.offers: list[_Offer] = []
+        self._today = Today(self.ladder, constraints)
+        self._constraints = constraints
+        self._objective = objective
+        self._move_price = 0.0
+        self._first = self._today.on_the(self.ladder)
+
+    def run(self, budget: Budget) -> None:
+        constraints = self._constraints
+        self._offer(self._first)
+        if not limits_change(constraints) and (self.ladder.least < self.ladder.most).any():
+            for usual in best_usual(self.ladder, self._objective, constraints.max_load):
+                self._offer(usual.sizes)
+        least_loss = min(offer.loss for offer in self.offers)
+        self._move_price = least_loss * worth_among(len(self.ladder.links(self._first).members))
+        start = min(self.offers, key=self.rank)
+        descent = Descent(self.ladder, self._today, self._objective, constraints.max_load, self._move_price)
+        for sizes in descent.rounds(start.sizes, start.loss, budget, np.random.default_rng(budget.seed)):
+            self._offer(sizes)
+
+    def rank(self, offer: _Offer) -> tuple[int, float, float]:
+        nearness = offer.top_load if offer.problems else 0.0
+        return len(offer.problems), nearness, offer.loss + self._move_price * offer.changed
+
+    def winner(self) -> Ints | None:
+        """The few best are told apart with more care."""
+        finalists = sorted((offer for offer in self.offers if not offer.problems), key=self.rank)[:_FINALISTS]
+        if len(finalists) > 1 and self._objective.utilization is not None:
+            finalists = [offer._replace(loss=self._loss_of(offer.sizes, FAIR_EFFORT)) for offer in finalists]
+        return min(finalists, key=self.rank).sizes if finalists else None
+
+    def _offer(self, sizes: Ints) -> None:
+        is_unchanged = self._today.is_known & (np.add(*self._today.changes(sizes)) == 0)
+        if self.offers:  # A size such as 0 is not swapped for another that gives the same shard.
+            sizes = np.where(is_unchanged, self._first, sizes)
+        network = with_sizes(self.ladder.network, sizes)
+        links = self.ladder.links(sizes)
+        problems = list(broken_constraints(network, links, self._constraints).values())
+        changed = int(np.add(*self._today.changes(sizes)).sum())
+        offer = _Offer(sizes, problems, float(links.loads.max()), self._loss_of(sizes, EFFORT_TO_CHOOSE), changed)
+        _log.debug(
+            "Sizes with %d links lose %.4g, at a top load of %.3f.", len(links.members), offer.loss, offer.top_load
+        )
+        self.offers.append(offer)
+
+    def _loss_of(self, sizes: Ints, effort: float) -> float:
+        return loss_of(survey(self._objective, Assignment.of(self._objective, self.ladder.links(sizes)), effort))
