@@ -75,6 +75,8 @@ def _compile_engine(engine: type[Engine], constraints: Constraints) -> None:
     walk = engine(problem, partition(network, 2), new_stream(0))
     walk.advance(0)  # The largest kernel first: the process that is being helped begins with the others.
     walk.compile()
+    if walk.prepare(len(network.access_points)):
+        walk.resync()
 
 
 def _help(name: str) -> None:

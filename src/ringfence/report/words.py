@@ -166,9 +166,10 @@ def worst_off(result: Result, shuffle: "Baseline", names: Sequence[str]) -> str:
     least = result.evaluation.collateral or worst  # So that these read in the same form as the figures above them.
     is_on_a_ring = result.network.ring is not None
     about = "" if shuffle.exact else "about "
+    rival = baseline_names(is_on_a_ring)["shuffle"]
     sentence = (
         f"The worst off is {name}, with a collateral of {percent(worst, beside=least)}. With "
-        f"{baseline_names(is_on_a_ring)['shuffle']}, the worst off has {about}{percent(shuffle.worst_collateral, beside=least)}."
+        f"{rival}, the worst off has {about}{percent(shuffle.worst_collateral, beside=least)}."
     )
     is_capped = "max_collateral" in inputs_of(result.network, result.constraints)
     is_sacrificed = worst > _CLEARLY_WORSE * shuffle.worst_collateral and not result.assignment.unassigned

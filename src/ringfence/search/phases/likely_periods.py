@@ -16,6 +16,8 @@ _CELLS = 2e6  # Rows times periods.
 _PERIODS = (500, 8000)  # The fewest, unless the history has fewer, and the most.
 # These were tuned on five public histories, by the loss in the window after the one that was planned on.
 _AS_THE_PEAK = 0.6  # Periods above this quantile are taken at full utilization: any of them may be the next peak.
+# On a ring, room for a peak costs much collateral, so overload must not be overrated. This gets it about right.
+_AS_THE_PEAK_ON_A_RING = 0.98
 _LEAST_BORROWED = 0.1  # A steady tenant, too, may have a burst like its peers'.
 _FROM_ANYONE = 0.3  # Of what idle tenants borrow. Among those, a past size says little of the next burst's.
 _SPREAD = 0.07  # Of the logarithm of every figure, so that no plan fits the past's exact peaks.
@@ -35,7 +37,8 @@ def with_likely_periods(network: Network, seed: int) -> Network:
         _lend(past, traffic, random)
     traffic *= random.lognormal(0, _SPREAD, traffic.shape)
     totals = traffic.sum(axis=0)
-    traffic /= np.maximum(totals, np.quantile(totals[totals > 0], _AS_THE_PEAK))
+    as_the_peak = _AS_THE_PEAK if network.ring is None else _AS_THE_PEAK_ON_A_RING
+    traffic /= np.maximum(totals, np.quantile(totals[totals > 0], as_the_peak))
     return with_periods(network, traffic)
 
 

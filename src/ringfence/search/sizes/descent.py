@@ -15,10 +15,10 @@ from ringfence.search.sizes.ladder import Ladder
 from ringfence.search.sizes.prices import CollateralPrices, ExcessPrices, calm_prices, overload_prices
 from ringfence.search.sizes.today import Today
 
-_ROUNDS = 12
-_WARM_ROUNDS = 8  # In these, a row may take a size that is a little worse.
+_ROUNDS = 10
+_WARM_ROUNDS = 6  # In these, a row may take a size that is a little worse.
 _FEW_ROWS = 3  # Such as arrivals. They need no warmth to find their sizes.
-_FIRST_HEAT = 0.3  # Of a row's mean part of the loss.
+_FIRST_HEAT = 0.3  # Of the loss, times the row's share of the traffic.
 _COOLING = 0.6
 _BUSIEST = 200  # Rows that have a turn in every round. The others share what is left of the turns.
 _USUAL_TURNS = 20_000  # About half a minute.
@@ -55,7 +55,7 @@ class Descent:
                 penalty *= _PENALTY_STEP
             prices = self._prices(links, penalty, random)
             is_warm = number < _WARM_ROUNDS and len(self._free) > _FEW_ROWS
-            heat = _FIRST_HEAT * _COOLING**number * loss / len(sizes) * is_warm
+            heat = _FIRST_HEAT * _COOLING**number * loss * is_warm
             moves = int(self._today.changes(sizes)[0].sum())
             rows = self._rows_in(number, budget.iterations or _USUAL_TURNS)
             for row in rows.tolist():
@@ -105,8 +105,9 @@ class Descent:
         if self._today.is_known[row]:
             changed = self._today.links_changed(row, candidates, moves)
             costs = np.where(changed < np.inf, costs + self._move_price * np.nan_to_num(changed, posinf=0), np.inf)
+        noise = heat * self._objective.access_points.share[row] * random.gumbel(size=len(costs))
         costs[0] *= 1 - _ROUNDING
-        best = int((costs - heat * random.gumbel(size=len(costs))).argmin())
+        best = int((costs - noise).argmin())
         if np.array_equal(member[best], member[0]):
             return 0
         for each in prices:

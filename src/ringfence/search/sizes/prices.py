@@ -17,7 +17,7 @@ from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network, traffic_by_period
 
 _CELLS = 2e6  # Rows times states.
-_STATES = (64, 2000)  # The fewest and the most, of the calm ones and of the others.
+_STATES = (64, 1500)  # The fewest and the most, of the calm ones and of the others.
 _MOST_EVENTS = 200  # In one state. With more, nearly everything is down anyway.
 
 

@@ -29,7 +29,7 @@ class Today:
         self._most_lost = 0 if constraints.grow_only else self._most_gained
         self.is_frozen = self.is_known & (min(self.most_moves, self._most_gained) == self._most_lost == 0)
         noted = sizes_in(network)
-        least_with_all = np.where(self._has, ladder.joins_at, 0).max(axis=1)
+        least_with_all = ladder.rounded_up(np.where(self._has, ladder.joins_at, 0).max(axis=1))
         is_as_noted = self.is_known & (np.add(*self.changes(noted)) == 0)
         self.sizes: Ints = np.select([is_as_noted, self.is_known], [noted, least_with_all], ladder.least)
 
