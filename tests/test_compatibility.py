@@ -25,6 +25,7 @@ JSON_COMMANDS = {
     "backtest": "backtest periods.csv --targets 1 --window 1 --compromise 0.1 --iterations 100",
     "update": "update plan.json --add t3 --outages outages.csv --iterations 100",
     "evaluate": "evaluate plan.json",
+    "evaluate --ring": "evaluate sites.csv --ring queriers --targets sites.csv --shard-size 1",
     "explain": "explain plan.json",
     "explain NAME": "explain plan.json t1",
     "what-if": "what-if plan.json --worst 1",

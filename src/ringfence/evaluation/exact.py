@@ -47,7 +47,8 @@ def evaluate_exactly(network: Network, assignment: Assignment, threads: int | No
         is_large.sum(),
     )
 
-    _fill_by_tables(hazards, cohorts, ~is_large & ~is_counted, steps, cut_off, threads)
+    if (is_tabled := ~is_large & ~is_counted).any():
+        _fill_by_tables(hazards, cohorts, is_tabled, steps, cut_off, threads)
     doubt = None
     if units is not None and is_counted.any():
         from ringfence.evaluation.wide.strict_sampling import narrowed

@@ -49,7 +49,8 @@ class Constraints:
         Flag("X", "Highest load on any target; 1 is its fair share. Try 1.25.", check=require_positive)
     )
     spread_zones: bool = setting(
-        _switch("Spread each shard evenly over the zones.", Section.CONSTRAINTS), default=False
+        _switch("Spread each shard evenly over the zones, or say that a --ring does.", Section.CONSTRAINTS),
+        default=False,
     )
     allow_unassigned: bool = setting(
         _switch("Let an access point have no target, if that blocks less in total.", Section.CONSTRAINTS), default=False

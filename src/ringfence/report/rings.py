@@ -2,7 +2,6 @@
 
 from collections import Counter
 
-from ringfence.model.errors import counted
 from ringfence.model.network import Network
 from ringfence.model.rings.ring import Ring
 from ringfence.model.rings.shards import sizes_by_name
@@ -24,7 +23,7 @@ def on_sizes(network: Network) -> str:
     if network.ring is None:
         return ""
     counts = sorted(Counter(sizes_by_name(network).values()).items())
-    parts = [f"{size or '0 (the whole ring)'} for {count:,}" for size, count in counts[:_MOST_SIZES]]
+    parts = [f"{count:,} at {size or '0, the whole ring'}" for size, count in counts[:_MOST_SIZES]]
     if larger := counts[_MOST_SIZES:]:
-        parts.append(f"up to {larger[-1][0]} for {counted(sum(count for _, count in larger), 'other')}")
-    return f"Sizes, as {COMPONENTS[network.ring.component].key}: {'; '.join(parts)}."
+        parts.append(f"{sum(count for _, count in larger):,} at up to {larger[-1][0]}")
+    return f"Access points by {COMPONENTS[network.ring.component].key}: {'; '.join(parts)}."

@@ -202,15 +202,15 @@ def what_moves_bought(result: Result) -> str:
 
 
 def drift_remarks(plan: Plan, drift: "Drift") -> list[str]:
+    if plan.network.ring and plan.network.history is None and loss_of(drift) > shuffle_loss_after(drift):
+        return ["After such change, one size for all does better. Sizes that are planned from a --history leave room."]
     if drift.overload is not None:
         return ["Overload comes from peaks, and the next ones will be new. backtest measures it on unseen periods."]
     if plan.network.history is not None:
         return ["This plan was made for a forecast, so only its load is expected to change further."]
     remarks = []
     if loss_of(drift) > shuffle_loss_after(drift) and plan.origin.algorithm not in ("given", *BASELINE_NAMES):
-        remarks.append(
-            f"After such change, this plan is worse than {baseline_names(bool(plan.network.ring))['shuffle']}."
-        )
+        remarks.append("After such change, this plan is worse than shuffle sharding.")
     if drift.hedge is not None:
         option = f"To trust today's figures less, plan with --hedge {drift.hedge:g} or from a --history."
         if drift.hedged_collateral is None:

@@ -115,8 +115,8 @@ def report_figures(plan: Plan, *, seed: int = 0) -> ReportFigures:
 
 
 def _with_bound(result: Result) -> Result:
-    """An assignment that was given, and not planned, has no bound yet."""
-    if result.lower_bound is not None or result.optimal:
+    """An assignment that was given, and not planned, has no bound yet. The bound knows nothing of rings."""
+    if result.lower_bound is not None or result.optimal or result.network.ring is not None:
         return result
     network = result.network
     evaluation = result.evaluation

@@ -19,7 +19,7 @@ from ringfence.model.errors import InfeasibleError, listed, warn
 from ringfence.model.links import Links
 from ringfence.model.network import Network
 from ringfence.model.results import Evaluation, Origin, Plan, Result, loss_of
-from ringfence.model.rings.shards import ring_shards, sizes_by_name, sizes_in, with_sizes
+from ringfence.model.rings.shards import ring_of, ring_shards, sizes_by_name, sizes_in, with_sizes
 from ringfence.model.settings.change import ChangeLimits
 from ringfence.model.settings.fields import given_in
 from ringfence.model.settings.search import SearchSettings
@@ -73,7 +73,11 @@ def update_plan(
 
     result = unmoved = None
     broken = {}
-    if not has_new_figures and constraints.max_load == plan.constraints.max_load:
+    # With nothing to weigh them against, a ring's sizes would all fall to the least.
+    keeps_sizes = network.ring is not None and network.utilization is None and constraints.max_load is None
+    if keeps_sizes and has_new_figures:
+        notes.append("Sizes stay as they are, since the plan has neither a utilisation nor a limit on load.")
+    if keeps_sizes or (not has_new_figures and constraints.max_load == plan.constraints.max_load):
         links = kept
         if arrivals:
             links = seated(network, constraints, kept, arrivals) if network.ring is None else ring_shards(network)
@@ -81,7 +85,7 @@ def update_plan(
         origin = Origin(algorithm="update", settings=lasting, seconds=round(time.monotonic() - started, 3))
         result = Result(network, links, constraints, origin, evaluation=evaluation)
         broken = _broken_by(result)
-        if arrivals and _is_worth_a_search(result, len(arrivals), settings, broken):
+        if arrivals and not keeps_sizes and _is_worth_a_search(result, len(arrivals), settings, broken):
             result = _with_arrivals_searched(result, settings, progress)
             broken = _broken_by(result)
     if result is None or (broken and limits.max_moves):
@@ -104,10 +108,13 @@ def update_plan(
 
 
 def _redrawn(network: Network, shard_size: int | None, arrivals: list[int]) -> tuple[Network, Assignment]:
-    """The network, in which the arrivals have their least sizes, and the others' shards."""
+    """The network, and the shards of all but the arrivals. Those have the size that was given, or else their least."""
     sizes = sizes_in(network)
-    if arrivals:
-        sizes[arrivals] = Ladder(network, shard_size).least[arrivals]
+    ring = ring_of(network)
+    if arrivals and ring.has_shards:
+        ladder = Ladder(network, shard_size)
+        is_given = [ring.default_size is not None or name in ring.sizes for name in network.access_points.names]
+        sizes[arrivals] = np.where(is_given, sizes, 0).clip(ladder.least, ladder.most)[arrivals]
     network = with_sizes(network, sizes)
     return network, with_shards(ring_shards(network), dict.fromkeys(arrivals, ()))
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from ringfence.compiled import as_int, kernel
 from ringfence.evaluation.cut_off import tolerated_losses
-from ringfence.evaluation.hazards import Hazards
+from ringfence.evaluation.hazards import Hazards, rate_of
 from ringfence.evaluation.outages import shards_by_zone
 from ringfence.evaluation.tables.cohorts import LARGEST_EXACT_SHARD, Cohorts
 from ringfence.evaluation.tables.down_table import add_rates, bit_count
@@ -93,6 +93,7 @@ class Census(NamedTuple):
     pivotal: Floats
     rate_by_pattern: Floats
     down: Floats
+    hazard_rate: Floats
 
     @classmethod
     def fitting(cls, hazards: Hazards) -> Self:
@@ -102,7 +103,8 @@ class Census(NamedTuple):
         rate, chance, by_count, pivotal = np.zeros((4, width))
         rate_by_pattern, down = np.zeros((2, 1 << LARGEST_EXACT_SHARD))
         pattern = np.zeros(count, np.uint16)
-        return cls(met, hits, last, pattern, rate, chance, by_count, pivotal, rate_by_pattern, down)
+        hazard_rate = np.minimum(rate_of(hazards.probability), _CERTAIN_RATE)  # Logarithms would take half the time.
+        return cls(met, hits, last, pattern, rate, chance, by_count, pivotal, rate_by_pattern, down, hazard_rate)
 
 
 @kernel
@@ -188,20 +190,20 @@ def _bounds(hazards: Hazards, units: Units, row: int, group: int, met: Indices, 
     for hazard in met:
         unit = census.last[hazard]
         census.last[hazard] = NONE
-        chance = hazards.probability[hazard]
+        rate = census.hazard_rate[hazard]
         exposure = hazards.exposure[hazard]
         cause = hazards.cause[hazard]
         if cause >= 0 and cause != group:
-            shared += finite_rate(chance) + finite_rate(hazards.cause_risk[cause])
+            shared += rate + finite_rate(hazards.cause_risk[cause])
         elif census.hits[hazard] == 1 and (exposure == 1.0 or are_targets):
-            census.rate[unit] += finite_rate(chance * exposure)
+            census.rate[unit] += rate if exposure == 1.0 else finite_rate(hazards.probability[hazard] * exposure)
         elif exposure == 1.0 and census.hits[hazard] > tolerated:
-            fatal += finite_rate(chance)
+            fatal += rate
         elif exposure == 1.0 and fits_a_table:
-            census.rate_by_pattern[census.pattern[hazard]] += finite_rate(chance)
-            tabled += finite_rate(chance)
+            census.rate_by_pattern[census.pattern[hazard]] += rate
+            tabled += rate
         else:
-            shared += finite_rate(chance)
+            shared += rate
 
     if tabled:
         for unit in range(count):

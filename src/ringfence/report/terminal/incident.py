@@ -29,6 +29,10 @@ _IF_IT_IS_IN_FORCE = (
     "This holds only if the proxies run this plan, whose fingerprint is {}. Check that against the top of their files: "
     "under a different plan, an innocent access point can look certain to be at fault."
 )
+_IF_THE_RING_IS_THE_SAME = (
+    "This holds only if the ring and the sizes are still as they were read. If either has changed, an innocent access "
+    "point can look certain to be at fault."
+)
 _NO_ONE_BACK = "This plan keeps the suspects from doing more harm, and puts no one back in service."
 _LEAST_SHOWN = 0.001  # Of a chance; but the first suspect is always shown.
 
@@ -60,7 +64,11 @@ def diagnosis_sections(plan: Plan, found: "Diagnosis") -> list[RenderableType | 
         _suspects(plan, found, "Suspects if part of a shard survived", found.near_misses),
         line(names_with_traffic(plan.network.access_points, "Cut off", found.cut_off)),
         loads_section(plan, found.loads, found.strain),
-        line(terms_of(plan)(_IF_IT_IS_IN_FORCE).format(found.fingerprint)),
+        line(
+            terms_of(plan)(_IF_THE_RING_IS_THE_SAME if plan.network.ring else _IF_IT_IS_IN_FORCE).format(
+                found.fingerprint
+            )
+        ),
     ]
 
 

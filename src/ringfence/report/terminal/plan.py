@@ -178,7 +178,7 @@ def _footer(result: Result) -> RenderableType:
     sentences = [
         f"{kind} on {terms.targets(len(names))} (1 is a fair share): {spread}{f'; {idle:,} idle' if idle else ''}.",
         f"Shards have {from_least}{terms.targets(sizes.max())}: {counted(sizes.sum(), 'link')} in all{moves}.",
-        on_sizes(result.network),
+        terms(on_sizes(result.network)),
         "" if previous is None else _came_and_went(result, previous),
         what_moves_bought(result),
         *hints_for(result),

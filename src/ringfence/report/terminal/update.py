@@ -9,6 +9,7 @@ from rich.console import RenderableType
 from ringfence.files.cells.durations import spelt
 from ringfence.model.errors import counted
 from ringfence.model.results import Evaluation, Plan, loss_of
+from ringfence.model.rings.shards import sizes_by_name
 from ringfence.report.figures import has_exact_overload, overload_cell, percent
 from ringfence.report.terminal.layout import first_rows, line, table, table_of, together
 from ringfence.report.terms import terms_of
@@ -26,20 +27,22 @@ def update_sections(old: Plan, update: "Update", heirs: Mapping[str, str]) -> li
     terms = terms_of(old)
     notes = [*_who_came_and_went(old, update.plan, heirs), *(terms(each) for each in update.notes)]
     return [
-        together(line(_headline(update), "bold"), *map(line, notes)),
+        together(line(_headline(old, update), "bold"), *map(line, notes)),
         None if update.learnt is None else _learnt(old, update.learnt),
         _changed_shards(old, update),
         together(_figures(update), *map(line, filter(None, [_gain(update), terms(_fullness(old, update.plan))]))),
     ]
 
 
-def _headline(update: "Update") -> str:
+def _headline(old: Plan, update: "Update") -> str:
     if not update.has_changed:
         return "There is nothing to do. The assignment is the same."
     if update.add or update.remove:
         moves = counted(update.plan.moves, "move") if update.plan.moves else "no one else moves"
-        if update.plan.network.ring is not None:
-            moves = f"new sizes make {moves}" if update.plan.moves else "no size has to grow"
+        if old.network.ring is not None:
+            sizes = sizes_by_name(old.network)
+            resized = sum(sizes.get(name, size) != size for name, size in sizes_by_name(update.plan.network).items())
+            moves = f"it changes {counted(resized, 'size')}" if resized else "no size changes"
         return f"The next plan adds {counted(len(update.add), 'link')} and removes {len(update.remove):,}; {moves}."
     if update.unmoved is not None:
         return "No move is worth making, so there is nothing to do. The assignment is the same."

@@ -11,7 +11,7 @@ from ringfence.model.arrays import Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.checks.checker import broken_constraints
 from ringfence.model.checks.features import LIMITING_INPUTS, WHOLE_MODEL, inputs_of, require_support
-from ringfence.model.constraints import Constraints, limits_change
+from ringfence.model.constraints import Constraints
 from ringfence.model.errors import InfeasibleError, InputError
 from ringfence.model.network import Network
 from ringfence.model.results import Result, loss_of
@@ -34,6 +34,7 @@ SUPPORTS = (WHOLE_MODEL | LIMITING_INPUTS) - {"pool", "max_users", "max_collater
 }
 
 _FINALISTS = 3
+_ROWS_FOR_TWO_STARTS = 500  # Up to here, each takes some seconds at most.
 
 
 class _Offer(NamedTuple):
@@ -106,15 +107,20 @@ class _Contest:
     def run(self, budget: Budget) -> None:
         constraints = self._constraints
         self._offer(self._first)
-        if not limits_change(constraints) and (self.ladder.least < self.ladder.most).any():
-            for usual in best_usual(self.ladder, self._objective, constraints.max_load):
-                self._offer(usual.sizes)
+        if not self._today.is_frozen.any() and (self.ladder.least < self.ladder.most).any():
+            self._offer_the_usual()
         least_loss = min(offer.loss for offer in self.offers)
         self._move_price = least_loss * worth_among(len(self.ladder.links(self._first).members))
-        start = min(self.offers, key=self.rank)
+        first = self.offers[0]
+        best = min((each for each in self.offers if each is first or self._today.affords(each.sizes)), key=self.rank)
+        # A second start finds what lies nearer today's sizes, or has few large shards.
+        is_quick = len(self._first) <= _ROWS_FOR_TWO_STARTS and best is not first
+        starts = [best, first] if is_quick and (constraints.previous or constraints.max_load) else [best]
         descent = Descent(self.ladder, self._today, self._objective, constraints.max_load, self._move_price)
-        for sizes in descent.rounds(start.sizes, start.loss, budget, np.random.default_rng(budget.seed)):
-            self._offer(sizes)
+        random = np.random.default_rng(budget.seed)
+        for start in starts:
+            for sizes in descent.rounds(start.sizes, best.loss, budget, random):
+                self._offer(sizes)
 
     def rank(self, offer: _Offer) -> tuple[int, float, float]:
         nearness = offer.top_load if offer.problems else 0.0
@@ -126,6 +132,14 @@ class _Contest:
         if len(finalists) > 1 and self._objective.utilization is not None:
             finalists = [offer._replace(loss=self._loss_of(offer.sizes, FAIR_EFFORT)) for offer in finalists]
         return min(finalists, key=self.rank).sizes if finalists else None
+
+    def _offer_the_usual(self) -> None:
+        """If none of them meets the constraints, the largest sizes may. A row that cannot follow keeps its size."""
+        for usual in best_usual(self.ladder, self._objective, self._constraints.max_load):
+            self._offer(np.where(self._today.allows(usual.sizes), usual.sizes, self._first))
+        if all(offer.problems for offer in self.offers):
+            largest = self.ladder.fitted(np.full(len(self._first), self.ladder.top))
+            self._offer(np.where(self._today.allows(largest), largest, self._first))
 
     def _offer(self, sizes: Ints) -> None:
         is_unchanged = self._today.is_known & (np.add(*self._today.changes(sizes)) == 0)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ringfence.model.arrays import Floats, Ints
+from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.constraints import Constraints
 from ringfence.model.rings.shards import sizes_in
@@ -48,9 +48,15 @@ class Today:
         is_over[0] = False
         return np.where(is_over, np.inf, gained + lost)
 
+    def allows(self, sizes: Ints) -> Flags:
+        """By row, under the limits that are on each."""
+        gained, lost = self.changes(sizes)
+        return (gained <= self._most_gained) & (lost <= self._most_lost) & ~self.is_frozen
+
+    def affords(self, sizes: Ints) -> bool:
+        return bool(self.changes(sizes)[0].sum() <= self.most_moves)
+
     def on_the(self, ladder: Ladder) -> Ints:
         """Today's sizes, within the rows' limits. They are rounded to the ladder if the limits on change allow it."""
         rounded = ladder.rounded_up(self.sizes).clip(ladder.least, ladder.most)
-        gained, lost = self.changes(rounded)
-        is_allowed = (gained <= self._most_gained) & (lost <= self._most_lost) & (gained.sum() <= self.most_moves)
-        return np.where(is_allowed & ~self.is_frozen, rounded, self.sizes)
+        return np.where(self.allows(rounded) & self.affords(rounded), rounded, self.sizes)
