@@ -59,7 +59,12 @@ def short_commands(page):
     return [cut_short(arguments) for arguments in commands(page) if arguments[0] != "experiment"]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if short_commands(page)], ids=lambda page: page.name)
+def is_quick(page):
+    """Overload takes long to sample, however short the search. Those pages are left to the slow test."""
+    return short_commands(page) and not any("--utilization" in arguments for arguments in commands(page))
+
+
+@pytest.mark.parametrize("page", list(filter(is_quick, PAGES)), ids=lambda page: page.name)
 def test_the_commands_run_with_short_searches(page, run):
     run_in_order(run, short_commands(page))
 

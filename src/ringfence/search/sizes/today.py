@@ -51,7 +51,8 @@ class Today:
     def allows(self, sizes: Ints) -> Flags:
         """By row, under the limits that are on each."""
         gained, lost = self.changes(sizes)
-        return (gained <= self._most_gained) & (lost <= self._most_lost) & ~self.is_frozen
+        is_allowed: Flags = (gained <= self._most_gained) & (lost <= self._most_lost) & ~self.is_frozen
+        return is_allowed
 
     def affords(self, sizes: Ints) -> bool:
         return bool(self.changes(sizes)[0].sum() <= self.most_moves)
