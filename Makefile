@@ -1,11 +1,11 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PARALLEL := --numprocesses auto --maxprocesses 4 --dist worksteal
-test test-slow test-oldest: export OPENBLAS_NUM_THREADS = 1
+test test-slow test-long test-oldest: export OPENBLAS_NUM_THREADS = 1
 # Many tests start the program, which would otherwise be parsed afresh each time.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo drill test test-slow test-oldest lint benchmark
+.PHONY: demo drill test test-slow test-long test-oldest lint benchmark
 
 demo: .venv/.runtime
 	$(BIN)/ringfence plan examples/edge-proxies.csv --targets examples/gateways.csv -o plan.json
@@ -23,7 +23,10 @@ test-slow: export NUMBA_CACHE_DIR = $(CURDIR)/.venv/kernels
 test-slow: .venv/.development
 	rm -rf .venv/kernels
 	$(BIN)/pytest tests/cli/test_compile.py
-	$(BIN)/pytest $(PARALLEL) -m slow --ignore tests/cli/test_compile.py $(ARGS)
+	$(BIN)/pytest $(PARALLEL) -m "slow and not long" --ignore tests/cli/test_compile.py $(ARGS)
+
+test-long: .venv/.development
+	$(BIN)/pytest $(PARALLEL) -m long $(ARGS)
 
 # The tests once more, on the oldest release of each dependency that pyproject.toml allows.
 test-oldest:

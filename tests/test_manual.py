@@ -10,6 +10,7 @@ import typer.main
 
 import ringfence
 from ringfence import cli
+from tests.tools import long
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -48,12 +49,6 @@ def run_in_order(run, command_lines):
         assert outcome.status == 0, (arguments, outcome.err)
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if commands(page)], ids=lambda page: page.name)
-def test_the_commands_run_as_written(page, run, small_experiment):
-    run_in_order(run, commands(page))
-
-
 def short_commands(page):
     """The experiment cannot be cut short, and its own tests run the same command."""
     return [cut_short(arguments) for arguments in commands(page) if arguments[0] != "experiment"]
@@ -62,6 +57,14 @@ def short_commands(page):
 def is_quick(page):
     """Overload takes long to sample, however short the search. Those pages are left to the slow test."""
     return short_commands(page) and not any("--utilization" in arguments for arguments in commands(page))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "page", [long(page) if is_quick(page) else page for page in PAGES if commands(page)], ids=lambda page: page.name
+)
+def test_the_commands_run_as_written(page, run, small_experiment):
+    run_in_order(run, commands(page))
 
 
 @pytest.mark.parametrize("page", list(filter(is_quick, PAGES)), ids=lambda page: page.name)

@@ -61,3 +61,8 @@ def open_files(count):
     if hard < count:
         unavailable(f"a process may open only {hard} files")
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, count), hard))
+
+
+def long(*values, **keywords):
+    """A case for which CI has no time."""
+    return pytest.param(*values, marks=[pytest.mark.slow, pytest.mark.long], **keywords)

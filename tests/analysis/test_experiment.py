@@ -11,6 +11,7 @@ from ringfence.report import plots
 pytestmark = pytest.mark.usefixtures("small_experiment")
 
 
+@pytest.mark.slow
 def test_the_command_writes_results_and_plots(run, monkeypatch):
     findings = run("experiment -o out --quick --json").json
     assert len(Path("out/results.csv").read_text().splitlines()) == 1 + 2 * 2 * 23

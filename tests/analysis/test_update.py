@@ -74,6 +74,7 @@ def test_a_replacement_inherits_all_but_the_address(run, first):
     assert "'fresh' has no address" in run("update p.json --replace w1=fresh").err
 
 
+@pytest.mark.slow
 def test_a_list_of_targets_keeps_the_columns_that_it_lacks(run, first):
     Path("fewer.csv").write_text("worker\n" + "".join(f"w{n}\n" for n in range(7)))
     found = run("update p.json --targets fewer.csv -o n.json --json", QUICK).json
@@ -83,6 +84,7 @@ def test_a_list_of_targets_keeps_the_columns_that_it_lacks(run, first):
     assert run("update p.json --targets fewer.csv --max-moves 0").status == 3
 
 
+@pytest.mark.slow
 def test_an_idle_tenant_keeps_its_shard_and_a_stranger_is_named(run, first):
     history("week2.csv", {name: 1.2 * amount for name, amount in TRAFFIC.items() if name != "t05"} | {"who": 3})
     done = run("update p.json --history week2.csv --max-moves 2 -o n.json", QUICK)
@@ -96,12 +98,14 @@ def test_an_idle_tenant_keeps_its_shard_and_a_stranger_is_named(run, first):
     assert "drops 't05'" in run("plan --history week2.csv --targets 8 --compromise 0.01 --from p.json", QUICK).err
 
 
+@pytest.mark.slow
 def test_traffic_in_another_unit_is_pointed_out(run, first):
     history("week2.csv", {name: amount / 60 for name, amount in TRAFFIC.items()})
     assert "another unit" in run("update p.json --history week2.csv", QUICK).err
     assert run("update p.json --history week2.csv --utilization 50% --json").json["overload"] > 0
 
 
+@pytest.mark.slow
 def test_new_figures_move_what_plan_from_would(run, first):
     history("week2.csv", dict(zip(TRAFFIC, [*[5] * 12, 40, 5, 5, 40][::-1], strict=True)))
     found = run("update p.json --history week2.csv -o n.json --json", QUICK).json

@@ -112,6 +112,7 @@ def test_a_full_disk_keeps_the_old_plan_and_still_prints_the_new_one(old_plan):
 
 
 @pytest.mark.parametrize("arguments", ["evaluate plan.json", "evaluate plan.json --json", "--help"])
+@pytest.mark.slow
 def test_standard_output_on_a_full_disk(arguments):
     with Path("/dev/full").open("w") as full:
         done = process(arguments, stdout=full)
@@ -120,6 +121,7 @@ def test_standard_output_on_a_full_disk(arguments):
 
 
 @pytest.mark.parametrize("json_flag", ["", "--json"])
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet_and_the_plan_is_still_written(json_flag):
     reader, writer = os.pipe()
     os.close(reader)
@@ -149,9 +151,10 @@ def test_an_install_with_nowhere_to_cache(run):
     for package in Path("install").rglob("__init__.py"):
         package.with_name("__pycache__").touch()
     nowhere = {"PYTHONPATH": "install", "HOME": "/dev/null", "XDG_CACHE_HOME": "/dev/null", "NUMBA_CACHE_DIR": ""}
-    done = process("evaluate plan.json --json", environment=nowhere)
+    command = "evaluate plan.json --json --method monte-carlo --samples 1000"  # The exact method needs no compiling.
+    done = process(command, environment=nowhere)
     assert "Compiling" in done.stderr
-    assert json.loads(done.stdout)["blocking"] == run("evaluate plan.json --json").json["blocking"]
+    assert json.loads(done.stdout)["blocking"] == run(command).json["blocking"]
 
 
 @pytest.mark.parametrize("arguments", [PLAN, "report plan.json", "evaluate plan.json"])
@@ -197,6 +200,7 @@ files.read_plan = lambda _: [callback(), *(time.sleep(0.01) for _ in range(1000)
 
 
 @pytest.mark.parametrize("module", ["ringfence.interrupts", "typer", "ringfence.cli.help", "numpy", "numba"])
+@pytest.mark.slow
 def test_a_ctrl_c_during_an_import_gives_no_traceback(module):
     """Some libraries turn any error in their import into another, as this one does after the first."""
     interrupt_in_import = f"""

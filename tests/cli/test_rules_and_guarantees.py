@@ -68,6 +68,7 @@ def test_losing_one_target_cuts_off_those_who_tolerate_none(run, replicas):
     assert run("explain plan.json w1 --json").json["target"]["cut_off"] == ["me", "a"]
 
 
+@pytest.mark.slow
 def test_sweep_and_backtest_take_the_rule(run):
     sweep = ["sweep", EXAMPLES / "edge-proxies.csv", "--shard-size 3 --iterations 500 --json"]
     backtest = [

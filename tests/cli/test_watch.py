@@ -23,6 +23,7 @@ from tests import tools
 from tests.deploy import servers
 from tests.deploy.targets import send
 from tests.prometheus_mock import reply, serving, vector
+from tests.tools import long
 
 BAD = "$(touch pwned); 'bad'"
 SHARDS = {
@@ -268,7 +269,7 @@ def test_only_one_copy_acts_and_it_shows_its_state(run):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("proxy", ["haproxy", "envoy"])
+@pytest.mark.parametrize("proxy", ["haproxy", long("envoy")])
 def test_the_drill(proxy, tmp_path, monkeypatch):
     tools.program(proxy)
     monkeypatch.setattr(drill, "POISON_UNTIL", 18)

@@ -91,5 +91,6 @@ def test_an_edge_fragment_fits_the_same_examples(format, rig):
 
 
 @pytest.mark.parametrize("format", servers.PROXIES)
+@pytest.mark.slow
 def test_a_rollout_under_load_fails_no_request(format, tmp_path):
     tools.run_in_own_network("tests.deploy.rollout_drill", format, tmp_path, programs=[format, "nft", "openssl"])

@@ -150,6 +150,7 @@ def test_a_reload_of_haproxy_sends_nothing_to_a_sick_target(rig):
 
 
 @pytest.mark.parametrize("host", ["127.0.0.1", "{}.test"])
+@pytest.mark.slow
 def test_a_tenant_arrives_on_envoy_while_a_target_is_frozen(rig, host):
     port, folder = rig.port(), rig.folder / "own"
     names = NameServer({f"t{number}.test": "127.0.0.1" for number in (1, 2, 3)})

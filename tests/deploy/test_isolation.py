@@ -59,6 +59,7 @@ def test_by_default_a_router_holds_over_a_thousand_slow_requests(format, rig):
     assert request(port, "stranger") == "t4"
 
 
+@pytest.mark.slow
 def test_a_sick_target_is_left_on_one_check_for_all_its_links(side_by_side):
     side_by_side(sicken_targets, [(format, name) for format in ("haproxy", "envoy") for name in ("", "tenant-0")])
 
@@ -79,6 +80,7 @@ def sicken_targets(rig, format, name):
     servers.eventually(lambda: request(port, "tenant-0") == "t1")
 
 
+@pytest.mark.slow
 def test_a_name_is_looked_up_once_for_all_its_links_and_may_come_late(side_by_side):
     side_by_side(add_a_name_late, [(format,) for format in servers.PROXIES])
 

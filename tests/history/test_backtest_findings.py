@@ -29,6 +29,7 @@ def test_without_incidents_risk_follows_the_scored_traffic(exponent, risks):
     assert window.collateral == pytest.approx(((1 - a) * b + 16 * (1 - b) * a) / 17)
 
 
+@pytest.mark.slow
 def test_the_gains_under_other_assumptions_are_those_of_a_backtest_that_makes_them():
     """A mesh is the same whatever is assumed, and so are the draws of shuffle."""
     history = replace(HISTORY, incidents=None)

@@ -7,6 +7,7 @@ import ringfence
 from ringfence import AccessPoints, Assignment, Network, Plan, Targets
 from ringfence.report.figures import percent
 from ringfence.report.words import printable
+from tests.tools import long
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AWKWARD = [
@@ -142,7 +143,7 @@ def test_print_has_more_rows_and_no_controls(visit):
     assert page.is_hidden("#search")
 
 
-@pytest.mark.parametrize(("size", "padding"), [(4, 300), (128, 0)], ids=["long names", "full mesh"])
+@pytest.mark.parametrize(("size", "padding"), [(4, 300), long(128, 0)], ids=["long names", "full mesh"])
 @pytest.mark.slow
 def test_ten_thousand_access_points_make_a_small_page(visit, tmp_path, size, padding):
     names = [f"{'<é' * padding}{row}{'<é' * padding}" for row in range(10_000)]

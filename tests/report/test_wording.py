@@ -7,6 +7,7 @@ import pytest
 
 from ringfence.report.figures import between, percent, rounded_down, times
 from ringfence.report.terms import Terms
+from ringfence.report.words import either
 
 THREE = "compromise,traffic\nacme,0.01,900\ntarget,0.02,90\ncedar,0.05,10\n"
 
@@ -112,3 +113,7 @@ def test_an_overloaded_target_is_pointed_out(run):
 
 def test_usage_names_the_arguments_plainly(run):
     assert "Usage: ringfence explain [OPTIONS] PLAN [NAME]\n" in run("explain --help").out
+
+
+def test_a_list_of_choices_reads_well_at_any_length():
+    assert [either(list("abc"[:count])) for count in (1, 2, 3)] == ["a", "a or b", "a, b or c"]

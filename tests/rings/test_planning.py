@@ -80,6 +80,7 @@ def test_limits_on_change_hold(limits):
 
 @pytest.mark.parametrize("kind", ["zones", "no zones", "partitions", "queriers"])
 @pytest.mark.parametrize("limit", [1.0, 1.1, 2.0])
+@pytest.mark.slow
 def test_growing_meets_any_limit_that_the_whole_ring_meets(kind, limit):
     network = network_on(kind, 7, ring={"shard_size": 3})
     constraints = Constraints(previous=ringfence.ring_shards(network), grow_only=True, max_load=limit)

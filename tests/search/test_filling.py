@@ -16,6 +16,7 @@ from ringfence.search.annealing.full.full_targets import FullTargets
 from ringfence.search.phases.likely_periods import with_likely_periods
 from tests import twins
 from tests.search.test_move_prices import started
+from tests.tools import long
 
 
 def loss(network, assignment):
@@ -56,7 +57,7 @@ def test_the_scenarios_estimate_the_overload(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, *map(long, range(2, 6))])
 def test_a_tiny_plan_is_near_the_best_of_all(seed):
     network = twins.filling(seed, twins.random_network(seed, 3, 3, extended=seed % 2), 0.5 + seed / 15)
     shards = itertools.product(twins.all_shards(3)[1:], repeat=3)
@@ -64,7 +65,9 @@ def test_a_tiny_plan_is_near_the_best_of_all(seed):
     assert loss_of(ringfence.plan(network).evaluation) <= 1.05 * best
 
 
-@pytest.mark.parametrize("seed", [*range(6), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(6, 30))])
+@pytest.mark.parametrize(
+    "seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 12)), *map(long, range(12, 30))]
+)
 def test_every_constraint_is_kept_and_no_plan_is_lost(seed):
     network, constraints = twins.random_constraints(seed, twins.random_network(seed, 7, 5, extended=seed % 2))
     network, constraints = twins.with_random_guarantees(seed, network, constraints)
@@ -80,6 +83,7 @@ def test_every_constraint_is_kept_and_no_plan_is_lost(seed):
     assert found.lower_bound <= found.evaluation.blocking
 
 
+@pytest.mark.slow
 def test_planning_for_overload_loses_less_than_planning_without_it_or_shuffling():
     plain = twins.random_network(1, 60, 12, risk=0.002)
     network = replace(plain, utilization=0.6)

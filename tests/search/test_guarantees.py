@@ -11,6 +11,7 @@ from ringfence import AccessPoints, Constraints, InfeasibleError, Network, Targe
 from ringfence.model.checks.overlaps import overlapping_pair
 from ringfence.search.feasibility.counting import most_shards
 from tests import twins
+from tests.tools import long
 
 pytestmark = pytest.mark.filterwarnings("ignore:No link in `previous`")
 
@@ -143,7 +144,7 @@ def test_no_row_changes_by_more_than_its_limit():
     [
         (150, 15, 30_000, 0.8),
         pytest.param(6000, 680, 30_000, 1, marks=pytest.mark.slow),
-        pytest.param(6000, 654, 120_000, 1, marks=pytest.mark.slow),
+        long(6000, 654, 120_000, 1),
     ],
 )
 def test_everything_holds_together(rows, users, steps, kept):

@@ -117,6 +117,7 @@ def test_moves_that_may_not_be_enough_are_called_a_minimum():
 
 
 @pytest.mark.filterwarnings("ignore:No link in `previous`")
+@pytest.mark.slow
 def test_every_definite_remedy_works():
     """A size mends the row that it is advised for, and a limit or budget mends the whole problem."""
     followed = 0

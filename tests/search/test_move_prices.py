@@ -87,6 +87,7 @@ def test_subset_sums_price_a_new_shard_and_a_swap(seed, width, swaps):
 
 
 @given(seeds, st.integers(1, 7))
+@pytest.mark.slow
 def test_fleet_follows_a_run_of_changes(seed, width):
     network = separable(twins.random_network(seed, 9, width, risk=0.2, extended=True), keep_groups=True)
     network = twins.with_random_rule(seed, network, most=3) if seed % 2 else network

@@ -10,6 +10,7 @@ from ringfence.search.constraints.rules import rules_of
 from ringfence.search.proof import lower_bound
 from ringfence.search.proof.lower_bound import collateral_bound
 from tests import twins
+from tests.tools import long
 
 INSTANCES = instances.read_all()
 SHAPES = [(2, 2), (3, 2), (4, 2), (5, 2), (2, 3), (3, 3), (2, 4), (6, 1), (3, 3), (4, 3)]
@@ -30,7 +31,7 @@ def small_instance(seed):
     return twins.with_random_guarantees(seed, network, constraints) if seed // 20 % 2 else (network, constraints)
 
 
-@pytest.mark.parametrize("batch", [slow_if(batch > 0, batch) for batch in range(10)])
+@pytest.mark.parametrize("batch", [*(slow_if(batch > 0, batch) for batch in range(3)), *map(long, range(3, 10))])
 def test_bound_is_below_brute_force_which_equals_branch_and_bound(batch):
     for seed in range(300 * batch, 300 * (batch + 1)):
         network, constraints = small_instance(seed)

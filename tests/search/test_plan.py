@@ -17,6 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore:No link in `previous`")
 
 
 @pytest.mark.parametrize("name", [name for name in INSTANCES if name.startswith("small")])
+@pytest.mark.slow
 def test_annealing_reaches_the_proven_optimum_of_small_instances(name, monkeypatch):
     monkeypatch.setattr(strategies, "_CHEAP_PROOF_BITS", 0)
     result = plan(INSTANCES[name].network(), iterations=20_000)
@@ -115,6 +116,7 @@ def test_the_search_uses_the_extended_model():
 
 
 @pytest.mark.parametrize("delay", [0, *np.geomspace(1e-5, 1e-2, 12)])
+@pytest.mark.slow
 def test_ctrl_c_at_any_moment_keeps_the_best_plan_so_far(delay):
     network, ctrl_c = INSTANCES["large-low-1"].network(), threading.Timer(delay, _thread.interrupt_main)
     with pytest.raises(ringfence.Interrupted) as caught:

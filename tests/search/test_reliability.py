@@ -19,6 +19,7 @@ from ringfence.search.annealing.many import chains
 from ringfence.search.incumbent import Incumbent
 from ringfence.threads import cpu_quota
 from tests import twins
+from tests.tools import long
 
 
 def with_groups(rows, width, groups, risk=0.02):
@@ -61,7 +62,7 @@ def test_a_limit_that_start_up_has_used_still_leaves_time_to_search(monkeypatch)
         (200, 60, 3, 60_000),
         (500, 50, 2, 100_000),
         (120, 24, 4, 40_000),
-        pytest.param(5000, 100, 4, 200_000, marks=pytest.mark.slow),
+        long(5000, 100, 4, 200_000),
     ],
 )
 def test_a_full_limit_on_users_costs_little(rows, width, size, steps):
@@ -124,6 +125,7 @@ def test_with_groups_free_sizes_are_as_good_as_any_one_size(shape):
 
 
 @pytest.mark.filterwarnings("ignore:No hedged plan")
+@pytest.mark.slow
 def test_a_hedge_never_turns_a_plan_into_none():
     """Each cap is what a known plan just meets."""
     for seed in range(25):

@@ -6,6 +6,7 @@ import os
 import sys
 import warnings
 from collections.abc import Callable
+from functools import cache
 from typing import Annotated, NoReturn
 
 import typer
@@ -62,6 +63,12 @@ def _ringfence(
     """Assign workers (targets) to tenants (access points) so that compromises block the least traffic."""
 
 
+@cache
+def _program() -> Callable[..., object]:
+    """Typer would build it anew for each command of a process."""
+    return typer.main.get_command(app)
+
+
 def run(arguments: list[str]) -> int:
     """Run one command, and return its exit status."""
     speech.begin(arguments)
@@ -70,7 +77,7 @@ def run(arguments: list[str]) -> int:
         warnings.showwarning = lambda message, *_: say(f"Warning: {with_flags(str(message))}")
         try:
             try:
-                app(arguments, prog_name="ringfence")
+                _program()(arguments, prog_name="ringfence")
             finally:
                 sys.stdout.flush()
         except SystemExit as stop:
