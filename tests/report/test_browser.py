@@ -7,6 +7,7 @@ import ringfence
 from ringfence import AccessPoints, Assignment, Network, Plan, Targets
 from ringfence.report.figures import percent
 from ringfence.report.words import printable
+from tests.rings.rings import network_on, page_of
 from tests.tools import long
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -156,3 +157,14 @@ def test_ten_thousand_access_points_make_a_small_page(visit, tmp_path, size, pad
     assert page.inner_text("#outcome").startswith(f"{len(expected.cut_off):,} access points cut off")
     assert page.locator("*").count() < 3000
     assert not scrolls_sideways(page)
+
+
+def test_on_a_partition_ring_one_owner_that_is_down_cuts_no_one_off(visit):
+    owners = [owner for each in page_of("partitions.json")["partitions"] for owner in each["owner_ids"]]
+    workers = {"name": owners, "failure": [float(owner.startswith("ing-b")) for owner in owners]}
+    network = network_on("partitions", 12, ring={"targets": workers, "shard_size": 1})
+    plan = Plan(network, ringfence.ring_shards(network))
+    page = visit(plan)
+    page.click('#table [data-row="0"]')
+    on_its_partition = tuple(name for name, shard in plan.assignment.items() if shard == plan.assignment["t0"])
+    assert listed(page, "blocked") == on_its_partition

@@ -3,31 +3,32 @@
 Under each set of culprits, the targets that are down stay down, and so does every target that a culprit has.
 """
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from ringfence.analysis.incident.culprit_sets import CulpritSets
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.overload.room import room_of, shed_of
-from ringfence.model.arrays import Flags, Floats, Ints
+from ringfence.model.arrays import Flags, Floats, Ints, offsets_of
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network, traffic_by_period
 
 _MOST_PERIODS = 12  # Spread from the quietest to the busiest.
+_CELLS_AT_ONCE = 300_000  # Rows times sets, so that they stay in the cache.
 _LEAST_SHARE = 1e-9  # So that an idle access point is worth a link that harms no one.
 _SPILL = 0.3  # A guess at the part of a dead target's traffic that others shed. It only ranks targets.
 _CHANCE_OF_OVERLOAD = 1e-3  # That a target falls, for each unit of load. It only keeps the rescued from piling up.
 
 
-class _Links(NamedTuple):
-    """Those of some ``rows``. ``owners`` are places among the rows, and ``members`` among some targets."""
+class _Shards(NamedTuple):
+    """Those of some ``rows``. ``links`` has a 1 for each link, by place among the rows and by target."""
 
     rows: Ints
-    owners: Ints
-    members: Ints
+    links: csr_array
 
 
 class _Figures(NamedTuple):
@@ -54,51 +55,45 @@ class Outlook:
         self._total = self._traffic.sum()
         self._is_down = is_down
         self._sets = sets
-        self._guilty_in = defaultdict[int, list[int]](list)
-        for index, rows in enumerate(sets.rows):
-            for row in rows:
-                self._guilty_in[row].append(index)
-
-        self._shards = {row: links.shard(row).tolist() for row in sorted({*movable, *self._guilty_in})}
-        is_fixed = ~np.isin(np.arange(len(links)), list(self._shards))
-        is_theirs = is_fixed[links.owners]
-        places = is_fixed.cumsum()[links.owners[is_theirs]] - 1
-        self._fixed = _Links(np.flatnonzero(is_fixed), places, links.members[is_theirs].astype(np.int64))
-        self._of_the_fixed: dict[bytes, _Figures] = {}
+        self._shards = {row: links.shard(row).tolist() for row in sorted(movable)}
+        self._first = csr_array((np.ones(len(links.members)), links.members, links.offsets), (len(links), len(is_down)))
+        self._users = self._first.T.tocsr()
 
         count = len(sets.chances)
-        self._down = np.zeros((count, len(is_down)), np.bool_)
+        culprits = _ones_at(sets.rows, len(links))
+        self._is_guilty = culprits.T.tocsr()
+        self._hits: Floats = (culprits.multiply(~self._is_harmless) @ self._first).toarray()  # By set and target.
         self._now = _Figures(
-            np.zeros(count), np.zeros(self._down.shape), np.zeros((count, self._traffic.shape[1], len(is_down)))
+            np.zeros(count), np.zeros((count, len(is_down))), np.zeros((count, self._traffic.shape[1], len(is_down)))
         )
-        self._shed = np.zeros(count)
-        self._work_out(list(range(count)))
+        self._add(1, _Shards(np.arange(len(links)), self._first), np.arange(count))
 
     def loss(self) -> float:
-        return float(self._sets.chances @ (self._now.cut_off + self._shed))
+        shed = shed_of(self._now.sent, self._room).sum(axis=(1, 2)) / self._total if self._can_fill else 0.0
+        return max(float(self._sets.chances @ (self._now.cut_off + shed)), 0.0)
 
     def set(self, row: int, shard: list[int]) -> None:
+        """Only the rows on the targets that come or go are affected, and only where this one is a culprit."""
         if shard == self._shards[row]:
             return
-        guilty = self._guilty_in.get(row, [])
-        is_innocent = np.ones(len(self._shed), np.bool_)
-        is_innocent[guilty] = False
-        for sign, each in ((-1, self._shards[row]), (1, shard)):
-            targets = np.array(each, np.int64)
-            own = _Links(np.array([row]), np.zeros(len(each), np.int64), np.arange(len(each)))
-            figures = self._figures(own, targets, self._down[:, targets], is_innocent[:, None])
-            self._now.cut_off[:] += sign * figures.cut_off
-            self._now.at_stake[:, targets] += sign * figures.at_stake
-            before = self._now.sent[:, :, targets]
-            after = self._now.sent[:, :, targets] = before + sign * figures.sent
-            self._shed += self._shed_of(after, targets) - self._shed_of(before, targets)
+        guilty = self._sets_with(row)[: 0 if self._is_harmless[row] else None]
+        changed = np.setxor1d(shard, self._shards[row]).astype(np.int64)
+        hits = self._hits[np.ix_(guilty, changed)] + np.where(np.isin(changed, shard), 1, -1)
+        differs = (((hits > 0) | self._is_down[changed]) != self._down_in(guilty)[:, changed]).any(axis=1)
+        neighbours = self._shards_of(self._rows_on(changed.tolist()) if differs.any() else [])
+        everywhere = np.arange(len(self._sets.chances))
+
+        self._add(-1, self._shards_of([row]), everywhere)
+        self._add(-1, neighbours, guilty[differs])
         self._shards[row] = shard
-        self._work_out([index for index in guilty if (self._down_under(index) != self._down[index]).any()])
+        self._hits[np.ix_(guilty, changed)] = hits
+        self._add(1, neighbours, guilty[differs])
+        self._add(1, self._shards_of([row]), everywhere)
 
     def prices(self, row: int, live: int) -> Floats:
         """About what it would cost to give the row each target, as one of so many ``live`` ones."""
         chances = self._sets.chances
-        guilty = self._guilty_in.get(row, [])
+        guilty = self._sets_with(row)
         if_guilty = np.zeros(len(chances))
         if_guilty[guilty] = chances[guilty]
         if_innocent = chances - if_guilty
@@ -109,79 +104,70 @@ class Outlook:
         )
         own = self._traffic[row, :, None] / live
         fullness = (sent[chances.argmax()] + own).max(axis=0) / self._room
-        prices: Floats = harm + self._share[row] * (if_innocent @ self._down + _CHANCE_OF_OVERLOAD * fullness)
+        prices: Floats = harm + self._share[row] * (
+            if_innocent @ self._down_in(slice(None)) + _CHANCE_OF_OVERLOAD * fullness
+        )
         if self._can_fill:
             likeliest = np.argsort(-if_innocent)[:_MOST_PERIODS]
             more = shed_of(sent[likeliest] + own, self._room) - shed_of(sent[likeliest], self._room)
             prices += if_innocent[likeliest] @ more.sum(axis=1) / self._total / (chances[likeliest].sum() or 1)
         return prices
 
-    def _shed_of(self, sent: Floats, targets: Ints | slice) -> Floats | float:
-        return shed_of(sent, self._room[targets]).sum(axis=(1, 2)) / self._total if self._can_fill else 0.0
+    def _sets_with(self, row: int) -> Ints:
+        start, stop = self._is_guilty.indptr[row : row + 2]
+        sets: Ints = self._is_guilty.indices[start:stop]
+        return sets
 
-    def _down_under(self, index: int) -> Flags:
-        down = self._is_down.copy()
-        down[
-            [target for row in self._sets.rows[index] if not self._is_harmless[row] for target in self._shards[row]]
-        ] = True
+    def _down_in(self, sets: Ints | slice) -> Flags:
+        down: Flags = (self._hits[sets] > 0) | self._is_down
         return down
 
-    def _work_out(self, indices: list[int]) -> None:
-        """Afresh, for those sets of culprits."""
-        if not indices:
-            return
-        everything = np.arange(len(self._is_down))
-        rows = np.fromiter(self._shards, np.int64)
-        sizes = list(map(len, self._shards.values()))
-        members = np.array([target for shard in self._shards.values() for target in shard], np.int64)
-        movable = _Links(rows, np.repeat(np.arange(len(rows)), sizes), members)
-        for index in indices:
-            down = self._down[index] = self._down_under(index)
-            if (fixed := self._of_the_fixed.get(down.tobytes())) is None:
-                fixed = self._figures(
-                    self._fixed, everything, down[None], np.ones((1, len(self._fixed.rows)), np.bool_)
-                )
-                self._of_the_fixed[down.tobytes()] = fixed
-            is_innocent = np.ones((1, len(rows)), np.bool_)
-            is_innocent[0, rows.searchsorted(list(self._sets.rows[index]))] = False
-            for whole, one, other in zip(
-                self._now, fixed, self._figures(movable, everything, down[None], is_innocent), strict=True
-            ):
-                whole[index] = one[0] + other[0]
-        self._shed[indices] = self._shed_of(self._now.sent[indices], slice(None))
+    def _rows_on(self, targets: list[int]) -> Collection[int]:
+        """And some that once were."""
+        moved = (row for row, shard in self._shards.items() if any(target in shard for target in targets))
+        return {*self._users[targets].indices.tolist(), *moved}
 
-    def _figures(self, links: _Links, targets: Ints, down: Flags, is_innocent: Flags) -> _Figures:
-        """``down`` is by set of culprits and place among the ``targets``. ``is_innocent`` is by set and row."""
-        rows, owners, members = links
+    def _shards_of(self, rows: Collection[int]) -> _Shards:
+        movable = sorted(row for row in rows if row in self._shards)
+        fixed = sorted(row for row in rows if row not in self._shards)
+        links = _ones_at([self._shards[row] for row in movable], len(self._is_down))
+        return _Shards(np.array(movable + fixed, np.int64), vstack([links, self._first[fixed]]) if fixed else links)
+
+    def _add(self, sign: int, shards: _Shards, sets: Ints) -> None:
+        """Those rows' part in the figures of those sets."""
+        at_once = max(_CELLS_AT_ONCE // max(len(shards.rows), 1), 1)
+        is_guilty = self._is_guilty[shards.rows]
+        for first in range(0, len(sets), at_once):
+            some = sets[first : first + at_once]
+            figures = self._figures(shards, self._down_in(some).T, is_guilty[:, some].toarray() == 0)
+            for whole, part in zip(self._now, figures, strict=True):
+                whole[some] += sign * part
+
+    def _figures(self, shards: _Shards, down: Flags, is_innocent: Flags) -> _Figures:
+        """``down`` is by target and set of culprits, and ``is_innocent`` by row and set."""
+        rows, links = shards
         rule = self._rule
-        is_lost = down[:, members]
-        sizes = np.bincount(owners, minlength=len(rows))
-        lost = _sums(is_lost, owners, len(rows))
-        spare = np.minimum(sizes - rule.quorum[rows], rule.tolerate[rows]) - lost
-        is_served = spare >= 0
-        is_vital = (spare == 0)[:, owners]
-        if self._has_zone_rule:
-            zones = int(rule.zone_of.max()) + 1
-            place = owners * zones + rule.zone_of[targets[members]]
-            is_hit = _sums(is_lost, place, len(rows) * zones) > 0
-            spare_zones = rule.zones - is_hit.reshape(len(down), len(rows), zones).sum(axis=2)
-            is_served &= spare_zones >= 0
-            is_vital |= (spare_zones == 0)[:, owners] & ~is_hit[:, place]
-        carries = (is_served & is_innocent)[:, owners] & ~is_lost
-        part = carries / np.maximum(sizes - lost, 1)[:, owners]
-        sent = [_sums(part * traffic[owners], members, len(targets)) for traffic in self._traffic[rows].T]
-        return _Figures(
-            (is_innocent & ~is_served) @ self._share[rows],
-            _sums((carries & is_vital) * self._share[rows][owners], members, len(targets)),
-            np.stack(sent, axis=1),
-        )
+        share = self._share[rows, None]
+        sizes = np.diff(links.indptr)[:, None]
+        lost = links @ down.astype(np.float64, order="C")
+        spare = np.minimum(sizes - rule.quorum[rows, None], rule.tolerate[rows, None]) - lost
+        zones = [rule.zone_of[:, None] == zone for zone in np.unique(rule.zone_of)] if self._has_zone_rule else []
+        is_hit = [links @ (down & in_zone) > 0 for in_zone in zones]
+        spare_zones = rule.zones - sum(is_hit)
+        carries = is_innocent & (spare >= 0) & (spare_zones >= 0)
+
+        at_stake = links.T @ (share * (carries & (spare == 0)))
+        for in_zone, hit in zip(zones, is_hit, strict=True):
+            at_stake += in_zone * (links.T @ (share * (carries & (spare > 0) & (spare_zones == 0) & ~hit)))
+        part = carries / np.maximum(sizes - lost, 1)
+        sent = np.array([links.T @ (part * traffic[:, None]) * ~down for traffic in self._traffic[rows].T])
+        return _Figures(share[:, 0] @ (is_innocent & ~carries), (at_stake * ~down).T, sent.transpose(2, 0, 1))
 
 
-def _sums(values: Floats | Flags, bins: Ints, count: int) -> Floats:
-    """``np.bincount``, for each row of ``values``."""
-    places = np.arange(len(values))[:, None] * count + bins
-    sums = np.bincount(places.ravel(), values.ravel(), len(values) * count)
-    return sums.reshape(len(values), count).astype(np.float64, copy=False)
+def _ones_at(columns: Sequence[Collection[int]], width: int) -> csr_array:
+    """A row for each collection."""
+    starts = offsets_of(np.array([len(each) for each in columns], np.int64))
+    return csr_array((np.ones(starts[-1]), np.fromiter(chain(*columns), np.int64), starts), (len(columns), width))
 
 
 def _some_periods(network: Network) -> Floats:

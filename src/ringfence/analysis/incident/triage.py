@@ -19,7 +19,7 @@ from ringfence.model.results import Plan
 BEYOND_DOUBT = 0.95  # A live target would nearly always be lost to such a suspect, and help no one.
 
 _RAISED_ODDS = 1.05  # A bystander's odds stay as they were.
-_LINKS_TO_VISIT = 1.5e7  # Over all sets of culprits: about half a second.
+_LINKS_TO_VISIT = 8e6  # Over all sets of culprits. Placing the links then takes a second or two at most.
 _SETS = (40, 600)  # The fewest and the most.
 _PASSES = 3
 _MOST_TO_REVISIT = 400  # Rows. With more, later passes take seconds and gain little.
