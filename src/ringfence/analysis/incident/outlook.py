@@ -3,22 +3,25 @@
 Under each set of culprits, the targets that are down stay down, and so does every target that a culprit has.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array
 
 from ringfence.analysis.incident.culprit_sets import CulpritSets
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.overload.room import room_of, shed_of
-from ringfence.model.arrays import Flags, Floats, Ints, offsets_of
+from ringfence.model.arrays import Flags, Floats, Ints
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network, traffic_by_period
 
 _MOST_PERIODS = 12  # Spread from the quietest to the busiest.
 _CELLS_AT_ONCE = 300_000  # Rows times sets, so that they stay in the cache.
+_MOST_DENSE_CELLS = 20_000  # Rows times targets. Up to here, a sparse matrix takes longer to make than to use.
 _LEAST_SHARE = 1e-9  # So that an idle access point is worth a link that harms no one.
 _SPILL = 0.3  # A guess at the part of a dead target's traffic that others shed. It only ranks targets.
 _CHANCE_OF_OVERLOAD = 1e-3  # That a target falls, for each unit of load. It only keeps the rescued from piling up.
@@ -28,7 +31,7 @@ class _Shards(NamedTuple):
     """Those of some ``rows``. ``links`` has a 1 for each link, by place among the rows and by target."""
 
     rows: Ints
-    links: csr_array
+    links: Floats | csr_array
 
 
 class _Figures(NamedTuple):
@@ -56,17 +59,22 @@ class Outlook:
         self._is_down = is_down
         self._sets = sets
         self._shards = {row: links.shard(row).tolist() for row in sorted(movable)}
-        self._first = csr_array((np.ones(len(links.members)), links.members, links.offsets), (len(links), len(is_down)))
-        self._users = self._first.T.tocsr()
+        self._links = links
+        first = csr_array((np.ones(len(links.members)), links.members, links.offsets), (len(links), len(is_down)))
+        self._users = np.split(first.tocsc().indices, first.tocsc().indptr[1:-1])
 
         count = len(sets.chances)
-        culprits = _ones_at(sets.rows, len(links))
-        self._is_guilty = culprits.T.tocsr()
-        self._hits: Floats = (culprits.multiply(~self._is_harmless) @ self._first).toarray()  # By set and target.
+        self._is_guilty = defaultdict[int, Flags](lambda: np.zeros(count, np.bool_))
+        for index, rows in enumerate(sets.rows):
+            for row in rows:
+                self._is_guilty[row][index] = True
+        self._hits = np.zeros((count, len(is_down)), np.int64)  # The culprits on each target, by set.
+        for row in self._is_guilty:
+            self._hits[np.ix_(self._sets_with(row), links.shard(row))] += not self._is_harmless[row]
         self._now = _Figures(
             np.zeros(count), np.zeros((count, len(is_down))), np.zeros((count, self._traffic.shape[1], len(is_down)))
         )
-        self._add(1, _Shards(np.arange(len(links)), self._first), np.arange(count))
+        self._add(1, _Shards(np.arange(len(links)), first), np.arange(count))
 
     def loss(self) -> float:
         shed = shed_of(self._now.sent, self._room).sum(axis=(1, 2)) / self._total if self._can_fill else 0.0
@@ -114,9 +122,7 @@ class Outlook:
         return prices
 
     def _sets_with(self, row: int) -> Ints:
-        start, stop = self._is_guilty.indptr[row : row + 2]
-        sets: Ints = self._is_guilty.indices[start:stop]
-        return sets
+        return np.flatnonzero(self._is_guilty.get(row, False))
 
     def _down_in(self, sets: Ints | slice) -> Flags:
         down: Flags = (self._hits[sets] > 0) | self._is_down
@@ -125,22 +131,30 @@ class Outlook:
     def _rows_on(self, targets: list[int]) -> Collection[int]:
         """And some that once were."""
         moved = (row for row, shard in self._shards.items() if any(target in shard for target in targets))
-        return {*self._users[targets].indices.tolist(), *moved}
+        return {*moved}.union(*(self._users[target].tolist() for target in targets))
 
     def _shards_of(self, rows: Collection[int]) -> _Shards:
-        movable = sorted(row for row in rows if row in self._shards)
-        fixed = sorted(row for row in rows if row not in self._shards)
-        links = _ones_at([self._shards[row] for row in movable], len(self._is_down))
-        return _Shards(np.array(movable + fixed, np.int64), vstack([links, self._first[fixed]]) if fixed else links)
+        shards = [self._shards[row] if row in self._shards else self._links.shard(row).tolist() for row in rows]
+        owners = np.repeat(np.arange(len(rows)), np.array(list(map(len, shards)), np.int64))
+        places = owners, np.fromiter(chain(*shards), np.int64)
+        shape = len(rows), len(self._is_down)
+        if math.prod(shape) > _MOST_DENSE_CELLS:
+            return _Shards(np.fromiter(rows, np.int64), csr_array((np.ones(len(owners)), places), shape))
+        links = np.zeros(shape)
+        links[places] = 1.0
+        return _Shards(np.fromiter(rows, np.int64), links)
 
     def _add(self, sign: int, shards: _Shards, sets: Ints) -> None:
         """Those rows' part in the figures of those sets."""
+        suspects = [place for place, row in enumerate(shards.rows.tolist()) if row in self._is_guilty]
+        is_guilty = np.array([self._is_guilty[row] for row in shards.rows[suspects].tolist()])
         at_once = max(_CELLS_AT_ONCE // max(len(shards.rows), 1), 1)
-        is_guilty = self._is_guilty[shards.rows]
         for first in range(0, len(sets), at_once):
             some = sets[first : first + at_once]
-            figures = self._figures(shards, self._down_in(some).T, is_guilty[:, some].toarray() == 0)
-            for whole, part in zip(self._now, figures, strict=True):
+            is_innocent = np.ones((len(shards.rows), len(some)), np.bool_)
+            if suspects:
+                is_innocent[suspects] = ~is_guilty[:, some]
+            for whole, part in zip(self._now, self._figures(shards, self._down_in(some).T, is_innocent), strict=True):
                 whole[some] += sign * part
 
     def _figures(self, shards: _Shards, down: Flags, is_innocent: Flags) -> _Figures:
@@ -148,7 +162,7 @@ class Outlook:
         rows, links = shards
         rule = self._rule
         share = self._share[rows, None]
-        sizes = np.diff(links.indptr)[:, None]
+        sizes = links.sum(axis=1)[:, None]
         lost = links @ down.astype(np.float64, order="C")
         spare = np.minimum(sizes - rule.quorum[rows, None], rule.tolerate[rows, None]) - lost
         zones = [rule.zone_of[:, None] == zone for zone in np.unique(rule.zone_of)] if self._has_zone_rule else []
@@ -162,12 +176,6 @@ class Outlook:
         part = carries / np.maximum(sizes - lost, 1)
         sent = np.array([links.T @ (part * traffic[:, None]) * ~down for traffic in self._traffic[rows].T])
         return _Figures(share[:, 0] @ (is_innocent & ~carries), (at_stake * ~down).T, sent.transpose(2, 0, 1))
-
-
-def _ones_at(columns: Sequence[Collection[int]], width: int) -> csr_array:
-    """A row for each collection."""
-    starts = offsets_of(np.array([len(each) for each in columns], np.int64))
-    return csr_array((np.ones(starts[-1]), np.fromiter(chain(*columns), np.int64), starts), (len(columns), width))
 
 
 def _some_periods(network: Network) -> Floats:
