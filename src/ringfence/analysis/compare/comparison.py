@@ -18,6 +18,7 @@ from ringfence.model.checks.other_risks import at_exponent, depends_on_the_expon
 from ringfence.model.constraints import Constraints
 from ringfence.model.network import Network
 from ringfence.model.results import Result, loss_of
+from ringfence.model.rings.shards import ring_shards, with_sizes
 from ringfence.search.algorithms import SEARCHES
 
 _log = logging.getLogger(__name__)
@@ -47,11 +48,15 @@ class Comparison(NamedTuple):
 def comparison_of(result: Result, seed: int) -> Comparison:
     others = _at_other_exponents(result.network)
     with timed(_log, "Comparing with shuffle sharding and the others"):
-        shuffles = shuffles_like(result, seed)
-        baselines = compare_with(result, shuffles)
         rivals, *other_rivals = best_rivals(
             result.network, _rivals_rules(result), [result.network, *others.values()], seed
         )
+        if result.network.ring is None:
+            shuffles = shuffles_like(result, seed)
+            baselines = compare_with(result, shuffles)
+        else:
+            shuffles = [ring_shards(with_sizes(result.network, rivals.uniform.sizes))]
+            baselines = (rivals.uniform.figures,)
         today = _today(result)
     by_exponent = {
         exponent: (loss_of(survey(truth, result.assignment)), loss_of(theirs.strongest.figures))

@@ -16,7 +16,7 @@ from ringfence.model.results import loss_of
 from ringfence.model.rings.walk import WHOLE
 from ringfence.search.algorithms import SHUFFLES
 from ringfence.search.sizes.ladder import Ladder
-from ringfence.search.sizes.usual import best_usual
+from ringfence.search.sizes.usual import FEW_ROWS, best_in_proportion, best_single
 from ringfence.search.starts.first_plan import Pick
 from ringfence.search.starts.sized_shuffle import size_rules
 
@@ -82,13 +82,16 @@ def _on_a_ring(known: Network, constraints: Constraints, truths: Sequence[Networ
     """Nothing is left to chance there. The rivals are one size for all, and sizes in proportion to traffic."""
     ladder = Ladder(known, None)
 
-    def under(truth: Network) -> Rivals:
-        usual = zip(SHUFFLES, best_usual(ladder, truth, constraints.max_load), strict=True)
-        return Rivals(
-            *(Shuffle(scored(name, [ladder.links(sizes)], truth), sizes % WHOLE) for name, (sizes, _) in usual)
-        )
+    def best_under(truth: Network) -> list[Ints]:
+        return [best(ladder, truth, constraints.max_load).sizes for best in (best_single, best_in_proportion)]
 
-    return list(map(under, truths))
+    def scored_under(truth: Network, chosen: list[Ints]) -> Rivals:
+        named = zip(SHUFFLES, chosen, strict=True)
+        return Rivals(*(Shuffle(scored(name, [ladder.links(sizes)], truth), sizes % WHOLE) for name, sizes in named))
+
+    first = best_under(truths[0])
+    is_quick = len(known.access_points) <= FEW_ROWS  # Otherwise the sizes are chosen only once.
+    return [scored_under(each, best_under(each) if place and is_quick else first) for place, each in enumerate(truths)]
 
 
 def _uniform_candidates(

@@ -1,6 +1,8 @@
 """From a network on a ring to its best sizes, checked and exactly evaluated."""
 
 import logging
+from collections import deque
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,7 +26,7 @@ from ringfence.search.phases.hedging import objective_for
 from ringfence.search.sizes.descent import Descent
 from ringfence.search.sizes.ladder import Ladder
 from ringfence.search.sizes.today import Today
-from ringfence.search.sizes.usual import EFFORT_TO_CHOOSE, best_usual
+from ringfence.search.sizes.usual import EFFORT_TO_CHOOSE, FEW_ROWS, best_in_proportion, best_single
 
 _log = logging.getLogger(__name__)
 
@@ -34,7 +36,7 @@ SUPPORTS = (WHOLE_MODEL | LIMITING_INPUTS) - {"pool", "max_users", "max_collater
 }
 
 _FINALISTS = 3
-_ROWS_FOR_TWO_STARTS = 500  # Up to here, each takes some seconds at most.
+_LAST_ROUNDS = 2  # Of a large fleet's, only these are evaluated.
 
 
 class _Offer(NamedTuple):
@@ -103,6 +105,7 @@ class _Contest:
         self._objective = objective
         self._move_price = 0.0
         self._first = self._today.on_the(self.ladder)
+        self._is_quick = len(self._first) <= FEW_ROWS
 
     def run(self, budget: Budget) -> None:
         constraints = self._constraints
@@ -114,13 +117,11 @@ class _Contest:
         first = self.offers[0]
         best = min((each for each in self.offers if each is first or self._today.affords(each.sizes)), key=self.rank)
         # A second start finds what lies nearer today's sizes, or has few large shards.
-        is_quick = len(self._first) <= _ROWS_FOR_TWO_STARTS and best is not first
-        starts = [best, first] if is_quick and (constraints.previous or constraints.max_load) else [best]
+        has_two = self._is_quick and best is not first and (constraints.previous or constraints.max_load)
         descent = Descent(self.ladder, self._today, self._objective, constraints.max_load, self._move_price)
         random = np.random.default_rng(budget.seed)
-        for start in starts:
-            for sizes in descent.rounds(start.sizes, best.loss, budget, random):
-                self._offer(sizes)
+        for start in [best, first] if has_two else [best]:
+            self._offer_the_last(descent.rounds(start.sizes, best.loss, budget, random))
 
     def rank(self, offer: _Offer) -> tuple[int, float, float]:
         nearness = offer.top_load if offer.problems else 0.0
@@ -135,19 +136,35 @@ class _Contest:
 
     def _offer_the_usual(self) -> None:
         """If none of them meets the constraints, the largest sizes may. A row that cannot follow keeps its size."""
-        for usual in best_usual(self.ladder, self._objective, self._constraints.max_load):
-            self._offer(np.where(self._today.allows(usual.sizes), usual.sizes, self._first))
+        for best in (best_single, best_in_proportion) if self._is_quick else (best_in_proportion,):
+            usual = best(self.ladder, self._objective, self._constraints.max_load).sizes
+            self._offer(np.where(self._today.allows(usual), usual, self._first))
         if all(offer.problems for offer in self.offers):
             largest = self.ladder.fitted(np.full(len(self._first), self.ladder.top))
             self._offer(np.where(self._today.allows(largest), largest, self._first))
+
+    def _offer_the_last(self, rounds: Iterator[Ints]) -> None:
+        """Those that meet the constraints, or else the very last. Ctrl-C does not lose them."""
+        kept = deque[Ints](maxlen=None if self._is_quick else _LAST_ROUNDS)
+        last = []
+        try:
+            for sizes in rounds:
+                last = [sizes]
+                kept.extend([] if self._problems_of(sizes) else last)
+        finally:
+            for sizes in kept or last:
+                self._offer(sizes)
+
+    def _problems_of(self, sizes: Ints) -> list[str]:
+        network = with_sizes(self.ladder.network, sizes)
+        return list(broken_constraints(network, self.ladder.links(sizes), self._constraints).values())
 
     def _offer(self, sizes: Ints) -> None:
         is_unchanged = self._today.is_known & (np.add(*self._today.changes(sizes)) == 0)
         if self.offers:  # A size such as 0 is not swapped for another that gives the same shard.
             sizes = np.where(is_unchanged, self._first, sizes)
-        network = with_sizes(self.ladder.network, sizes)
         links = self.ladder.links(sizes)
-        problems = list(broken_constraints(network, links, self._constraints).values())
+        problems = self._problems_of(sizes)
         changed = int(np.add(*self._today.changes(sizes)).sum())
         offer = _Offer(sizes, problems, float(links.loads.max()), self._loss_of(sizes, EFFORT_TO_CHOOSE), changed)
         _log.debug(
