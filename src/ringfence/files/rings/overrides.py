@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from copy import copy
+from typing import Any
 
 import yaml
 from yaml import MappingNode, Node, ScalarNode, SequenceNode
@@ -18,9 +19,10 @@ from ringfence.model.rings.systems import COMPONENTS, OVERRIDING_KEYS, QUERY_CAP
 SECTION = "overrides"
 MERGE = "tag:yaml.org,2002:merge"
 _NULL = "tag:yaml.org,2002:null"
+_Base: Any = yaml.SafeLoader  # Its stubs differ from release to release.
 
 
-class _Loader(yaml.SafeLoader):
+class _Loader(_Base):  # type: ignore[misc]
     """An alias becomes a node of its own, with its own place in the text. ``shared`` has the nodes that it names."""
 
     def __init__(self, text: str) -> None:
@@ -28,10 +30,10 @@ class _Loader(yaml.SafeLoader):
         self.aliases: set[Node] = set()
         self.shared: set[Node] = set()
 
-    def compose_node(self, parent: Node | None, index: int) -> Node | None:
-        event = self.peek_event()  # type: ignore[no-untyped-call]
-        node = super().compose_node(parent, index)
-        if node is not None and isinstance(event, yaml.AliasEvent):
+    def compose_node(self, parent: Node | None, index: object) -> Node:
+        event = self.peek_event()
+        node: Node = super().compose_node(parent, index)
+        if isinstance(event, yaml.AliasEvent):
             self.shared.add(node)
             node = copy(node)
             vars(node).update(start_mark=event.start_mark, end_mark=event.end_mark)
@@ -45,7 +47,7 @@ class Overrides:
         self.text = text
         try:
             loader = _Loader(text)
-            self.root = loader.get_single_node()
+            self.root: Node | None = loader.get_single_node()
         except yaml.MarkedYAMLError as error:
             line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
             problem = quoted(str(error.problem), 200)
