@@ -5,7 +5,7 @@ Under each set of culprits, the targets that are down stay down, and so does eve
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from itertools import chain
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from scipy.sparse import csr_array
 from ringfence.analysis.incident.culprit_sets import CulpritSets
 from ringfence.evaluation.cut_off import rule_of
 from ringfence.evaluation.overload.room import room_of, shed_of
-from ringfence.model.arrays import Flags, Floats, Ints
+from ringfence.model.arrays import Flags, Floats, Ints, offsets_of, sorted_distinct
 from ringfence.model.assignment import Assignment
 from ringfence.model.network import Network, traffic_by_period
 
@@ -28,9 +28,10 @@ _CHANCE_OF_OVERLOAD = 1e-3  # That a target falls, for each unit of load. It onl
 
 
 class _Shards(NamedTuple):
-    """Those of some ``rows``. ``links`` has a 1 for each link, by place among the rows and by target."""
+    """Those of some ``rows``. ``links`` has a 1 for each link, by place among the rows and the ``targets``."""
 
     rows: Ints
+    targets: Ints
     links: Floats | csr_array
 
 
@@ -59,8 +60,10 @@ class Outlook:
         self._is_down = is_down
         self._sets = sets
         self._shards = {row: links.shard(row).tolist() for row in sorted(movable)}
-        self._links = links
-        first = csr_array((np.ones(len(links.members)), links.members, links.offsets), (len(links), len(is_down)))
+        self._first = first = csr_array(
+            (np.ones(len(links.members)), links.members, links.offsets), (len(links), len(is_down))
+        )
+        self._is_movable = np.isin(np.arange(len(links)), list(self._shards))
         self._users = np.split(first.tocsc().indices, first.tocsc().indptr[1:-1])
 
         count = len(sets.chances)
@@ -68,13 +71,14 @@ class Outlook:
         for index, rows in enumerate(sets.rows):
             for row in rows:
                 self._is_guilty[row][index] = True
+        self._is_suspect = np.isin(np.arange(len(links)), list(self._is_guilty))
         self._hits = np.zeros((count, len(is_down)), np.int64)  # The culprits on each target, by set.
         for row in self._is_guilty:
             self._hits[np.ix_(self._sets_with(row), links.shard(row))] += not self._is_harmless[row]
         self._now = _Figures(
             np.zeros(count), np.zeros((count, len(is_down))), np.zeros((count, self._traffic.shape[1], len(is_down)))
         )
-        self._add(1, _Shards(np.arange(len(links)), first), np.arange(count))
+        self._add(1, _Shards(np.arange(len(links)), np.arange(len(is_down)), first), np.arange(count))
 
     def loss(self) -> float:
         shed = shed_of(self._now.sent, self._room).sum(axis=(1, 2)) / self._total if self._can_fill else 0.0
@@ -88,15 +92,16 @@ class Outlook:
         changed = np.setxor1d(shard, self._shards[row]).astype(np.int64)
         hits = self._hits[np.ix_(guilty, changed)] + np.where(np.isin(changed, shard), 1, -1)
         differs = (((hits > 0) | self._is_down[changed]) != self._down_in(guilty)[:, changed]).any(axis=1)
-        neighbours = self._shards_of(self._rows_on(changed.tolist()) if differs.any() else [])
+        neighbours = [(self._shards_of(self._rows_on(changed.tolist())), guilty[differs])] if differs.any() else []
+        own = np.array([row])
         everywhere = np.arange(len(self._sets.chances))
 
-        self._add(-1, self._shards_of([row]), everywhere)
-        self._add(-1, neighbours, guilty[differs])
+        for shards, sets in [(self._shards_of(own), everywhere), *neighbours]:
+            self._add(-1, shards, sets)
         self._shards[row] = shard
         self._hits[np.ix_(guilty, changed)] = hits
-        self._add(1, neighbours, guilty[differs])
-        self._add(1, self._shards_of([row]), everywhere)
+        for shards, sets in [(self._shards_of(own), everywhere), *neighbours]:
+            self._add(1, shards, sets)
 
     def prices(self, row: int, live: int) -> Floats:
         """About what it would cost to give the row each target, as one of so many ``live`` ones."""
@@ -128,44 +133,58 @@ class Outlook:
         down: Flags = (self._hits[sets] > 0) | self._is_down
         return down
 
-    def _rows_on(self, targets: list[int]) -> Collection[int]:
+    def _rows_on(self, targets: list[int]) -> Ints:
         """And some that once were."""
-        moved = (row for row, shard in self._shards.items() if any(target in shard for target in targets))
-        return {*moved}.union(*(self._users[target].tolist() for target in targets))
+        moved = [row for row, shard in self._shards.items() if not {*targets}.isdisjoint(shard)]
+        return sorted_distinct(np.concatenate([np.array(moved, np.int64), *(self._users[each] for each in targets)]))
 
-    def _shards_of(self, rows: Collection[int]) -> _Shards:
-        shards = [self._shards[row] if row in self._shards else self._links.shard(row).tolist() for row in rows]
-        owners = np.repeat(np.arange(len(rows)), np.array(list(map(len, shards)), np.int64))
-        places = owners, np.fromiter(chain(*shards), np.int64)
-        shape = len(rows), len(self._is_down)
+    def _shards_of(self, rows: Ints) -> _Shards:
+        movable = rows[self._is_movable[rows]]
+        fixed = rows[~self._is_movable[rows]]
+        shards = [self._shards[row] for row in movable.tolist()]
+        sizes = np.array(list(map(len, shards)), np.int64)
+        members = np.fromiter(chain(*shards), np.int64)
+        if len(fixed):
+            theirs = self._first[fixed]
+            sizes = np.append(sizes, np.diff(theirs.indptr))
+            members = np.append(members, theirs.indices)
+        targets, places = np.unique(members, return_inverse=True)
+        shape = len(rows), len(targets)
         if math.prod(shape) > _MOST_DENSE_CELLS:
-            return _Shards(np.fromiter(rows, np.int64), csr_array((np.ones(len(owners)), places), shape))
-        links = np.zeros(shape)
-        links[places] = 1.0
-        return _Shards(np.fromiter(rows, np.int64), links)
+            links = csr_array((np.ones(len(places)), places, offsets_of(sizes)), shape)
+        else:
+            links = np.zeros(shape)
+            links[np.repeat(np.arange(len(rows)), sizes), places] = 1.0
+        return _Shards(np.append(movable, fixed), targets, links)
 
     def _add(self, sign: int, shards: _Shards, sets: Ints) -> None:
         """Those rows' part in the figures of those sets."""
-        suspects = [place for place, row in enumerate(shards.rows.tolist()) if row in self._is_guilty]
-        is_guilty = np.array([self._is_guilty[row] for row in shards.rows[suspects].tolist()])
-        at_once = max(_CELLS_AT_ONCE // max(len(shards.rows), 1), 1)
+        rows, targets, _ = shards
+        suspects = np.flatnonzero(self._is_suspect[rows])
+        is_guilty = np.array([self._is_guilty[row] for row in rows[suspects].tolist()])
+        periods = np.arange(self._traffic.shape[1])
+        at_once = max(_CELLS_AT_ONCE // max(len(rows), 1), 1)
         for first in range(0, len(sets), at_once):
             some = sets[first : first + at_once]
-            is_innocent = np.ones((len(shards.rows), len(some)), np.bool_)
-            if suspects:
+            is_innocent = np.ones((len(rows), len(some)), np.bool_)
+            if len(suspects):
                 is_innocent[suspects] = ~is_guilty[:, some]
-            for whole, part in zip(self._now, self._figures(shards, self._down_in(some).T, is_innocent), strict=True):
-                whole[some] += sign * part
+            down = (self._hits[np.ix_(some, targets)] > 0) | self._is_down[targets]
+            figures = self._figures(shards, down.T, is_innocent)
+            self._now.cut_off[some] += sign * figures.cut_off
+            self._now.at_stake[np.ix_(some, targets)] += sign * figures.at_stake
+            self._now.sent[np.ix_(some, periods, targets)] += sign * figures.sent
 
     def _figures(self, shards: _Shards, down: Flags, is_innocent: Flags) -> _Figures:
         """``down`` is by target and set of culprits, and ``is_innocent`` by row and set."""
-        rows, links = shards
+        rows, targets, links = shards
         rule = self._rule
         share = self._share[rows, None]
         sizes = links.sum(axis=1)[:, None]
         lost = links @ down.astype(np.float64, order="C")
         spare = np.minimum(sizes - rule.quorum[rows, None], rule.tolerate[rows, None]) - lost
-        zones = [rule.zone_of[:, None] == zone for zone in np.unique(rule.zone_of)] if self._has_zone_rule else []
+        zone_of = rule.zone_of[targets]
+        zones = [zone_of[:, None] == zone for zone in np.unique(zone_of)] if self._has_zone_rule else []
         is_hit = [links @ (down & in_zone) > 0 for in_zone in zones]
         spare_zones = rule.zones - sum(is_hit)
         carries = is_innocent & (spare >= 0) & (spare_zones >= 0)

@@ -23,6 +23,7 @@ _LINKS_TO_VISIT = 8e6  # Over all sets of culprits. Placing the links then takes
 _SETS = (40, 600)  # The fewest and the most.
 _PASSES = 3
 _MOST_TO_REVISIT = 400  # Rows. With more, later passes take seconds and gain little.
+_LINKS_TO_REVISIT = 7e5  # The same, for those rows times the fleet's links.
 
 
 class Rules(NamedTuple):
@@ -111,10 +112,12 @@ def triage(plan: Plan, seen: Observation, inquiry: Inquiry, rules: Rules) -> Tri
     suspects = [row for row in bases if is_implicated[row] and rules.is_quarantine.any()]
     start = {row: placement.limits.shard(row) for row in bases}
     results = []
+    can_revisit = len(bases) <= min(_MOST_TO_REVISIT, _LINKS_TO_REVISIT / max(len(links.members), 1))
     # Neither order is always the better, and moving one row at a time does not get from one to the other.
-    for order in [by_worth] if by_guilt == by_worth or len(bases) > _MOST_TO_REVISIT else [by_worth, by_guilt]:
+    for order in [by_worth, by_guilt] if can_revisit and by_guilt != by_worth else [by_worth]:
         placement.give_all(start)
-        _place({row: bases[row] for row in order}, _Split(placement, suspects, int((is_withheld & is_wanted).sum())))
+        split = _Split(placement, suspects, int((is_withheld & is_wanted).sum()))
+        _place({row: bases[row] for row in order}, split, _PASSES if can_revisit else 1)
         results.append((round(outlook.loss(), 12), {row: placement.limits.shard(row) for row in bases}))
     placement.give_all(min(results, key=lambda each: each[0])[1])
     return Triage(
@@ -122,8 +125,8 @@ def triage(plan: Plan, seen: Observation, inquiry: Inquiry, rules: Rules) -> Tri
     )
 
 
-def _place(bases: dict[int, list[int]], split: "_Split") -> None:
-    for _ in range(_PASSES if len(bases) <= _MOST_TO_REVISIT else 1):
+def _place(bases: dict[int, list[int]], split: "_Split", passes: int) -> None:
+    for _ in range(passes):
         changes = [split.reconsider(row, base) for row, base in bases.items()]
         if not any(changes):
             break
