@@ -28,6 +28,7 @@ def test_the_command_writes_results_and_plots(run, monkeypatch):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_stopped_run_resumes_with_the_same_findings(tmp_path):
     def stop_halfway(done):
         if done >= 0.5:

@@ -26,7 +26,6 @@ from ringfence import (
 from ringfence.evaluation.cut_off import cut_off_by
 from tests import twins
 from tests.analysis.test_incident import small
-from tests.tools import long
 
 
 def lost_in_every_world(given, links, down):
@@ -93,7 +92,8 @@ def test_a_suspect_with_a_live_target_is_judged_as_diagnose_judges_it(failure, q
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("size", "quorum"), [(2, 1), long(3, 2)])
+@pytest.mark.parametrize(("size", "quorum"), [(2, 1), (3, 2)])
+@pytest.mark.long
 def test_the_mean_loss_falls_with_each_round(size, quorum):
     plan = ringfence.plan(rescues.risky_fleet(60, 4 * size, quorum), Constraints(shard_size=size))
     losses = np.mean(

@@ -91,6 +91,7 @@ def cluster():
     "ignore::ResourceWarning", "ignore::DeprecationWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
 )
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(cluster, tmp_path, monkeypatch):
     local, workers = cluster
     expected, shares = sweep(ROWS, range(4, 12), [1, 2, 3], iterations=10_000), []

@@ -106,6 +106,7 @@ def test_traffic_in_another_unit_is_pointed_out(run, first):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_new_figures_move_what_plan_from_would(run, first):
     history("week2.csv", dict(zip(TRAFFIC, [*[5] * 12, 40, 5, 5, 40][::-1], strict=True)))
     found = run("update p.json --history week2.csv -o n.json --json", QUICK).json

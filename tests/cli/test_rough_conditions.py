@@ -101,6 +101,7 @@ def test_limits_are_enforced_within_two_gigabytes(make, arguments, message):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_full_disk_keeps_the_old_plan_and_still_prints_the_new_one(old_plan):
     done = process(f"{PLAN} -o plan.json --json", FULL_DISK, {"NUMBA_CACHE_DIR": str(Path("cold").absolute())})
     assert done.returncode == 2

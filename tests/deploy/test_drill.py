@@ -89,6 +89,7 @@ def test_the_router_tells_odd_names_apart_and_refuses_strangers(format, rig):
 
 @pytest.mark.parametrize("format", servers.PROXIES)
 @pytest.mark.slow
+@pytest.mark.long
 def test_the_router_serves_ten_thousand_tenants(format, rig):
     shards = {f"tenant-{index}-{'x' * (index % 70)}": [f"t{index % 5 + 1}"] for index in range(10_000)}
     port = rig.proxy(rig.plan(shards), format)

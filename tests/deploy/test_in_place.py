@@ -232,7 +232,10 @@ def test_a_mode_that_is_no_use_is_refused(rig, mode):
 def test_a_replaced_file_keeps_its_owner(rig, monkeypatch):
     plan = rig.plan({"a": ["t1"]}, start=False)
     file = rig.folder / export(plan, "haproxy", rig.folder).files["a"]
-    os.chown(file, 101, 102)
+    try:
+        os.chown(file, 101, 102)
+    except OSError:
+        pytest.skip("in a user namespace, not even root can give a file away")
     export(plan, "haproxy", rig.folder)
     assert (file.stat().st_uid, file.stat().st_gid) == (101, 102)
     monkeypatch.setattr(os, "chown", lambda *_: None)

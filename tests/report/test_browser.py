@@ -8,7 +8,6 @@ from ringfence import AccessPoints, Assignment, Network, Plan, Targets
 from ringfence.report.figures import percent
 from ringfence.report.words import printable
 from tests.rings.rings import network_on, page_of
-from tests.tools import long
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 AWKWARD = [
@@ -144,8 +143,9 @@ def test_print_has_more_rows_and_no_controls(visit):
     assert page.is_hidden("#search")
 
 
-@pytest.mark.parametrize(("size", "padding"), [(4, 300), long(128, 0)], ids=["long names", "full mesh"])
+@pytest.mark.parametrize(("size", "padding"), [(4, 300), (128, 0)], ids=["long names", "full mesh"])
 @pytest.mark.slow
+@pytest.mark.long
 def test_ten_thousand_access_points_make_a_small_page(visit, tmp_path, size, padding):
     names = [f"{'<é' * padding}{row}{'<é' * padding}" for row in range(10_000)]
     plan = shuffled(AccessPoints(names, np.geomspace(1e-8, 1e-5, len(names))), Targets(128), size)

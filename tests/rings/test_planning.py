@@ -37,6 +37,7 @@ def test_planned_sizes_give_real_shards_within_the_limit_and_beat_one_size(kind)
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("assumed", "limit"), [({"utilization": 0.45}, None), ({}, 2.5)])
+@pytest.mark.long
 def test_a_small_plan_is_as_good_as_the_best_of_all_sizes(assumed, limit):
     network = network_on("partitions", 3, **assumed)
     every = [at(network, sizes) for sizes in itertools.product(range(1, 10), repeat=3)]

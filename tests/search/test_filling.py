@@ -57,7 +57,8 @@ def test_the_scenarios_estimate_the_overload(seed):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [0, 1, *map(long, range(2, 6))])
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.long
 def test_a_tiny_plan_is_near_the_best_of_all(seed):
     network = twins.filling(seed, twins.random_network(seed, 3, 3, extended=seed % 2), 0.5 + seed / 15)
     shards = itertools.product(twins.all_shards(3)[1:], repeat=3)

@@ -42,6 +42,7 @@ def test_the_least_possible_load_limit_still_gets_a_good_plan():
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_low_exposure_gets_wide_shards():
     result = plan(case("exposure-size-cap"), iterations=30_000)
     assert (result.evaluation.exact, result.evaluation.collateral < 1.13e-7) == (True, True)

@@ -31,7 +31,7 @@ def small_instance(seed):
     return twins.with_random_guarantees(seed, network, constraints) if seed // 20 % 2 else (network, constraints)
 
 
-@pytest.mark.parametrize("batch", [*(slow_if(batch > 0, batch) for batch in range(3)), *map(long, range(3, 10))])
+@pytest.mark.parametrize("batch", [0, *map(long, range(1, 10))])
 def test_bound_is_below_brute_force_which_equals_branch_and_bound(batch):
     for seed in range(300 * batch, 300 * (batch + 1)):
         network, constraints = small_instance(seed)

@@ -126,6 +126,7 @@ def test_with_groups_free_sizes_are_as_good_as_any_one_size(shape):
 
 @pytest.mark.filterwarnings("ignore:No hedged plan")
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_hedge_never_turns_a_plan_into_none():
     """Each cap is what a known plan just meets."""
     for seed in range(25):
