@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
-from ringfence.model.arguments import described, require_count, require_flag
-from ringfence.model.errors import InputError, quoted, refuse_given, unknown_choice
+from ringfence.model.arguments import described, require_choice, require_count, require_flag
+from ringfence.model.errors import InputError, quoted, refuse_given
 from ringfence.model.rings.systems import SYSTEMS
 from ringfence.model.settings.fields import SWITCH, Flag, Section, check_fields, refuse_others, setting
 
@@ -30,12 +30,6 @@ _MOST_CONNECTIONS = 1_000_000  # About as many files as Linux lets one process o
 _MOST_PER_TENANT = 65_535  # nginx's own limit.
 _LONGEST_SECONDS = 24 * 86400  # HAProxy's timers go no further.
 _PATH = re.compile(r"/[A-Za-z0-9._~/?=&:@,+-]{0,999}")  # Nothing that any proxy would read as a quote or a variable.
-
-
-def _require_choice(choices: tuple[str, ...], option: str, value: str) -> str:
-    if value not in choices:
-        raise InputError(unknown_choice(option, value, choices))
-    return value
 
 
 def _require_header(option: str, header: str) -> str:
@@ -78,7 +72,7 @@ class Options:
 
     layout: str = setting(
         Flag(
-            "edge|router", "A proxy per access point, or one for all tenants.", check=partial(_require_choice, _LAYOUTS)
+            "edge|router", "A proxy per access point, or one for all tenants.", check=partial(require_choice, _LAYOUTS)
         ),
         default="edge",
     )
@@ -89,7 +83,7 @@ class Options:
         default=False,
     )
     protocol: str = setting(
-        Flag("http|grpc|tcp", "What the proxies carry.", check=partial(_require_choice, _PROTOCOLS)), default="http"
+        Flag("http|grpc|tcp", "What the proxies carry.", check=partial(require_choice, _PROTOCOLS)), default="http"
     )
     listen: str | None = setting(Flag("[IP:]PORT", "Where proxies listen. [default: the address's port, or 8080]"))
     header: str | None = setting(
@@ -103,7 +97,7 @@ class Options:
         Flag(
             "round-robin|least-requests",
             "Split a shard's requests evenly, or have an Envoy router favour idle targets. [default: round-robin]",
-            check=partial(_require_choice, _BALANCES),
+            check=partial(require_choice, _BALANCES),
         )
     )
     metrics: str | None = setting(
@@ -154,7 +148,7 @@ class Options:
             "mimir|loki|cortex",
             "Whose overrides to write. [default: as in the plan]",
             Section.RING,
-            check=partial(_require_choice, SYSTEMS),
+            check=partial(require_choice, SYSTEMS),
         )
     )
     overrides: str | None = setting(Flag("FILE", "Your runtime YAML, to be copied with the new sizes.", Section.RING))

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import TypeVar
 
-from ringfence.model.errors import InputError, quoted
+from ringfence.model.errors import InputError, quoted, unknown_choice
 
 _Wanted = TypeVar("_Wanted")
 
@@ -115,3 +115,9 @@ def size_of_shards(text: str, targets: int) -> int:
             f"`shard_size` takes a whole number, or a share of the targets such as 20%, not {quoted(text)}."
         )
     return math.ceil(round(float(share[1]) * targets / 100, 9))
+
+
+def require_choice(choices: Collection[str], option: str, choice: str) -> str:
+    if str(choice) not in choices:
+        raise InputError(unknown_choice(option, str(choice), choices))
+    return choice

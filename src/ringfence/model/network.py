@@ -30,7 +30,6 @@ from ringfence.model.columns import (
     Probability,
     Text,
     Titled,
-    columns_in_use,
     columns_of,
     values_of,
 )
@@ -38,7 +37,8 @@ from ringfence.model.constraints import Constraints
 from ringfence.model.errors import CellError, InputError, listed, quoted
 from ringfence.model.history import History, rows_for
 from ringfence.model.outage_log import OutageLog
-from ringfence.model.rings.ring import Ring, require_shards
+from ringfence.model.rings.ring import Ring
+from ringfence.model.rings.tables import check_ring, with_column_of_sizes
 from ringfence.model.rows import checked_columns, refuse_rows
 from ringfence.model.settings.assumptions import Assumptions
 from ringfence.model.settings.fields import given_in
@@ -277,7 +277,7 @@ class Network(ReadOnlyArrays):
         if self.tolerate_zones is not None:
             require_every_zone("`tolerate_zones`", self.targets)
         if ring is not None:
-            _check_ring(self, ring)
+            check_ring(self, ring)
         elif isinstance(targets, RingTargets):
             raise InputError("The targets of a ring go to read_network, forecast, backtest or update.")
 
@@ -375,7 +375,7 @@ def network_of(
     rule = given_in(assumptions.outage_rule)
     ring = None
     if isinstance(targets, RingTargets):
-        rows, ring = _with_column_of_sizes(rows, targets)
+        rows, ring = with_column_of_sizes(rows, targets)
         ring = replace(ring, has_own_rule=bool(rule))
         rule = rule or ring.usual_rule()
         targets = Targets(**values_of(targets))
@@ -398,35 +398,6 @@ def under_rule(network: Network, rule: OutageRule) -> Network:
         return replace(network, **given)
     plain: dict[str, Any] = {"quorum": 1, "tolerate": None, "tolerate_zones": None}
     return replace(network, ring=replace(network.ring, has_own_rule=True), **plain | given)
-
-
-def _with_column_of_sizes(rows: AccessPoints, targets: RingTargets) -> tuple[AccessPoints, Ring]:
-    """A row whose two limits are the same has that size, unless the ring has one for it."""
-    has_size = (rows.min_targets != UNSET) & (rows.min_targets == rows.max_targets)
-    sizes = {rows.names[row]: int(rows.min_targets[row]) for row in np.flatnonzero(has_size)}
-    if any(sizes.values()):
-        require_shards(targets.ring, "The shard_size column")
-    if sizes and not targets.fixes_sizes:
-        least, most = np.where(has_size, UNSET, [rows.min_targets, rows.max_targets])
-        rows = replace(rows, min_targets=least, max_targets=most)
-    return rows, replace(targets.ring, sizes=sizes | targets.ring.sizes)
-
-
-def _check_ring(network: Network, ring: Ring) -> None:
-    owners = [owner for unit in ring.units for owner in unit.owners]
-    if not owners or len(set(owners)) < len(owners) or not network.targets.position.keys() >= set(owners):
-        raise InputError("A ring's members must be among its targets, each of them once.")
-    if not ring.needs_every_partition:
-        return
-    # The rule is exact because all else takes a partition's owners down together.
-    columns = columns_in_use(network.access_points) & {"exposure", "quorum", "tolerate"}
-    is_usual = (network.quorum, network.tolerate, network.tolerate_zones) == (1, 0, None)
-    if columns or network.zone_failure or not is_usual:
-        other = f"the {min(columns)} column" if columns else "`zone_failure`" if is_usual else "a second rule"
-        raise InputError(
-            f"The rule of one live owner for each partition cannot be used with {other}. Leave that out, or give a "
-            "rule of your own, such as `tolerate=1`."
-        )
 
 
 def _tolerance(option: str, value: object) -> int | None:

@@ -64,7 +64,8 @@ class Outlook:
             (np.ones(len(links.members)), links.members, links.offsets), (len(links), len(is_down))
         )
         self._is_movable = np.isin(np.arange(len(links)), list(self._shards))
-        self._users = np.split(first.tocsc().indices, first.tocsc().indptr[1:-1])
+        by_target = first.tocsc()
+        self._users = np.split(by_target.indices, by_target.indptr[1:-1])
 
         count = len(sets.chances)
         self._is_guilty = defaultdict[int, Flags](lambda: np.zeros(count, np.bool_))

@@ -12,9 +12,9 @@ from ringfence.files.formats.frames import Frame
 from ringfence.files.reading import Reading
 from ringfence.files.rings.page import Page, read_page
 from ringfence.files.tables.network import targets_and_columns
-from ringfence.model.arguments import MAX_TARGETS, require_count, size_of_shards
+from ringfence.model.arguments import MAX_TARGETS, require_choice, require_count, size_of_shards
 from ringfence.model.columns import columns_in_use, values_of
-from ringfence.model.errors import InputError, counted, listed, refuse_given, unknown_choice, warn
+from ringfence.model.errors import InputError, counted, listed, refuse_given, warn
 from ringfence.model.network import Network, RingTargets, Targets
 from ringfence.model.rings.ring import Ring, Unit, require_shards
 from ringfence.model.rings.systems import (
@@ -104,9 +104,7 @@ def _component_of(page: Page, settings: RingSettings) -> str:
         refuse_given(reason, component=other or None)
         refuse_given(f"{reason}, which are drawn with no regard to zones", spread_zones=settings.spread_zones or None)
         return component
-    if settings.component not in (None, *_WITH_PAGES):
-        raise InputError(unknown_choice("`component`", str(settings.component), _WITH_PAGES))
-    return settings.component or INGESTER
+    return INGESTER if settings.component is None else require_choice(_WITH_PAGES, "`component`", settings.component)
 
 
 def _names_on(page: Page) -> list[str]:

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 
-from ringfence.model.arguments import MAX_TARGETS
-from ringfence.model.errors import InputError, quoted, unknown_choice
+from ringfence.model.arguments import MAX_TARGETS, require_choice
+from ringfence.model.errors import InputError, quoted
 from ringfence.model.rings.systems import (
     COMPONENTS,
     CORTEX,
@@ -50,10 +50,8 @@ class Ring:
     has_own_rule: bool = False
 
     def __post_init__(self) -> None:
-        if self.system not in SYSTEMS:
-            raise InputError(unknown_choice("`system`", self.system, SYSTEMS))
-        if self.component not in COMPONENTS:
-            raise InputError(unknown_choice("`component`", self.component, COMPONENTS))
+        require_choice(SYSTEMS, "`system`", self.system)
+        require_choice(COMPONENTS, "`component`", self.component)
         component = COMPONENTS[self.component]
         if self.system not in component.systems:
             raise InputError(

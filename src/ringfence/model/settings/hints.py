@@ -1,13 +1,13 @@
 """What the user says about their files. One hint may serve several of them."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from math import isfinite
 from numbers import Real
 
-from ringfence.model.arguments import described
-from ringfence.model.errors import InputError, quoted, unknown_choice
+from ringfence.model.arguments import described, require_choice
+from ringfence.model.errors import InputError, quoted
 from ringfence.model.settings.fields import Flag, Section, parse_pairs, parse_probability, setting
 from ringfence.model.settings.remote import Remote, require_text
 
@@ -49,12 +49,6 @@ def _require_label(option: str, label: object) -> str:
     return label
 
 
-def _require_choice(choices: Collection[str], option: str, choice: str) -> str:
-    if str(choice) not in choices:
-        raise InputError(unknown_choice(option, str(choice), choices))
-    return choice
-
-
 @dataclass(frozen=True, repr=False)
 class Hints(Remote):
     """``columns`` has pairs of our column and the user's title. The words of ``levels`` are kept in lower case."""
@@ -87,7 +81,7 @@ class Hints(Remote):
             "counter|gauge",
             "Whether traffic over time is a running total. [default: as its values show]",
             Section.READING,
-            check=partial(_require_choice, _METRIC_TYPES),
+            check=partial(require_choice, _METRIC_TYPES),
         )
     )
     decimal_mark: str | None = setting(
@@ -95,7 +89,7 @@ class Hints(Remote):
             "point|comma",
             "Settles 54,700 and 54.700: the other mark separates thousands. [default: as other numbers show]",
             Section.READING,
-            check=partial(_require_choice, DECIMAL_MARKS),
+            check=partial(require_choice, DECIMAL_MARKS),
         )
     )
     since: str | None = setting(

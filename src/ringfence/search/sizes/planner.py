@@ -131,7 +131,9 @@ class _Contest:
         """The few best are told apart with more care."""
         finalists = sorted((offer for offer in self.offers if not offer.problems), key=self.rank)[:_FINALISTS]
         if len(finalists) > 1 and self._objective.utilization is not None:
-            finalists = [offer._replace(loss=self._loss_of(offer.sizes, FAIR_EFFORT)) for offer in finalists]
+            finalists = [
+                each._replace(loss=self._loss_of(self.ladder.links(each.sizes), FAIR_EFFORT)) for each in finalists
+            ]
         return min(finalists, key=self.rank).sizes if finalists else None
 
     def _offer_the_usual(self) -> None:
@@ -150,27 +152,27 @@ class _Contest:
         try:
             for sizes in rounds:
                 last = [sizes]
-                kept.extend([] if self._problems_of(sizes) else last)
+                kept.extend([] if self._problems_of(sizes, self.ladder.links(sizes)) else last)
         finally:
             for sizes in kept or last:
                 self._offer(sizes)
 
-    def _problems_of(self, sizes: Ints) -> list[str]:
+    def _problems_of(self, sizes: Ints, links: Assignment) -> list[str]:
         network = with_sizes(self.ladder.network, sizes)
-        return list(broken_constraints(network, self.ladder.links(sizes), self._constraints).values())
+        return list(broken_constraints(network, links, self._constraints).values())
 
     def _offer(self, sizes: Ints) -> None:
-        is_unchanged = self._today.is_known & (np.add(*self._today.changes(sizes)) == 0)
+        is_unchanged = self._today.is_known & (self._today.differences(sizes) == 0)
         if self.offers:  # A size such as 0 is not swapped for another that gives the same shard.
             sizes = np.where(is_unchanged, self._first, sizes)
         links = self.ladder.links(sizes)
-        problems = self._problems_of(sizes)
-        changed = int(np.add(*self._today.changes(sizes)).sum())
-        offer = _Offer(sizes, problems, float(links.loads.max()), self._loss_of(sizes, EFFORT_TO_CHOOSE), changed)
+        problems = self._problems_of(sizes, links)
+        changed = int(self._today.differences(sizes).sum())
+        offer = _Offer(sizes, problems, float(links.loads.max()), self._loss_of(links, EFFORT_TO_CHOOSE), changed)
         _log.debug(
             "Sizes with %d links lose %.4g, at a top load of %.3f.", len(links.members), offer.loss, offer.top_load
         )
         self.offers.append(offer)
 
-    def _loss_of(self, sizes: Ints, effort: float) -> float:
-        return loss_of(survey(self._objective, Assignment.of(self._objective, self.ladder.links(sizes)), effort))
+    def _loss_of(self, links: Assignment, effort: float) -> float:
+        return loss_of(survey(self._objective, Assignment.of(self._objective, links), effort))

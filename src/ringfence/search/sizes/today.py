@@ -30,7 +30,7 @@ class Today:
         self.is_frozen = self.is_known & (min(self.most_moves, self._most_gained) == self._most_lost == 0)
         noted = sizes_in(network)
         least_with_all = ladder.rounded_up(np.where(self._has, ladder.joins_at, 0).max(axis=1))
-        is_as_noted = self.is_known & (np.add(*self.changes(noted)) == 0)
+        is_as_noted = self.is_known & (self.differences(noted) == 0)
         self.sizes: Ints = np.select([is_as_noted, self.is_known], [noted, least_with_all], ladder.least)
 
     def changes(self, sizes: Ints, rows: int | slice = slice(None)) -> tuple[Ints, Ints]:
@@ -38,6 +38,11 @@ class Today:
         will_have = self._joins_at[rows] <= sizes[:, None]
         has = self._has[rows]
         return (will_have & ~has).sum(axis=1) * self.is_known[rows], (has & ~will_have).sum(axis=1)
+
+    def differences(self, sizes: Ints) -> Ints:
+        """By row, the links that are gained or lost."""
+        gained, lost = self.changes(sizes)
+        return gained + lost
 
     def links_changed(self, row: int, sizes: Ints, moves: int) -> Floats:
         """Infinite beyond a limit. The row has the first of the sizes, and ``moves`` have been made in all."""
